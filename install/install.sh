@@ -1,0 +1,123 @@
+#!/usr/bin/env bash
+# Make .venv in this checkout. It is the top of three layers:
+#   .venv   this checkout's own code and its `peterlin` command
+#   extras  pandas, gmsh, pytest and the like, in the user's cache
+#   base    an active Firedrake, which is never changed, or else the one built here, in the user's cache
+set -euo pipefail
+here=$(cd "$(dirname "$0")" && pwd)
+root=$(dirname "$here")
+venv=$root/.venv
+cache=${PETERLIN_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/peterlin}
+export OMP_NUM_THREADS=1
+
+locked() { sed -n "s/^$1==//p" "$here/versions.txt"; }
+checksum() { cksum | cut -d ' ' -f 1; }
+recipe=$(cat "$here/install.sh" "$here/versions.txt" "$root/pyproject.toml" | checksum)
+
+if [ "$(cat "$venv/recipe" 2>/dev/null)" = "$recipe" ] &&
+    [ -x "$(cat "$venv/base")" ] && [ -e "$(cat "$venv/extras")/done" ]; then
+    exit 0
+fi
+
+# Print the interpreter of an active, working Firedrake. A checkout's .venv stands for its base.
+active_firedrake() {
+    local name python
+    for name in python python3; do
+        python=$(type -P "$name") || continue
+        [ ! -e "$(dirname "$python")/../base" ] || python=$(cat "$(dirname "$python")/../base")
+        if (cd / && "$python" -c 'import firedrake, sys; print(sys.executable)' 2>/dev/null | tail -n 1); then
+            return 0
+        fi
+    done
+    return 1
+}
+
+build_firedrake() {
+    local release=${PETERLIN_OS_RELEASE:-/etc/os-release} system="" version stack
+    # shellcheck disable=SC1090
+    [ ! -r "$release" ] || system=$(. "$release" && echo "${ID:-}-${VERSION_ID:-rolling} ${ID_LIKE:-}")
+    if [[ $system != *debian* && $system != *ubuntu* ]]; then
+        echo "This installer builds Firedrake on Debian and Ubuntu only." >&2
+        echo "Follow https://www.firedrakeproject.org/install.html, activate that environment, and try again." >&2
+        exit 1
+    fi
+    [ -x /usr/bin/python3 ] || "$here/apt.sh" python3
+    version=$(/usr/bin/python3 -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+    if [ "${version#3.}" -lt 11 ]; then
+        echo "The system's Python is $version; this needs 3.11 or later (Debian 12, Ubuntu 24.04, or newer)." >&2
+        exit 1
+    fi
+    stack=$cache/firedrake-$(locked firedrake)-petsc-$(locked petsc)-python-$version-${system%% *}-$(uname -m)
+    if [ ! -e "$stack/done-firedrake" ]; then
+        echo "No working Firedrake is active, so this will:"
+        echo "  - install compilers, MPI, MUMPS and HDF5 with apt-get, where they are missing;"
+        echo "  - build PETSc $(locked petsc) and Firedrake $(locked firedrake) in $stack."
+        echo "That takes about 15 minutes on two cores, once for all your checkouts. Ctrl-C is safe: it resumes."
+    fi
+    mkdir -p "$stack"
+    # shellcheck disable=SC2046
+    PETERLIN_APT_LOG=$stack/install.log "$here/apt.sh" $(cat "$here/apt-packages.txt")
+    [ -e "$stack/done-firedrake" ] || "$here/stack.sh" "$stack"
+    base=$stack/venv/bin/python
+}
+
+# layer FOLDER PYTHON: a new environment that also sees everything PYTHON sees.
+layer() {
+    "$base" -m venv --clear --without-pip "$1"
+    echo "$base" >"$1/base"
+    (cd / && "$2" -c 'import sys
+for folder in filter(None, sys.path):
+    if "-packages" in folder:
+        print(f"import site; site.addsitedir({folder!r})")') >"$(site_packages "$1")/lower-layers.pth"
+}
+site_packages() { "$1/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
+
+if base=$(active_firedrake) && [[ $base != "$cache"/firedrake-* ]]; then
+    echo "Using the active Firedrake as it is: $base"
+    pins=/dev/null
+else
+    build_firedrake
+    pins=$here/versions.txt
+fi
+
+extras=$cache/extras-$(echo "$base $recipe" | checksum)
+mkdir -p "$cache"
+(
+    ! command -v flock >/dev/null || flock 9
+    [ ! -e "$extras/done" ] || exit 0
+    echo "Installing the other Python packages (about a minute; log: $extras/install.log)"
+    layer "$extras" "$base"
+    "$base" -c 'import sys, tomllib
+project = tomllib.load(open(sys.argv[1], "rb"))["project"]
+print(*project["dependencies"], *sum(project["optional-dependencies"].values(), []), sep="\n")' \
+        "$root/pyproject.toml" >"$extras/requirements.txt"
+    if ! "$extras/bin/python" -m pip install --constraint "$pins" --requirement "$extras/requirements.txt" \
+        >"$extras/install.log" 2>&1; then
+        tail -n 20 "$extras/install.log" >&2
+        echo "pip failed; $extras/install.log has the details. The same command tries again." >&2
+        exit 1
+    fi
+    touch "$extras/done"
+) 9>"$cache/extras.lock"
+
+if [ -e "$venv/pyvenv.cfg" ] && [ ! -e "$venv/base" ]; then
+    echo "$venv was not made by this installer, so it is left alone. Move it away and try again." >&2
+    exit 1
+fi
+layer "$venv" "$extras/bin/python"
+echo "$extras" >"$venv/extras"
+# A relative path, read before lower-layers.pth: a moved or copied checkout still runs its own code.
+echo ../../../.. >"$(site_packages "$venv")/0-checkout.pth"
+# Compiled kernels are shared by the checkouts, like the stack they were compiled for.
+"$base" -c 'import sys
+print("import os", *(f"os.environ.setdefault({name!r}, {value!r})" for name, value in
+      [("FIREDRAKE_CACHE_DIR", sys.argv[1]), ("OMP_NUM_THREADS", "1")]), sep="; ")' \
+    "$cache/kernels-$(echo "$base" | checksum)" >"$(site_packages "$venv")/0-defaults.pth"
+cat >"$venv/bin/peterlin" <<'LAUNCHER'
+#!/bin/sh
+exec "$(dirname "$(readlink -f "$0")")/python" -P -m peterlin "$@"
+LAUNCHER
+chmod +x "$venv/bin/peterlin"
+[ ! -e "$extras/bin/ruff" ] || ln -s "$extras/bin/ruff" "$venv/bin/ruff"
+echo "$recipe" >"$venv/recipe"
+echo "Ready. For the peterlin command: source .venv/bin/activate"
