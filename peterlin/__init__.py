@@ -1,0 +1,54 @@
+"""The linear HDG scheme for the diffusive Peterlin model (arXiv:2503.08127), in Firedrake.
+
+The names in ``__all__`` are the public interface. The submodules are internal and may change.
+"""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from peterlin.errors import InputError, Interrupted, PeterlinWarning, RunError
+
+if TYPE_CHECKING:
+    from peterlin.problem.boundaries import Outflow, Velocity, Wall
+    from peterlin.problem.examples import example1, example2
+    from peterlin.problem.mesh_file import read_mesh
+    from peterlin.problem.problem import Exact, Problem
+    from peterlin.simulation.simulation import Simulation
+
+__version__ = "0.1.0"
+__all__ = [
+    "Exact",
+    "InputError",
+    "Interrupted",
+    "Outflow",
+    "PeterlinWarning",
+    "Problem",
+    "RunError",
+    "Simulation",
+    "Velocity",
+    "Wall",
+    "example1",
+    "example2",
+    "read_mesh",
+]
+
+# Firedrake scales by MPI, and threads in BLAS only compete with it. This must precede the import of NumPy.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# Loaded on first use, so that rendering and `peterlin --help` work without Firedrake.
+_MODULES = {
+    "problem.boundaries": ("Outflow", "Velocity", "Wall"),
+    "problem.examples": ("example1", "example2"),
+    "problem.mesh_file": ("read_mesh",),
+    "problem.problem": ("Exact", "Problem"),
+    "simulation.simulation": ("Simulation",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            import_module("peterlin.runtime").load_firedrake()
+            return getattr(import_module(f"peterlin.{module}"), name)
+    raise AttributeError(f"module 'peterlin' has no attribute {name!r}")

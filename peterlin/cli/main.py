@@ -1,0 +1,83 @@
+"""Reading the command line, and turning what goes wrong into a message and an exit status."""
+
+import argparse
+import os
+import signal
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from peterlin import __version__
+from peterlin.cli import reproduce, run
+from peterlin.errors import InputError, Interrupted, PeterlinWarning, RunError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="peterlin",
+        description="The linear HDG scheme for the diffusive Peterlin model (arXiv:2503.08127).",
+        epilog="Exit status: 0 done; 1 non-finite values, or a failed solve or check; 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"peterlin {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary, add_arguments, execute in (
+        ("run", "solve one of the paper's examples", run.add_arguments, run.execute),
+        ("reproduce", "compute tables, figures and studies", reproduce.add_arguments, reproduce.execute),
+        ("check", "recompute, and compare with the stored numbers", reproduce.add_check_arguments, reproduce.check),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add_arguments(command)
+        command.set_defaults(execute=execute)
+    return parser
+
+
+def _show_our_warnings_plainly() -> None:
+    standard = warnings.formatwarning
+
+    def formatted(message: Any, category: type[Warning], *rest: Any, **options: Any) -> str:
+        if issubclass(category, PeterlinWarning):
+            return f"peterlin: warning: {message}\n"
+        return standard(message, category, *rest, **options)
+
+    warnings.formatwarning = formatted
+
+
+def _report(message: str, status: int) -> int:
+    """For failures that all ranks share. Only the first speaks, and the others wait until it has."""
+    if os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) == "0":
+        print(f"peterlin: {message}", file=sys.stderr, flush=True)
+    return status
+
+
+def _abort_other_ranks() -> None:
+    """For a failure that may be this rank's alone: the others would wait for it for ever."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is not None and mpi.COMM_WORLD.size > 1:
+        traceback.print_exc()
+        sys.stderr.flush()
+        mpi.COMM_WORLD.Abort(1)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    _show_our_warnings_plainly()
+    try:
+        arguments.execute(arguments)
+    except InputError as error:
+        return _report(f"error: {error}", 2)
+    except RunError as error:
+        return _report(f"failed: {error}", 1)
+    except Interrupted as stop:
+        return _report(str(stop), 128 + stop.signal_number)
+    except KeyboardInterrupt:
+        _abort_other_ranks()
+        return _report("interrupted", 128 + signal.SIGINT)
+    except OSError as error:
+        _abort_other_ranks()
+        return _report(f"failed: {error}", 1)
+    except Exception:
+        _abort_other_ranks()
+        raise
+    return 0

@@ -1,0 +1,1 @@
+add_arguments=execute=add_check_arguments=check=lambda x: None

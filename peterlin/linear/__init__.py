@@ -1,0 +1,1 @@
+"""Linear solvers. Nothing here knows of viscoelasticity."""

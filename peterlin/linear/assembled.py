@@ -1,0 +1,17 @@
+"""Assembly into storage that is kept."""
+
+from typing import Any
+
+from firedrake.assemble import get_assembler
+
+
+class Assembled:
+    """A form or Slate tensor together with the storage that it is assembled into, again and again."""
+
+    def __init__(self, form: Any, **options: Any) -> None:
+        self._assembler = get_assembler(form, **options)
+        self.tensor = self._assembler.allocate()
+
+    def update(self) -> Any:
+        self._assembler.assemble(tensor=self.tensor)
+        return self.tensor

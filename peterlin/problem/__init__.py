@@ -1,0 +1,1 @@
+"""The continuous problem. Nothing here knows of a discretisation."""

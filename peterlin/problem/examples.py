@@ -1,0 +1,55 @@
+"""The two examples of Section 5. Each carries the paper's final time, time step and penalties as its defaults."""
+
+from typing import Any
+
+import firedrake as fd
+from ufl import as_matrix, as_vector, pi, sin, sqrt
+
+from peterlin.errors import check_count
+from peterlin.memory import check_fits
+from peterlin.problem.mesh_checks import check_mesh
+from peterlin.problem.problem import Exact, Problem
+
+
+def unit_square(n: int) -> Any:
+    """n x n squares, cut from upper left to lower right. The other diagonal doubles Example 1's velocity error."""
+    check_fits(2 * check_count("n", n) ** 2)
+    return fd.UnitSquareMesh(n, n, diagonal="left")
+
+
+def _chosen(n: int, mesh: Any) -> Any:
+    if mesh is None:
+        return unit_square(n)
+    check_mesh(mesh)
+    return mesh
+
+
+def _curl(stream_function: Any) -> Any:
+    return as_vector([-stream_function.dx(1), stream_function.dx(0)])
+
+
+def example1(n: int = 32, *, nu: float = 1.0, eps: float = 1.0, mesh: Any = None) -> Problem:
+    """A smooth exact solution on the unit square, equation (5.1)."""
+    mesh = _chosen(n, mesh)
+    x, y = fd.SpatialCoordinate(mesh)
+    t = fd.Constant(0.0)
+    bump = sin(pi * x) ** 2 * sin(pi * y) ** 2
+    phi = sqrt(3) / (2 * pi) * bump * sin(pi * (x + y + t))
+    C11 = bump * sin(pi * (x + t)) / 2 + 1
+    C22 = bump * sin(pi * (y + t)) / 2 + 1
+    C12 = pi / sqrt(3) * phi
+    exact = Exact(u=_curl(phi), p=sin(pi * (x + 2 * y + t)), C=as_matrix([[C11, C12], [C12, C22]]))
+    problem = Problem(mesh, nu=nu, eps=eps, exact=exact, time=t)
+    # T/τ = 819.2 for the paper's τ = 2⁻¹², which we read as 820 equal steps.
+    problem._defaults = {"final_time": 0.2, "tau": 0.2 / 820, "alpha": 8, "beta": 300 if eps == 1e-3 else 10}
+    return problem
+
+
+def example2(n: int = 64, *, nu: float = 1e-2, eps: float = 1e-4, mesh: Any = None) -> Problem:
+    """A vortex driven by a rotating body force, with C at equilibrium at first."""
+    mesh = _chosen(n, mesh)
+    x, y = fd.SpatialCoordinate(mesh)
+    psi = -200 * (x * (1 - x) * y * (1 - y)) ** 2
+    problem = Problem(mesh, nu=nu, eps=eps, u0=_curl(psi), f=as_vector([-70 * (y - 0.5), 70 * (x - 0.5)]))
+    problem._defaults = {"final_time": 1.0, "tau": 0.01, "alpha": 600, "beta": 600}
+    return problem

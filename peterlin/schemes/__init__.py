@@ -1,0 +1,1 @@
+"""Discretisations: spaces, forms, and one time step."""

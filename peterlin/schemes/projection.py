@@ -1,0 +1,35 @@
+"""L² projections of the problem's data. The HDG forms see only these, so all problems share their kernels."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from ufl import inner
+
+from peterlin.linear.assembled import Assembled
+from peterlin.problem.expressions import Watch
+from peterlin.schemes.sampling import reference_mass
+
+
+def data_degree(degree: int) -> int:
+    """The quadrature for data. It is high so that a smooth gradient in f does not leak into the velocity."""
+    return 2 * degree + 6
+
+
+class Projection:
+    """Keeps ``function``, in a discontinuous space on the cells, the projection of ``expression``."""
+
+    def __init__(self, expression: Any, space: Any) -> None:
+        mesh = space.mesh()
+        self.function = fd.Function(space)
+        self._watch = Watch(expression)
+        # Divided by the area, the mass matrix of every straight cell is the same.
+        dx = fd.dx(mesh, degree=data_degree(space.ufl_element().degree()))
+        self._moments = Assembled(inner(expression, fd.TestFunction(space)) / fd.CellVolume(mesh) * dx)
+        self._inverse_mass = np.linalg.inv(reference_mass(space))
+        self._nodes = space.cell_node_map().values
+
+    def update(self) -> Any:
+        if self._watch.changed():
+            self.function.dat.data_wo[self._nodes] = self._inverse_mass @ self._moments.update().dat.data_ro[self._nodes]
+        return self.function

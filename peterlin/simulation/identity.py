@@ -1,0 +1,51 @@
+"""What makes a run the same run, so that a checkpoint is never resumed as something else."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from ufl import inner
+
+from peterlin.problem.boundaries import Velocity, Wall
+from peterlin.problem.mesh_checks import areas, cell_vertices
+from peterlin.schemes.scheme import Scheme
+
+
+def run_parameters(scheme: Scheme) -> dict[str, Any]:
+    """The final time, the solver and the number of ranks are left out: they may change."""
+    problem, settings, mesh = scheme.problem, scheme.settings, scheme.problem.mesh
+    vertices = cell_vertices(mesh)
+    centres = vertices.mean(axis=1)
+    moments = np.column_stack([np.ones(len(centres)), centres, centres.prod(axis=1), centres**2, areas(vertices)])
+    conditions = {tag: b for tag, b in sorted(problem.boundaries.items()) if not isinstance(b, Wall)}
+    parameters: dict[str, Any] = {
+        "nu": problem.nu,
+        "eps": problem.eps,
+        "the time step (final_time/steps)": settings.tau,
+        **{
+            name: getattr(settings, name)
+            for name in ("scheme", "degree", "unscaled_penalty", "time_order", "keep_positive")
+        },
+        **scheme.penalties,
+        "the mesh's number of cells (2n²)": mesh.comm.allreduce(len(vertices)),
+        "the mesh": mesh.comm.allreduce(areas(vertices) @ moments).tolist(),
+        "boundaries": ", ".join(f"{tag}: {type(b).__name__}" for tag, b in conditions.items()) or "all walls",
+    }
+    dx, ds = fd.dx(mesh, degree=6), fd.ds(mesh, degree=6)
+    data = {name: (getattr(problem, name), dx) for name in ("u0", "C0", "f", "F")}
+    for tag, b in conditions.items():
+        if isinstance(b, Velocity):
+            data |= {f"{name} on boundary {tag}": (v, ds(tag)) for name, v in vars(b).items() if v is not None}
+    for name, (value, measure) in data.items():
+        parameters[name] = _fingerprint(scheme, value, measure, 0.0 if name in ("u0", "C0") else settings.tau)
+    problem.time.assign(scheme.time)
+    return parameters
+
+
+def _fingerprint(scheme: Scheme, value: Any, measure: Any, time: float) -> list[float]:
+    """A moment of the data, with a weight that has no symmetry, and its norm."""
+    scheme.problem.time.assign(time)
+    x, y = fd.SpatialCoordinate(scheme.problem.mesh)
+    weights = fd.as_tensor(np.arange(1.0, 1 + np.prod(value.ufl_shape)).reshape(value.ufl_shape).tolist())
+    moment = fd.assemble(inner(value, weights) * fd.cos(0.3 + x + 2 * y) * measure)
+    return np.nan_to_num([moment, np.sqrt(fd.assemble(inner(value, value) * measure))]).tolist()
