@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import firedrake as fd
 from firedrake.assemble import get_assembler
 
 
@@ -13,5 +14,10 @@ class Assembled:
         self.tensor = self._assembler.allocate()
 
     def update(self) -> Any:
-        self._assembler.assemble(tensor=self.tensor)
+        if isinstance(self.tensor, fd.Cofunction):
+            # The checks in assemble() take as long as the kernels do on a coarse mesh.
+            self.tensor.dat.zero()
+            self._assembler.execute_parloops(self.tensor)
+        else:
+            self._assembler.assemble(tensor=self.tensor)
         return self.tensor

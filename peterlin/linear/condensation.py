@@ -24,7 +24,8 @@ class Condensation:
         blocks = fd.Tensor(form).blocks
         A, B, C, D = blocks[cells, cells], blocks[cells, facet], blocks[facet, cells], blocks[facet, facet]
         self._operators = [
-            Assembled(tensor, mat_type="aij") for tensor in (A.inv, blocks[0, facet], blocks[facet, 0], D - C * A.inv * B)
+            *(Assembled(tensor, mat_type="aij") for tensor in (A.inv, blocks[0, facet], blocks[facet, 0])),
+            Assembled(D - C * A.inv * B, mat_type="baij"),
         ]
         self._A_inverse, self._B, self._C, self._S = (operator.tensor.petscmat for operator in self._operators)
         self.ksp = PETSc.KSP().create(space.comm)

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import petsctools
+
 Options = Mapping[str, object]
 
 
@@ -39,6 +41,31 @@ REUSE: Options = {
     "ksp_type": "gmres",
     "ksp_pc_side": "left",
     "ksp_rtol": 1e-11,
-    "ksp_max_it": 25,
-    **prefixed("condensed_", LU),
+    "ksp_max_it": 30,
 }
+
+# PETSc's own LU. It runs on one rank and pivots only inside the blocks of a facet, which the condensed matrices,
+# being definite or quasi-definite, allow. Applying it takes far less time and memory than with MUMPS.
+NATIVE_LU: Options = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "petsc",
+    "pc_factor_mat_ordering_type": "metisnd",
+}
+
+# A copy of the matrix and its factors on each rank: for a scalar problem, cheaper than a distributed solve.
+REDUNDANT_LU: Options = {"ksp_type": "preonly", "pc_type": "redundant", **prefixed("redundant_", NATIVE_LU)}
+
+
+def factorisation(unknowns: int, ranks: int, *, scalar: bool) -> tuple[Options, float]:
+    """The LU that suits a condensed system, and what it costs in iterations.
+
+    The costs were measured once. They are not timed while running, so that runs repeat.
+    """
+    if "metis" in petsctools.get_external_packages():
+        if scalar and ranks <= 4:
+            return NATIVE_LU if ranks == 1 else REDUNDANT_LU, 12
+        # Beyond this size MUMPS, which factorises with dense matrix products, wins back its slower solves.
+        if ranks == 1 and unknowns <= 150_000:
+            return NATIVE_LU, 10 + unknowns**0.5 / 6
+    return LU, 20

@@ -8,15 +8,12 @@ from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
 from peterlin.errors import RunError
+from peterlin.linear import presets
 from peterlin.linear.assembled import Assembled
 from peterlin.linear.condensation import Condensation
 from peterlin.linear.equation import Equation
 from peterlin.linear.operator import Operator
 from peterlin.linear.prediction import Predictor
-from peterlin.linear.presets import Options
-
-# What a factorisation costs, in iterations. A constant and not a timing, so that runs repeat.
-FACTORISATION_COST = 20
 
 
 class RefactorRule:
@@ -43,14 +40,17 @@ class RefactorRule:
 class ReuseSolver:
     """Solves equations that share one matrix, that of the first, and differ in their loads."""
 
-    def __init__(self, equations: Sequence[Equation], solutions: Sequence[Any], prefix: str, options: Options) -> None:
+    def __init__(self, equations: Sequence[Equation], solutions: Sequence[Any], prefix: str, user_options: presets.Options) -> None:
+        space = solutions[0].function_space()
+        lu, cost = presets.factorisation(space[-1].dim(), space.comm.size, scalar=space[-1].block_size == 1)
+        options = presets.with_user_options({**presets.REUSE, **presets.prefixed("condensed_", lu)}, prefix, user_options)
         self._name = prefix.rstrip("_")
         self._solutions = solutions
         self._loads = [Assembled(equation.load) for equation in equations]
         self._predictors = [Predictor() for _ in equations]
         self._operator = Operator(equations[0])
         self._inverse = Condensation(equations[0].matrix, prefix + "condensed_")
-        self._rule = RefactorRule(FACTORISATION_COST * len(equations))
+        self._rule = RefactorRule(cost)
         self.factorisations = self.iterations = 0
 
         fixed = self._operator.fixed
@@ -60,7 +60,7 @@ class ReuseSolver:
         self._ksp.setOperators(self._matrix)
         self._ksp.pc.setType("python")
         self._ksp.pc.setPythonContext(self._inverse)
-        self._options = OptionsManager(dict(options), prefix)
+        self._options = OptionsManager(options, prefix)
         self._options.set_from_options(self._ksp)
         with self._options.inserted_options():
             self._inverse.ksp.setFromOptions()

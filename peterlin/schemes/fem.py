@@ -15,7 +15,7 @@ from peterlin.problem.boundaries import Wall
 from peterlin.problem.problem import Problem
 from peterlin.schemes import terms
 from peterlin.schemes.facets import Facets
-from peterlin.schemes.projection import Projection
+from peterlin.schemes.projection import Forcing, Projection
 from peterlin.schemes.scheme import Scheme
 from peterlin.schemes.state import State
 from peterlin.schemes.tensors import DEVIATOR_BASIS, components, from_parts, symmetric
@@ -41,7 +41,7 @@ class FEM(Scheme):
 
         # Discontinuous cubics hold every test function, so projecting the data there first changes nothing.
         vectors, tensors = (fd.VectorFunctionSpace(mesh, "DG", 3, dim=dim) for dim in (2, 3))
-        self._forcing = Projection(problem.f, vectors), Projection(components(problem.F), tensors)
+        self._forcing = Forcing(problem, 3)
         exact_solve = {"solver_parameters": dict(presets.LU)}
         walls = fd.DirichletBC(state.u.function_space(), 0, "on_boundary")
         state.u.project(Projection(problem.u0, vectors).update(), bcs=walls, **exact_solve)
@@ -60,7 +60,7 @@ class FEM(Scheme):
         return Equation(
             fixed=(self.nu * inner(grad(u), grad(v)) - p * div(v) - q * div(u)) * self.dx + self.facets.pin(p, q),
             varying=(state.rate * inner(u, v) + self.convection(u, v) + inner(stress, grad(v))) * self.dx,
-            load=inner(state.rate * state.u_past + self._forcing[0].function, v) * self.dx,
+            load=inner(state.rate * state.u_past + self._forcing.f, v) * self.dx,
         )
 
     def transport(self, C: Any, D: Any) -> Equation:
@@ -74,7 +74,7 @@ class FEM(Scheme):
         )
 
     def production(self, u: Any, D: Any, *, u_is_known: bool = False) -> Equation:
-        state, weight, F = self.state, self.weighted(D), symmetric(self._forcing[1].function)
+        state, weight, F = self.state, self.weighted(D), self._forcing.F
         stretching = terms.stretching(u, state.C_lag, weight) * self.dx
         load = (state.rate * inner(state.C_past, weight) + terms.source(state.C_lag, F, weight)) * self.dx
         return Equation(load=load + stretching) if u_is_known else Equation(varying=-stretching, load=load)
@@ -106,8 +106,7 @@ class FEM(Scheme):
         return solutions, solvers
 
     def _solve(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        for forcing in self._forcing:
-            forcing.update()
+        self._forcing.update()
         (flow, *deviator), solvers = self._system
         for solver in solvers:
             solver.solve()

@@ -6,9 +6,8 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from peterlin.errors import InputError, RunError
+from peterlin.errors import InputError
 from peterlin.problem.problem import Problem
-from peterlin.runtime import everywhere
 from peterlin.schemes import stagnation
 from peterlin.schemes.facets import FacetData
 from peterlin.schemes.hdg_equations import Equations
@@ -16,10 +15,10 @@ from peterlin.schemes.hdg_forms import Forms
 from peterlin.schemes.hdg_systems import MonolithicSystem, SplitSystem
 from peterlin.schemes.limiter import Limiter
 from peterlin.schemes.penalties import choose_penalties
-from peterlin.schemes.projection import Projection
+from peterlin.schemes.projection import Forcing, Projection
 from peterlin.schemes.scheme import Scheme
 from peterlin.schemes.state import State
-from peterlin.schemes.tensors import components, symmetric
+from peterlin.schemes.tensors import components
 from peterlin.settings import Settings
 
 
@@ -36,10 +35,8 @@ class HDG(Scheme):
             mesh, k, nu=problem.nu, eps=problem.eps, alpha=alpha, beta=beta, unscaled_penalty=settings.unscaled_penalty
         )
         self.facets = FacetData(problem, k)
-        # The test functions lie in these spaces, so projecting the forcing changes nothing.
-        self._forcing = Projection(problem.f, vectors), Projection(components(problem.F), tensors)
-        f, F = self._forcing[0].function, symmetric(self._forcing[1].function)
-        self.equations = Equations(self.forms, self.state, self.facets, f, F, upwind=fd.Constant(1.0))
+        self._forcing = Forcing(problem, k)
+        self.equations = Equations(self.forms, self.state, self.facets, self._forcing, upwind=fd.Constant(1.0))
 
         self.state.u.assign(Projection(problem.u0, vectors).update())
         self.state.c.assign(Projection(components(problem.C0), tensors).update())
@@ -70,9 +67,7 @@ class HDG(Scheme):
         return self._limiter.report if self._limiter else {}
 
     def _solve(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        for name, forcing in zip("fF", self._forcing, strict=True):
-            if not everywhere(self.problem.mesh.comm, np.isfinite(forcing.update().dat.data_ro).all()):
-                raise RunError(f"the forcing {name} is not finite")
+        self._forcing.update()
         if self.facets.update():
             self.system.fixed_terms_changed()
         if self._stagnation:

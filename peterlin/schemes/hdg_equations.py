@@ -10,6 +10,7 @@ from peterlin.linear.equation import Equation
 from peterlin.schemes import terms
 from peterlin.schemes.facets import FacetData
 from peterlin.schemes.hdg_forms import Forms, Pair
+from peterlin.schemes.projection import Forcing
 from peterlin.schemes.state import State
 
 
@@ -23,8 +24,7 @@ class Equations:
     forms: Forms
     state: State
     facets: FacetData
-    f: Any
-    F: Any
+    forcing: Forcing
     upwind: Any
 
     def flow(self, velocity: Pair, pressure: Pair, trace: Any, velocity_test: Pair, pressure_test: Pair) -> Equation:
@@ -37,7 +37,7 @@ class Equations:
         interior = Equation(
             fixed=forms.a_h(velocity, test) + forms.b_h(pressure, test) + forms.b_h(pressure_test, velocity),
             varying=state.rate * inner(u, v) * dx + forms.o_h(state.w, velocity, test) - forms.elastic(stress, test),
-            load=inner(state.rate * state.u_past + self.f, v) * dx,
+            load=inner(state.rate * state.u_past + self.forcing.f, v) * dx,
         )
         boundary = Equation(
             fixed=facets.u_given * inner(ubar, vbar) * ds + facets.pin(pressure[1], pressure_test[1]),
@@ -69,7 +69,7 @@ class Equations:
         """The rest of (2.1c), which needs D as a tensor."""
         (D, Dbar), state, dx = tensor_test, self.state, self.forms.dx
         stretching = terms.stretching(u, state.C_lag, D) * dx
-        load = (state.rate * inner(state.C_past, D) + terms.source(state.C_lag, self.F, D)) * dx
+        load = (state.rate * inner(state.C_past, D) + terms.source(state.C_lag, self.forcing.F, D)) * dx
         load += self.facets.C_given * inner(self.facets.C, Dbar) * self.forms.ds
         return Equation(load=load + stretching) if u_is_known else Equation(varying=-stretching, load=load)
 

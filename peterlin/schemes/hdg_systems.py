@@ -4,6 +4,7 @@ Static condensation takes three fields, so the unknowns are packed: one vector o
 vector on the facets. ``Unknowns`` gives them their names back.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import firedrake as fd
@@ -91,7 +92,7 @@ class SplitSystem:
         self.unknowns = Unknowns.unpack(self.solution)
         self.trace = self.unknowns.conformation[0]
         x, test = _arguments(self.solution.function_space())
-        flow = (
+        self.flow_equation = (
             equations.flow(x.velocity, x.pressure, x.conformation[0], test.velocity, test.pressure)
             + equations.transport(x.conformation, test.conformation)
             + equations.production(x.velocity[0], _times(test.conformation, Identity(2)))
@@ -101,22 +102,26 @@ class SplitSystem:
         self._deviator = [fd.Function(scalars) for _ in DEVIATOR_BASIS]
         d = fd.TestFunctions(scalars)
         transport = equations.transport(fd.TrialFunctions(scalars), d)
-        deviator = [
+        self._deviator_equations = [
             transport + equations.production(self.unknowns.velocity[0], _times(d, fd.Constant(E)), u_is_known=True)
             for E in DEVIATOR_BASIS
         ]
+        self._options = options
 
-        def solver(system: list[Equation], solutions: list[Any], prefix: str) -> ReuseSolver:
-            return ReuseSolver(system, solutions, prefix, presets.with_user_options(presets.REUSE, prefix, options))
+    @cached_property
+    def flow_solver(self) -> ReuseSolver:
+        return ReuseSolver([self.flow_equation], [self.solution], "flow_", self._options)
 
-        self.solvers = solver([flow], [self.solution], "flow_"), solver(deviator, self._deviator, "deviator_")
+    @cached_property
+    def deviator_solver(self) -> ReuseSolver:
+        return ReuseSolver(self._deviator_equations, self._deviator, "deviator_", self._options)
 
     def fixed_terms_changed(self) -> None:
-        for solver in self.solvers:
-            solver.fixed_terms_changed()
+        self.flow_solver.fixed_terms_changed()
+        self.deviator_solver.fixed_terms_changed()
 
     def solve(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        for solver in self.solvers:
-            solver.solve()
+        self.flow_solver.solve()
+        self.deviator_solver.solve()
         cell, p, _ = self.solution.dat.data_ro
         return cell[:, :2], p, from_parts(cell[:, 2], *(part.dat[0].data_ro for part in self._deviator))

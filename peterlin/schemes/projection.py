@@ -4,11 +4,15 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from ufl import inner
+from ufl import as_vector, inner
 
+from peterlin.errors import RunError
 from peterlin.linear.assembled import Assembled
 from peterlin.problem.expressions import Watch
+from peterlin.problem.problem import Problem
+from peterlin.runtime import everywhere
 from peterlin.schemes.sampling import reference_mass
+from peterlin.schemes.tensors import components, symmetric
 
 
 def data_degree(degree: int) -> int:
@@ -33,3 +37,21 @@ class Projection:
         if self._watch.changed():
             self.function.dat.data_wo[self._nodes] = self._inverse_mass @ self._moments.update().dat.data_ro[self._nodes]
         return self.function
+
+
+class Forcing:
+    """``f`` and ``F`` in discontinuous polynomials. If those hold the test functions, the scheme is unchanged.
+
+    They are projected together, because those of an exact solution share most of their costly subexpressions.
+    """
+
+    def __init__(self, problem: Problem, degree: int) -> None:
+        space = fd.VectorFunctionSpace(problem.mesh, "DG", degree, dim=5)
+        self._projection = Projection(as_vector([*problem.f, *components(problem.F)]), space)
+        both = self._projection.function
+        self.f, self.F = as_vector([both[0], both[1]]), symmetric(both, 2)
+
+    def update(self) -> None:
+        both = self._projection.update()
+        if not everywhere(both.comm, np.isfinite(both.dat.data_ro).all()):
+            raise RunError("the forcing, f or F, is not finite")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import fields
 from pathlib import Path
 from time import perf_counter
@@ -20,6 +21,7 @@ from peterlin.schemes.tensors import symmetric
 from peterlin.schemes.variants import make_scheme
 from peterlin.settings import Settings
 from peterlin.simulation import progress as terminal
+from peterlin.simulation.compilation import Compilation
 from peterlin.simulation.diagnostics import Observer, error_norms, take_snapshot
 from peterlin.simulation.history import Row
 from peterlin.simulation.points import Probes
@@ -52,7 +54,7 @@ class Simulation:
         self.problem, self._comm = problem, problem.mesh.comm
         self._settings = _settings(problem, final_time, steps, settings)
         check_fits(self._comm.allreduce(problem.mesh.cell_set.size), self._settings.degree, self._settings.solver)
-        terminal.announce_compilation(self._comm, self._settings)
+        self._compilation = Compilation(self._comm, self._settings)
         check_data(problem)
         self._scheme = make_scheme(problem, self._settings)
         self._state = self._scheme.state
@@ -75,14 +77,13 @@ class Simulation:
         """Take one step. A step that fails raises RunError and leaves the state as it was."""
         started, where = perf_counter(), f"step {self.step + 1}, t = {self._scheme.time_of(self.step + 1):g}"
         try:
-            self._scheme.advance()
+            with nullcontext() if self._seconds else self._compilation.first_step():
+                self._scheme.advance()
         except RunError as error:
             raise RunError(f"{where}: {error}") from error
         self._observe()
         if self._comm.size > 1:
             PETSc.garbage_cleanup(self._comm)
-        if not self._seconds:
-            terminal.note_compiled(self._settings)
         self._seconds.append(perf_counter() - started)
 
     def run(

@@ -1,0 +1,63 @@
+"""The wait for kernels before the very first step: announcing it, and keeping it short."""
+
+import gc
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import loopy
+from pyop2.configuration import configuration
+
+import peterlin
+from peterlin.settings import Settings
+from peterlin.simulation.progress import tell
+
+
+class Compilation:
+    def __init__(self, comm: Any, settings: Settings) -> None:
+        # Kept in the kernel cache, so that it goes when the kernels do.
+        name = f"peterlin-{peterlin.__version__}-{settings.scheme}-{settings.degree}-{settings.solver}"
+        self._marker = Path(configuration["cache_dir"], name)
+        self._comm, self._settings = comm, settings
+        self._cold = not self._marker.exists()
+        if self._cold:
+            tell(comm, "Compiling kernels, which takes up to a minute. Other parameters and meshes will reuse them.")
+
+    @contextmanager
+    def first_step(self) -> Iterator[None]:
+        with self._second_process(), compiling():
+            yield
+        with suppress(OSError):
+            self._marker.touch()
+
+    @contextmanager
+    def _second_process(self) -> Iterator[None]:
+        """On a spare core, fill the cache with the kernels that this process will come to last."""
+        settings = self._settings
+        alone = self._comm.size == 1 and not {"OMPI_COMM_WORLD_RANK", "PMI_RANK"} & set(os.environ)
+        if not (self._cold and alone and settings.is_hdg and settings.solver == "auto" and (os.cpu_count() or 1) > 1):
+            yield
+            return
+        command = [sys.executable, "-m", "peterlin.simulation.precompile", str(settings.degree)]
+        quiet = subprocess.DEVNULL
+        with subprocess.Popen(command, cwd=Path(peterlin.__file__).parents[1], stdout=quiet, stderr=quiet) as helper:
+            try:
+                yield
+            finally:
+                helper.terminate()
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Code generation is slowed by Python's garbage collector, and by loopy's cache, which PyOP2's makes needless."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000, *thresholds[1:])
+    try:
+        with loopy.CacheMode(False):
+            yield
+    finally:
+        gc.set_threshold(*thresholds)
