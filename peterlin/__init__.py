@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from peterlin.problem.examples import example1, example2
     from peterlin.problem.mesh_file import read_mesh
     from peterlin.problem.problem import Exact, Problem
+    from peterlin.render.plot import plot
     from peterlin.simulation.simulation import Simulation
 
 __version__ = "0.1.0"
@@ -30,6 +31,7 @@ __all__ = [
     "Wall",
     "example1",
     "example2",
+    "plot",
     "read_mesh",
 ]
 
@@ -42,6 +44,7 @@ _MODULES = {
     "problem.examples": ("example1", "example2"),
     "problem.mesh_file": ("read_mesh",),
     "problem.problem": ("Exact", "Problem"),
+    "render.plot": ("plot",),
     "simulation.simulation": ("Simulation",),
 }
 

@@ -5,6 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from peterlin.errors import InputError
+
+
+def check_writable(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"cannot write the output to '{folder}': '{nearest}' is not a writable folder")
+
 
 def publish(draft: Path, path: Path) -> None:
     """Put the finished ``draft`` on disk, then in the place of ``path``, in one step."""

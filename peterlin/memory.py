@@ -29,8 +29,8 @@ def limit_gb() -> float:
             raise InputError(f"{LIMIT_VARIABLE} must be a finite number > 0, not {text!r}") from None
     limits = [psutil.virtual_memory().total]
     for file in map(Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")):
-        if file.exists() and (text := file.read_text().strip()).isdigit():
-            limits.append(int(text))
+        if file.exists() and (content := file.read_text().strip()).isdigit():
+            limits.append(int(content))
     return min(limits) / 1e9
 
 

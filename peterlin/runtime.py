@@ -1,5 +1,6 @@
 """Starting Firedrake, and the few things that all MPI ranks must do together."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -38,6 +39,12 @@ def optional_module(name: str, purpose: str) -> ModuleType:
         return import_module(name)
     except (ImportError, OSError) as error:
         raise InputError(f"{purpose} needs the {name} package (pip install {name}): {error}") from error
+
+
+def launched_rank() -> int | None:
+    """This process's rank if mpiexec started it, known without starting MPI."""
+    rank = os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK"))
+    return None if rank is None else int(rank)
 
 
 def on_root(comm: Any, action: Callable[[], T]) -> T:

@@ -1,16 +1,18 @@
 """A solution as plain arrays, for drawing and storing without Firedrake."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from peterlin.files import atomic
 from peterlin.lattice import lattice
 
 
-def monomials(points: np.ndarray, degree: int) -> np.ndarray:
-    return (points[..., None, :] ** np.rint(degree * lattice(degree))).prod(axis=-1)
+def monomials(points: np.ndarray, degree: int, derivative: int | None = None) -> np.ndarray:
+    """An array (point, monomial), differentiated along one coordinate if ``derivative`` names it."""
+    powers = np.rint(degree * lattice(degree))
+    if derivative is None:
+        return (points[..., None, :] ** powers).prod(axis=-1)
+    return powers[:, derivative] * (points[..., None, :] ** (powers - np.eye(2)[derivative]).clip(0)).prod(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -31,22 +33,16 @@ class Snapshot:
     def positions(self, reference_points: np.ndarray) -> np.ndarray:
         return np.column_stack([1 - reference_points.sum(axis=1), reference_points]) @ self.vertices
 
-    def interpolation(self, reference_points: np.ndarray) -> np.ndarray:
-        """The matrix from a cell's stored values to its values at ``reference_points``."""
-        return monomials(reference_points, self.order) @ np.linalg.inv(monomials(lattice(self.order), self.order))
+    @property
+    def areas(self) -> np.ndarray:
+        return np.abs(np.linalg.det(self.vertices[:, 1:] - self.vertices[:, :1])) / 2
 
-    def refined(self, order: int) -> "Snapshot":
-        """The same polynomials on a lattice of at least this order."""
-        if order <= self.order:
-            return self
+    def interpolation(self, reference_points: np.ndarray, derivative: int | None = None) -> np.ndarray:
+        """The matrix from a cell's stored values to its values, or a reference derivative, at the points."""
+        to_monomials = np.linalg.inv(monomials(lattice(self.order), self.order))
+        return monomials(reference_points, self.order, derivative) @ to_monomials
+
+    def resampled(self, order: int) -> "Snapshot":
+        """The same polynomials on a finer lattice, or their nodal interpolants on a coarser one."""
         matrix = self.interpolation(lattice(order))
         return replace(self, order=order, u=matrix @ self.u, p=matrix @ self.p, c=matrix @ self.c)
-
-    def save(self, path: Path) -> None:
-        with atomic(path) as draft:
-            np.savez(draft, **vars(self))
-
-    @classmethod
-    def load(cls, path: Path) -> "Snapshot":
-        with np.load(path) as file:
-            return cls(float(file["time"]), int(file["order"]), *(file[name] for name in ("vertices", "u", "p", "c")))

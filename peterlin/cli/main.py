@@ -1,9 +1,9 @@
 """Reading the command line, and turning what goes wrong into a message and an exit status."""
 
 import argparse
-import os
 import signal
 import sys
+import time
 import traceback
 import warnings
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from typing import Any
 from peterlin import __version__
 from peterlin.cli import reproduce, run
 from peterlin.errors import InputError, Interrupted, PeterlinWarning, RunError
+from peterlin.runtime import launched_rank
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,8 +46,10 @@ def _show_our_warnings_plainly() -> None:
 
 
 def _report(message: str, status: int) -> int:
-    """For failures that all ranks share. Only the first speaks, and the others wait until it has."""
-    if os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) == "0":
+    """For failures that all ranks share. Only the first speaks; mpiexec would cut it short if another left at once."""
+    if launched_rank():
+        time.sleep(1)
+    else:
         print(f"peterlin: {message}", file=sys.stderr, flush=True)
     return status
 

@@ -1,1 +1,84 @@
-add_arguments=execute=add_check_arguments=check=lambda x: None
+"""`peterlin reproduce` and `peterlin check`. Their imports wait until they run, to keep the other commands quick."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from peterlin.errors import InputError, check_choice, check_count
+from peterlin.files import check_writable
+
+if TYPE_CHECKING:
+    from peterlin.render.artifact import Artifact
+    from peterlin.results.store import Store
+
+
+def _add_shared_arguments(parser: argparse.ArgumentParser, output: str) -> None:
+    parser.add_argument("--output", type=Path, default=Path(), metavar="DIR", help=f"{output} (default: here)")
+    parser.add_argument("--quick", action="store_true", help="coarse meshes and few steps, apart from the real results")
+    parser.add_argument("--jobs", type=int, metavar="N", help="runs at a time (default: one for each core)")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "names",
+        nargs="+",
+        metavar="NAME",
+        help="all, or any of table1 ... table8, figure1 ... figure6, eigenvalues, errors and report; studies, or any "
+        "of study-eps, study-degree, study-positivity, study-keep-positive, study-time-order and study-work",
+    )
+    _add_shared_arguments(parser, "where tables/, figures/, docs/ and the kept runs in results/ go")
+
+
+def add_check_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_shared_arguments(parser, "where the runs are kept, in results/")
+    parser.add_argument("--reuse", action="store_true", help="take kept runs of this solver, and compute only the rest")
+    parser.add_argument("--update", action="store_true", help="store the new numbers, full and quick, in the package")
+
+
+def _chosen(names: list[str]) -> list["Artifact"]:
+    from peterlin.paper import figures, report, tables
+    from peterlin.studies import ARTIFACTS as STUDIES
+
+    groups = {"all": [*tables.ARTIFACTS, *figures.ARTIFACTS, report.ARTIFACT], "studies": STUDIES}
+    groups |= {artifact.name: [artifact] for group in groups.values() for artifact in group}
+    for name in names:
+        check_choice("NAME", name, groups)
+    return list(dict.fromkeys(artifact for name in names for artifact in groups[name]))
+
+
+def _store(arguments: argparse.Namespace) -> "Store":
+    from peterlin.results.store import Store
+
+    if arguments.jobs is not None:
+        check_count("jobs", arguments.jobs)
+    check_writable(arguments.output)
+    return Store(arguments.output / "results")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from peterlin.render.destination import Destination
+
+    artifacts, store, quick = _chosen(arguments.names), _store(arguments), arguments.quick
+    store.fill((case for artifact in artifacts for case in artifact.cases(quick)), jobs=arguments.jobs)
+    out = Destination(arguments.output, quick=quick)
+    for artifact in artifacts:
+        if text := artifact.write(store, out):
+            print(f"\n{text}\n")
+        written = out.finish(artifact.name, (store[case].provenance for case in artifact.cases(quick)))
+        print("Wrote", ", ".join(map(str, written)), flush=True)
+
+
+def check(arguments: argparse.Namespace) -> None:
+    from peterlin.paper import check
+
+    if arguments.update and arguments.quick:
+        raise InputError("--update stores the full and the quick numbers together: leave out --quick")
+    store = _store(arguments)
+    cases = check.cases(arguments.quick) + (check.cases(True) if arguments.update else [])
+    store.fill(cases, recompute=not arguments.reuse, jobs=arguments.jobs)
+    found = check.measure(store, cases)
+    if arguments.update:
+        check.update(found)
+        print(f"Stored {len(found)} numbers in {check.STORED}")
+    else:
+        print(check.compare(found))

@@ -78,7 +78,8 @@ def _petsc_options(text: str) -> dict[str, object]:
 
 def _check_early(arguments: argparse.Namespace, settings: dict[str, Any]) -> None:
     """Refuse what can be refused before Firedrake has even started."""
-    checked = Settings(**{"final_time": 1.0, "steps": 1} | settings)
+    placeholders: dict[str, Any] = {"final_time": 1.0, "steps": 1}
+    checked = Settings(**placeholders | settings)
     for name, value in _given(arguments, "nu", "eps").items():
         check_number(name, value, zero_allowed=name == "eps")
     for name, value in _given(arguments, "n", "save_every").items():

@@ -40,10 +40,14 @@ class RefactorRule:
 class ReuseSolver:
     """Solves equations that share one matrix, that of the first, and differ in their loads."""
 
-    def __init__(self, equations: Sequence[Equation], solutions: Sequence[Any], prefix: str, user_options: presets.Options) -> None:
+    def __init__(
+        self, equations: Sequence[Equation], solutions: Sequence[Any], prefix: str, user_options: presets.Options
+    ) -> None:
         space = solutions[0].function_space()
         lu, cost = presets.factorisation(space[-1].dim(), space.comm.size, scalar=space[-1].block_size == 1)
-        options = presets.with_user_options({**presets.REUSE, **presets.prefixed("condensed_", lu)}, prefix, user_options)
+        options = presets.with_user_options(
+            {**presets.REUSE, **presets.prefixed("condensed_", lu)}, prefix, user_options
+        )
         self._name = prefix.rstrip("_")
         self._solutions = solutions
         self._loads = [Assembled(equation.load) for equation in equations]

@@ -21,6 +21,8 @@ def check_data(problem: Problem) -> None:
     # The F of an exact solution is symmetric if its C is, and slow to compile.
     if problem.exact is None:
         _check_symmetric("F", problem.F, dx)
+    else:
+        _check_symmetric("exact.C", problem.exact.C, dx)
     for tag, condition in problem.boundaries.items():
         if isinstance(condition, Velocity):
             _check_finite(f"u on boundary {tag}", condition.u, ds(tag))

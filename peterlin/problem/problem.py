@@ -47,7 +47,7 @@ class Problem:
         C0: Any = None,
         f: Any = None,
         F: Any = None,
-        boundaries: Mapping[Tag, Condition] | None = None,
+        boundaries: Mapping[Any, Condition] | None = None,
         exact: Exact | None = None,
         time: Any = None,
     ) -> None:

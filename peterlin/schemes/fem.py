@@ -82,7 +82,9 @@ class FEM(Scheme):
     @cached_property
     def _system(self) -> tuple[list[Any], list[DirectSolver]]:
         whole = self.settings.solver == "monolithic"
-        space = self.state.u.function_space() * self._scalars * (self.state.c.function_space() if whole else self._scalars)
+        space = (
+            self.state.u.function_space() * self._scalars * (self.state.c.function_space() if whole else self._scalars)
+        )
         (u, p, c), (v, q, d) = fd.TrialFunctions(space), fd.TestFunctions(space)
         solutions = [fd.Function(space)]
         walls = [fd.DirichletBC(space.sub(0), 0, "on_boundary")]

@@ -48,11 +48,15 @@ class Forms:
     def _diffusion(self, kappa: Any, penalty: Any, trial: Pair, test: Pair) -> Any:
         """∫_K κ ∇u : ∇v − ∫_∂K κ (∇u n)·(v − v̂) − ∫_∂K κ (u − û)·(∇v n) + ∫_∂K (penalty/h) (u − û)·(v − v̂)."""
         (u, ubar), (v, vbar), n = trial, test, self.n
-        return kappa * inner(grad(u), grad(v)) * self.dx + (
-            -kappa * inner(dot(grad(u), n), v - vbar)
-            - kappa * inner(u - ubar, dot(grad(v), n))
-            + penalty / self.h * inner(u - ubar, v - vbar)
-        ) * self.dK
+        return (
+            kappa * inner(grad(u), grad(v)) * self.dx
+            + (
+                -kappa * inner(dot(grad(u), n), v - vbar)
+                - kappa * inner(u - ubar, dot(grad(v), n))
+                + penalty / self.h * inner(u - ubar, v - vbar)
+            )
+            * self.dK
+        )
 
     def b_h(self, pressure: Pair, velocity: Pair) -> Any:
         """−∫_K p ∇·v + ∫_∂K (v − v̂)·n p̂."""
@@ -62,9 +66,10 @@ class Forms:
     def o_h(self, w: Any, trial: Pair, test: Pair, upwind: Any = 1) -> Any:
         """−∫_K u ⊗ w : ∇v + ∫_∂K ½ w·n (u + û)·(v − v̂) + ∫_∂K ½ |w·n| (u − û)·(v − v̂), for u or for C."""
         (u, ubar), (v, vbar), wn = trial, test, dot(w, self.n)
-        return -inner(u, dot(grad(v), w)) * self.dx + (
-            wn / 2 * inner(u + ubar, v - vbar) + upwind * abs(wn) / 2 * inner(u - ubar, v - vbar)
-        ) * self.dK
+        return (
+            -inner(u, dot(grad(v), w)) * self.dx
+            + (wn / 2 * inner(u + ubar, v - vbar) + upwind * abs(wn) / 2 * inner(u - ubar, v - vbar)) * self.dK
+        )
 
     def elastic(self, stress: Any, test: Pair) -> Any:
         """∫_∂K (σ n)·(v − v̂) − ∫_K σ : ∇v, the right-hand side of (2.1b), where σ = (tr Cⁿ⁺¹) Cⁿ."""

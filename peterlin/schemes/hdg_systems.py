@@ -13,7 +13,6 @@ from ufl import Identity, as_vector, tr
 
 from peterlin.linear import presets
 from peterlin.linear.direct import DirectSolver
-from peterlin.linear.equation import Equation
 from peterlin.linear.reuse import ReuseSolver
 from peterlin.schemes.hdg_equations import Equations
 from peterlin.schemes.hdg_forms import Pair

@@ -35,7 +35,9 @@ class Projection:
 
     def update(self) -> Any:
         if self._watch.changed():
-            self.function.dat.data_wo[self._nodes] = self._inverse_mass @ self._moments.update().dat.data_ro[self._nodes]
+            self.function.dat.data_wo[self._nodes] = (
+                self._inverse_mass @ self._moments.update().dat.data_ro[self._nodes]
+            )
         return self.function
 
 

@@ -86,7 +86,7 @@ def load(path: Path, state: State, description: Description) -> None:
 
 def _transfer(source: Any, target: Any) -> None:
     space = target.function_space()
-    discontinuous = fd.TensorFunctionSpace(
-        space.mesh(), "DG", space.ufl_element().embedded_superdegree, shape=space.value_shape
-    ) if space.value_shape else fd.FunctionSpace(space.mesh(), "DG", space.ufl_element().embedded_superdegree)
+    make = fd.VectorFunctionSpace if space.value_shape else fd.FunctionSpace
+    shape = {"dim": space.value_size} if space.value_shape else {}
+    discontinuous = make(space.mesh(), "DG", space.ufl_element().embedded_superdegree, **shape)
     target.interpolate(fd.assemble(fd.interpolate(source, discontinuous)))

@@ -13,6 +13,7 @@ import loopy
 from pyop2.configuration import configuration
 
 import peterlin
+from peterlin.runtime import launched_rank
 from peterlin.settings import Settings
 from peterlin.simulation.progress import tell
 
@@ -38,7 +39,7 @@ class Compilation:
     def _second_process(self) -> Iterator[None]:
         """On a spare core, fill the cache with the kernels that this process will come to last."""
         settings = self._settings
-        alone = self._comm.size == 1 and not {"OMPI_COMM_WORLD_RANK", "PMI_RANK"} & set(os.environ)
+        alone = self._comm.size == 1 and launched_rank() is None
         if not (self._cold and alone and settings.is_hdg and settings.solver == "auto" and (os.cpu_count() or 1) > 1):
             yield
             return

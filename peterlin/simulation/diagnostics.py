@@ -95,9 +95,8 @@ def error_norms(problem: Problem, state: State) -> dict[str, float]:
     return {name: math.sqrt(value) for name, value in squares.items()}
 
 
-def take_snapshot(state: State, time: float) -> Snapshot:
+def take_snapshot(u: Any, p: Any, c: Any, time: float) -> Snapshot:
     """The whole solution, on every rank."""
-    order = _degree(state.u)
-    local = [cell_vertices(state.u.function_space().mesh())]
-    local += [sample(function, lattice(order)) for function in (state.u, state.p, state.c)]
-    return Snapshot(time, order, *(np.concatenate(state.u.comm.allgather(part)) for part in local))
+    order = _degree(u)
+    local = [cell_vertices(u.function_space().mesh()), *(sample(function, lattice(order)) for function in (u, p, c))]
+    return Snapshot(time, order, *(np.concatenate(u.comm.allgather(part)) for part in local))

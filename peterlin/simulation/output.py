@@ -1,22 +1,20 @@
 """The folder that a run writes to."""
 
-import os
 from pathlib import Path
 
 from peterlin.errors import InputError
+from peterlin.files import check_writable
 
 CHECKPOINT, HISTORY, FIELDS, SUMMARY, PLOT = "checkpoint.h5", "history.csv", "fields.pvd", "summary.json", "state.png"
 # Firedrake puts the frames of fields.pvd in this folder.
 FRAMES = "fields"
 
 
-def check_folder(folder: Path, *, resume: bool, overwrite: bool) -> bool:
+def check_folder(folder: Path, *, resume: bool = False, overwrite: bool = False) -> bool:
     """Refuse a folder that this run may not write to. Return whether it has a checkpoint to resume from."""
     if resume and overwrite:
         raise InputError("resume and overwrite exclude each other: choose one")
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"cannot write the output to '{folder}': '{nearest}' is not a writable folder")
+    check_writable(folder)
     if resume and (folder / CHECKPOINT).exists():
         return True
     if (found := _our_files(folder)) and not overwrite:

@@ -34,7 +34,7 @@ class Probes:
 
     def columns(self) -> dict[str, float]:
         values = self.values()
-        columns = {}
+        columns: dict[str, float] = {}
         for number, (u, p, C) in enumerate(zip(values["u"], values["p"], values["C"], strict=True), start=1):
             named = {"u1": u[0], "u2": u[1], "p": p, "C11": C[0, 0], "C12": C[0, 1], "C22": C[1, 1]}
             columns |= {f"point{number}_{name}": float(value) for name, value in named.items()}

@@ -7,10 +7,12 @@ from typing import Any
 
 from tqdm import tqdm
 
+from peterlin.runtime import launched_rank
+
 
 def _on_terminal() -> bool:
     """mpiexec gives its ranks a pipe for standard error, so there ask whether mpiexec's own is a terminal."""
-    if "OMPI_COMM_WORLD_RANK" in os.environ or "PMI_RANK" in os.environ:
+    if launched_rank() is not None:
         with suppress(OSError):
             return os.readlink(f"/proc/{os.getppid()}/fd/2").startswith(("/dev/pts", "/dev/tty"))
     return sys.stderr.isatty()

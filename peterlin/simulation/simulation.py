@@ -148,7 +148,7 @@ class Simulation:
         return Probes(self._state, points).values()
 
     def _snapshot(self) -> Snapshot:
-        return take_snapshot(self._state, self.time)
+        return take_snapshot(self.u, self.p, self._state.c, self.time)
 
     def _open(self, folder: Path, resume: bool, overwrite: bool, points: Sequence[Sequence[float]]) -> Recorder:
         probes = Probes(self._state, points) if len(points) else None

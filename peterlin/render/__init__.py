@@ -1,0 +1,1 @@
+"""From results to LaTeX, Markdown and PNG. Nothing here needs Firedrake."""

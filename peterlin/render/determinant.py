@@ -1,0 +1,60 @@
+"""det C, drawn so that its sign is plain however large it is."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+
+from peterlin.invariants import determinant
+from peterlin.lattice import lattice, subtriangles
+from peterlin.render.fields import for_drawing, frame
+from peterlin.render.style import panels
+from peterlin.snapshot import Snapshot
+
+
+def negative_share(state: Snapshot) -> float:
+    """The share of the area with det C < 0, from 64 equal parts of each cell."""
+    centres = lattice(8)[subtriangles(8)].mean(axis=1)
+    return float(
+        np.average((determinant(state.interpolation(centres) @ state.c) < 0).mean(axis=1), weights=state.areas)
+    )
+
+
+def least_determinant(state: Snapshot) -> float:
+    """Over a lattice in each cell. For degree 1 it is at a vertex wherever C is positive definite."""
+    return float(determinant(state.resampled(6).c).min())
+
+
+def scientific(value: float) -> str:
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return f"{value:.3g}" if abs(int(exponent)) < 3 else rf"{mantissa} \times 10^{{{int(exponent)}}}"
+
+
+def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
+    """One stepped scale for all panels: blues are positive, reds negative, and nothing is white."""
+    figure, grid = panels(2, 2, (4.4, 4.2))
+    lowest = min(-1e3, *map(least_determinant, states.values()))
+    decades = np.ceil(np.log10(-lowest))
+    negative = -(10.0 ** np.arange(0, decades + 2, 2))[::-1]
+    positive = np.array([0.25, 0.5, 1, 2, 4, 8])
+    colours = np.vstack(
+        [
+            colormaps["Reds"](np.linspace(1, 0.35, len(negative))),
+            colormaps["Blues"](np.linspace(0.15, 0.9, len(positive))),
+        ]
+    )
+    levels = np.array([*negative, 0, *positive])
+    cmap, norm = ListedColormap(colours).with_extremes(over="#04204a"), BoundaryNorm(levels, len(colours))
+    for letter, axes, (title, state) in zip("abcd", grid.ravel(), states.items(), strict=True):
+        fine, mesh = for_drawing(state)
+        values = determinant(fine.interpolation(lattice(fine.order)[subtriangles(fine.order)].mean(axis=1)) @ fine.c)
+        drawn = axes.tripcolor(mesh, facecolors=values.ravel(), cmap=cmap, norm=norm, antialiased=False)
+        facts = f"least ${scientific(least_determinant(state))}$, negative on {negative_share(state):.1%} of the area"
+        frame(axes, state, f"({letter}) {title}\n{facts}")
+        axes.title.set_fontsize(10)
+    bar = figure.colorbar(drawn, ax=grid, label=r"$\det C_h$", extend="max", shrink=0.7)
+    labels = [f"$-10^{{{np.log10(-level):.0f}}}$" if level < -1 else f"${level:g}$" for level in levels]
+    bar.set_ticks(list(levels), labels=labels)
+    return figure

@@ -1,0 +1,47 @@
+"""What all figures share. They are made without pyplot, so a user's own backend and settings stay as they are."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from peterlin.files import atomic
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MARKERS = "os^Dv<"
+ERROR_LABELS = {
+    "u_l2": r"$\|u_h - u\|_{L^2}$",
+    "u_h1": r"$\|u_h - u\|_{H^1}$",
+    "p_l2": r"$\|p_h - p\|_{L^2}$",
+    "c_l2": r"$\|C_h - C\|_{L^2}$",
+    "c_h1": r"$\|C_h - C\|_{H^1}$",
+    "sqrt_eps_c_h1": r"$\sqrt{\epsilon}\,\|C_h - C\|_{H^1}$",
+    "trace_l2": r"$\|\mathrm{tr}\,C_h - \mathrm{tr}\,C\|_{L^2}$",
+}
+
+
+def panels(rows: int, columns: int, size: tuple[float, float] = (3.6, 3.1), **options: Any) -> tuple[Figure, Any]:
+    """``size`` is that of one panel, in inches."""
+    figure = Figure(figsize=(columns * size[0], rows * size[1] + 0.4), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def line(number: int, **options: Any) -> dict[str, Any]:
+    return {"color": COLOURS[number], "marker": MARKERS[number], "markersize": 4.5, "linewidth": 1.3} | options
+
+
+def legend_below(figure: Figure, columns: int) -> None:
+    """One entry for each label, whichever panels it is in."""
+    entries = {label: h for axes in figure.axes for h, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns, frameon=False)
+
+
+def reciprocal_ticks(axes: Any, denominators: Any) -> None:
+    axes.set_xticks([1 / d for d in denominators], [f"1/{d:g}" for d in denominators])
+    axes.set_xticks([], minor=True)
+
+
+def save(figure: Figure, path: Path) -> None:
+    with atomic(path) as draft:
+        figure.savefig(draft, dpi=180, metadata={"Software": None} if path.suffix == ".png" else None)

@@ -1,0 +1,1 @@
+"""Runs as files: naming them, computing each once, and keeping them."""

@@ -1,0 +1,62 @@
+"""Which code a result comes from."""
+
+import ast
+import hashlib
+import platform
+import subprocess
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import peterlin
+
+PACKAGE = Path(peterlin.__file__).parent
+# What cannot change a number in a result. Any other file of the package, also a new one, counts as the solver.
+NOT_THE_SOLVER = (
+    *("cli/", "paper/", "render/", "studies/", "__init__.py", "__main__.py", "errors.py", "files.py", "memory.py"),
+    *(f"results/{name}.py" for name in ("pool", "provenance", "store")),
+    *(f"simulation/{name}.py" for name in ("checkpoint", "history", "identity", "output", "paraview", "recorder")),
+    *(f"simulation/{name}.py" for name in ("compilation", "points", "precompile", "progress", "signals")),
+)
+
+
+@cache
+def solver_digest() -> str:
+    """Of the syntax, so that a comment or a new layout recomputes nothing, and of the versions beneath."""
+    digest = hashlib.sha256(f"{_version('firedrake')} {_version('petsc4py')}".encode())
+    for path in sorted(PACKAGE.rglob("[!.]*.py")):
+        if not path.relative_to(PACKAGE).as_posix().startswith(NOT_THE_SOLVER):
+            digest.update(ast.dump(ast.parse(path.read_bytes())).encode())
+    return digest.hexdigest()[:12]
+
+
+@cache
+def provenance() -> dict[str, str]:
+    return {
+        "peterlin": peterlin.__version__,
+        "commit": _commit(),
+        "solver": solver_digest(),
+        "python": platform.python_version(),
+        "firedrake": _version("firedrake"),
+        "petsc": _version("petsc4py"),
+    }
+
+
+def _version(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def _commit() -> str:
+    if not (PACKAGE.parent / ".git").exists():
+        return "unknown: not a checkout"
+
+    def git(*arguments: str) -> str:
+        return subprocess.check_output(["git", *arguments], cwd=PACKAGE, text=True, stderr=subprocess.DEVNULL).strip()
+
+    try:
+        return git("rev-parse", "HEAD") + (" with local changes" if git("status", "--porcelain", ".") else "")
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown: git gave no answer"

@@ -1,0 +1,84 @@
+"""What keeps C positive in Example 2? A map over β, h and τ, and one ingredient changed at a time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from peterlin.render.artifact import Artifact
+from peterlin.render.destination import Destination
+from peterlin.results.case import Case
+from peterlin.results.result import Result
+from peterlin.results.store import Store
+from peterlin.studies.publish import publish
+
+VARIANTS: dict[str, dict[str, Any]] = {
+    "HDG, the paper's": {"beta": 600},
+    "HDG, β = 10": {"beta": 10},
+    "HDG, α = 8": {"beta": 600, "alpha": 8},
+    "HDG, no upwinding of C": {"beta": 600, "scheme": "hdg-central"},
+    "HDG, w not divergence-free": {"beta": 600, "scheme": "hdg-averaged"},
+    "FEM": {"scheme": "fem"},
+    "FEM, skew-symmetric": {"scheme": "fem-skew"},
+    "FEM, skew-symmetric and SUPG": {"scheme": "fem-supg"},
+}
+
+
+def _case(n: int, steps: int, **options: Any) -> Case:
+    return Case("example2", n, steps, until_indefinite=True, **options)
+
+
+def _map(quick: bool) -> list[Case]:
+    sizes, steps, betas = ((8,), (10,), (10, 600)) if quick else ((16, 32, 64), (10, 25, 100), (10, 100, 600, 6000))
+    return [_case(n, count, beta=beta) for count in steps for beta in betas for n in sizes]
+
+
+def _variants(quick: bool) -> list[tuple[str, Case]]:
+    """The FEM gets one more refinement: at 2n it has about as many global unknowns as HDG at n."""
+    return [
+        (name, _case(n, 10 if quick else 100, **options))
+        for name, options in VARIANTS.items()
+        for n in ((8,) if quick else (16, 32, 64, 128) if name.startswith("FEM") else (16, 32, 64))
+    ]
+
+
+def _outcome(result: Result) -> dict[str, Any]:
+    case, summary = result.case, result.summary
+    return {
+        "n": case.n,
+        "steps": case.steps,
+        "beta": case.beta,
+        "lost_at": summary["positivity_lost_at"] or (result.state.time if summary["failure"] else np.nan),
+        "least_eigenvalue": result.history.min_eigenvalue.min(),
+    }
+
+
+def _draw(axes: Any, runs: pd.DataFrame, rows: str, title: str) -> None:
+    order = list(dict.fromkeys(runs[rows]))
+    least, lost = (runs.pivot(index=rows, columns="n", values=v).loc[order] for v in ("least_eigenvalue", "lost_at"))
+    colours = ListedColormap(["#bcdcf0", "#f6c29b"])
+    axes.imshow(lost.notna().mask(least.isna()).astype(float), cmap=colours, vmin=0, vmax=1, aspect="auto")
+    for (i, j), value in np.ndenumerate(least):
+        time = lost.iloc[i, j]
+        text = "" if np.isnan(value) else f"λ ≥ {value:.2g}" if np.isnan(time) else f"lost at {time:.2f}"
+        axes.text(j, i, text, ha="center", va="center", fontsize=9)
+    axes.set_xticks(range(least.shape[1]), [f"1/{n}" for n in least.columns])
+    axes.set_yticks(range(len(order)), [f"β = {row:g}" if rows == "beta" else row for row in order])
+    axes.set(title=title, xlabel="$h$")
+
+
+def _write(store: Store, out: Destination) -> str:
+    grid = pd.DataFrame(_outcome(store[case]) for case in _map(out.quick))
+    variants = pd.DataFrame({"variant": name} | _outcome(store[case]) for name, case in _variants(out.quick))
+    figure = Figure(figsize=(10.5, 6.4), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(2, 3))[:, 0]
+    places = top.subplots(1, grid.steps.nunique(), squeeze=False, sharey=True)[0]
+    for axes, (steps, runs) in zip(places, grid.groupby("steps"), strict=True):
+        _draw(axes, runs, "beta", f"HDG, τ = 1/{steps}")
+    _draw(bottom.subplots(), variants, "variant", f"One ingredient at a time, τ = 1/{variants.steps[0]}")
+    return publish(out, "positivity", pd.concat([variants, grid.assign(variant="HDG")]), figure=figure)
+
+
+ARTIFACT = Artifact("study-positivity", lambda quick: [*_map(quick), *(case for _, case in _variants(quick))], _write)

@@ -1,0 +1,59 @@
+"""BDF2 against backward Euler: accuracy on Example 1, and stability on Example 2."""
+
+import pandas as pd
+
+from peterlin.render import style
+from peterlin.render.artifact import Artifact
+from peterlin.render.destination import Destination
+from peterlin.results.case import Case
+from peterlin.results.store import Store
+from peterlin.studies.publish import publish
+
+METHODS = {1: "backward Euler", 2: "BDF2"}
+
+
+def _cases(quick: bool) -> list[Case]:
+    """Degree 3 keeps the error of the mesh below that of the time step."""
+    n, degree, accuracy, stability = (
+        (8, 1, (2, 4), (10, 20)) if quick else (24, 3, (2, 4, 8, 16), (10, 25, 50, 100, 200))
+    )
+    return [
+        *(Case("example1", n, steps, degree=degree, time_order=order) for order in METHODS for steps in accuracy),
+        *(Case("example2", 8 if quick else 32, steps, time_order=order) for order in METHODS for steps in stability),
+    ]
+
+
+def _write(store: Store, out: Destination) -> str:
+    data = pd.DataFrame(
+        {"example": result.case.example, "time_order": result.case.time_order, "steps": result.case.steps}
+        | {name: result.summary.get(name) for name in ("u_l2", "c_l2", "positivity_lost_at", "failure")}
+        | {"least_eigenvalue": result.history.min_eigenvalue.min(), "greatest_energy": result.history.energy.max()}
+        for result in map(store.__getitem__, _cases(out.quick))
+    )
+    figure, grid = style.panels(1, 3, (3.9, 3.4))
+    errors, energy, eigenvalue = grid[0]
+    for number, (order, name) in enumerate(METHODS.items()):
+        first, second = (data.query(f"time_order == {order} and example == 'example{i}'") for i in (1, 2))
+        tau = 0.2 / first.steps
+        for quantity, linestyle in (("u_l2", "-"), ("c_l2", "--")):
+            errors.loglog(tau, first[quantity], **style.line(number, linestyle=linestyle))
+            errors.annotate(f" {quantity[0].replace('c', 'C')}", (tau.iloc[0], first[quantity].iloc[0]), va="center")
+        reference = 0.6 * first.u_l2.iloc[-1] * (tau / tau.iloc[-1]) ** order
+        errors.loglog(tau.iloc[-2:], reference.iloc[-2:], color="grey", linewidth=0.8)
+        errors.annotate(f" slope {order}", (tau.iloc[-2], reference.iloc[-2]), color="grey", va="top")
+        energy.loglog(1 / second.steps, second.greatest_energy, **style.line(number, label=name))
+        eigenvalue.semilogx(1 / second.steps, second.least_eigenvalue, **style.line(number))
+    errors.margins(x=0.1)
+    errors.set(title="(a) Example 1", ylabel="$L^2$ error")
+    energy.set(title="(b) Example 2", ylabel="greatest energy")
+    eigenvalue.set_yscale("symlog", linthresh=0.1)
+    eigenvalue.set(title="(c) Example 2", ylabel="least eigenvalue of $C_h$")
+    eigenvalue.axhline(0, color="black", linewidth=0.7)
+    for axes, denominators in ((errors, 1 / tau), (energy, second.steps), (eigenvalue, second.steps)):
+        style.reciprocal_ticks(axes, denominators)
+        axes.set_xlabel(r"$\tau$")
+    style.legend_below(figure, 2)
+    return publish(out, "time-order", data, figure=figure)
+
+
+ARTIFACT = Artifact("study-time-order", _cases, _write)
