@@ -36,7 +36,12 @@ def _squared(value: Any, measure: Any) -> float:
 
 
 def _check_finite(name: str, value: Any, measure: Any) -> None:
-    if not np.isfinite(value.values() if isinstance(value, fd.Constant) else _squared(value, measure)).all():
+    if isinstance(value, fd.Constant):
+        found = value.values()
+    else:
+        # Not squared: the compiler would turn (√x)² into x.
+        found = fd.assemble(sum(value[index] for index in np.ndindex(value.ufl_shape)) * measure)
+    if not np.isfinite(found).all():
         raise InputError(f"{name} is not finite everywhere. Look for a division by zero or the root of a negative.")
 
 

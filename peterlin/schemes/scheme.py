@@ -38,7 +38,8 @@ class Scheme(ABC):
         return self.time_of(self.state.step)
 
     def time_of(self, step: int) -> float:
-        return self.settings.final_time * (step / self.settings.steps)
+        """Rounded to 15 digits, so that 0.08 is not written as 0.08000000000000002."""
+        return float(f"{self.settings.final_time * (step / self.settings.steps):.15g}")
 
     def advance(self) -> None:
         """Take one step. If that fails, the state stays as it was."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from peterlin.errors import InputError
 from peterlin.files import publish
+from peterlin.linear import presets
 from peterlin.runtime import on_root
 from peterlin.schemes.state import State
 
@@ -89,4 +90,8 @@ def _transfer(source: Any, target: Any) -> None:
     make = fd.VectorFunctionSpace if space.value_shape else fd.FunctionSpace
     shape = {"dim": space.value_size} if space.value_shape else {}
     discontinuous = make(space.mesh(), "DG", space.ufl_element().embedded_superdegree, **shape)
-    target.interpolate(fd.assemble(fd.interpolate(source, discontinuous)))
+    moved = fd.assemble(fd.interpolate(source, discontinuous))
+    if space.finat_element.is_dg():
+        target.interpolate(moved)
+    else:
+        target.project(moved, solver_parameters=dict(presets.LU))

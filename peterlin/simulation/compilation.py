@@ -44,8 +44,9 @@ class Compilation:
             yield
             return
         command = [sys.executable, "-m", "peterlin.simulation.precompile", str(settings.degree)]
-        quiet = subprocess.DEVNULL
-        with subprocess.Popen(command, cwd=Path(peterlin.__file__).parents[1], stdout=quiet, stderr=quiet) as helper:
+        root, quiet = Path(peterlin.__file__).parents[1], subprocess.DEVNULL
+        # os.environ lacks the variables that MPI has added to the real environment, and which a child must not see.
+        with subprocess.Popen(command, cwd=root, env=dict(os.environ), stdout=quiet, stderr=quiet) as helper:
             try:
                 yield
             finally:

@@ -1,6 +1,7 @@
 """What the person at the terminal is told while waiting. All of it goes to standard error, from rank 0."""
 
 import os
+import shutil
 import sys
 from contextlib import suppress
 from typing import Any
@@ -20,7 +21,9 @@ def _on_terminal() -> bool:
 
 def progress_bar(comm: Any, done: int, steps: int, wanted: bool | None) -> tqdm:
     shown = comm.rank == 0 and (_on_terminal() if wanted is None else wanted)
-    return tqdm(initial=done, total=steps, unit="step", disable=not shown)
+    # A terminal that does not tell its size would get no bar at all.
+    columns, lines = shutil.get_terminal_size()
+    return tqdm(initial=done, total=steps, unit="step", disable=not shown, ncols=min(columns, 100), nrows=lines)
 
 
 def tell(comm: Any, message: str) -> None:
