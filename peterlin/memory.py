@@ -16,8 +16,8 @@ def estimate_gb(cells: int, degree: int = 1, solver: str = "auto") -> float:
 
     The factors of a nested dissection grow as N log N, and as the square of the unknowns on a facet.
     """
-    factors = 3.6e-6 * cells * math.log2(max(cells, 2)) * ((degree + 1) / 2) ** 2
-    return 0.25 + factors * (2.2 if solver == "monolithic" else 1)
+    factors = 4.6e-6 * cells * math.log2(max(cells, 2)) * ((degree + 1) / 2) ** 2
+    return 0.4 + factors * (1.6 if solver == "monolithic" else 1)
 
 
 def limit_gb() -> float:
