@@ -38,7 +38,8 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
     lowest = min(-1e3, *map(least_determinant, states.values()))
     decades = np.ceil(np.log10(-lowest))
     negative = -(10.0 ** np.arange(0, decades + 2, 2))[::-1]
-    positive = np.array([0.25, 0.5, 1, 2, 4, 8])
+    # No level at ½, the value at rest, around which every ripple would show.
+    positive = np.array([0.2, 0.4, 0.6, 1, 2, 4])
     colours = np.vstack(
         [
             colormaps["Reds"](np.linspace(1, 0.35, len(negative))),
@@ -51,7 +52,7 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
         fine, mesh = for_drawing(state)
         values = determinant(fine.interpolation(lattice(fine.order)[subtriangles(fine.order)].mean(axis=1)) @ fine.c)
         drawn = axes.tripcolor(mesh, facecolors=values.ravel(), cmap=cmap, norm=norm, antialiased=False)
-        facts = f"least ${scientific(least_determinant(state))}$, negative on {negative_share(state):.1%} of the area"
+        facts = f"least ${scientific(least_determinant(state))}$, negative on {100 * negative_share(state):.2g}% of the area"
         frame(axes, state, f"({letter}) {title}\n{facts}")
         axes.title.set_fontsize(10)
     bar = figure.colorbar(drawn, ax=grid, label=r"$\det C_h$", extend="max", shrink=0.7)
