@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from peterlin.files import atomic
 
@@ -23,7 +24,7 @@ ERROR_LABELS = {
 
 def panels(rows: int, columns: int, size: tuple[float, float] = (3.6, 3.1), **options: Any) -> tuple[Figure, Any]:
     """``size`` is that of one panel, in inches."""
-    figure = Figure(figsize=(columns * size[0], rows * size[1] + 0.4), layout="constrained")
+    figure = Figure(figsize=(columns * size[0], rows * size[1] + 0.4), layout=ConstrainedLayoutEngine(wspace=0.05))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 

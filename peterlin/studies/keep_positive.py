@@ -28,7 +28,7 @@ def _example2(quick: bool) -> list[Case]:
 
 def _example1(quick: bool) -> list[Case]:
     return [
-        Case("example1", n, 5 if quick else 100, eps=eps, beta=10, keep_positive=True)
+        Case("example1", n, 5 if quick else 200, eps=eps, beta=10, keep_positive=True)
         for eps in (1.0, 0.0)
         for n in ((4, 8) if quick else (4, 8, 16, 32))
     ]
@@ -54,7 +54,7 @@ def _row(result: Result) -> dict[str, str]:
         "run": f"Example {case.example[-1]}, ε = {case.eps:g}, {case.steps} steps",
         "n": str(case.n),
         "least eigenvalue": f"{result.history.min_eigenvalue.min():.1e}",
-        "cells corrected": f"{100 * summary['corrected_cells'] / visits:.2g}%",
+        "cells corrected": f"{100 * summary['corrected_cells'] / visits:.3g}%",
         "shrunk": str(summary["shrunk_cells"]),
         "reset": str(summary["reset_cells"]),
         "largest change": f"{summary['largest_correction']:.0%}",

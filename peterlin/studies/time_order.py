@@ -1,5 +1,6 @@
 """BDF2 against backward Euler: accuracy on Example 1, and stability on Example 2."""
 
+import numpy as np
 import pandas as pd
 
 from peterlin.render import style
@@ -37,13 +38,12 @@ def _write(store: Store, out: Destination) -> str:
         tau = 0.2 / first.steps
         for quantity, linestyle in (("u_l2", "-"), ("c_l2", "--")):
             errors.loglog(tau, first[quantity], **style.line(number, linestyle=linestyle))
-            errors.annotate(f" {quantity[0].replace('c', 'C')}", (tau.iloc[0], first[quantity].iloc[0]), va="center")
-        reference = 0.6 * first.u_l2.iloc[-1] * (tau / tau.iloc[-1]) ** order
-        errors.loglog(tau.iloc[-2:], reference.iloc[-2:], color="grey", linewidth=0.8)
-        errors.annotate(f" slope {order}", (tau.iloc[-2], reference.iloc[-2]), color="grey", va="top")
+            rate = np.log2(first[quantity].iloc[-2] / first[quantity].iloc[-1])
+            label = f"  {quantity[0].replace('c', 'C')}: rate {rate:.2f}"
+            errors.annotate(label, (tau.iloc[0], first[quantity].iloc[0]), va="center", fontsize=9)
         energy.loglog(1 / second.steps, second.greatest_energy, **style.line(number, label=name))
         eigenvalue.semilogx(1 / second.steps, second.least_eigenvalue, **style.line(number))
-    errors.margins(x=0.1)
+    errors.set_xlim(right=0.3)
     errors.set(title="(a) Example 1", ylabel="$L^2$ error")
     energy.set(title="(b) Example 2", ylabel="greatest energy")
     eigenvalue.set_yscale("symlog", linthresh=0.1)

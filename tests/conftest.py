@@ -1,0 +1,25 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from peterlin.runtime import load_firedrake
+
+# For two ranks in a container: as root, and perhaps on one core.
+os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT", "1")
+os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
+os.environ.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
+os.environ.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=150)
+settings.load_profile("seeded")
+
+
+def pytest_collectstart():
+    """Not at import: the process that starts pytest's workers would hand them its MPI."""
+    load_firedrake()
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

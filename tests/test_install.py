@@ -1,0 +1,127 @@
+"""The installer's own steps, with stand-ins for apt-get and sudo, and the package as a wheel."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+import yaml
+from helpers import ROOT, call, copy_of_checkout
+
+import peterlin
+
+LOCK = dict(re.findall(r"^(\S+)==(\S+)$", (ROOT / "install/versions.txt").read_text(), re.MULTILINE))
+
+
+def test_environment_yml_and_pyproject_agree_with_the_lock():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    extras = project["optional-dependencies"]
+    assert set(conda[-1]["pip"]) == {f"{name}=={LOCK[name]}" for name in project["dependencies"] + extras["io"]}
+    assert set(extras["dev"]) <= set(map(str.lower, LOCK))
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == peterlin.__version__
+
+
+HARMLESS = "bash env cat cut cksum dirname mkdir mktemp nproc sed tail touch uname flock"
+
+
+def commands(**bodies):
+    """A PATH that has these stand-ins, and of the real commands only the harmless ones that the installer needs."""
+    folder = Path("bin").absolute()
+    folder.mkdir()
+    for name in HARMLESS.split():
+        (folder / name).symlink_to(shutil.which(name))
+    for name, body in bodies.items():
+        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
+        (folder / name).chmod(0o755)
+    return {"PATH": str(folder)}
+
+
+APT = {"dpkg": "true", "apt-get": 'echo "$@" >>calls', "dpkg-query": '[ "$3" = present ] && printf installed'}
+
+
+@pytest.mark.parametrize("user", [{"id": "echo 0"}, {"id": "echo 1000", "sudo": 'echo sudo >>calls; "$@"'}], ids=list)
+def test_missing_packages_are_installed_as_root_or_through_sudo(user):
+    call(ROOT / "install/apt.sh", "present", "absent", env=commands(**APT, **user))
+    calls = Path("calls").read_text()
+    assert calls.endswith("install --yes --no-install-recommends absent\n")
+    assert ("sudo" in calls) == ("sudo" in user)
+
+
+def test_without_rights_the_line_for_an_administrator_is_printed():
+    done = call(ROOT / "install/apt.sh", "present", "absent", status=1, env=commands(**APT, id="echo 1000"))
+    assert "apt-get install --no-install-recommends absent\n" in done.stderr
+    assert not Path("calls").exists()
+
+
+def test_another_system_is_pointed_to_firedrakes_instructions():
+    Path("os-release").write_text("ID=fedora\n")
+    env = commands() | {"PETERLIN_OS_RELEASE": "os-release", "PETERLIN_CACHE": "cache"}
+    assert "firedrakeproject.org/install" in call(copy_of_checkout() / "install/install.sh", status=1, env=env).stderr
+
+
+def test_a_failed_build_resumes_at_its_stage():
+    stack = Path("stack").absolute()
+    python = stack / "venv/bin/python"
+    python.parent.mkdir(parents=True)
+    python.write_text(f'#!/bin/sh\necho "$@" >>calls\ncase "$*" in *h5py) [ -e {stack}/mended ];; esac\n')
+    python.chmod(0o755)
+    (stack / "done-tools").touch()
+    assert "Stage 'libraries' failed" in call(ROOT / "install/stack.sh", stack, status=1).stderr
+    (stack / "mended").touch()
+    assert call(ROOT / "install/stack.sh", stack).stdout.count("done earlier") == 3
+    assert (stack / "calls").read_text().count(" petsc\n") == 1
+    assert (stack / "done-firedrake").exists()
+
+
+def test_a_second_checkout_builds_nothing_and_runs_its_own_code():
+    checkout = copy_of_checkout()
+    with (checkout / "peterlin/__init__.py").open("a") as file:
+        file.write("__version__ = 'second'\n")
+    # Starting Firedrake has changed XDG_CACHE_HOME in this process.
+    cache = Path(Path(sys.prefix, "extras").read_text().strip()).parent
+    active = {"PETERLIN_CACHE": str(cache), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    assert "[1/5]" not in call("make", "-C", checkout, "env", env=active).stdout
+    assert call(checkout / ".venv/bin/peterlin", "--version", cwd=ROOT).stdout == "peterlin second\n"
+    assert "Wrote" in call(sys.executable, checkout / "reproduce/table1.py", "--quick", env=active).stdout
+    assert (checkout / "quick/tables/table1.tex").exists()
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_the_installed_package_reproduces_a_table_outside_the_checkout(route):
+    checkout, pip = copy_of_checkout(), [sys.executable, "-m", "pip"]
+    offline = ["--no-deps", "--no-build-isolation", "--no-index"]
+    if route == "wheel":
+        call(*pip, "wheel", *offline, checkout)
+        source = next(Path().glob("peterlin-*.whl"))
+    else:
+        git = ["git", "-C", checkout, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+        for arguments in (["init"], ["add", "."], ["commit", "--message", "Test"]):
+            call(*git, *arguments)
+        source = f"git+{checkout.as_uri()}"
+    call(*pip, "install", *offline, "--target", "site", source)
+    shutil.rmtree(checkout)
+    env = {"PYTHONPATH": str(Path("site").absolute())}
+    call("site/bin/peterlin", "reproduce", "table1", "--quick", env=env)
+    assert "not a checkout" in Path("quick/docs/provenance.json").read_text()
+    assert metadata.version("firedrake") in Path("quick/docs/provenance.json").read_text()
+    assert {"report.md", "stored.csv"} <= set(os.listdir("site/peterlin/paper"))
+
+
+@pytest.mark.parametrize("command", ["run example1", "reproduce table1"])
+def test_without_firedrake_a_command_says_what_to_run(command):
+    script = "import sys; sys.modules['firedrake'] = None; from peterlin.cli.main import main; sys.exit(main())"
+    message = call(sys.executable, "-c", script, *command.split(), status=2).stderr
+    assert "make env" in message and len(message.splitlines()) == 2
+
+
+def test_every_target_in_the_help_exists():
+    shown = subprocess.check_output(["make", "-s", "-C", ROOT, "help"], text=True)
+    for target in ("all", "table1", "table8", "figure6", "study-work", "check", "test", "bench", "env"):
+        assert target in shown
+        call("make", "--dry-run", "-C", ROOT, target)

@@ -1,0 +1,125 @@
+import sys
+from pathlib import Path
+
+import firedrake as fd
+import gmsh
+import numpy as np
+import pytest
+from helpers import TWO_RANKS, call
+
+from peterlin import InputError, Problem, Simulation, Wall, example2, read_mesh
+from peterlin.cli.main import main
+
+NAME = "entrée 入口"
+
+
+def save(path="mesh.msh", *, version=4.1, binary=False, groups=(1, 2), clockwise=False, solid=False, options=()):
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        settings = {"General.Terminal": 0, "Mesh.MshFileVersion": version, "Mesh.Binary": binary}
+        for name, value in (settings | {"Mesh.MeshSizeMax": 0.3} | dict(options)).items():
+            gmsh.option.setNumber(name, value)
+        if solid:
+            gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+        else:
+            gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+        gmsh.model.occ.synchronize()
+        if 1 in groups:
+            gmsh.model.addPhysicalGroup(1, [4], 10, NAME)
+            gmsh.model.addPhysicalGroup(1, [1, 3], 20, "side walls")
+        if 2 in groups:
+            gmsh.model.addPhysicalGroup(2, [1], 10, "fluid")
+        gmsh.model.mesh.generate(3 if solid else 2)
+        if clockwise:
+            gmsh.model.mesh.reverse()
+        gmsh.write(str(path))
+    finally:
+        gmsh.finalize()
+    return Path(path)
+
+
+def edited(change, **options):
+    path = save(**options)
+    path.write_bytes(change(path.read_bytes()))
+    return path
+
+
+def energy(path):
+    return Simulation(example2(mesh=read_mesh(path)), final_time=0.02).run().summary()["kinetic_energy"]
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    return energy(save(tmp_path_factory.mktemp("mesh") / "mesh.msh"))
+
+
+SAVED = {
+    "2.2": lambda: save(version=2.2),
+    "2.2 binary": lambda: save(version=2.2, binary=True),
+    "4.1 binary": lambda: save(binary=True),
+    "clockwise": lambda: save(clockwise=True),
+    "path": lambda: save("my mesh é.msh"),
+    "CRLF": lambda: edited(lambda text: text.replace(b"\n", b"\r\n")),
+    "2.2 CRLF with BOM": lambda: edited(lambda text: b"\xef\xbb\xbf" + text.replace(b"\n", b"\r\n"), version=2.2),
+    "no groups": lambda: save(groups=()),
+    "2.2 no groups": lambda: save(groups=(), version=2.2),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_every_way_of_saving_gives_the_same_result(way, reference):
+    path = SAVED[way]()
+    assert energy(path) == pytest.approx(reference, rel=1e-10)
+    if "no groups" not in way:
+        mesh = read_mesh(path)
+        assert list(Problem(mesh, nu=1, eps=1, boundaries={NAME: Wall(), 20: Wall()}).boundaries) == [10, 20]
+        x = fd.SpatialCoordinate(mesh)[0]
+        assert [fd.assemble((1 + x) * fd.ds(tag)) for tag in (10, 20)] == pytest.approx([1, 3])
+
+
+FLAT = """$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n4\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0.5 0.5 0\n$EndNodes
+$Elements\n2\n1 2 2 1 1 1 2 3\n2 2 2 1 1 2 3 4\n$EndElements\n"""
+
+BROKEN = {
+    "cannot be read": lambda: "absent.msh",
+    "is not a Gmsh mesh": lambda: edited(lambda text: b""),
+    "is truncated": lambda: edited(lambda text: text[: len(text) * 3 // 4]),
+    "truncated": lambda: edited(lambda text: text[:-30], binary=True),
+    "has quadrilaterals": lambda: save(options={"Mesh.RecombineAll": 1}),
+    "higher-order": lambda: save(options={"Mesh.ElementOrder": 2}),
+    "is 3D": lambda: save(solid=True, groups=()),
+    "add a Physical Surface": lambda: save(groups=(1,)),
+    "degenerate cells": lambda: edited(lambda text: FLAT.encode()),
+}
+
+
+@pytest.mark.parametrize("cause", BROKEN)
+def test_unusable_files_exit_with_status_2_and_the_cause(cause, capsys):
+    assert main(["run", "example2", "--mesh", str(BROKEN[cause]())]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_unknown_name_lists_the_known_ones():
+    with pytest.raises(InputError, match=rf"'inlet': use one of 10 \({NAME}\), 20 \(side walls\)"):
+        Problem(read_mesh(save()), nu=1, eps=1, boundaries={"inlet": Wall()})
+
+
+CHANNEL = f"""
+from peterlin import *
+from firedrake import SpatialCoordinate, as_vector
+mesh = read_mesh("mesh.msh")
+y = SpatialCoordinate(mesh)[1]
+boundaries = {{"{NAME}": Velocity(as_vector([y * (1 - y), 0]), [[1, 0], [0, 1]]), "side walls": Outflow()}}
+simulation = Simulation(Problem(mesh, nu=1, eps=0.1, boundaries=boundaries), final_time=0.1, steps=3).run()
+numbers = [*simulation.force(10), *simulation.values_at([(0.2, 0.3), (0.8, 0.9)])["p"]]
+if mesh.comm.rank == 0:
+    print(*numbers)
+"""
+
+
+def test_named_boundaries_forces_and_points_on_two_ranks():
+    save()
+    serial = {}
+    exec(CHANNEL, serial)
+    parallel = call(*TWO_RANKS, sys.executable, "-c", CHANNEL).stdout.split()
+    assert np.array(parallel, dtype=float) == pytest.approx(serial["numbers"], rel=1e-8)
