@@ -26,7 +26,7 @@ class Compilation:
         self._comm, self._settings = comm, settings
         self._cold = not self._marker.exists()
         if self._cold:
-            tell(comm, "Compiling kernels, which takes up to a minute. Other parameters and meshes will reuse them.")
+            tell(comm, "Compiling kernels, which takes a minute or so. Other parameters and meshes will reuse them.")
 
     @contextmanager
     def first_step(self) -> Iterator[None]:
