@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -66,12 +67,24 @@ def ranks() -> None:
     one, two = example2_default(), run("example2", 64, 100, ranks=2)
     gap = np.abs(np.divide(one["values"], two["values"]) - 1).max()
     report(f"Example 2, n = 64: step, one rank / two (results {gap:.0e} apart)", one["step"], two["step"], "s")
+    # Cores that share a cache or an execution unit limit any parallel code. Two separate runs show by how much.
+    with ThreadPoolExecutor() as threads:
+        each = np.mean([found["step"] for found in threads.map(lambda _: run("example2", 64, 100), range(2))])
+    report("The machine's limit for that: step alone / half a step beside a second run", one["step"], each / 2, "s")
 
 
 def refinement() -> None:
-    coarse = example2_default()
-    fine = run("example2", 128, 100)
-    report(f"Example 2: step, n = 128 ({fine['peak_gb']:.1f} GB) / n = 64", fine["step"], coarse["step"], "s")
+    """The first 25 steps, after which the flow at n = 128 turns unstable and is no longer the same problem."""
+    warm("example2")
+    coarse, fine = (run("example2", n, 25) for n in (64, 128))
+    report(
+        f"Example 2, to t = 0.25: step, n = 128 ({fine['peak_gb']:.1f} GB) / n = 64", fine["step"], coarse["step"], "s"
+    )
+
+
+def unstable() -> None:
+    coarse, fine = example2_default(), run("example2", 128, 100)
+    report("Example 2, to t = 1: step, n = 128 / n = 64", fine["step"], coarse["step"], "s")
 
 
 def compilation() -> None:
@@ -93,13 +106,13 @@ def profile() -> None:
 
 
 PARTS: dict[str, Callable[[], None]] = {
-    part.__name__: part for part in (monolithic, ranks, refinement, long_run, compilation, largest, profile)
+    part.__name__: part for part in (monolithic, ranks, refinement, long_run, compilation, unstable, largest, profile)
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but largest (12 GB)")
-    chosen = parser.parse_args().parts or [name for name in PARTS if name != "largest"]
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but unstable and largest")
+    chosen = parser.parse_args().parts or [name for name in PARTS if name not in ("unstable", "largest")]
     if unknown := set(chosen) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}: use {', '.join(PARTS)}")
     print("| measure | values | ratio |\n|---|---|---|")

@@ -24,7 +24,7 @@ def require_firedrake() -> None:
 
 def load_firedrake() -> None:
     """Import Firedrake with the command line hidden: PETSc would warn at exit about each flag of ours."""
-    if "firedrake" in sys.modules:
+    if sys.modules.get("firedrake"):
         return
     require_firedrake()
     arguments, sys.argv = sys.argv, sys.argv[:1]

@@ -53,7 +53,7 @@ NATIVE_LU: Options = {
     "pc_factor_mat_ordering_type": "metisnd",
 }
 
-# A copy of the matrix and its factors on each rank: on a few ranks, cheaper than a distributed solve.
+# A copy of the matrix and its factors on each rank: for a scalar problem, cheaper than a distributed solve.
 REDUNDANT_LU: Options = {"ksp_type": "preonly", "pc_type": "redundant", **prefixed("redundant_", NATIVE_LU)}
 
 
@@ -66,6 +66,6 @@ def factorisation(unknowns: int, ranks: int, *, scalar: bool) -> tuple[Options, 
         if scalar and ranks <= 4:
             return NATIVE_LU if ranks == 1 else REDUNDANT_LU, 12
         # Beyond this size MUMPS, which factorises with dense matrix products, wins back its slower solves.
-        if ranks <= 2 and unknowns <= 150_000:
-            return NATIVE_LU if ranks == 1 else REDUNDANT_LU, 10 + unknowns**0.5 / 6
+        if ranks == 1 and unknowns <= 150_000:
+            return NATIVE_LU, 10 + unknowns**0.5 / 6
     return LU, 20

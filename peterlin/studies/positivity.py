@@ -40,10 +40,10 @@ def _map(quick: bool) -> list[Case]:
 
 
 def _variants(quick: bool) -> list[tuple[str, Case]]:
-    """The FEM gets one more refinement, in h or in τ, so that it costs at least as much as HDG."""
+    """The FEM gets one more refinement, in h or in τ, so that it costs at least as much as HDG at n = 64."""
     runs = []
     for name, options in VARIANTS.items():
-        finer = (128,) if name.startswith("FEM") and "steps" not in options else ()
+        finer = (128,) if name.startswith(("FEM", "HDG, the paper's")) and "steps" not in options else ()
         for n in (8,) if quick else (16, 32, 64, *finer):
             case = _case(n, **{"steps": 100} | options)
             runs.append((name, replace(case, steps=case.steps // 10) if quick else case))
