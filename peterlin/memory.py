@@ -16,8 +16,9 @@ def estimate_gb(cells: int, degree: int = 1, solver: str = "auto") -> float:
 
     The factors of a nested dissection grow as N log N, and as the square of the unknowns on a facet.
     """
-    factors = 4.6e-6 * cells * math.log2(max(cells, 2)) * ((degree + 1) / 2) ** 2
-    return 0.4 + factors * (1.6 if solver == "monolithic" else 1)
+    factors = 4.3e-6 * cells * math.log2(max(cells, 2)) * ((degree + 1) / 2) ** 2
+    cell_blocks = 2.4e-8 * cells * (2 * (degree + 1) * (degree + 2)) ** 2
+    return 0.4 + cell_blocks + factors * (1.6 if solver == "monolithic" else 1)
 
 
 def limit_gb() -> float:

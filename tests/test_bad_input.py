@@ -21,6 +21,7 @@ from peterlin.cli.main import main
         ("--alpha 0", "alpha must be"),
         ("--n 0", "n must be"),
         ("--n 100000", "PETERLIN_MEMORY_GB"),
+        ("--n 2 --degree 1000", "PETERLIN_MEMORY_GB"),
         ("--scheme fem --degree 2", "degree must be 1"),
         ("--scheme fem --keep-positive", "keep_positive belongs to the HDG scheme"),
         ("--resume", "--resume needs --output"),

@@ -7,7 +7,6 @@ from string import Template
 import numpy as np
 import pandas as pd
 
-from peterlin.invariants import determinant
 from peterlin.paper import claims, discrepancies
 from peterlin.paper.figures import EXAMPLE2, case_of, example2_cases
 from peterlin.paper.tables import AS_PRINTED, TABLES, table_cases
@@ -43,7 +42,6 @@ def _example2(store: Store, quick: bool) -> str:
                 "positivity lost at": "never" if lost is None else f"{lost:.3g}",
                 "least det C": f"{least_determinant(result.state):.3g}",
                 "area with det C < 0": f"{100 * negative_share(result.state):.3g}%",
-                "greatest det C": f"{determinant(result.state.c).max():.3g}",
                 "greatest tr C at any step": f"{result.history.max_trace.max():.3g}",
             }
         )

@@ -53,7 +53,7 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
         values = determinant(fine.interpolation(lattice(fine.order)[subtriangles(fine.order)].mean(axis=1)) @ fine.c)
         drawn = axes.tripcolor(mesh, facecolors=values.ravel(), cmap=cmap, norm=norm, antialiased=False)
         least, share = scientific(least_determinant(state)), 100 * negative_share(state)
-        facts = f"least ${least}$, negative on {share:.3g}% of the area"
+        facts = f"least ${least}$, greatest ${scientific(determinant(state.resampled(6).c).max())}$\nnegative on {share:.3g}% of the area"
         frame(axes, state, f"({letter}) {title}\n{facts}")
         axes.title.set_fontsize(10)
     bar = figure.colorbar(drawn, ax=grid, label=r"$\det C_h$", extend="max", shrink=0.7)
