@@ -52,8 +52,8 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
         fine, mesh = for_drawing(state)
         values = determinant(fine.interpolation(lattice(fine.order)[subtriangles(fine.order)].mean(axis=1)) @ fine.c)
         drawn = axes.tripcolor(mesh, facecolors=values.ravel(), cmap=cmap, norm=norm, antialiased=False)
-        least, share = scientific(least_determinant(state)), 100 * negative_share(state)
-        facts = f"least ${least}$, greatest ${scientific(determinant(state.resampled(6).c).max())}$\nnegative on {share:.3g}% of the area"
+        least, greatest = scientific(least_determinant(state)), scientific(determinant(state.resampled(6).c).max())
+        facts = f"least ${least}$, greatest ${greatest}$\nnegative on {100 * negative_share(state):.3g}% of the area"
         frame(axes, state, f"({letter}) {title}\n{facts}")
         axes.title.set_fontsize(10)
     bar = figure.colorbar(drawn, ax=grid, label=r"$\det C_h$", extend="max", shrink=0.7)
