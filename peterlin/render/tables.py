@@ -44,13 +44,13 @@ def latex(errors: pd.DataFrame, varied: str, quantities: Sequence[str], caption:
             mantissa, exponent = error_text(row[quantity]).split("e")
             lines[-1] += [rf"${mantissa}\times 10^{{{exponent}}}$", rate_text(row[f"{quantity}_rate"])]
     heading, *body = ("    " + " & ".join(cells) + r" \\" for cells in lines)
-    narrow = [r"  \footnotesize\setlength{\tabcolsep}{2pt}"] if len(quantities) > 2 else []
+    narrow = [r"  \footnotesize\setlength{\tabcolsep}{3pt}"] if len(quantities) > 3 else []
     return "\n".join(
         [
             "% Written by peterlin. Needs the packages amsmath and booktabs.",
             r"\begin{table}[htbp]",
             r"  \centering",
-            rf"  \caption{{{caption}}}\label{{tab:{label}}}",
+            rf"  \caption{{{caption}}}\label{{tab:{label}}}\smallskip",
             *narrow,
             rf"  \begin{{tabular}}{{{'c' * len(lines[0])}}}",
             *(r"    \toprule", heading, r"    \midrule", *body, r"    \bottomrule"),
