@@ -33,10 +33,6 @@ class Snapshot:
     def positions(self, reference_points: np.ndarray) -> np.ndarray:
         return np.column_stack([1 - reference_points.sum(axis=1), reference_points]) @ self.vertices
 
-    @property
-    def areas(self) -> np.ndarray:
-        return np.abs(np.linalg.det(self.vertices[:, 1:] - self.vertices[:, :1])) / 2
-
     def interpolation(self, reference_points: np.ndarray, derivative: int | None = None) -> np.ndarray:
         """The matrix from a cell's stored values to its values, or a reference derivative, at the points."""
         to_monomials = np.linalg.inv(monomials(lattice(self.order), self.order))

@@ -14,7 +14,7 @@ class DirectSolver:
     def __init__(
         self, equation: Equation, solution: Any, prefix: str, options: Options, bcs: Sequence[Any] = ()
     ) -> None:
-        self._solution, self._name = solution, prefix.rstrip("_")
+        self._name = prefix.rstrip("_")
         problem = fd.LinearVariationalProblem(equation.matrix, equation.load, solution, bcs=bcs)
         self._solver = fd.LinearVariationalSolver(problem, solver_parameters=dict(options), options_prefix=prefix)
 

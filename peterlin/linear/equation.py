@@ -1,7 +1,7 @@
 """A linear equation that is solved again and again, with changing coefficients."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,3 @@ class Equation:
     @property
     def matrix(self) -> Any:
         return self.fixed + self.varying
-
-
-class Solver(Protocol):
-    def solve(self) -> None:
-        """Update the solution, or raise RunError."""

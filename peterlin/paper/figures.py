@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from peterlin.paper.tables import ALL_TABLES, TABLES, table_cases
+from peterlin.paper.tables import ALL_TABLES, FINAL_TIME, TABLES, table_cases
 from peterlin.render import style
 from peterlin.render.artifact import Artifact
 from peterlin.render.destination import Destination
@@ -33,7 +33,7 @@ def example2_cases(quick: bool) -> list[Case]:
 
 
 def _label(case: Case) -> str:
-    inverse_tau = case.steps / (case.final_time or 0.2)
+    inverse_tau = case.steps / (case.final_time or FINAL_TIME)
     return rf"{case.scheme.upper()}, $h = 2^{{-{np.log2(case.n):g}}}$, $\tau = 1/{inverse_tau:.0f}$"
 
 

@@ -7,9 +7,9 @@ from string import Template
 import numpy as np
 import pandas as pd
 
-from peterlin.paper import claims, discrepancies
-from peterlin.paper.figures import EXAMPLE2, case_of, example2_cases
-from peterlin.paper.tables import AS_PRINTED, TABLES, table_cases
+from peterlin.paper import check, claims, discrepancies
+from peterlin.paper.figures import EXAMPLE2, case_of
+from peterlin.paper.tables import AS_PRINTED, TABLES
 from peterlin.render.artifact import Artifact
 from peterlin.render.destination import QUICK_MARK, Destination
 from peterlin.render.determinant import least_determinant, negative_share
@@ -89,4 +89,4 @@ def _write(store: Store, out: Destination) -> str:
     return headline
 
 
-ARTIFACT = Artifact("report", lambda quick: [*table_cases(quick), *example2_cases(quick)], _write)
+ARTIFACT = Artifact("report", check.cases, _write)

@@ -61,7 +61,7 @@ class Table:
         )
         theirs = theirs.rename(columns={self.varied: "size", "error": "paper", "rate": "paper_rate"})
         both = ours.merge(theirs[["size", "quantity", "paper", "paper_rate"]])
-        return both.assign(table=self.number, deviation=both.ours / both.paper - 1)
+        return both.assign(deviation=both.ours / both.paper - 1)
 
     def beside_published(self, store: Store, quick: bool) -> str:
         return tables.markdown(

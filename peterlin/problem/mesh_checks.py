@@ -6,6 +6,7 @@ import firedrake as fd
 import numpy as np
 
 from peterlin.errors import InputError
+from peterlin.geometry import areas, edge_vectors
 
 NO_SURFACE = (
     "has no triangles, only curves. Once a model has physical groups, Gmsh saves nothing outside them: "
@@ -19,14 +20,6 @@ CURVED = "has curved, higher-order cells, and the scheme needs straight ones. In
 def cell_vertices(mesh: Any) -> np.ndarray:
     """The corners of this rank's own cells: an array (cell, vertex, coordinate)."""
     return mesh.coordinates.dat.data_ro_with_halos[mesh.coordinates.cell_node_map().values]
-
-
-def edge_vectors(vertices: np.ndarray) -> np.ndarray:
-    return np.roll(vertices, -1, axis=1) - vertices
-
-
-def areas(vertices: np.ndarray) -> np.ndarray:
-    return np.abs(np.linalg.det(edge_vectors(vertices)[:, :2])) / 2
 
 
 def degenerate_cells(vertices: np.ndarray) -> str:

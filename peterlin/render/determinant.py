@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
+from peterlin.geometry import areas
 from peterlin.invariants import determinant
 from peterlin.lattice import lattice, subtriangles
 from peterlin.render.fields import for_drawing, frame
@@ -14,17 +15,23 @@ from peterlin.render.style import panels
 from peterlin.snapshot import Snapshot
 
 
+def _on_lattice(state: Snapshot) -> np.ndarray:
+    return determinant(state.interpolation(lattice(6)) @ state.c)
+
+
+def _at_centres(state: Snapshot, order: int) -> np.ndarray:
+    """At the centres of the ``order``² equal parts of each cell."""
+    return determinant(state.interpolation(lattice(order)[subtriangles(order)].mean(axis=1)) @ state.c)
+
+
 def negative_share(state: Snapshot) -> float:
     """The share of the area with det C < 0, from 64 equal parts of each cell."""
-    centres = lattice(8)[subtriangles(8)].mean(axis=1)
-    return float(
-        np.average((determinant(state.interpolation(centres) @ state.c) < 0).mean(axis=1), weights=state.areas)
-    )
+    return float(np.average((_at_centres(state, 8) < 0).mean(axis=1), weights=areas(state.vertices)))
 
 
 def least_determinant(state: Snapshot) -> float:
     """Over a lattice in each cell. For degree 1 it is at a vertex wherever C is positive definite."""
-    return float(determinant(state.resampled(6).c).min())
+    return float(_on_lattice(state).min())
 
 
 def scientific(value: float) -> str:
@@ -35,7 +42,8 @@ def scientific(value: float) -> str:
 def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
     """One stepped scale for all panels: blues are positive, reds negative, and nothing is white."""
     figure, grid = panels(2, 2, (4.4, 4.2))
-    lowest = min(-1e3, *map(least_determinant, states.values()))
+    sampled = {title: _on_lattice(state) for title, state in states.items()}
+    lowest = min(-1e3, *(values.min() for values in sampled.values()))
     decades = np.ceil(np.log10(-lowest))
     negative = -(10.0 ** np.arange(0, decades + 2, 2))[::-1]
     # No level at ½, the value at rest, around which every ripple would show.
@@ -50,9 +58,9 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
     cmap, norm = ListedColormap(colours).with_extremes(over="#04204a"), BoundaryNorm(levels, len(colours))
     for letter, axes, (title, state) in zip("abcd", grid.ravel(), states.items(), strict=True):
         fine, mesh = for_drawing(state)
-        values = determinant(fine.interpolation(lattice(fine.order)[subtriangles(fine.order)].mean(axis=1)) @ fine.c)
+        values = _at_centres(fine, fine.order)
         drawn = axes.tripcolor(mesh, facecolors=values.ravel(), cmap=cmap, norm=norm, antialiased=False)
-        least, greatest = scientific(least_determinant(state)), scientific(determinant(state.resampled(6).c).max())
+        least, greatest = scientific(sampled[title].min()), scientific(sampled[title].max())
         facts = f"least ${least}$, greatest ${greatest}$\nnegative on {100 * negative_share(state):.3g}% of the area"
         frame(axes, state, f"({letter}) {title}\n{facts}")
         axes.title.set_fontsize(10)

@@ -16,7 +16,7 @@ ARROWS = 400
 
 
 def for_drawing(state: Snapshot) -> tuple[Snapshot, Triangulation]:
-    """Colours are blended linearly within a triangle, so large cells are cut into small triangles first."""
+    """A triangle is drawn in one colour, so large cells are cut into small triangles first."""
     fine = state.resampled(int(np.clip(round((100_000 / len(state.vertices)) ** 0.5), 2, 24)))
     points = fine.positions(lattice(fine.order))
     triangles = subtriangles(fine.order) + points.shape[1] * np.arange(len(points))[:, None, None]

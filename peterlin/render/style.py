@@ -22,7 +22,7 @@ ERROR_LABELS = {
 }
 
 
-def panels(rows: int, columns: int, size: tuple[float, float] = (3.6, 3.1), **options: Any) -> tuple[Figure, Any]:
+def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
     """``size`` is that of one panel, in inches."""
     figure = Figure(figsize=(columns * size[0], rows * size[1] + 0.4), layout=ConstrainedLayoutEngine(wspace=0.05))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)

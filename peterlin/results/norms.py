@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from peterlin.geometry import areas, to_reference
 from peterlin.snapshot import Snapshot
 
 Rule = tuple[np.ndarray, np.ndarray]
@@ -30,10 +31,9 @@ def difference(first: Snapshot, second: Snapshot, field: str, rule: Rule = EXACT
 def gradient_difference(first: Snapshot, second: Snapshot, field: str) -> np.ndarray:
     """An array (direction, cell, point, component), on the exact rule."""
     a, b = ([s.interpolation(EXACT[0], d) @ getattr(s, field) for d in (0, 1)] for s in (first, second))
-    to_reference = np.linalg.inv(first.vertices[:, 1:] - first.vertices[:, :1])
-    return np.einsum("cxd,dcpk->xcpk", to_reference, np.subtract(a, b))
+    return np.einsum("cxd,dcpk->xcpk", to_reference(first.vertices), np.subtract(a, b))
 
 
 def integral(state: Snapshot, values: np.ndarray, rule: Rule = EXACT) -> np.ndarray:
     """Of each component, summed over any leading axis."""
-    return np.einsum("c,p,xcpk->k", state.areas, rule[1], values.reshape(-1, *values.shape[-3:]))
+    return np.einsum("c,p,xcpk->k", areas(state.vertices), rule[1], values.reshape(-1, *values.shape[-3:]))

@@ -25,11 +25,10 @@ class Facets:
         self.space = fd.FunctionSpace(mesh, "HDiv Trace", 0)
         self._pinned = fd.Function(self.space)
 
-    def nodes(self, tag: int | str, space: Any = None) -> np.ndarray:
+    def nodes(self, tag: int | str) -> np.ndarray:
         """This rank's own nodes on a tag, or on ``"on_boundary"``."""
-        space = self.space if space is None else space
-        nodes = space.boundary_nodes(tag)
-        return nodes[nodes < space.node_set.size]
+        nodes = self.space.boundary_nodes(tag)
+        return nodes[nodes < self.space.node_set.size]
 
     def indicator(self, tags: Iterable[int | str]) -> Any:
         function = fd.Function(self.space)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from peterlin.problem.mesh_checks import areas, cell_vertices, edge_vectors
+from peterlin.geometry import areas, edge_vectors
+from peterlin.problem.mesh_checks import cell_vertices
 from peterlin.problem.problem import Problem
 from peterlin.runtime import warn
 from peterlin.settings import Settings

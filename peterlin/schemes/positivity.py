@@ -12,7 +12,7 @@ from peterlin.invariants import deviator_size, half_trace, least_eigenvalue
 
 # No eigenvalue is left below this share of the cell's mean eigenvalue.
 MARGIN = 1e-6
-# A cell whose mean eigenvalue is below this becomes FLOOR * I.
+# A cell whose mean eigenvalue is below half of this becomes FLOOR * I.
 FLOOR = 1e-10
 
 IDENTITY = np.array([1.0, 0.0, 1.0])

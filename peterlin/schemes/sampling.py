@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from FIAT.quadrature_schemes import create_quadrature
 
+from peterlin.geometry import areas
 from peterlin.lattice import lattice
-from peterlin.problem.mesh_checks import areas, cell_vertices
+from peterlin.problem.mesh_checks import cell_vertices
 
 
 def _element(space: Any) -> Any:

@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 from ufl import grad, inner
 
+from peterlin.geometry import to_reference
 from peterlin.invariants import determinant, half_trace, least_eigenvalue
 from peterlin.lattice import lattice
 from peterlin.problem.mesh_checks import cell_vertices
@@ -33,7 +34,7 @@ class Observer:
         velocities, conformations = state.u.function_space(), state.c.function_space()
         self._u_integrals, self._c_integrals = Integrals(velocities), Integrals(conformations)
         self._vertices = cell_vertices(velocities.mesh())
-        self._to_reference = np.linalg.inv(self._vertices[:, 1:] - self._vertices[:, :1])
+        self._to_reference = to_reference(self._vertices)
         self._points = lattice(1 if _degree(state.c) == 1 else 2 * _degree(state.c))
         self._c_basis = basis(conformations, self._points)
         self._u_derivatives = [basis(velocities, lattice(_degree(state.u)), d) for d in ((1, 0), (0, 1))]

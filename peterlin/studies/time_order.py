@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from peterlin.paper.tables import FINAL_TIME
 from peterlin.render import style
 from peterlin.render.artifact import Artifact
 from peterlin.render.destination import Destination
@@ -35,7 +36,7 @@ def _write(store: Store, out: Destination) -> str:
     errors, energy, eigenvalue = grid[0]
     for number, (order, name) in enumerate(METHODS.items()):
         first, second = (data.query(f"time_order == {order} and example == 'example{i}'") for i in (1, 2))
-        tau = 0.2 / first.steps
+        tau = FINAL_TIME / first.steps
         for quantity, linestyle in (("u_l2", "-"), ("c_l2", "--")):
             errors.loglog(tau, first[quantity], **style.line(number, linestyle=linestyle))
             rate = np.log2(first[quantity].iloc[-2] / first[quantity].iloc[-1])
