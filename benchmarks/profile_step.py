@@ -6,9 +6,9 @@ from time import perf_counter
 from typing import Any
 
 from peterlin import Simulation, example1, example2
-from peterlin.linear.assembled import Assembled
-from peterlin.linear.condensation import Condensation
-from peterlin.linear.operator import Operator
+from peterlin.solvers.assembled import Assembled
+from peterlin.solvers.condensation import Condensation
+from peterlin.solvers.operator import Operator
 from peterlin.render.tables import markdown
 from peterlin.schemes.projection import Forcing
 from peterlin.simulation.diagnostics import Observer

@@ -7,12 +7,12 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from peterlin.errors import InputError, Interrupted, PeterlinWarning, RunError
+from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
 
 if TYPE_CHECKING:
     from peterlin.problem.boundaries import Outflow, Velocity, Wall
     from peterlin.problem.examples import example1, example2
-    from peterlin.problem.mesh_file import read_mesh
+    from peterlin.meshes.reading import read_mesh
     from peterlin.problem.problem import Exact, Problem
     from peterlin.render.plot import plot
     from peterlin.simulation.simulation import Simulation
@@ -42,7 +42,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 _MODULES = {
     "problem.boundaries": ("Outflow", "Velocity", "Wall"),
     "problem.examples": ("example1", "example2"),
-    "problem.mesh_file": ("read_mesh",),
+    "meshes.reading": ("read_mesh",),
     "problem.problem": ("Exact", "Problem"),
     "render.plot": ("plot",),
     "simulation.simulation": ("Simulation",),
@@ -52,6 +52,6 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            import_module("peterlin.runtime").load_firedrake()
+            import_module("peterlin.base.runtime").load_firedrake()
             return getattr(import_module(f"peterlin.{module}"), name)
     raise AttributeError(f"module 'peterlin' has no attribute {name!r}")

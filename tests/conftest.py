@@ -4,7 +4,7 @@ import signal
 import pytest
 from hypothesis import settings
 
-from peterlin.runtime import load_firedrake
+from peterlin.base.runtime import load_firedrake
 
 # For two ranks in a container: as root, and perhaps on one core.
 os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT", "1")

@@ -2,7 +2,7 @@ import pytest
 from helpers import difference, distorted_square, may_lose_positivity
 
 from peterlin import RunError, Simulation, example1, example2
-from peterlin.linear.reuse import RefactorRule
+from peterlin.solvers.reuse import RefactorRule
 
 
 @may_lose_positivity

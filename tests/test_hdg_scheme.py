@@ -7,7 +7,7 @@ from helpers import distorted_square, may_lose_positivity, rates
 from ufl import as_matrix, as_vector, cos, div, dot, grad, inner, jump, sin, tr
 
 from peterlin import Problem, Simulation, example1, example2
-from peterlin.linear import presets
+from peterlin.solvers import presets
 
 
 def test_errors_equal_those_of_two_independent_implementations():

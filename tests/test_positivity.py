@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from peterlin import Simulation, example1, example2
-from peterlin.invariants import half_trace, least_eigenvalue
-from peterlin.lattice import lattice
-from peterlin.schemes.positivity import FLOOR, IDENTITY, MARGIN, correct
-from peterlin.schemes.sampling import sample
+from peterlin.arrays.invariants import half_trace, least_eigenvalue
+from peterlin.arrays.lattice import lattice
+from peterlin.schemes.hdg.positivity import FLOOR, IDENTITY, MARGIN, correct
+from peterlin.meshes.sampling import sample
 
 # Loading a Firedrake kernel makes the processor flush subnormal numbers to zero.
 entries = st.floats(-10, 10, allow_subnormal=False)

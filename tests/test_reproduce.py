@@ -19,7 +19,7 @@ from peterlin.render.determinant import least_determinant, negative_share
 from peterlin.results.case import Case
 from peterlin.results.result import Result
 from peterlin.results.store import Store
-from peterlin.snapshot import Snapshot
+from peterlin.arrays.snapshot import Snapshot
 
 
 def test_quick_version_of_the_whole_paper():

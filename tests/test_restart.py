@@ -12,7 +12,7 @@ import pytest
 from helpers import PETERLIN, ROOT, TWO_RANKS, call, difference, distorted_square, may_lose_positivity, run_json
 
 from peterlin import InputError, Simulation, example1, example2
-from peterlin.simulation import checkpoint
+from peterlin.output import checkpoint
 
 LONG_RUN = ["example1", "--n", "4", "--steps", "60"]
 COMPARED = ("time", "kinetic_energy", "trace_integral", "min_det", "u_l2", "u_h1", "p_l2", "c_l2", "c_h1")

@@ -1,1 +1,1 @@
-"""The `peterlin` command."""
+"""The `peterlin` command. Imports anything, as late as it can."""

@@ -11,8 +11,8 @@ from typing import Any
 
 from peterlin import __version__
 from peterlin.cli import reproduce, run
-from peterlin.errors import InputError, Interrupted, PeterlinWarning, RunError
-from peterlin.runtime import launched_rank
+from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
+from peterlin.base.runtime import launched_rank
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from peterlin.errors import InputError, check_choice, check_count
-from peterlin.files import check_writable
+from peterlin.base.errors import InputError, check_choice, check_count
+from peterlin.base.files import check_writable
 
 if TYPE_CHECKING:
     from peterlin.render.artifact import Artifact

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 import peterlin
-from peterlin.errors import InputError, check_count, check_number
-from peterlin.memory import check_fits
-from peterlin.runtime import on_root
-from peterlin.settings import SCHEMES, SOLVERS, Settings
-from peterlin.simulation import output
+from peterlin.base.errors import InputError, check_count, check_number
+from peterlin.base.memory import check_fits
+from peterlin.base.runtime import on_root
+from peterlin.schemes.settings import SCHEMES, SOLVERS, Settings
+from peterlin.output import folder as output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

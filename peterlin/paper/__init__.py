@@ -1,1 +1,1 @@
-"""The paper: a declaration of each table and figure, its published values, and the comparison."""
+"""The paper's tables and figures, its published values, and the comparison. Imports results and render."""

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from peterlin.errors import RunError
-from peterlin.files import write_text
+from peterlin.base.errors import RunError
+from peterlin.base.files import write_text
 from peterlin.paper.figures import example2_cases
 from peterlin.paper.tables import table_cases
 from peterlin.render.tables import markdown

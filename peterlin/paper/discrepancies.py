@@ -17,7 +17,7 @@ from peterlin.results.norms import (
     integral,
 )
 from peterlin.results.store import Store
-from peterlin.snapshot import Snapshot
+from peterlin.arrays.snapshot import Snapshot
 
 Measure = Callable[[Snapshot, Snapshot], float]
 

@@ -1,1 +1,1 @@
-"""The continuous problem. Nothing here knows of a discretisation."""
+"""A fluid on a mesh, with boundaries and data. Imports fluids and meshes, and knows no discretisation."""

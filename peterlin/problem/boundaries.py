@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from peterlin.errors import InputError
+from peterlin.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 from ufl import inner
 
-from peterlin.errors import InputError
+from peterlin.base.errors import InputError
 from peterlin.problem.boundaries import Velocity
 from peterlin.problem.problem import Problem
 

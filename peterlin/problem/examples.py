@@ -5,9 +5,9 @@ from typing import Any
 import firedrake as fd
 from ufl import as_matrix, as_vector, pi, sin, sqrt
 
-from peterlin.errors import check_count
-from peterlin.memory import check_fits
-from peterlin.problem.mesh_checks import check_mesh
+from peterlin.base.errors import check_count
+from peterlin.base.memory import check_fits
+from peterlin.meshes.checks import check_mesh
 from peterlin.problem.problem import Exact, Problem
 
 

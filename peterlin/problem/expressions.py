@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from peterlin.errors import InputError
+from peterlin.base.errors import InputError
 
 SHAPE_NAMES = {(): "a scalar", (2,): "a vector of length 2", (2, 2): "a 2 x 2 matrix"}
 

@@ -13,10 +13,10 @@ import numpy as np
 import ufl
 from ufl import Identity, div, dot, grad, tr
 
-from peterlin.errors import InputError, check_number
+from peterlin.base.errors import InputError, check_number
 from peterlin.problem.boundaries import Condition, Outflow, Tag, Velocity, Wall, resolve_tag
 from peterlin.problem.expressions import expression
-from peterlin.problem.mesh_checks import check_mesh
+from peterlin.meshes.checks import check_mesh
 
 VECTOR, MATRIX = (2,), (2, 2)
 EQUILIBRIUM = np.eye(2) / np.sqrt(2)

@@ -1,1 +1,1 @@
-"""From results to LaTeX, Markdown and PNG. Nothing here needs Firedrake."""
+"""From results to LaTeX, Markdown and PNG. Imports arrays and results, and not Firedrake."""

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from peterlin.files import write_text
+from peterlin.base.files import write_text
 from peterlin.render.style import save
 
 QUICK_MARK = "Quick version, on coarse meshes with few steps"

@@ -7,12 +7,12 @@ from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
-from peterlin.geometry import areas
-from peterlin.invariants import determinant
-from peterlin.lattice import lattice, subtriangles
+from peterlin.arrays.triangles import areas
+from peterlin.arrays.invariants import determinant
+from peterlin.arrays.lattice import lattice, subtriangles
 from peterlin.render.fields import for_drawing, frame
 from peterlin.render.style import panels
-from peterlin.snapshot import Snapshot
+from peterlin.arrays.snapshot import Snapshot
 
 
 def _on_lattice(state: Snapshot) -> np.ndarray:

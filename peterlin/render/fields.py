@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from scipy.spatial import KDTree
 
-from peterlin.lattice import lattice, subtriangles
+from peterlin.arrays.lattice import lattice, subtriangles
 from peterlin.render.style import panels
-from peterlin.snapshot import Snapshot
+from peterlin.arrays.snapshot import Snapshot
 
 ARROWS = 400
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from matplotlib.backend_bases import FigureCanvasBase
 
-from peterlin.errors import check_choice
+from peterlin.base.errors import check_choice
 from peterlin.render.fields import six_panels
 from peterlin.render.style import save
-from peterlin.runtime import on_root
+from peterlin.base.runtime import on_root
 
 
 def plot(simulation: Any, path: str | Path, *, title: str | None = None) -> None:

@@ -1,1 +1,1 @@
-"""Runs as files: naming them, computing each once, and keeping them."""
+"""Runs as files: naming them, computing each once, and keeping them. Imports simulation."""

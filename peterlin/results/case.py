@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from peterlin.memory import estimate_gb
+from peterlin.base.memory import estimate_gb
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,17 @@ import firedrake as fd
 import pandas as pd
 from firedrake.petsc import PETSc
 
-from peterlin.errors import PeterlinWarning, RunError
+from peterlin.base.errors import PeterlinWarning, RunError
 from peterlin.problem import examples
 from peterlin.problem.problem import Problem
-from peterlin.problem.unstructured import unstructured_square
+from peterlin.meshes.unstructured import unstructured_square
 from peterlin.results.case import Case
 from peterlin.results.result import Result
 from peterlin.schemes.tensors import components
-from peterlin.settings import Settings
+from peterlin.schemes.settings import Settings
 from peterlin.simulation.diagnostics import take_snapshot
 from peterlin.simulation.simulation import Simulation
-from peterlin.snapshot import Snapshot
+from peterlin.arrays.snapshot import Snapshot
 
 # The exact solution is kept, for other ways to measure the error, on meshes up to this one.
 FINEST_WITH_EXACT = 32

@@ -1,1 +1,1 @@
-"""Discretisations: spaces, forms, and one time step."""
+"""Discretisations: spaces, forms, and one step. Imports problem and solvers."""

@@ -6,12 +6,12 @@ import firedrake as fd
 import numpy as np
 from ufl import as_vector, inner
 
-from peterlin.errors import RunError
-from peterlin.linear.assembled import Assembled
+from peterlin.base.errors import RunError
+from peterlin.solvers.assembled import Assembled
 from peterlin.problem.expressions import Watch
 from peterlin.problem.problem import Problem
-from peterlin.runtime import everywhere
-from peterlin.schemes.sampling import reference_mass
+from peterlin.base.runtime import everywhere
+from peterlin.meshes.sampling import reference_mass
 from peterlin.schemes.tensors import components, symmetric
 
 

@@ -7,15 +7,15 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from peterlin.errors import RunError
-from peterlin.linear.assembled import Assembled
+from peterlin.base.errors import RunError
+from peterlin.solvers.assembled import Assembled
 from peterlin.problem.boundaries import known_tags
 from peterlin.problem.problem import Problem
-from peterlin.runtime import everywhere
-from peterlin.schemes.facets import Facets
-from peterlin.schemes.sampling import Integrals
+from peterlin.base.runtime import everywhere
+from peterlin.schemes.hdg.facets import Facets
+from peterlin.meshes.sampling import Integrals
 from peterlin.schemes.state import State
-from peterlin.settings import Settings
+from peterlin.schemes.settings import Settings
 
 
 class Scheme(ABC):

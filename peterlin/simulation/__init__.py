@@ -1,1 +1,1 @@
-"""The time loop, with what it observes and writes. Nothing here knows which scheme it drives."""
+"""Advancing in time or solving for a steady flow, and observing it. Imports schemes and output."""

@@ -13,9 +13,9 @@ import loopy
 from pyop2.configuration import configuration
 
 import peterlin
-from peterlin.runtime import launched_rank
-from peterlin.settings import Settings
-from peterlin.simulation.progress import tell
+from peterlin.base.runtime import launched_rank
+from peterlin.schemes.settings import Settings
+from peterlin.base.progress import tell
 
 
 class Compilation:

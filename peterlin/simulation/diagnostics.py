@@ -7,16 +7,16 @@ import firedrake as fd
 import numpy as np
 from ufl import grad, inner
 
-from peterlin.geometry import to_reference
-from peterlin.invariants import determinant, half_trace, least_eigenvalue
-from peterlin.lattice import lattice
-from peterlin.problem.mesh_checks import cell_vertices
+from peterlin.arrays.triangles import to_reference
+from peterlin.arrays.invariants import determinant, half_trace, least_eigenvalue
+from peterlin.arrays.lattice import lattice
+from peterlin.meshes.checks import cell_vertices
 from peterlin.problem.problem import Problem
 from peterlin.schemes.projection import data_degree
-from peterlin.schemes.sampling import Integrals, basis, cell_values, combine, sample
+from peterlin.meshes.sampling import Integrals, basis, cell_values, combine, sample
 from peterlin.schemes.state import State
 from peterlin.schemes.tensors import symmetric
-from peterlin.snapshot import Snapshot
+from peterlin.arrays.snapshot import Snapshot
 
 
 def _degree(function: Any) -> int:

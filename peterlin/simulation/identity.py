@@ -6,9 +6,9 @@ import firedrake as fd
 import numpy as np
 from ufl import inner
 
-from peterlin.geometry import areas
+from peterlin.arrays.triangles import areas
 from peterlin.problem.boundaries import Velocity, Wall
-from peterlin.problem.mesh_checks import cell_vertices
+from peterlin.meshes.checks import cell_vertices
 from peterlin.schemes.scheme import Scheme
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 
-from peterlin.errors import InputError
+from peterlin.base.errors import InputError
 from peterlin.schemes.state import State
 
 

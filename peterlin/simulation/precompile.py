@@ -4,11 +4,11 @@ import sys
 
 import firedrake as fd
 
-from peterlin.linear.assembled import Assembled
+from peterlin.solvers.assembled import Assembled
 from peterlin.problem.problem import Problem
-from peterlin.schemes.hdg import HDG
-from peterlin.schemes.hdg_systems import SplitSystem
-from peterlin.settings import Settings
+from peterlin.schemes.hdg.linear import HDG
+from peterlin.schemes.hdg.systems import SplitSystem
+from peterlin.schemes.settings import Settings
 from peterlin.simulation.compilation import compiling
 
 if __name__ == "__main__":

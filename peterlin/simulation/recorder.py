@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from peterlin.errors import InputError
-from peterlin.files import write_text
+from peterlin.base.errors import InputError
+from peterlin.base.files import write_text
 from peterlin.problem.boundaries import known_tags
-from peterlin.runtime import on_root
+from peterlin.base.runtime import on_root
 from peterlin.schemes.scheme import Scheme
-from peterlin.simulation import checkpoint, output
-from peterlin.simulation.history import Row, append_row, read_history, write_history
+from peterlin.output import checkpoint
+from peterlin.output import folder as output
+from peterlin.output.history import Row, append_row, read_history, write_history
 from peterlin.simulation.identity import run_parameters
-from peterlin.simulation.paraview import TimeSeries, require_vtk
+from peterlin.output.paraview import TimeSeries, require_vtk
 from peterlin.simulation.points import Probes
 
 

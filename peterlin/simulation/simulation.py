@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
-from peterlin.errors import InputError, Interrupted, RunError, check_choice, check_count, check_number
-from peterlin.memory import check_fits
+from peterlin.base.errors import InputError, Interrupted, RunError, check_choice, check_count, check_number
+from peterlin.base.memory import check_fits
 from peterlin.problem.boundaries import Tag, resolve_tag
 from peterlin.problem.data_checks import check_data
 from peterlin.problem.problem import Problem
-from peterlin.runtime import warn
+from peterlin.base.runtime import warn
 from peterlin.schemes.tensors import symmetric
-from peterlin.schemes.variants import make_scheme
-from peterlin.settings import Settings
-from peterlin.simulation import progress as terminal
+from peterlin.schemes.catalogue import make_scheme
+from peterlin.schemes.settings import Settings
+from peterlin.base import progress as terminal
 from peterlin.simulation.compilation import Compilation
 from peterlin.simulation.diagnostics import Observer, error_norms, take_snapshot
-from peterlin.simulation.history import Row
+from peterlin.output.history import Row
 from peterlin.simulation.points import Probes
 from peterlin.simulation.recorder import Recorder
 from peterlin.simulation.signals import deferred_signals
-from peterlin.snapshot import Snapshot
+from peterlin.arrays.snapshot import Snapshot
 
 
 def _settings(problem: Problem, final_time: float | None, steps: int | None, others: dict[str, Any]) -> Settings:

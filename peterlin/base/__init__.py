@@ -1,0 +1,1 @@
+"""Errors, files, memory, MPI ranks and the terminal. Imports nothing else of the package."""

@@ -1,0 +1,45 @@
+"""How much memory a run needs, and how much it may have."""
+
+import math
+import os
+from pathlib import Path
+
+import psutil
+
+from peterlin.base.errors import InputError, check_number
+
+LIMIT_VARIABLE = "PETERLIN_MEMORY_GB"
+
+
+def estimate_gb(cells: int, degree: int = 1, solver: str = "auto") -> float:
+    """Peak memory of an HDG run, from the measurements in docs/performance.md.
+
+    The factors of a nested dissection grow as N log N, and as the square of the unknowns on a facet.
+    """
+    factors = 4.3e-6 * cells * math.log2(max(cells, 2)) * ((degree + 1) / 2) ** 2
+    cell_blocks = 2.4e-8 * cells * (2 * (degree + 1) * (degree + 2)) ** 2
+    return 0.4 + cell_blocks + factors * (1.6 if solver == "monolithic" else 1)
+
+
+def limit_gb() -> float:
+    """The machine's memory, or its container's if that is less, unless the user has set another limit."""
+    if text := os.environ.get(LIMIT_VARIABLE):
+        try:
+            return check_number(LIMIT_VARIABLE, float(text))
+        except ValueError:
+            raise InputError(f"{LIMIT_VARIABLE} must be a finite number > 0, not {text!r}") from None
+    limits = [psutil.virtual_memory().total]
+    for file in map(Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        if file.exists() and (content := file.read_text().strip()).isdigit():
+            limits.append(int(content))
+    return min(limits) / 1e9
+
+
+def check_fits(cells: int, degree: int = 1, solver: str = "auto") -> None:
+    needed, limit = estimate_gb(cells, degree, solver), limit_gb()
+    if needed > limit:
+        raise InputError(
+            f"{cells:,} cells of degree {degree} need about {needed:,.1f} GB of memory, and the limit is "
+            f"{limit:,.1f} GB. Use a coarser mesh, or lift the limit by setting {LIMIT_VARIABLE} "
+            "(on a cluster, to the memory of all the nodes together)."
+        )

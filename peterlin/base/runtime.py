@@ -1,0 +1,71 @@
+"""Starting Firedrake, and the few things that all MPI ranks must do together."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+from typing import Any, TypeVar
+
+from peterlin.base.errors import InputError, PeterlinWarning, RunError
+
+T = TypeVar("T")
+
+
+def require_firedrake() -> None:
+    if find_spec("firedrake") is None:
+        raise InputError(
+            "Firedrake is not installed for this Python.\nIn a checkout, run `make env` and "
+            "`source .venv/bin/activate`; elsewhere, see https://www.firedrakeproject.org/install.html"
+        )
+
+
+def load_firedrake() -> None:
+    """Import Firedrake with the command line hidden: PETSc would warn at exit about each flag of ours."""
+    if sys.modules.get("firedrake"):
+        return
+    require_firedrake()
+    arguments, sys.argv = sys.argv, sys.argv[:1]
+    try:
+        import_module("firedrake")
+    finally:
+        sys.argv = arguments
+
+
+def optional_module(name: str, purpose: str) -> ModuleType:
+    try:
+        return import_module(name)
+    except (ImportError, OSError) as error:
+        raise InputError(f"{purpose} needs the {name} package (pip install {name}): {error}") from error
+
+
+def launched_rank() -> int | None:
+    """This process's rank if mpiexec started it, known without starting MPI."""
+    rank = os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK"))
+    return None if rank is None else int(rank)
+
+
+def on_root(comm: Any, action: Callable[[], T]) -> T:
+    """Run ``action`` on rank 0. Every rank gets its result or its exception, so that none waits for ever."""
+    result: Any = None
+    failure = None
+    if comm.rank == 0:
+        try:
+            result = action()
+        except (InputError, RunError, OSError) as error:
+            failure = error
+    result, failure = comm.bcast((result, failure)) if comm.size > 1 else (result, failure)
+    if failure is not None:
+        raise failure
+    return result
+
+
+def everywhere(comm: Any, condition: object) -> bool:
+    return all(comm.allgather(bool(condition)))
+
+
+def warn(comm: Any, message: str) -> None:
+    if comm.rank == 0:
+        warnings.warn(message, PeterlinWarning, stacklevel=3)

@@ -1,1 +1,0 @@
-"""Linear solvers. Nothing here knows of viscoelasticity."""

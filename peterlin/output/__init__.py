@@ -1,0 +1,1 @@
+"""The files of a run: history, ParaView and checkpoints. Imports meshes, and knows no scheme."""

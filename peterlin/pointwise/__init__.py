@@ -1,0 +1,1 @@
+"""UFL expressions, and their derivatives, as compiled functions of one point. Imports base."""

@@ -1,0 +1,1 @@
+"""The paper's comparison, with continuous elements. Imports schemes, but not its hdg."""

@@ -1,0 +1,1 @@
+"""The forms of Section 2, the paper's linear step and the implicit one. Imports schemes, but not its fem."""
