@@ -9,8 +9,9 @@ dependencies:
   - make
   - pip
   - pip:
-      - gmsh==4.15.2
+      - "gmsh==4.15.2; sys_platform != 'linux' or platform_machine == 'x86_64'"
       - matplotlib==3.11.2
+      - meshio==5.3.5
       - numpy==2.4.6
       - pandas==3.1.2
       - psutil==7.2.2

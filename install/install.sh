@@ -32,6 +32,14 @@ active_firedrake() {
     return 1
 }
 
+# requirements PYTHON: the other Python packages, one on each line.
+requirements() {
+    "$1" -c 'import sys, tomllib
+project = tomllib.load(open(sys.argv[1], "rb"))["project"]
+extras = project["optional-dependencies"]
+print(*project["dependencies"], *extras["io"], *extras["dev"], sep="\n")' "$root/pyproject.toml"
+}
+
 build_firedrake() {
     local release=${PETERLIN_OS_RELEASE:-/etc/os-release} system="" version stack
     # shellcheck disable=SC1090
@@ -57,7 +65,10 @@ build_firedrake() {
     mkdir -p "$stack"
     # shellcheck disable=SC2046
     PETERLIN_APT_LOG=$stack/install.log "$here/apt.sh" $(cat "$here/apt-packages.txt")
-    [ -e "$stack/done-firedrake" ] || "$here/stack.sh" "$stack"
+    if [ ! -e "$stack/done-firedrake" ]; then
+        requirements /usr/bin/python3 >"$stack/requirements.txt"
+        "$here/stack.sh" "$stack"
+    fi
     base=$stack/venv/bin/python
 }
 
@@ -87,10 +98,7 @@ mkdir -p "$cache"
     [ ! -e "$extras/done" ] || exit 0
     echo "Installing the other Python packages (about a minute; log: $extras/install.log)"
     layer "$extras" "$base"
-    "$base" -c 'import sys, tomllib
-project = tomllib.load(open(sys.argv[1], "rb"))["project"]
-print(*project["dependencies"], *sum(project["optional-dependencies"].values(), []), sep="\n")' \
-        "$root/pyproject.toml" >"$extras/requirements.txt"
+    requirements "$base" >"$extras/requirements.txt"
     if ! "$extras/bin/python" -m pip install --constraint "$pins" --requirement "$extras/requirements.txt" \
         >"$extras/install.log" 2>&1; then
         tail -n 20 "$extras/install.log" >&2

@@ -22,6 +22,18 @@ stage_tools() {
     pip_install --upgrade pip setuptools wheel Cython numpy pybind11 pkgconfig scikit-build-core ninja hatchling
 }
 
+# Whatever would be found missing after the long build is looked for before it.
+stage_prerequisites() {
+    local program free
+    for program in gcc g++ gfortran make cmake mpicc mpicxx mpiexec; do
+        command -v "$program" || { echo "The build needs $program, and it is not on the PATH."; return 1; }
+    done
+    free=$(df -Pk "$stack" | awk 'NR == 2 { print $4 }')
+    [ "$free" -gt 4000000 ] || { echo "The build needs 4 GB in $stack. Set PETERLIN_CACHE to a larger disk."; return 1; }
+    pip_install --dry-run --only-binary gmsh,vtk --requirement "$stack/requirements.txt" ||
+        { echo "A Python package that peterlin needs is not to be had for this system: see above."; return 1; }
+}
+
 stage_petsc() {
     local options=(
         --with-fortran-bindings=0 --with-x=0 --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
@@ -52,6 +64,7 @@ stage_firedrake() {
 
 stages=(
     "tools:build tools (under a minute)"
+    "prerequisites:checking for everything else that is needed (under a minute)"
     "petsc:PETSc with MUMPS and MPI (about 8 minutes)"
     "petsc4py:petsc4py (about 3 minutes)"
     "libraries:h5py and Firedrake's other libraries (about 2 minutes)"

@@ -1,4 +1,4 @@
-"""The linear HDG scheme for the diffusive Peterlin model (arXiv:2503.08127), in Firedrake.
+"""Viscoelastic flow by the HDG method of arXiv:2503.08127, in Firedrake.
 
 The names in ``__all__`` are the public interface. The submodules are internal and may change.
 """
@@ -10,23 +10,37 @@ from typing import TYPE_CHECKING, Any
 from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
 
 if TYPE_CHECKING:
-    from peterlin.problem.boundaries import Outflow, Velocity, Wall
-    from peterlin.problem.examples import example1, example2
+    from peterlin.fluids.models import FeneCR, FeneP, Giesekus, OldroydB, PTT
+    from peterlin.fluids.peterlin import Peterlin
+    from peterlin.fluids.polymer import Polymer
     from peterlin.meshes.reading import read_mesh
+    from peterlin.problem.boundaries import Outflow, Pressure, Symmetry, Velocity, Wall
+    from peterlin.problem.examples import example1, example2
     from peterlin.problem.problem import Exact, Problem
     from peterlin.render.plot import plot
     from peterlin.simulation.simulation import Simulation
+    from peterlin.simulation.steady import Steady
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Exact",
+    "FeneCR",
+    "FeneP",
+    "Giesekus",
     "InputError",
     "Interrupted",
+    "OldroydB",
     "Outflow",
+    "PTT",
+    "Peterlin",
     "PeterlinWarning",
+    "Polymer",
+    "Pressure",
     "Problem",
     "RunError",
     "Simulation",
+    "Steady",
+    "Symmetry",
     "Velocity",
     "Wall",
     "example1",
@@ -40,12 +54,16 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 # Loaded on first use, so that rendering and `peterlin --help` work without Firedrake.
 _MODULES = {
-    "problem.boundaries": ("Outflow", "Velocity", "Wall"),
-    "problem.examples": ("example1", "example2"),
+    "fluids.models": ("FeneCR", "FeneP", "Giesekus", "OldroydB", "PTT"),
+    "fluids.peterlin": ("Peterlin",),
+    "fluids.polymer": ("Polymer",),
     "meshes.reading": ("read_mesh",),
+    "problem.boundaries": ("Outflow", "Pressure", "Symmetry", "Velocity", "Wall"),
+    "problem.examples": ("example1", "example2"),
     "problem.problem": ("Exact", "Problem"),
     "render.plot": ("plot",),
     "simulation.simulation": ("Simulation",),
+    "simulation.steady": ("Steady",),
 }
 
 

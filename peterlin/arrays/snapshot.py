@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from peterlin.arrays.lattice import lattice
+from peterlin.arrays.triangles import positions
 
 
 def monomials(points: np.ndarray, degree: int, derivative: int | None = None) -> np.ndarray:
@@ -31,7 +32,7 @@ class Snapshot:
     c: np.ndarray
 
     def positions(self, reference_points: np.ndarray) -> np.ndarray:
-        return np.column_stack([1 - reference_points.sum(axis=1), reference_points]) @ self.vertices
+        return positions(self.vertices, reference_points)
 
     def interpolation(self, reference_points: np.ndarray, derivative: int | None = None) -> np.ndarray:
         """The matrix from a cell's stored values to its values, or a reference derivative, at the points."""

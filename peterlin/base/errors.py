@@ -4,6 +4,9 @@ import math
 from collections.abc import Collection
 from numbers import Integral, Real
 
+# In any units: a product of three such numbers is about all that floating point holds.
+LARGEST = 1e100
+
 
 class InputError(ValueError):
     """Bad input. The command line exits with status 2."""
@@ -25,15 +28,37 @@ class PeterlinWarning(UserWarning):
     """The run goes on, but its result may not be what was meant."""
 
 
+def plain(value: object) -> object:
+    """A NumPy scalar, or an array without axes, as the Python value that it holds."""
+    return value.item() if hasattr(value, "item") and getattr(value, "shape", None) == () else value
+
+
+def check_real(name: str, value: object, bound: str = "") -> float:
+    value = plain(value)
+    if not isinstance(value, Real) or isinstance(value, bool) or not -math.inf < value < math.inf:  # type: ignore[operator]
+        raise InputError(f"{name} must be a finite number{bound}, not {value!r}")
+    if abs(value) > LARGEST:  # type: ignore[operator]
+        raise InputError(f"{name} is beyond {LARGEST:g}: its products would overflow")
+    return float(value)
+
+
 def check_number(name: str, value: object, *, zero_allowed: bool = False) -> float:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        if math.isfinite(number) and (number > 0 or (zero_allowed and number == 0)):
-            return number
-    raise InputError(f"{name} must be a finite number {'>= 0' if zero_allowed else '> 0'}, not {value!r}")
+    bound = " >= 0" if zero_allowed else " > 0"
+    number = check_real(name, value, bound)
+    if number < 0 or (number == 0 and not zero_allowed):
+        raise InputError(f"{name} must be a finite number{bound}, not {plain(value)!r}")
+    if number < 1 / LARGEST and not zero_allowed:
+        raise InputError(f"{name} is below {1 / LARGEST:g}: dividing by it would overflow")
+    return number
+
+
+def check_switch(name: str, value: object) -> bool:
+    check_choice(name, plain(value), (True, False))
+    return bool(value)
 
 
 def check_count(name: str, value: object) -> int:
+    value = plain(value)
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1:
         return int(value)
     raise InputError(f"{name} must be a whole number >= 1, not {value!r}")

@@ -9,7 +9,10 @@ from peterlin.base.errors import InputError
 
 
 def check_writable(folder: Path) -> None:
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    except OSError as error:
+        raise InputError(f"cannot write the output to '{folder}': {error.strerror}") from None
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"cannot write the output to '{folder}': '{nearest}' is not a writable folder")
 

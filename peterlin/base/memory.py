@@ -11,14 +11,15 @@ from peterlin.base.errors import InputError, check_number
 LIMIT_VARIABLE = "PETERLIN_MEMORY_GB"
 
 
-def estimate_gb(cells: int, degree: int = 1, solver: str = "auto") -> float:
+def estimate_gb(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False) -> float:
     """Peak memory of an HDG run, from the measurements in docs/performance.md.
 
-    The factors of a nested dissection grow as N log N, and as the square of the unknowns on a facet.
+    The factors of a nested dissection grow as N log N, and as the square of the unknowns on a facet. A
+    ``coupled`` scheme solves for all of C together with the flow.
     """
     factors = 4.3e-6 * cells * math.log2(max(cells, 2)) * ((degree + 1) / 2) ** 2
     cell_blocks = 2.4e-8 * cells * (2 * (degree + 1) * (degree + 2)) ** 2
-    return 0.4 + cell_blocks + factors * (1.6 if solver == "monolithic" else 1)
+    return 0.4 + (cell_blocks + factors) * (1.6 if coupled or solver == "monolithic" else 1)
 
 
 def limit_gb() -> float:
@@ -35,8 +36,8 @@ def limit_gb() -> float:
     return min(limits) / 1e9
 
 
-def check_fits(cells: int, degree: int = 1, solver: str = "auto") -> None:
-    needed, limit = estimate_gb(cells, degree, solver), limit_gb()
+def check_fits(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False) -> None:
+    needed, limit = estimate_gb(cells, degree, solver, coupled=coupled), limit_gb()
     if needed > limit:
         raise InputError(
             f"{cells:,} cells of degree {degree} need about {needed:,.1f} GB of memory, and the limit is "

@@ -4,8 +4,8 @@ import os
 import shutil
 import sys
 from contextlib import suppress
-from typing import Any
 
+from mpi4py import MPI
 from tqdm import tqdm
 
 from peterlin.base.runtime import launched_rank
@@ -19,13 +19,14 @@ def _on_terminal() -> bool:
     return sys.stderr.isatty()
 
 
-def progress_bar(comm: Any, done: int, steps: int, wanted: bool | None) -> tqdm:
+def progress_bar(comm: MPI.Comm, done: int, steps: int, wanted: bool | None, **look: str) -> tqdm:
     shown = comm.rank == 0 and (_on_terminal() if wanted is None else wanted)
     # A terminal that does not tell its size would get no bar at all.
     columns, lines = shutil.get_terminal_size()
-    return tqdm(initial=done, total=steps, unit="step", disable=not shown, ncols=min(columns, 100), nrows=lines)
+    options = {"unit": "step", "ncols": min(columns, 100), "nrows": lines} | look
+    return tqdm(initial=done, total=steps, disable=not shown, **options)
 
 
-def tell(comm: Any, message: str) -> None:
+def tell(comm: MPI.Comm, message: str) -> None:
     if comm.rank == 0:
         tqdm.write(message, file=sys.stderr)

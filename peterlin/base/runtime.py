@@ -1,5 +1,7 @@
 """Starting Firedrake, and the few things that all MPI ranks must do together."""
 
+from __future__ import annotations
+
 import os
 import sys
 import warnings
@@ -7,9 +9,12 @@ from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from peterlin.base.errors import InputError, PeterlinWarning, RunError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 T = TypeVar("T")
 
@@ -47,7 +52,7 @@ def launched_rank() -> int | None:
     return None if rank is None else int(rank)
 
 
-def on_root(comm: Any, action: Callable[[], T]) -> T:
+def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
     """Run ``action`` on rank 0. Every rank gets its result or its exception, so that none waits for ever."""
     result: Any = None
     failure = None
@@ -62,10 +67,10 @@ def on_root(comm: Any, action: Callable[[], T]) -> T:
     return result
 
 
-def everywhere(comm: Any, condition: object) -> bool:
+def everywhere(comm: MPI.Comm, condition: object) -> bool:
     return all(comm.allgather(bool(condition)))
 
 
-def warn(comm: Any, message: str) -> None:
+def warn(comm: MPI.Comm, message: str) -> None:
     if comm.rank == 0:
         warnings.warn(message, PeterlinWarning, stacklevel=3)

@@ -32,13 +32,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--final-time", type=float, metavar="T")
 
     group = parser.add_argument_group("the scheme")
-    group.add_argument("--scheme", choices=SCHEMES, help="hdg by default; those with a hyphen change one ingredient")
+    group.add_argument("--scheme", choices=SCHEMES, help="hdg, the paper's, by default")
     group.add_argument("--degree", type=int, metavar="K")
     group.add_argument("--steps", type=int, metavar="N", help="by default, as many as keep the paper's time step")
     group.add_argument("--alpha", type=float, metavar="X", help="penalty on u")
     group.add_argument("--beta", type=float, metavar="X", help="penalty on C")
     group.add_argument("--unscaled-penalty", action="store_true", help="use beta/h in place of eps*beta/h")
     group.add_argument("--keep-positive", action="store_true", help="correct C so that it stays positive definite")
+    group.add_argument("--log-conformation", action="store_true", help="with hdg-implicit and eps = 0: solve for log C")
     group.add_argument("--time-order", type=int, choices=(1, 2), help="1: the paper's backward Euler; 2: BDF2")
     group.add_argument("--solver", choices=SOLVERS, help="monolithic: all fields at once, with an LU at each step")
     group.add_argument("--petsc", default="", metavar="OPTIONS", help="such as --petsc='-flow_ksp_monitor'")
@@ -78,8 +79,7 @@ def _petsc_options(text: str) -> dict[str, object]:
 
 def _check_early(arguments: argparse.Namespace, settings: dict[str, Any]) -> None:
     """Refuse what can be refused before Firedrake has even started."""
-    placeholders: dict[str, Any] = {"final_time": 1.0, "steps": 1}
-    checked = Settings(**placeholders | settings)
+    checked = Settings(**settings)
     for name, value in _given(arguments, "nu", "eps").items():
         check_number(name, value, zero_allowed=name == "eps")
     for name, value in _given(arguments, "n", "save_every").items():

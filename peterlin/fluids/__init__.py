@@ -1,1 +1,1 @@
-"""What flows: each model's stress, relaxation and rest state. Imports base and pointwise, and knows no mesh."""
+"""What flows: each model's stress, relaxation and rest state. Imports arrays and pointwise, and knows no mesh."""

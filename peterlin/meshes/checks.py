@@ -1,7 +1,5 @@
 """What a mesh must be: planar, straight-sided triangles, none of them flat."""
 
-from typing import Any
-
 import firedrake as fd
 import numpy as np
 
@@ -12,12 +10,16 @@ NO_SURFACE = (
     "has no triangles, only curves. Once a model has physical groups, Gmsh saves nothing outside them: "
     "add a Physical Surface, and mesh in 2D."
 )
-QUADRILATERALS = "has quadrilaterals, and the scheme needs triangles. In Gmsh, remove Recombine."
+QUADRILATERALS = "has quadrilaterals, and the scheme needs triangles. In Gmsh, remove Recombine and Mesh.RecombineAll."
 THREE_DIMENSIONS = "is 3D, and the model is 2D. Mesh a surface in a plane z = constant, with `gmsh -2`."
-CURVED = "has curved, higher-order cells, and the scheme needs straight ones. In Gmsh, use `-order 1`."
+CURVED = (
+    "has curved, higher-order cells, and the scheme needs straight ones. "
+    "In Gmsh, use `-order 1`, which is Mesh.ElementOrder = 1."
+)
+SHORT_PERIOD = "has too few cells between its periodic sides. Mesh it with at least three across."
 
 
-def cell_vertices(mesh: Any) -> np.ndarray:
+def cell_vertices(mesh: fd.MeshGeometry) -> np.ndarray:
     """The corners of this rank's own cells: an array (cell, vertex, coordinate)."""
     return mesh.coordinates.dat.data_ro_with_halos[mesh.coordinates.cell_node_map().values]
 
@@ -33,7 +35,7 @@ def degenerate_cells(vertices: np.ndarray) -> str:
     return f"has degenerate cells, with no area; one is near ({x:g}, {y:g}). Mend the geometry there and mesh again."
 
 
-def check_mesh(mesh: Any) -> None:
+def check_mesh(mesh: fd.MeshGeometry) -> None:
     if not isinstance(mesh, fd.MeshGeometry):
         raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}. For a Gmsh file, use read_mesh(path).")
     if mesh.geometric_dimension == 3:
@@ -45,6 +47,8 @@ def check_mesh(mesh: Any) -> None:
     elif mesh.coordinates.ufl_element().degree() > 1:
         complaint = CURVED
     else:
-        complaint = max(mesh.comm.allgather(degenerate_cells(cell_vertices(mesh))))
+        corners = np.sort(fd.FunctionSpace(mesh, "CG", 1).cell_node_map().values, axis=1)
+        own = degenerate_cells(cell_vertices(mesh)) if np.diff(corners).all() else SHORT_PERIOD
+        complaint = max(mesh.comm.allgather(own))
     if complaint:
         raise InputError(f"the mesh {complaint}")

@@ -1,30 +1,65 @@
 """Firedrake meshes from Gmsh files."""
 
 from pathlib import Path
-from typing import Any
 
 import firedrake as fd
 from firedrake.mesh import plex_from_cell_list
+from firedrake.petsc import PETSc
+from mpi4py import MPI
 
+from peterlin.base.errors import InputError
 from peterlin.base.memory import check_fits
-from peterlin.meshes.gmsh_format import read_gmsh
 from peterlin.base.runtime import on_root
+from peterlin.meshes.gmsh_format import Unusable, parse
+from peterlin.meshes.tags import FACE_SETS, store_names
+from peterlin.meshes.triangulation import Triangulation, triangulate
 
 
-def read_mesh(path: str | Path, *, comm: Any = fd.COMM_WORLD) -> Any:
+def read_mesh(path: str | Path, *, comm: MPI.Comm = fd.COMM_WORLD) -> fd.MeshGeometry:
     """Read a Gmsh file of triangles. Its Physical Curves become boundaries, known by tag and by name.
 
     Firedrake's own reader drops the names, and loads a file without a Physical Surface as a 1D mesh.
     """
-    data = on_root(comm, lambda: read_gmsh(Path(path)))
+    data = on_root(comm, lambda: _read(Path(path)))
     check_fits(len(data.triangles))
     plex = plex_from_cell_list(2, data.triangles, data.points, comm)
-    plex.createLabel("Face Sets")
+    plex.createLabel(FACE_SETS)
     if comm.rank == 0:
         first_vertex = plex.getDepthStratum(0)[0]
         for tag, edges in data.edges.items():
             for ends in edges:
-                plex.setLabelValue("Face Sets", plex.getJoin((first_vertex + ends).tolist())[0], tag)
-    mesh = fd.Mesh(plex, comm=comm)
-    mesh.boundary_names = data.names
-    return mesh
+                plex.setLabelValue(FACE_SETS, plex.getJoin((first_vertex + ends).tolist())[0], tag)
+    store_names(plex, data.names)
+    if data.corners is not None:
+        _give_cells_their_own_corners(plex, data)
+    return fd.Mesh(plex, comm=comm)
+
+
+def _read(path: Path) -> Triangulation:
+    try:
+        return triangulate(parse(path))
+    except OSError as error:
+        raise InputError(f"mesh file '{path}' cannot be read: {error.strerror}. Check the path.") from None
+    except Unusable as error:
+        raise InputError(f"mesh file '{path}' {error}") from None
+
+
+def _give_cells_their_own_corners(plex: PETSc.DMPlex, data: Triangulation) -> None:
+    """As PETSc holds a periodic mesh, so that it can be distributed and refined."""
+    assert data.corners is not None
+    cells, first_vertex = plex.getHeightStratum(0)[1], plex.getDepthStratum(0)[0]
+    section = PETSc.Section().create(comm=plex.comm)
+    section.setNumFields(1)
+    section.setFieldComponents(0, 2)
+    section.setChart(0, cells)
+    corners = PETSc.Vec().createSeq(6 * cells, bsize=2, comm=fd.COMM_SELF)
+    for cell in range(cells):
+        section.setDof(cell, 6)
+        section.setFieldDof(cell, 0, 6)
+        vertices = plex.getTransitiveClosure(cell)[0][-3:] - first_vertex
+        order = [data.triangles[cell].tolist().index(vertex) for vertex in vertices]
+        corners.array[6 * cell : 6 * cell + 6] = data.corners[cell, order].ravel()
+    section.setUp()
+    plex.setCellCoordinateDM(plex.getCoordinateDM().clone())
+    plex.setCellCoordinateSection(2, section)
+    plex.setCellCoordinatesLocal(corners)

@@ -1,40 +1,71 @@
 """Values of finite element functions at the same reference points in every cell, with no kernel to compile."""
 
 import math
-from typing import Any
+from functools import cache
 
+import firedrake as fd
 import numpy as np
+from FIAT import FiniteElement, ufc_simplex
 from FIAT.quadrature_schemes import create_quadrature
+from firedrake.functionspaceimpl import WithGeometry as Space
 
-from peterlin.arrays.triangles import areas
 from peterlin.arrays.lattice import lattice
+from peterlin.arrays.triangles import areas, facet_ends
 from peterlin.meshes.checks import cell_vertices
 
+Rule = tuple[np.ndarray, np.ndarray]
 
-def _element(space: Any) -> Any:
+
+def _element(space: Space) -> FiniteElement:
     element = space.finat_element
     return getattr(element, "base_element", element).fiat_equivalent
 
 
-def basis(space: Any, points: np.ndarray, derivative: tuple[int, int] = (0, 0)) -> np.ndarray:
-    """An array (point, basis function) on the reference cell."""
+def degree_of(function: fd.Function) -> int:
+    return int(function.ufl_element().embedded_superdegree)
+
+
+def is_trace(space: Space) -> bool:
+    return space.ufl_element().family() == "HDiv Trace"
+
+
+def basis(space: Space, points: np.ndarray, derivative: tuple[int, int] = (0, 0)) -> np.ndarray:
+    """An array (point, basis function) on the reference cell. A trace space takes points inside the facets."""
     return _element(space).tabulate(sum(derivative), points)[derivative].T
 
 
-def mean_rule(space: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Points and weights that give the exact mean over a cell of a product of two functions in ``space``."""
-    element = _element(space)
-    rule = create_quadrature(element.get_reference_element(), 2 * element.degree())
+def node_points(space: Space) -> np.ndarray:
+    return np.array([next(iter(node.get_point_dict())) for node in _element(space).dual_basis()])
+
+
+@cache
+def cell_rule(degree: int) -> Rule:
+    """Firedrake's points for this degree, with weights that give the mean over a cell."""
+    rule = create_quadrature(ufc_simplex(2), degree)
     return rule.get_points(), 2 * rule.get_weights()
 
 
-def reference_mass(space: Any) -> np.ndarray:
+@cache
+def facet_rule(degree: int) -> Rule:
+    """Gauss points on the three facets in turn, with weights that give the mean over each."""
+    positions, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    ends = facet_ends(lattice(1)[None])[0]
+    points = ends[:, :1] + (positions[:, None] + 1) / 2 * (ends[:, 1:] - ends[:, :1])
+    return points.reshape(-1, 2), np.tile(weights / 2, 3)
+
+
+def mean_rule(space: Space) -> Rule:
+    """Exact for a product of two functions in ``space``: on the cell or, for a trace space, on each facet."""
+    return (facet_rule if is_trace(space) else cell_rule)(2 * _element(space).degree())
+
+
+def reference_mass(space: Space) -> np.ndarray:
     points, weights = mean_rule(space)
     values = basis(space, points)
     return values.T @ (weights[:, None] * values)
 
 
-def bernstein(space: Any, degree: int) -> np.ndarray:
+def bernstein(space: Space, degree: int) -> np.ndarray:
     """The matrix from a cell's nodal values to its Bernstein coefficients, which for degree 1 are vertex values."""
     points = lattice(degree)
     barycentric = np.column_stack([1 - points.sum(axis=1), points])
@@ -43,10 +74,20 @@ def bernstein(space: Any, degree: int) -> np.ndarray:
     return np.linalg.solve(counts * (barycentric[:, None] ** powers).prod(axis=2), basis(space, points))
 
 
-def cell_values(function: Any) -> np.ndarray:
+def cell_values(function: fd.Function) -> np.ndarray:
     """Nodal values in this rank's own cells: an array (cell, node, component)."""
     values = function.dat.data_ro_with_halos
     return np.take(values.reshape(len(values), function.dat.cdim), function.cell_node_map().values, axis=0)
+
+
+def set_cell_values(function: fd.Function, values: np.ndarray) -> None:
+    """The reverse of ``cell_values``. A node that cells share gets its value from one of them."""
+    nodes, data = function.cell_node_map().values, function.dat.data_wo
+    data, own = data.reshape(len(data), function.dat.cdim), nodes < len(data)
+    if function.comm.size == 1:
+        data[nodes] = values
+    else:
+        data[nodes[own]] = values[own]
 
 
 def combine(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -54,26 +95,25 @@ def combine(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.tensordot(matrix, values, axes=(1, 1)).swapaxes(0, 1)
 
 
-def sample(function: Any, points: np.ndarray) -> np.ndarray:
+def sample(function: fd.Function, points: np.ndarray) -> np.ndarray:
     """An array (cell, point, component)."""
     return combine(basis(function.function_space(), points), cell_values(function))
 
 
-class Integrals:
-    """Integrals over the whole mesh of functions in one space."""
+def fit(function: fd.Function, rule: Rule, values: np.ndarray) -> None:
+    """Make ``function``, cell by cell, the L² projection of ``values`` at the points of ``rule``."""
+    root = np.sqrt(rule[1])
+    set_cell_values(function, combine(np.linalg.pinv(root[:, None] * basis(function.function_space(), rule[0])) * root, values))
 
-    def __init__(self, space: Any) -> None:
-        self._comm = space.comm
-        self._areas = areas(cell_vertices(space.mesh()))
-        self._mass = reference_mass(space)
-        points, weights = mean_rule(space)
-        self._weights = weights @ basis(space, points)
+
+class Integrals:
+    """Integrals over the whole mesh, of values at the ``points`` of a rule of the given degree."""
+
+    def __init__(self, mesh: fd.MeshGeometry, degree: int) -> None:
+        self._comm, self._areas = mesh.comm, areas(cell_vertices(mesh))
+        self.points, self._weights = cell_rule(degree)
         self.area = self._comm.allreduce(self._areas.sum())
 
-    def of(self, function: Any) -> np.ndarray:
-        """∫ of each component."""
-        return self._comm.allreduce(self._weights @ np.tensordot(self._areas, cell_values(function), axes=1))
-
-    def of_square(self, values: np.ndarray) -> float:
-        """∫ |f|², from the ``cell_values`` of f."""
-        return float(self._comm.allreduce(np.einsum("c,cij,cij", self._areas, values, combine(self._mass, values))))
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Of each component of an array (cell, point, component)."""
+        return self._comm.allreduce(self._weights @ np.tensordot(self._areas, values, axes=1))

@@ -2,7 +2,8 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
+
+import firedrake as fd
 
 from peterlin.meshes.reading import read_mesh
 from peterlin.base.runtime import optional_module
@@ -10,7 +11,7 @@ from peterlin.base.runtime import optional_module
 DELAUNAY = 5
 
 
-def unstructured_square(n: int) -> Any:
+def unstructured_square(n: int) -> fd.MeshGeometry:
     """Edges of about 1/n. Gmsh's default algorithm would give a nearly regular grid of equilateral triangles."""
     gmsh = optional_module("gmsh", "An unstructured mesh")
     with tempfile.TemporaryDirectory() as folder:

@@ -1,5 +1,6 @@
 """The folder that a run writes to."""
 
+import os
 from pathlib import Path
 
 from peterlin.base.errors import InputError
@@ -8,12 +9,17 @@ from peterlin.base.files import check_writable
 CHECKPOINT, HISTORY, FIELDS, SUMMARY, PLOT = "checkpoint.h5", "history.csv", "fields.pvd", "summary.json", "state.png"
 # Firedrake puts the frames of fields.pvd in this folder.
 FRAMES = "fields"
+# A sweep keeps a checkpoint of each solution in this one.
+SOLUTIONS = "solutions"
+# Open MPI aborts when the path of a checkpoint, with what it adds to it, exceeds 255 bytes.
+LONGEST_PATH = 200
 
 
 def check_folder(folder: Path, *, resume: bool = False, overwrite: bool = False) -> bool:
     """Refuse a folder that this run may not write to. Return whether it has a checkpoint to resume from."""
     if resume and overwrite:
         raise InputError("resume and overwrite exclude each other: choose one")
+    check_length(folder)
     check_writable(folder)
     if resume and (folder / CHECKPOINT).exists():
         return True
@@ -25,10 +31,22 @@ def check_folder(folder: Path, *, resume: bool = False, overwrite: bool = False)
     return False
 
 
+def check_length(folder: Path) -> None:
+    if (length := len(os.fsencode(folder))) > LONGEST_PATH:
+        raise InputError(
+            f"the path of the folder is too long: it has {length} bytes, and MPI's file library takes {LONGEST_PATH}. "
+            "Use a shorter one, a relative one, or a symbolic link."
+        )
+
+
+def solutions(folder: Path) -> list[Path]:
+    return sorted((folder / SOLUTIONS).glob("[0-9]*.h5"))
+
+
 def clear_folder(folder: Path) -> None:
     """Remove what a run writes, and nothing else."""
     folder.mkdir(parents=True, exist_ok=True)
-    for path in _our_files(folder):
+    for path in [*solutions(folder), *_our_files(folder)]:
         if path.is_dir():
             for frame in path.glob(f"{FRAMES}_*vtu"):
                 frame.unlink()

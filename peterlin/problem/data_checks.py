@@ -1,18 +1,16 @@
 """Checks on a problem's data that take evaluating it."""
 
-from typing import Any
-
 import firedrake as fd
 import numpy as np
-from ufl import inner
+from ufl import Measure, as_vector, inner
+from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
-from peterlin.problem.boundaries import Velocity
 from peterlin.problem.problem import Problem
 
 
 def check_data(problem: Problem) -> None:
-    """Initial and boundary data must be finite at t = 0, and every conformation tensor symmetric."""
+    """Initial data must be finite at t = 0, and every conformation tensor symmetric."""
     problem.time.assign(0.0)
     dx, ds = fd.dx(problem.mesh, degree=6), fd.ds(problem.mesh, degree=6)
     _check_finite("u0", problem.u0, dx)
@@ -24,33 +22,40 @@ def check_data(problem: Problem) -> None:
     else:
         _check_symmetric("exact.C", problem.exact.C, dx)
     for tag, condition in problem.boundaries.items():
-        if isinstance(condition, Velocity):
-            _check_finite(f"u on boundary {tag}", condition.u, ds(tag))
-            if condition.C is not None:
-                _check_finite(f"C on boundary {tag}", condition.C, ds(tag))
-                _check_symmetric(f"C on boundary {tag}", condition.C, ds(tag))
+        if (C := getattr(condition, "C", None)) is not None:
+            _check_symmetric(f"C on boundary {problem.tags.describe(tag)}", C, ds(tag))
 
 
-def _squared(value: Any, measure: Any) -> float:
+def not_finite(name: str) -> InputError:
+    return InputError(f"{name} is not finite everywhere. Look for a division by zero or the root of a negative.")
+
+
+def _squared(value: Expr, measure: Measure) -> float:
     return float(fd.assemble(inner(value, value) * measure))
 
 
-def _check_finite(name: str, value: Any, measure: Any) -> None:
+def _check_finite(name: str, value: Expr, measure: Measure) -> None:
     if isinstance(value, fd.Constant):
         found = value.values()
     else:
         # Not squared: the compiler would turn (√x)² into x.
         found = fd.assemble(sum(value[index] for index in np.ndindex(value.ufl_shape)) * measure)
     if not np.isfinite(found).all():
-        raise InputError(f"{name} is not finite everywhere. Look for a division by zero or the root of a negative.")
+        raise not_finite(name)
 
 
-def _check_symmetric(name: str, C: Any, measure: Any) -> None:
-    if isinstance(C, fd.Constant):
-        skew, size = (C.values()[1] - C.values()[2]) ** 2, (C.values() ** 2).sum()
-    elif C[0, 1] == C[1, 0]:
+def _check_symmetric(name: str, C: Expr, measure: Measure) -> None:
+    """A 3 x 3 tensor must also be that of a plane flow."""
+    entries = C.values().reshape(C.ufl_shape) if isinstance(C, fd.Constant) else C
+    faults = [] if entries[0, 1] == entries[1, 0] else [entries[0, 1] - entries[1, 0]]
+    across = [entries[i, j] for i, j in ((0, 2), (1, 2), (2, 0), (2, 1))] if C.ufl_shape == (3, 3) else []
+    faults += [entry for entry in across if entry != 0]
+    if not faults:
         return
+    if isinstance(C, fd.Constant):
+        fault, size = np.square(faults).sum(), np.square(entries).sum()
     else:
-        skew, size = _squared(C[0, 1] - C[1, 0], measure), _squared(C, measure)
-    if skew > 1e-20 * size:
-        raise InputError(f"{name} is not symmetric. Make its entries [0, 1] and [1, 0] equal.")
+        fault, size = _squared(as_vector(faults), measure), _squared(C, measure)
+    if fault > 1e-20 * size:
+        cure = "Make its entries [0, 1] and [1, 0] equal" + ", and those out of the plane 0 but for [2, 2]" * bool(across)
+        raise InputError(f"{name} is not symmetric. {cure}.")

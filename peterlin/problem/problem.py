@@ -1,8 +1,4 @@
-"""The diffusive Peterlin problem, equation (1.1) of the paper, with forcing and boundary conditions.
-
-u_t + (u·∇)u − νΔu + ∇p − ∇·((tr C) C) = f,    ∇·u = 0,
-C_t + (u·∇)C − εΔC − (∇u)C − C(∇u)ᵀ − (tr C) I + (tr C)² C = F.
-"""
+"""A fluid on a mesh, with its initial data, forcing and boundary conditions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,102 +7,120 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
-from ufl import Identity, div, dot, grad, tr
+from ufl import div, dot, grad
+from ufl.core.expr import Expr
 
-from peterlin.base.errors import InputError, check_number
-from peterlin.problem.boundaries import Condition, Outflow, Tag, Velocity, Wall, resolve_tag
-from peterlin.problem.expressions import expression
+from peterlin.base.errors import InputError
+from peterlin.fluids.fluid import Fluid
+from peterlin.fluids.peterlin import Peterlin
+from peterlin.fluids.tensors import embedded, plane, stretching
 from peterlin.meshes.checks import check_mesh
-
-VECTOR, MATRIX = (2,), (2, 2)
-EQUILIBRIUM = np.eye(2) / np.sqrt(2)
+from peterlin.meshes.tags import Tags
+from peterlin.problem.boundaries import Condition, Outflow, Pressure, attach
+from peterlin.problem.expressions import MATRIX, VECTOR, Data, anchored, expression
 
 
 @dataclass(frozen=True)
 class Exact:
     """An exact solution, in UFL. Initial data, forcing and errors follow from it."""
 
-    u: Any
-    p: Any
-    C: Any
+    u: Expr
+    p: Expr
+    C: Expr
+
+
+def _chosen_fluid(fluid: Fluid | None, nu: float | None, eps: float | None) -> Fluid:
+    if fluid is None and nu is not None and eps is not None:
+        return Peterlin(nu=nu, eps=eps)
+    if fluid is None or nu is not None or eps is not None:
+        raise InputError("give either fluid=, or nu= and eps=, which are short for fluid=Peterlin(nu=, eps=)")
+    if not isinstance(fluid, Fluid):
+        raise InputError(f"fluid must be one such as OldroydB(...), or an instance of a Polymer, not {fluid!r}")
+    return fluid.replace()
 
 
 class Problem:
-    """A mesh, the parameters ν and ε, and data as UFL expressions. docs/interface.md explains each argument.
+    """docs/interface.md explains each argument.
 
     Data depends on time through ``time``, a Constant that the solver sets before it evaluates anything.
     """
 
     def __init__(
         self,
-        mesh: Any,
+        mesh: fd.MeshGeometry,
         *,
-        nu: float,
-        eps: float,
-        u0: Any = None,
-        C0: Any = None,
-        f: Any = None,
-        F: Any = None,
+        fluid: Fluid | None = None,
+        nu: float | None = None,
+        eps: float | None = None,
+        u0: Data | None = None,
+        C0: Data | None = None,
+        f: Data | None = None,
+        F: Data | None = None,
         boundaries: Mapping[Any, Condition] | None = None,
         exact: Exact | None = None,
-        time: Any = None,
+        time: fd.Constant | None = None,
     ) -> None:
-        self.nu = check_number("nu", nu)
-        self.eps = check_number("eps", eps, zero_allowed=True)
+        self.fluid = _chosen_fluid(fluid, nu, eps)
         check_mesh(mesh)
-        self.mesh = mesh
+        self.mesh, self.tags = mesh, Tags(mesh)
         if time is not None and not (isinstance(time, fd.Constant) and time.ufl_shape == ()):
             raise InputError(f"time must be a scalar firedrake.Constant, not {time!r}")
         self.time = fd.Constant(0.0) if time is None else time
 
-        self.exact = None
-        implied = (np.zeros(VECTOR), EQUILIBRIUM, np.zeros(VECTOR), np.zeros(MATRIX))
+        self.exact, matrices = None, sorted({MATRIX, self.fluid.rest.shape})
+        implied = (np.zeros(VECTOR), self.fluid.rest, np.zeros(VECTOR), np.zeros(MATRIX))
         if exact is not None:
             self.exact = Exact(
-                expression("exact.u", exact.u, VECTOR, mesh),
-                expression("exact.p", exact.p, (), mesh),
-                expression("exact.C", exact.C, MATRIX, mesh),
+                expression("exact.u", exact.u, [VECTOR], mesh),
+                expression("exact.p", exact.p, [()], mesh),
+                expression("exact.C", exact.C, matrices, mesh),
             )
             implied = (self.exact.u, self.exact.C, *self._forcing_of(self.exact))
-        self.u0 = expression("u0", implied[0] if u0 is None else u0, VECTOR, mesh)
-        self.C0 = expression("C0", implied[1] if C0 is None else C0, MATRIX, mesh)
-        self.f = expression("f", implied[2] if f is None else f, VECTOR, mesh)
-        self.F = expression("F", implied[3] if F is None else F, MATRIX, mesh)
-
-        self.boundaries: dict[int, Condition] = {}
-        for tag, condition in (boundaries or {}).items():
-            number = resolve_tag(mesh, tag)
-            if number in self.boundaries:
-                raise InputError(f"boundary {tag!r} has two conditions: give it by name or by tag, not both")
-            self.boundaries[number] = self._checked(tag, condition)
-
+        self.u0 = expression("u0", implied[0] if u0 is None else u0, [VECTOR], mesh, movable=True)
+        self.C0 = expression("C0", implied[1] if C0 is None else C0, matrices, mesh, movable=True)
+        self.f = expression("f", implied[2] if f is None else f, [VECTOR], mesh)
+        self.F = expression("F", implied[3] if F is None else F, matrices, mesh)
+        self.boundaries = attach({} if boundaries is None else boundaries, self.tags, matrices)
         # Settings that stand in for those a Simulation is not given. The paper's examples keep theirs here.
-        self._defaults: dict[str, float] = {}
+        self.defaults: dict[str, float] = {}
+
+    @property
+    def nu(self) -> float:
+        return self.fluid.coefficients[1]
+
+    @nu.setter
+    def nu(self, value: float) -> None:
+        self.fluid = self.fluid.replace(nu=value)
+
+    @property
+    def eps(self) -> float:
+        return self.fluid.coefficients[2]
+
+    @eps.setter
+    def eps(self, value: float) -> None:
+        self.fluid = self.fluid.replace(eps=value)
 
     @property
     def pressure_is_free(self) -> bool:
         """Whether the pressure is determined only up to a constant."""
-        return not any(isinstance(condition, Outflow) for condition in self.boundaries.values())
+        return not self.tags_with(Outflow, Pressure)
 
-    def _checked(self, tag: Tag, condition: Condition) -> Condition:
-        if isinstance(condition, Velocity):
-            C = None if condition.C is None else expression(f"C on boundary {tag!r}", condition.C, MATRIX, self.mesh)
-            return Velocity(expression(f"u on boundary {tag!r}", condition.u, VECTOR, self.mesh), C)
-        if not isinstance(condition, Wall | Outflow):
-            raise InputError(f"boundary {tag!r} must be Wall(), Velocity(u, C) or Outflow(), not {condition!r}")
-        return condition
+    def tags_with(self, *kinds: type) -> list[int]:
+        return [tag for tag, condition in self.boundaries.items() if isinstance(condition, kinds)]
 
-    def _forcing_of(self, exact: Exact) -> tuple[Any, Any]:
+    def completed(self, C: Expr) -> Expr:
+        """Beside an exact solution, a 2 x 2 tensor of a polymer has C33 = 1."""
+        return embedded(C, 1) if self.exact and C.ufl_shape != self.fluid.rest.shape else C
+
+    def _forcing_of(self, exact: Exact) -> tuple[Expr, Expr]:
         """The f and F for which ``exact`` solves the equations."""
-        # UFL takes a gradient only of what it can place on a mesh, so a uniform field is tied to ours.
-        anchor = fd.Constant(0.0) * fd.SpatialCoordinate(self.mesh)[0]
-        u, p, C = (e if ufl.domain.extract_domains(e) else e * (1 + anchor) for e in (exact.u, exact.p, exact.C))
-        nu, eps = fd.Constant(self.nu), fd.Constant(self.eps)
-        f = self._d_dt(u) + dot(grad(u), u) - nu * div(grad(u)) + grad(p) - div(tr(C) * C)
-        F = self._d_dt(C) + dot(grad(C), u) - eps * div(grad(C))
-        F += -dot(grad(u), C) - dot(C, grad(u).T) - tr(C) * Identity(2) + tr(C) ** 2 * C
-        return f, F
+        u, p, C = (anchored(field, self.mesh) for field in (exact.u, exact.p, self.completed(exact.C)))
+        fluid = self.fluid.equivalent().with_constants()
+        density, viscosity, diffusion = map(fd.Constant, self.fluid.equivalent().coefficients)
+        f = density * self._material(u, u) - viscosity * div(grad(u)) + grad(p) - div(plane(fluid.stress(C)))
+        G = grad(u) if C.ufl_shape == MATRIX else embedded(grad(u), 0)
+        return f, self._material(C, u) - diffusion * div(grad(C)) - stretching(G, C) + fluid.relaxation(C)
 
-    def _d_dt(self, field: Any) -> Any:
+    def _material(self, field: Expr, u: Expr) -> Expr:
         t = ufl.variable(self.time)
-        return ufl.diff(ufl.replace(field, {self.time: t}), t)
+        return ufl.diff(ufl.replace(field, {self.time: t}), t) + dot(grad(field), u)

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, fields
 
 from peterlin.base.memory import estimate_gb
+from peterlin.schemes.settings import IMPLICIT, Method
 
 
 @dataclass(frozen=True)
-class Case:
+class Case(Method):
     """What is None is the example's default. Two equal cases are one run.
 
-    ``until_indefinite`` ends the run when C loses positivity. A ``timed`` run has the machine to itself and warm
+    A ``graded`` mesh is finer towards the walls. ``until_indefinite`` ends the run when C loses positivity. A ``timed`` run has the machine to itself and warm
     kernels, and is never taken from an earlier call, so that times can be compared.
     """
 
@@ -18,24 +19,20 @@ class Case:
     steps: int
     final_time: float | None = None
     eps: float | None = None
-    scheme: str = "hdg"
-    degree: int = 1
-    alpha: float | None = None
-    beta: float | None = None
-    unscaled_penalty: bool = False
-    time_order: int = 1
-    keep_positive: bool = False
     unstructured: bool = False
+    graded: bool = False
     until_indefinite: bool = False
     timed: bool = False
 
     def __str__(self) -> str:
-        given = [(f.name, value) for f in fields(self)[1:] if (value := getattr(self, f.name)) != f.default]
+        shared = len(fields(Method))
+        method, (_, *own) = fields(self)[:shared], fields(self)[shared:]
+        given = [(f.name, value) for f in (*own[:4], *method, *own[4:]) if (value := getattr(self, f.name)) != f.default]
         return " ".join([self.example, *(name if value is True else f"{name}={value}" for name, value in given)])
 
     @property
     def memory_gb(self) -> float:
-        return estimate_gb(2 * self.n**2, self.degree)
+        return estimate_gb(2 * self.n**2, self.degree, coupled=self.scheme == IMPLICIT)
 
     @property
     def effort(self) -> float:

@@ -10,14 +10,16 @@ import pandas as pd
 from firedrake.petsc import PETSc
 
 from peterlin.base.errors import PeterlinWarning, RunError
+from peterlin.arrays.lattice import lattice
+from peterlin.meshes.checks import cell_vertices
+from peterlin.meshes.sampling import sample
 from peterlin.problem import examples
 from peterlin.problem.problem import Problem
 from peterlin.meshes.unstructured import unstructured_square
 from peterlin.results.case import Case
 from peterlin.results.result import Result
-from peterlin.schemes.tensors import components
-from peterlin.schemes.settings import Settings
-from peterlin.simulation.diagnostics import take_snapshot
+from peterlin.fluids.tensors import components
+from peterlin.schemes.settings import Method
 from peterlin.simulation.simulation import Simulation
 from peterlin.arrays.snapshot import Snapshot
 
@@ -28,7 +30,7 @@ FINEST_WITH_EXACT = 32
 def compute(case: Case, provenance: dict[str, str]) -> Result:
     """Example 2 is run to see what breaks down, so there a breakdown is a result, and elsewhere an error."""
     if case.timed:
-        _simulate(replace(case, n=2, steps=2))
+        _simulate(replace(case, n=2, steps=2, final_time=0.02))
         release_memory()
     started = perf_counter()
     simulation, failure = _simulate(case)
@@ -38,7 +40,7 @@ def compute(case: Case, provenance: dict[str, str]) -> Result:
         raise RunError(failure)
     summary = simulation.summary() | {"cells": int(problem.mesh.num_cells()), "seconds": seconds, "failure": failure}
     exact = _exact_snapshot(problem) if problem.exact and case.n <= FINEST_WITH_EXACT else None
-    return Result(case, summary, pd.DataFrame(simulation.history), simulation._snapshot(), exact, provenance)
+    return Result(case, summary, pd.DataFrame(simulation.history), simulation.snapshot(), exact, provenance)
 
 
 def release_memory() -> None:
@@ -47,12 +49,12 @@ def release_memory() -> None:
 
 
 def _simulate(case: Case) -> tuple[Simulation, str | None]:
-    mesh = unstructured_square(case.n) if case.unstructured else examples.unit_square(case.n)
+    mesh = unstructured_square(case.n) if case.unstructured else examples.unit_square(case.n, graded=case.graded)
     problem = getattr(examples, case.example)(mesh=mesh, **({} if case.eps is None else {"eps": case.eps}))
-    settings = {field.name: getattr(case, field.name) for field in fields(Settings) if hasattr(case, field.name)}
+    settings = {field.name: getattr(case, field.name) for field in fields(Method)}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "C is not positive definite", PeterlinWarning)
-        simulation = Simulation(problem, **settings)
+        simulation = Simulation(problem, final_time=case.final_time, steps=case.steps, **settings)
         try:
             while simulation.step < case.steps:
                 simulation.advance()
@@ -70,4 +72,4 @@ def _exact_snapshot(problem: Problem) -> Snapshot:
         fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", 6, dim=len(value))).interpolate(value)
         for value in (problem.exact.u, fd.as_vector([problem.exact.p]), components(problem.exact.C))
     )
-    return take_snapshot(u, p, c, float(problem.time))
+    return Snapshot(float(problem.time), 6, cell_vertices(problem.mesh), *(sample(f, lattice(6)) for f in (u, p, c)))

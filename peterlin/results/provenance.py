@@ -13,10 +13,10 @@ import peterlin
 PACKAGE = Path(peterlin.__file__).parent
 # What cannot change a number in a result. Any other file of the package, also a new one, counts as the solver.
 NOT_THE_SOLVER = (
-    *("cli/", "paper/", "render/", "studies/", "__init__.py", "__main__.py", "errors.py", "files.py", "memory.py"),
+    *("base/", "cli/", "output/", "paper/", "render/", "studies/", "__init__.py", "__main__.py"),
     *(f"results/{name}.py" for name in ("pool", "provenance", "store")),
-    *(f"simulation/{name}.py" for name in ("checkpoint", "history", "identity", "output", "paraview", "recorder")),
-    *(f"simulation/{name}.py" for name in ("compilation", "points", "precompile", "progress", "signals")),
+    *(f"simulation/{name}.py" for name in ("compilation", "identity", "points", "recorder", "signals", "walls")),
+    *(f"simulation/{name}.py" for name in ("continuation", "start", "steady")),
 )
 
 
@@ -27,6 +27,7 @@ def solver_digest() -> str:
     for path in sorted(PACKAGE.rglob("[!.]*.py")):
         if not path.relative_to(PACKAGE).as_posix().startswith(NOT_THE_SOLVER):
             digest.update(ast.dump(ast.parse(path.read_bytes())).encode())
+    digest.update((PACKAGE / "pointwise/kernel.c").read_bytes())
     return digest.hexdigest()[:12]
 
 

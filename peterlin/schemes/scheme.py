@@ -2,85 +2,127 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import numpy as np
+from ufl import Form, as_vector
+from ufl.core.expr import Expr
 
+from peterlin.arrays.triangles import facet_normals
 from peterlin.base.errors import RunError
-from peterlin.solvers.assembled import Assembled
-from peterlin.problem.boundaries import known_tags
-from peterlin.problem.problem import Problem
 from peterlin.base.runtime import everywhere
-from peterlin.schemes.hdg.facets import Facets
-from peterlin.meshes.sampling import Integrals
-from peterlin.schemes.state import State
+from peterlin.fluids.law import Law
+from peterlin.meshes.checks import cell_vertices
+from peterlin.meshes.sampling import Integrals, facet_rule, sample
+from peterlin.problem.problem import Problem
 from peterlin.schemes.settings import Settings
+from peterlin.schemes.state import State
+from peterlin.solvers.options import UserOptions
+from peterlin.solvers.tabulation import Sampler
 
 
 class Scheme(ABC):
     """Holds ``state`` at the initial data once it is made, and moves it on by one step with ``advance()``."""
 
-    facets: Facets
+    # Those of its PETSc options.
+    prefixes: tuple[str, ...]
 
-    def __init__(self, problem: Problem, settings: Settings, state: State) -> None:
-        self.problem, self.settings, self.state = problem, settings, state
+    def __init__(self, problem: Problem, settings: Settings, law: Law, state: State) -> None:
+        self.problem, self.settings, self.law, self.state = problem, settings, law, state
+        self.options = UserOptions(settings.petsc_options, problem.mesh.comm)
         self.penalties: dict[str, float] = {}
-        self._pressure = fd.Function(state.p.function_space())
-        self._pressure_integrals = Integrals(state.p.function_space())
+        self.integrals = Integrals(problem.mesh, settings.degree)
         # The constant that was taken from the pressure in the last step.
         self.pressure_shift = fd.Constant(0.0)
-        self._forces: dict[int, np.ndarray] | None = {}
+        # Whether the unknowns of the last solve are those of the state, so that forces can be taken from them.
+        self.has_fluxes = False
+        self._forces: dict[int, np.ndarray] = {}
         problem.time.assign(0.0)
 
     @property
     def time(self) -> float:
         return self.time_of(self.state.step)
 
-    def time_of(self, step: int) -> float:
+    def time_of(self, step: float) -> float:
         """Rounded to 15 digits, so that 0.08 is not written as 0.08000000000000002."""
         return float(f"{self.settings.final_time * (step / self.settings.steps):.15g}")
 
     def advance(self) -> None:
         """Take one step. If that fails, the state stays as it was."""
-        self.problem.time.assign(self.time_of(self.state.step + 1))
-        self.state.prepare_step(self.settings.tau, self.settings.time_order)
-        self._forces = self._forces or {}
-        u, p, c = self._solve()
-        if not everywhere(self.problem.mesh.comm, all(np.isfinite(values).all() for values in (u, p, c))):
-            raise RunError("the solution is not finite")
-        if self.problem.pressure_is_free:
-            self._pressure.dat.data_wo[:] = p
-            self.pressure_shift.assign(self._pressure_integrals.of(self._pressure)[0] / self._pressure_integrals.area)
-        self.state.accept(u, p - float(self.pressure_shift), c)
-        self._forces = None
+        with self.options.applied():
+            values = self._step()
+        self._accept(*values)
+
+    def restored(self, forces: dict[int, np.ndarray]) -> None:
+        """The state has been read from a checkpoint, which has these forces."""
+        self._forces, self.has_fluxes = forces, False
 
     def forces(self) -> dict[int, np.ndarray]:
         """The force of the fluid on each tagged boundary in the last step. Empty if there was none, or it failed."""
-        if self._forces is None:
-            comm, on_facets = self.problem.mesh.comm, self._force_on_facets.update().dat.data_ro
-            self._forces = {tag: comm.allreduce(on_facets[nodes].sum(axis=0)) for tag, nodes in self._tagged.items()}
+        if self.has_fluxes and not self._forces and self.problem.tags.known:
+            tags, (cells, values, weights) = self.problem.tags, self.on_boundaries()
+            on_facets = np.einsum("cfq,cfqx->cfx", weights, values[..., :2])
+            for tag in tags.known:
+                self._forces[tag] = tags.mesh.comm.allreduce(on_facets[tags.of_cells(tags.facets([tag]))[cells]].sum(0))
         return self._forces
 
-    def restore_forces(self, forces: dict[int, np.ndarray]) -> None:
-        self._forces = forces
+    def on_boundaries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells at tagged curves; the traction and the pressure at their ``boundary_rule``; and its weights.
 
-    @cached_property
-    def _force_on_facets(self) -> Assembled:
-        return Assembled(self._force_form(fd.TestFunction(fd.VectorFunctionSpace(self.problem.mesh, "HDiv Trace", 0))))
+        The last two are arrays (cell, facet, point), the values with one more axis.
+        """
+        cells, sampler, weights = self._boundary_sampler
+        return cells, sampler().reshape(*weights.shape, 3), weights
 
-    @cached_property
-    def _tagged(self) -> dict[int, np.ndarray]:
-        return {tag: self.facets.nodes(tag) for tag in known_tags(self.problem.mesh)}
+    @property
+    def boundary_rule(self) -> tuple[np.ndarray, np.ndarray]:
+        return facet_rule(3 * self.settings.degree + 1)
 
     def report(self) -> dict[str, float]:
         """The scheme's own columns of the history."""
         return {}
 
+    @cached_property
+    def one_cell(self) -> fd.Function:
+        """1 in a single cell, and 0 in the others."""
+        function = fd.Function(fd.FunctionSpace(self.problem.mesh, "DG", 0))
+        with function.dat.vec as vector:
+            vector.array[: int(vector.owner_range[0] == 0)] = 1
+        return function
+
+    def pressure_level(self, p: Expr, q: Expr) -> Form:
+        """−p q/ηs at the centre of one cell. Being of rank one, it removes the free constant and changes no more."""
+        weight = fd.Constant(self.problem.pressure_is_free / float(self.law.viscosity))
+        return -weight * self.one_cell * p * q * fd.dx(self.problem.mesh, degree=1)
+
+    def _prepare_linear_step(self) -> None:
+        self.has_fluxes, state = False, self.state
+        self.problem.time.assign(self.time_of(state.step + 1))
+        state.prepare_step(self.settings.tau, self.settings.time_order == 2 and state.step > 0, *state.levels)
+
+    def _accept(self, u: np.ndarray, p: np.ndarray, c: np.ndarray) -> None:
+        if not everywhere(self.problem.mesh.comm, all(np.isfinite(values).all() for values in (u, p, c))):
+            raise RunError("the solution is not finite")
+        self.state.accept(u, p, c)
+        if self.problem.pressure_is_free:
+            self.pressure_shift.assign(self.integrals(sample(self.state.p, self.integrals.points))[0] / self.integrals.area)
+            self.state.p.dat.data[:] -= float(self.pressure_shift)
+        self._forces, self.has_fluxes = {}, True
+        self.options.warn_of_unused(self.prefixes)
+
+    @cached_property
+    def _boundary_sampler(self) -> tuple[np.ndarray, Sampler, np.ndarray]:
+        mesh, tags, (points, weights) = self.problem.mesh, self.problem.tags, self.boundary_rule
+        cells = np.flatnonzero(tags.of_cells(tags.facets(tags.known)).any(axis=1))
+        traction, pressure = self._traction()
+        lengths = facet_normals(cell_vertices(mesh)[cells])[1]
+        sampler = Sampler(as_vector([*traction, pressure]), mesh, cells, points)
+        return cells, sampler, lengths[..., None] * weights.reshape(3, -1)
+
     @abstractmethod
-    def _solve(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The nodal values of the new u, p and c."""
 
     @abstractmethod
-    def _force_form(self, test: Any) -> Any:
-        """∫ (force on the boundary)·test ds."""
+    def _traction(self) -> tuple[Expr, Expr]:
+        """The force of the fluid on a unit length of a cell's facet, and the pressure in it."""

@@ -1,20 +1,19 @@
-"""How a problem is discretised and solved."""
+"""How a problem is discretised and solved. docs/interface.md explains each setting."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from peterlin.base.errors import InputError, check_choice, check_count, check_number
+from peterlin.base.errors import InputError, check_choice, check_count, check_number, check_switch
 
-SCHEMES = ("hdg", "fem", "hdg-central", "hdg-averaged", "fem-skew", "fem-supg")
+IMPLICIT = "hdg-implicit"
+SCHEMES = ("hdg", "hdg-lifted", IMPLICIT, "fem", "hdg-central", "hdg-averaged", "fem-skew", "fem-supg")
 SOLVERS = ("auto", "monolithic")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The keyword arguments of ``Simulation``. docs/interface.md explains each."""
+class Method:
+    """The settings that name a discretisation. Their order and defaults spell the names of the stored runs."""
 
-    final_time: float
-    steps: int
     scheme: str = "hdg"
     degree: int = 1
     alpha: float | None = None
@@ -22,30 +21,46 @@ class Settings:
     unscaled_penalty: bool = False
     time_order: int = 1
     keep_positive: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Method):
+    """The keyword arguments of ``Simulation``, as plain Python values."""
+
+    final_time: float = 1.0
+    steps: int = 1
+    log_conformation: bool | None = None
     solver: str = "auto"
     petsc_options: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        check_number("final_time", self.final_time)
-        check_count("steps", self.steps)
-        check_count("degree", self.degree)
         check_choice("scheme", self.scheme, SCHEMES)
         check_choice("solver", self.solver, SOLVERS)
         check_choice("time_order", self.time_order, (1, 2))
-        for name in ("alpha", "beta"):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name))
-        if not self.is_hdg:
+        for check, names in (
+            (check_number, ("final_time", "alpha", "beta")),
+            (check_count, ("steps", "degree", "time_order")),
+            (check_switch, ("unscaled_penalty", "keep_positive", "log_conformation")),
+        ):
+            for name in names:
+                if getattr(self, name) is not None or getattr(Settings, name) is not None:
+                    object.__setattr__(self, name, check(name, getattr(self, name)))
+        if not isinstance(self.petsc_options, Mapping):
+            raise InputError(f"petsc_options must be a dictionary, not {self.petsc_options!r}")
+        self._check_scheme_has_them()
+
+    def _check_scheme_has_them(self) -> None:
+        if self.scheme.startswith("fem"):
             if self.degree != 1:
                 raise InputError(f"degree must be 1 for the {self.scheme} scheme, not {self.degree}")
             for name in ("alpha", "beta", "unscaled_penalty", "keep_positive"):
                 if getattr(self, name):
                     raise InputError(f"{name} belongs to the HDG scheme; the {self.scheme} scheme has none")
+        if self.log_conformation and self.scheme != IMPLICIT:
+            raise InputError(f"log_conformation needs the {IMPLICIT} scheme, not {self.scheme}")
+        if self.keep_positive and self.scheme == IMPLICIT:
+            raise InputError(f"keep_positive corrects the linear step. For {IMPLICIT}, use log_conformation.")
 
     @property
     def tau(self) -> float:
         return self.final_time / self.steps
-
-    @property
-    def is_hdg(self) -> bool:
-        return self.scheme.startswith("hdg")

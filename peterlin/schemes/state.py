@@ -1,48 +1,50 @@
 """The discrete solution, and what a step takes from earlier time levels."""
 
-from typing import Any
-
 import firedrake as fd
+import numpy as np
+from firedrake.functionspaceimpl import WithGeometry as Space
 
-from peterlin.schemes.tensors import symmetric
+# The nodal values of u and c at one time.
+Level = tuple[np.ndarray, np.ndarray]
 
 
 class State:
-    """u, p and the components c of C after ``step`` steps, with u and c one step earlier.
+    """u, p and the unknown c that stands for C after ``step`` steps, with u and c one step earlier.
 
-    A step from here has the time derivative ``rate * (u_new - u_past)``, convects with ``w``, and linearises
-    about ``C_lag``. For the paper's backward Euler step these are 1/τ, uⁿ, uⁿ and Cⁿ. BDF2 only gives them
-    other values, so both time orders share their forms and kernels.
+    A step from here has the time derivative ``rate * (u_new - u_past)``. A linear one convects with ``w``, and
+    linearises about ``c_lag``. For the paper's backward Euler step these are 1/τ, uⁿ, uⁿ and Cⁿ. BDF2 only gives them
+    other values, and a steady flow has the rate 0, so all share their forms and kernels.
     """
 
-    def __init__(self, velocities: Any, pressures: Any, conformations: Any) -> None:
+    def __init__(self, velocities: Space, pressures: Space, conformations: Space) -> None:
         self.step = 0
         self.u, self.u_old = fd.Function(velocities, name="u"), fd.Function(velocities, name="u_old")
         self.p = fd.Function(pressures, name="p")
         self.c, self.c_old = fd.Function(conformations, name="c"), fd.Function(conformations, name="c_old")
 
-        self.rate = fd.Constant(1.0)
+        self.rate = fd.Constant(0.0)
         self.u_past, self.w = fd.Function(velocities), fd.Function(velocities)
-        self._c_past, self._c_lag = fd.Function(conformations), fd.Function(conformations)
-        self.C_past, self.C_lag = symmetric(self._c_past), symmetric(self._c_lag)
+        self.c_past, self.c_lag = fd.Function(conformations), fd.Function(conformations)
 
     @property
-    def functions(self) -> tuple[Any, ...]:
+    def functions(self) -> tuple[fd.Function, ...]:
         """All that a restart needs."""
         return self.u, self.u_old, self.p, self.c, self.c_old
 
-    def prepare_step(self, tau: float, time_order: int) -> None:
-        bdf2 = time_order == 2 and self.step > 0
-        self.rate.assign((1.5 if bdf2 else 1) / tau)
-        for now, old, past, lag in (
-            (self.u, self.u_old, self.u_past, self.w),
-            (self.c, self.c_old, self._c_past, self._c_lag),
-        ):
-            change = now.dat.data_ro - old.dat.data_ro if bdf2 else 0
-            past.dat.data_wo[:] = now.dat.data_ro + change / 3
-            lag.dat.data_wo[:] = now.dat.data_ro + change
+    @property
+    def levels(self) -> tuple[Level, Level]:
+        """Now, and one step earlier."""
+        return (self.u.dat.data_ro, self.c.dat.data_ro), (self.u_old.dat.data_ro, self.c_old.dat.data_ro)
 
-    def accept(self, u: Any, p: Any, c: Any) -> None:
+    def prepare_step(self, tau: float, ratio: float, now: Level, before: Level) -> None:
+        """BDF2, where τ is ``ratio`` times the step from ``before`` to ``now``. A ratio of 0 gives backward Euler."""
+        self.rate.assign((1 + 2 * ratio) / (1 + ratio) / tau)
+        for new, old, past, lag in zip(now, before, (self.u_past, self.c_past), (self.w, self.c_lag), strict=True):
+            change = ratio * (new - old) if ratio else 0
+            past.dat.data_wo[:] = new + change * ratio / (1 + 2 * ratio)
+            lag.dat.data_wo[:] = new + change
+
+    def accept(self, u: np.ndarray, p: np.ndarray, c: np.ndarray) -> None:
         """Move on by one step, to the values in these arrays."""
         self.u_old.dat.data_wo[:] = self.u.dat.data_ro
         self.c_old.dat.data_wo[:] = self.c.dat.data_ro

@@ -4,10 +4,11 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from ufl import inner
+from ufl import Measure, inner
+from ufl.core.expr import Expr
 
 from peterlin.arrays.triangles import areas
-from peterlin.problem.boundaries import Velocity, Wall
+from peterlin.problem.boundaries import Wall
 from peterlin.meshes.checks import cell_vertices
 from peterlin.schemes.scheme import Scheme
 
@@ -18,10 +19,13 @@ def run_parameters(scheme: Scheme) -> dict[str, Any]:
     vertices = cell_vertices(mesh)
     centres = vertices.mean(axis=1)
     moments = np.column_stack([np.ones(len(centres)), centres, centres.prod(axis=1), centres**2, areas(vertices)])
-    conditions = {tag: b for tag, b in sorted(problem.boundaries.items()) if not isinstance(b, Wall)}
+    conditions = {tag: b for tag, b in sorted(problem.boundaries.items()) if not isinstance(b, Wall) or problem.tags.is_inside(tag)}
+    fluid = vars(problem.fluid)
     parameters: dict[str, Any] = {
-        "nu": problem.nu,
-        "eps": problem.eps,
+        "the fluid": type(problem.fluid).__name__,
+        **{name: value for name, value in fluid.items() if isinstance(value, bool | str)},
+        **problem.fluid.parameters,
+        "log_conformation": scheme.law.logarithmic,
         "the time step (final_time/steps)": settings.tau,
         **{
             name: getattr(settings, name)
@@ -35,18 +39,17 @@ def run_parameters(scheme: Scheme) -> dict[str, Any]:
     dx, ds = fd.dx(mesh, degree=6), fd.ds(mesh, degree=6)
     data = {name: (getattr(problem, name), dx) for name in ("u0", "C0", "f", "F")}
     for tag, b in conditions.items():
-        if isinstance(b, Velocity):
-            data |= {f"{name} on boundary {tag}": (v, ds(tag)) for name, v in vars(b).items() if v is not None}
+        data |= {f"{name} on boundary {tag}": (v, ds(tag)) for name, v in vars(b).items() if v is not None}
     for name, (value, measure) in data.items():
-        parameters[name] = _fingerprint(scheme, value, measure, 0.0 if name in ("u0", "C0") else settings.tau)
+        parameters[name] = _fingerprint(scheme, value, measure, 0.0 if name in ("u0", "C0") else scheme.time_of(1))
     problem.time.assign(scheme.time)
     return parameters
 
 
-def _fingerprint(scheme: Scheme, value: Any, measure: Any, time: float) -> list[float]:
+def _fingerprint(scheme: Scheme, value: Expr, measure: Measure, time: float) -> list[float]:
     """A moment of the data, with a weight that has no symmetry, and its norm."""
     scheme.problem.time.assign(time)
     x, y = fd.SpatialCoordinate(scheme.problem.mesh)
-    weights = fd.as_tensor(np.arange(1.0, 1 + np.prod(value.ufl_shape)).reshape(value.ufl_shape).tolist())
+    weights = fd.as_tensor(np.arange(1.0, 1 + np.prod(value.ufl_shape)).reshape(value.ufl_shape).tolist()) if value.ufl_shape else 1
     moment = fd.assemble(inner(value, weights) * fd.cos(0.3 + x + 2 * y) * measure)
     return np.nan_to_num([moment, np.sqrt(fd.assemble(inner(value, value) * measure))]).tolist()

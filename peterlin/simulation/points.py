@@ -1,36 +1,47 @@
 """Values at given points."""
 
-from typing import Any
+from collections.abc import Sequence
 
-import firedrake as fd
 import numpy as np
 
+from peterlin.arrays.locating import locate
 from peterlin.base.errors import InputError
-from peterlin.schemes.state import State
+from peterlin.meshes.checks import cell_vertices
+from peterlin.meshes.sampling import basis, cell_values
+from peterlin.schemes.scheme import Scheme
+from peterlin.simulation.observer import Observer
+
+Points = Sequence[Sequence[float]] | np.ndarray
+# A share of the cell. It admits a point on a curved boundary that the mesh cuts off.
+REACH = 0.1
 
 
 class Probes:
     """A point on a facet takes its value from one of the cells that meet there."""
 
-    def __init__(self, state: State, points: Any) -> None:
+    def __init__(self, scheme: Scheme, observer: Observer, points: Points) -> None:
         try:
             self.points = np.array(points, dtype=float, ndmin=2)
         except (TypeError, ValueError):
             self.points = np.empty(0)
         if self.points.shape[1:] != (2,) or not np.isfinite(self.points).all():
             raise InputError(f"points must be pairs (x, y) of finite numbers, not {points!r}")
-        self._state = state
-        mesh = state.u.function_space().mesh()
-        # The tolerance, a share of the cell, admits a point on a curved boundary that the mesh cuts off.
-        self._evaluator = fd.PointEvaluator(mesh, self.points, tolerance=0.1, missing_points_behaviour="ignore")
-        for (x, y), p in zip(self.points, self.values()["p"], strict=True):
-            if np.isnan(p):
-                raise InputError(f"the point ({x:g}, {y:g}) lies outside the mesh")
+        state, mesh, self._observer = scheme.state, scheme.problem.mesh, observer
+        cells, reference, outside = locate(cell_vertices(mesh), self.points)
+        by_rank = np.array(mesh.comm.allgather(outside))
+        for x, y in self.points[by_rank.min(axis=0) > REACH]:
+            raise InputError(f"the point ({x:g}, {y:g}) lies outside the mesh")
+        self._own = by_rank.argmin(axis=0) == mesh.comm.rank
+        self._cells = cells[self._own]
+        self._bases = {f: basis(f.function_space(), reference)[self._own] for f in (state.u, state.p, state.c)}
 
     def values(self) -> dict[str, np.ndarray]:
-        state, count = self._state, len(self.points)
-        u, p, c = (np.reshape(self._evaluator.evaluate(f), (count, -1)) for f in (state.u, state.p, state.c))
-        return {"u": u, "p": p[:, 0], "C": c[:, [[0, 1], [1, 2]]]}
+        found = []
+        for function, weights in self._bases.items():
+            values = np.zeros((len(self.points), function.dat.cdim))
+            values[self._own] = np.einsum("pn,pnk->pk", weights, cell_values(function)[self._cells])
+            found.append(function.comm.allreduce(values))
+        return self._observer.named(*found)
 
     def columns(self) -> dict[str, float]:
         values = self.values()

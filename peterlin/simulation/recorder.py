@@ -1,85 +1,147 @@
-"""Writing a run to its folder as it goes, and picking it up from there."""
+"""Writing a run, or a sweep, to its folder as it goes, and picking it up from there."""
 
 import json
 import math
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from peterlin.arrays.invariants import determinant, least_eigenvalue
 from peterlin.base.errors import InputError
 from peterlin.base.files import write_text
-from peterlin.problem.boundaries import known_tags
 from peterlin.base.runtime import on_root
-from peterlin.schemes.scheme import Scheme
+from peterlin.meshes.sampling import degree_of
 from peterlin.output import checkpoint
-from peterlin.output import folder as output
+from peterlin.output import folder as files
 from peterlin.output.history import Row, append_row, read_history, write_history
-from peterlin.simulation.identity import run_parameters
 from peterlin.output.paraview import TimeSeries, require_vtk
+from peterlin.schemes.scheme import Scheme
+from peterlin.schemes.settings import IMPLICIT
+from peterlin.simulation.identity import run_parameters
+from peterlin.simulation.observer import Observer
 from peterlin.simulation.points import Probes
 
 
 class Recorder:
-    """A checkpoint is written after its step's row and frame, so whatever it describes is on disk already."""
+    """A checkpoint is written after its row and its frame, so whatever it describes is on disk already."""
 
-    def __init__(
-        self, folder: Path, scheme: Scheme, history: list[Row], probes: Probes | None, *, resume: bool, overwrite: bool
-    ) -> None:
-        self._folder, self._scheme, self._history, self._probes = folder, scheme, history, probes
-        self._comm = scheme.problem.mesh.comm
-        self._tags = known_tags(scheme.problem.mesh)
+    def __init__(self, folder: Path, scheme: Scheme, observer: Observer) -> None:
+        self.folder, self._scheme, self._observer, self._comm = folder, scheme, observer, scheme.problem.mesh.comm
         require_vtk()
-        self.resumed = on_root(self._comm, lambda: output.check_folder(folder, resume=resume, overwrite=overwrite))
         self._parameters = run_parameters(scheme)
-        self._parameters["points"] = "none" if probes is None else str(probes.points.tolist())
-        if self.resumed:
-            self._restore()
-
-    def start(self) -> None:
-        if not self.resumed:
-            on_root(self._comm, lambda: output.clear_folder(self._folder))
-            self._write_checkpoint()
-        self._series = TimeSeries(self._folder / output.FIELDS, self._scheme.state, self._scheme.time)
-        self._series.write(self._scheme.time)
-        self._saved_step = self._scheme.state.step
-        self._complete_last_row()
-        on_root(self._comm, lambda: write_history(self._folder / output.HISTORY, self._history))
-
-    def record(self) -> None:
-        self._complete_last_row()
-        on_root(self._comm, lambda: append_row(self._folder / output.HISTORY, self._history[-1]))
-
-    def save(self) -> None:
-        if self._saved_step != self._scheme.state.step:
-            self._series.write(self._scheme.time)
-            self._write_checkpoint()
-            self._saved_step = self._scheme.state.step
 
     def write_summary(self, summary: dict[str, Any]) -> None:
-        on_root(self._comm, lambda: write_text(self._folder / output.SUMMARY, json.dumps(summary, indent=2) + "\n"))
+        on_root(self._comm, lambda: write_text(self.folder / files.SUMMARY, json.dumps(summary, indent=2) + "\n"))
 
-    def _complete_last_row(self) -> None:
-        forces, row = self._scheme.forces(), self._history[-1]
-        for tag in self._tags:
-            row[f"force{tag}_x"], row[f"force{tag}_y"] = map(float, forces.get(tag, (math.nan, math.nan)))
-        if self._probes:
-            row |= self._probes.columns()
+    def _open_series(self, start: float) -> None:
+        degree = degree_of(self._scheme.state.u)
+        self._series = TimeSeries(self.folder / files.FIELDS, self._scheme.problem.mesh, degree, start)
 
-    def _write_checkpoint(self) -> None:
-        scheme = self._scheme
+    def _write_frame(self, time: float) -> None:
+        fields = self._observer.fields(self._series.points)
+        C = fields["C"][..., [0, 0, 1], [0, 1, 1]]
+        # The linear steps do not use the stress of their own C, but a lagged one.
+        if self._scheme.settings.scheme != IMPLICIT:
+            del fields["stress"]
+        self._series.write(time, fields | {"det_C": determinant(C), "least_eigenvalue": least_eigenvalue(C)})
+
+    def _force_columns(self) -> Row:
+        forces, missing = self._scheme.forces(), (math.nan, math.nan)
+        pairs = ((tag, zip("xy", forces.get(tag, missing), strict=True)) for tag in self._scheme.problem.tags.known)
+        return {f"force{tag}_{axis}": float(value) for tag, both in pairs for axis, value in both}
+
+    def _write_checkpoint(self, path: Path, step: int) -> None:
+        scheme, law = self._scheme, self._scheme.law
         forces = {str(tag): force.tolist() for tag, force in scheme.forces().items()}
+        unknown = {"dimension": law.dimension, "logarithmic": law.logarithmic, "max_trace": law.fluid.max_trace}
         description = checkpoint.Description(
-            scheme.state.step, scheme.time, self._parameters, forces, scheme.problem.mesh.name
+            step, scheme.time, self._parameters, forces, scheme.problem.mesh.name, unknown, law.fluid.parameters
         )
-        checkpoint.save(self._folder / output.CHECKPOINT, scheme.state, description)
+        checkpoint.save(path, scheme.state.functions, description)
 
-    def _restore(self) -> None:
-        path, scheme = self._folder / output.CHECKPOINT, self._scheme
+
+class RunRecorder(Recorder):
+    def __init__(self, folder: Path, scheme: Scheme, observer: Observer, history: list[Row], probes: Probes | None) -> None:
+        super().__init__(folder, scheme, observer)
+        self._history, self._probes = history, probes
+        self._parameters["points"] = "none" if probes is None else str(probes.points.tolist())
+
+    def open(self, *, resume: bool, overwrite: bool) -> bool:
+        """Return whether the run was resumed from the folder."""
+        if not on_root(self._comm, lambda: files.check_folder(self.folder, resume=resume, overwrite=overwrite)):
+            return False
+        path, scheme = self.folder / files.CHECKPOINT, self._scheme
         description = on_root(self._comm, lambda: checkpoint.describe(path))
         description.check_matches(self._parameters)
         if description.step > scheme.settings.steps:
             raise InputError(f"cannot resume: the checkpoint is at t = {description.time:g}, beyond final_time")
-        checkpoint.load(path, scheme.state, description)
-        scheme.restore_forces({int(tag): np.array(force) for tag, force in description.forces.items()})
-        self._history[:] = on_root(self._comm, lambda: read_history(self._folder / output.HISTORY, description.step))
+        checkpoint.load(path, scheme.state.functions, description)
+        scheme.state.step = description.step
+        scheme.restored({int(tag): np.array(force) for tag, force in description.forces.items()})
+        self._history[:] = on_root(self._comm, lambda: read_history(self.folder / files.HISTORY, description.step))
+        return True
+
+    def start(self, *, resumed: bool) -> None:
+        self._saved_step = self._scheme.state.step
+        if not resumed:
+            on_root(self._comm, lambda: files.clear_folder(self.folder))
+            self._write_checkpoint(self.folder / files.CHECKPOINT, self._saved_step)
+        self._open_series(self._scheme.time)
+        self._write_frame(self._scheme.time)
+        self._complete_last_row()
+        on_root(self._comm, lambda: write_history(self.folder / files.HISTORY, self._history))
+
+    def record(self) -> None:
+        self._complete_last_row()
+        on_root(self._comm, lambda: append_row(self.folder / files.HISTORY, self._history[-1]))
+
+    def save(self) -> None:
+        if self._saved_step != (step := self._scheme.state.step):
+            self._write_frame(self._scheme.time)
+            self._write_checkpoint(self.folder / files.CHECKPOINT, step)
+            self._saved_step = step
+
+    def _complete_last_row(self) -> None:
+        self._history[-1] |= self._force_columns() | (self._probes.columns() if self._probes else {})
+
+
+class SweepRecorder(Recorder):
+    """``stored`` describes the solutions in the folder. They are numbered from 1, and that is their time in ParaView."""
+
+    def __init__(self, folder: Path, scheme: Scheme, observer: Observer, *, overwrite: bool) -> None:
+        super().__init__(folder, scheme, observer)
+        for name in ("u0", "C0", *scheme.problem.fluid.parameters):
+            del self._parameters[name]
+        self.stored = on_root(self._comm, lambda: self._find(overwrite))
+        for description in self.stored[-1:]:
+            description.check_matches(self._parameters, ". Use overwrite=True to replace that sweep, or another folder.")
+        self._rows = on_root(self._comm, lambda: read_history(folder / files.HISTORY, len(self.stored)))
+        self._open_series(len(self.stored) + 1)
+
+    def load(self, index: int) -> None:
+        checkpoint.load(self._path(index + 1), self._scheme.state.functions, self.stored[index])
+        self._scheme.restored({})
+
+    def record(self, row: Row) -> None:
+        number = len(self.stored) + 1
+        self._rows.append(row | {"step": number} | self._force_columns())
+        on_root(self._comm, lambda: write_history(self.folder / files.HISTORY, self._rows))
+        self._write_frame(number)
+        self._write_checkpoint(self._path(number), number)
+        self.stored.append(on_root(self._comm, lambda: checkpoint.describe(self._path(number))))
+
+    def _path(self, number: int) -> Path:
+        return self.folder / files.SOLUTIONS / f"{number:05}.h5"
+
+    def _find(self, overwrite: bool) -> list[checkpoint.Description]:
+        files.check_length(self.folder)
+        # A sweep that was killed before its first checkpoint has nothing to keep.
+        is_sweep = (self.folder / files.SOLUTIONS).is_dir() and not (self.folder / files.CHECKPOINT).exists()
+        files.check_folder(self.folder, overwrite=overwrite or is_sweep)
+        if overwrite or not files.solutions(self.folder):
+            files.clear_folder(self.folder)
+        (self.folder / files.SOLUTIONS).mkdir(exist_ok=True)
+        found = takewhile(Path.exists, map(self._path, count(1)))
+        return [checkpoint.describe(path) for path in found]

@@ -4,15 +4,16 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+
+from mpi4py import MPI
 
 
 @contextmanager
-def deferred_signals(comm: Any, *, active: bool) -> Iterator[Callable[[], int]]:
+def deferred_signals(comm: MPI.Comm, *, active: bool) -> Iterator[Callable[[], int]]:
     """Yield a collective function that gives the signal any rank has caught, or 0. A second Ctrl-C acts at once."""
     caught = [0]
 
-    def handler(number: int, frame: Any) -> None:
+    def handler(number: int, frame: object) -> None:
         if number == caught[0] == signal.SIGINT:
             raise KeyboardInterrupt
         caught[0] = number

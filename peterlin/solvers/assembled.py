@@ -1,23 +1,20 @@
-"""Assembly into storage that is kept."""
-
-from typing import Any
+"""Assembly by Firedrake into storage that is kept. This is the one place that goes beneath ``firedrake.assemble``."""
 
 import firedrake as fd
 from firedrake.assemble import get_assembler
+from ufl import Form
 
 
 class Assembled:
-    """A form or Slate tensor together with the storage that it is assembled into, again and again."""
+    """A linear form together with the vector that it is assembled into, again and again.
 
-    def __init__(self, form: Any, **options: Any) -> None:
-        self._assembler = get_assembler(form, **options)
-        self.tensor = self._assembler.allocate()
+    ``assemble`` analyses the form anew at each call, which on a coarse mesh takes longer than the kernels do.
+    """
 
-    def update(self) -> Any:
-        if isinstance(self.tensor, fd.Cofunction):
-            # The checks in assemble() take as long as the kernels do on a coarse mesh.
-            self.tensor.dat.zero()
-            self._assembler.execute_parloops(self.tensor)
-        else:
-            self._assembler.assemble(tensor=self.tensor)
-        return self.tensor
+    def __init__(self, form: Form) -> None:
+        self._assembler = get_assembler(form)
+        self._vector = self._assembler.allocate()
+
+    def update(self) -> fd.Cofunction:
+        self._assembler.assemble(tensor=self._vector)
+        return self._vector

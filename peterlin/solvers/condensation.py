@@ -1,57 +1,86 @@
 """Static condensation with every operator stored, so that applying it again costs no assembly."""
 
-from typing import Any
-
-import firedrake as fd
+import numpy as np
 from firedrake.petsc import PETSc
+from petsctools import OptionsManager
 
-from peterlin.solvers.assembled import Assembled
+from peterlin.base.runtime import everywhere
+from peterlin.solvers import presets
+from peterlin.solvers.cellwise import CellwiseForm
 
 
 class Condensation:
-    """The inverse of a bilinear form as it stood at the last ``factorise()``, as a PETSc Python preconditioner.
+    """The inverse of a form's Jacobian as it stood at the last ``factorise()``. With A on the cells and D on the facets:
 
-    The last field lives on facets and the others on cells. Of these, only the first may couple to the facets:
+        [A B]⁻¹   [I  −A⁻¹B] [I   0 ] [ A⁻¹   0]
+        [C D]   = [0    I  ] [0  S⁻¹] [−CA⁻¹  I],    S = D − C A⁻¹ B.
 
-        [A B]⁻¹   [I  −A⁻¹B] [A⁻¹  0 ] [  I    0]
-        [C D]   = [0    I  ] [ 0  S⁻¹] [−CA⁻¹  I],    S = D − C A⁻¹ B.
+    Rows are equilibrated, with the columns in the units of their fields, so the pivots are the same in any units.
     """
 
-    def __init__(self, form: Any, prefix: str) -> None:
-        space = form.arguments()[0].function_space()
-        facet = len(space) - 1
-        cells = slice(0, facet)
-        blocks = fd.Tensor(form).blocks
-        A, B, C, D = blocks[cells, cells], blocks[cells, facet], blocks[facet, cells], blocks[facet, facet]
-        self._operators = [
-            *(Assembled(tensor, mat_type="aij") for tensor in (A.inv, blocks[0, facet], blocks[facet, 0])),
-            Assembled(D - C * A.inv * B, mat_type="baij"),
-        ]
-        self._A_inverse, self._B, self._C, self._S = (operator.tensor.petscmat for operator in self._operators)
-        self.ksp = PETSc.KSP().create(space.comm)
-        self.ksp.setOptionsPrefix(prefix)
+    def __init__(self, form: CellwiseForm, prefix: str) -> None:
+        self._form, self._prefix, layout = form, prefix, form.layout
+        count, inside, block = len(layout.cells), layout.cell_width, layout.block
+        self._forward, self._back = np.empty((count, layout.width, inside)), np.empty((count, inside, 3 * block))
+        sizes = layout.facet_vector.sizes
+        # A facet meets itself and the four other facets of its two cells.
+        self._S = PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=(min(5, sizes[0] // block), 4), comm=layout.comm)
+        self._row_scale, self._units, self._rhs, self._solution = (layout.facet_vector.duplicate() for _ in range(4))
+        self._is_users = any(name.startswith(prefix) and "pc_" in name for name in PETSc.Options().getAll())
+        scalar = len(set(layout.local_components[inside:])) == 1 and not self._is_users
+        preset, self.cost = presets.factorisation(sizes[1] // block, block, layout.comm.size, scalar=scalar)
+        self._use(preset)
+
+    def fall_back(self) -> bool:
+        """Change to MUMPS, which pivots across facets. Return False if there is nothing to change."""
+        possible = self._preset is not presets.LU and not self._is_users
+        if possible:
+            self._use(presets.LU)
+        return possible
+
+    def factorise(self, units: np.ndarray) -> bool:
+        """``units`` has one for each component. Return whether the cell matrices were finite and regular."""
+        layout, local_units = self._form.layout, units[self._form.layout.local_components]
+        row_sizes = np.empty((len(layout.cells), 3 * layout.block))
+        self._S.zeroEntries()
+        try:
+            with np.errstate(all="ignore"):
+                for cells, matrices in self._form.cell_matrices():
+                    S = self._eliminate(cells, matrices, local_units)
+                    row_sizes[cells] = np.abs(S) @ local_units[layout.cell_width :]
+                    self._S.setValuesBlockedRCV(layout.facets[cells], layout.facets[cells], S.reshape(len(S), -1), addv=True)
+        except np.linalg.LinAlgError:
+            row_sizes[:] = np.nan
+        sums = layout.summed_on_facets(row_sizes)
+        if not everywhere(layout.comm, np.isfinite(sums).all() and sums.all()):
+            self._S.assemble(PETSc.Mat.AssemblyType.FLUSH)
+            return False
+        self._S.assemble()
+        self._row_scale.array_w[:], self._units.array_w[:] = 1 / sums, units[layout.split(layout.components)[1]]
+        self._S.diagonalScale(self._row_scale, self._units)
+        with self._options.inserted_options():
+            self.ksp.setUp()
+        return True
+
+    def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._form.layout
+        (cell_rhs, facet_rhs), (cells, facets) = layout.split(rhs), layout.split(solution)
+        both = (self._forward @ cell_rhs[..., None])[..., 0]
+        self._rhs.array_w[:] = (facet_rhs - layout.summed_on_facets(both[:, layout.cell_width :])) * self._row_scale.array_r
+        self.ksp.solve(self._rhs, self._solution)
+        facets[:] = self._solution.array_r * self._units.array_r
+        cells[:] = both[:, : layout.cell_width] - (self._back @ layout.around_cells(facets)[..., None])[..., 0]
+
+    def _eliminate(self, cells: slice, matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
+        n = self._form.layout.cell_width
+        A, B, C, D = matrices[:, :n, :n], matrices[:, :n, n:], matrices[:, n:, :n], matrices[:, n:, n:]
+        inverse, rows = self._forward[cells, :n], np.abs(A) @ units[:n]
+        np.divide(np.linalg.inv(A / rows[..., None]), rows[:, None], out=inverse)
+        np.matmul(C, inverse, out=self._forward[cells, n:])
+        return D - C @ np.matmul(inverse, B, out=self._back[cells])
+
+    def _use(self, preset: presets.Options) -> None:
+        self._preset, self._options = preset, OptionsManager(dict(preset), self._prefix)
+        self.ksp = PETSc.KSP().create(self._S.comm)
         self.ksp.setOperators(self._S)
-
-        self._cell_rhs, self._cell_solution = self._A_inverse.createVecs()
-        self._facet_rhs, self._facet_solution = self._S.createVecs()
-        self._coupled = self._B.createVecLeft()
-
-    def factorise(self) -> None:
-        for operator in self._operators:
-            operator.update()
-        self.ksp.setUp()
-
-    def apply(self, pc: Any, rhs: Any, solution: Any) -> None:
-        # On each rank the fields follow one another, so a part of a vector is a slice of its array.
-        cells, coupled = self._cell_rhs.local_size, self._coupled.local_size
-        self._cell_rhs.array_w[:] = rhs.array_r[:cells]
-        self._A_inverse.mult(self._cell_rhs, self._cell_solution)
-        self._coupled.array_w[:] = self._cell_solution.array_r[:coupled]
-        self._C.mult(self._coupled, self._facet_rhs)
-        self._facet_rhs.array_w[:] = rhs.array_r[cells:] - self._facet_rhs.array_r
-        self.ksp.solve(self._facet_rhs, self._facet_solution)
-        self._B.mult(self._facet_solution, self._coupled)
-        self._cell_rhs.array_w[:coupled] -= self._coupled.array_r
-        self._A_inverse.mult(self._cell_rhs, self._cell_solution)
-        solution.array_w[:cells] = self._cell_solution.array_r
-        solution.array_w[cells:] = self._facet_solution.array_r
+        self._options.set_from_options(self.ksp)

@@ -1,6 +1,8 @@
 """Guessing the next solution from the last few."""
 
-from typing import Any
+from collections.abc import Callable
+
+from firedrake.petsc import PETSc
 
 
 class Predictor:
@@ -8,9 +10,9 @@ class Predictor:
 
     def __init__(self, most_differences: int = 6) -> None:
         self._most = most_differences
-        self._differences: list[Any] = []
+        self._differences: list[PETSc.Vec] = []
 
-    def record(self, solution: Any) -> None:
+    def record(self, solution: PETSc.Vec) -> None:
         new = [solution.copy()]
         for old in self._differences[: self._most]:
             old.aypx(-1, new[-1])
@@ -19,11 +21,11 @@ class Predictor:
             unused.destroy()
         self._differences = new
 
-    def predict(self, guess: Any) -> None:
+    def predict(self, guess: PETSc.Vec, measure: Callable[[PETSc.Vec], float]) -> None:
         guess.zeroEntries()
         last_norm = float("inf")
         for difference in self._differences:
-            norm = difference.norm()
+            norm = measure(difference)
             if norm >= last_norm:
                 break
             guess.axpy(1, difference)

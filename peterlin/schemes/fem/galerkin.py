@@ -1,121 +1,110 @@
 """The paper's comparison: continuous P1-bubble/P1/P1 elements, with the same semi-implicit step."""
 
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import numpy as np
-from ufl import Identity, div, dot, grad, inner, tr
+from ufl import Form, Identity, as_vector, div, dot, grad, inner, tr
+from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
-from peterlin.solvers import presets
-from peterlin.solvers.direct import DirectSolver
-from peterlin.solvers.equation import Equation
+from peterlin.fluids.law import Law
+from peterlin.fluids.tensors import components, stretching, symmetric
 from peterlin.problem.boundaries import Wall
 from peterlin.problem.problem import Problem
-from peterlin.schemes import terms
-from peterlin.schemes.hdg.facets import Facets
+from peterlin.schemes import lagged
+from peterlin.schemes.limits import check_limits
 from peterlin.schemes.projection import Forcing, Projection
 from peterlin.schemes.scheme import Scheme
-from peterlin.schemes.state import State
-from peterlin.schemes.tensors import DEVIATOR_BASIS, components, from_parts, symmetric
 from peterlin.schemes.settings import Settings
+from peterlin.schemes.state import State
+from peterlin.solvers import presets
+from peterlin.solvers.linear import DirectSolver
 
 
 class FEM(Scheme):
     """The trace of C closes here too, so the default solver splits the step as the HDG one does."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        if not all(isinstance(condition, Wall) for condition in problem.boundaries.values()):
-            raise InputError(f"the {settings.scheme} scheme knows no-slip walls only: use the hdg scheme")
+        lagged.check_fluid(problem.fluid, settings.scheme)
+        if not all(isinstance(b, Wall) and not problem.tags.is_inside(tag) for tag, b in problem.boundaries.items()):
+            raise InputError(f"the {settings.scheme} scheme knows no-slip walls only, on the outside: use the hdg scheme")
+        check_limits(problem, 1 / settings.tau, 1, 1)
         mesh = problem.mesh
         mini = fd.FiniteElement("CG", "triangle", 1) + fd.FiniteElement("Bubble", "triangle", 3)
         self._scalars = fd.FunctionSpace(mesh, "CG", 1)
         state = State(fd.VectorFunctionSpace(mesh, mini), self._scalars, fd.VectorFunctionSpace(mesh, "CG", 1, dim=3))
-        super().__init__(problem, settings, state)
-        self.nu, self.eps = fd.Constant(problem.nu), fd.Constant(problem.eps)
+        super().__init__(problem, settings, Law(problem.fluid), state)
+        self.prefixes = ("monolithic_",) if settings.solver == "monolithic" else ("flow_", "deviator_")
         # Exact for convection, where three cubics meet and one is differentiated.
         self.dx = fd.dx(mesh, degree=8)
-        self.facets = Facets(mesh)
-        self.facets.fix_pressure_level()
+        self._E = fd.Constant(np.eye(2))
 
         # Discontinuous cubics hold every test function, so projecting the data there first changes nothing.
         vectors, tensors = (fd.VectorFunctionSpace(mesh, "DG", 3, dim=dim) for dim in (2, 3))
-        self._forcing = Forcing(problem, 3)
+        self._forcing = Forcing(problem, 3, self.law)
         exact_solve = {"solver_parameters": dict(presets.LU)}
         walls = fd.DirichletBC(state.u.function_space(), 0, "on_boundary")
         state.u.project(Projection(problem.u0, vectors).update(), bcs=walls, **exact_solve)
         state.c.project(Projection(components(problem.C0), tensors).update(), **exact_solve)
 
-    def convection(self, u: Any, v: Any) -> Any:
+    def convection(self, u: Expr, v: Expr) -> Expr:
         """((w·∇)u)·v, for u or for C."""
         return inner(dot(grad(u), self.state.w), v)
 
-    def weighted(self, D: Any) -> Any:
+    def weighted(self, d: Expr) -> Expr:
         """The test function of the C equation, outside its diffusion term."""
-        return D
+        return d
 
-    def flow(self, u: Any, p: Any, trace: Any, v: Any, q: Any) -> Equation:
-        state, stress = self.state, terms.elastic_stress(trace, self.state.C_lag)
-        return Equation(
-            fixed=(self.nu * inner(grad(u), grad(v)) - p * div(v) - q * div(u)) * self.dx + self.facets.pin(p, q),
-            varying=(state.rate * inner(u, v) + self.convection(u, v) + inner(stress, grad(v))) * self.dx,
-            load=inner(state.rate * state.u_past + self._forcing.f, v) * self.dx,
-        )
+    def flow(self, u: Expr, p: Expr, trace: Expr, v: Expr, q: Expr) -> Form:
+        state = self.state
+        stress = self.law.viscosity * grad(u) + lagged.elastic_stress(trace, symmetric(state.c_lag))
+        inertia = inner(state.rate * (u - state.u_past) - self._forcing.f, v) + self.convection(u, v)
+        return (inertia + inner(stress, grad(v)) - p * div(v) - q * div(u)) * self.dx + self.pressure_level(p, q)
 
-    def transport(self, C: Any, D: Any) -> Equation:
-        state, weight = self.state, self.weighted(D)
-        return Equation(
-            fixed=self.eps * inner(grad(C), grad(D)) * self.dx,
-            varying=(
-                state.rate * inner(C, weight) + self.convection(C, weight) + terms.relaxation(C, state.C_lag, weight)
-            )
-            * self.dx,
-        )
-
-    def production(self, u: Any, D: Any, *, u_is_known: bool = False) -> Equation:
-        state, weight, F = self.state, self.weighted(D), self._forcing.F
-        stretching = terms.stretching(u, state.C_lag, weight) * self.dx
-        load = (state.rate * inner(state.C_past, weight) + terms.source(state.C_lag, F, weight)) * self.dx
-        return Equation(load=load + stretching) if u_is_known else Equation(varying=-stretching, load=load)
+    def conformation(self, c: Expr, d: Expr, u: Expr, part: lagged.Part) -> Form:
+        """The equation for c, which is ``part`` of C."""
+        state, weight, C_lag = self.state, self.weighted(d), symmetric(self.state.c_lag)
+        source = part(stretching(grad(u), C_lag)) + lagged.reaction(c, C_lag, self._forcing.F, part)
+        change = inner(state.rate * (c - part(symmetric(state.c_past))) - source, weight)
+        return (change + self.convection(c, weight) + self.law.diffusion * inner(grad(c), grad(d))) * self.dx
 
     @cached_property
-    def _system(self) -> tuple[list[Any], list[DirectSolver]]:
-        whole = self.settings.solver == "monolithic"
-        space = (
-            self.state.u.function_space() * self._scalars * (self.state.c.function_space() if whole else self._scalars)
-        )
-        (u, p, c), (v, q, d) = fd.TrialFunctions(space), fd.TestFunctions(space)
-        solutions = [fd.Function(space)]
-        walls = [fd.DirichletBC(space.sub(0), 0, "on_boundary")]
-
-        def solver(equation: Equation, prefix: str, bcs: list[Any]) -> DirectSolver:
-            options = presets.with_user_options(presets.LU, prefix, self.settings.petsc_options)
-            return DirectSolver(equation, solutions[-1], prefix, options, bcs)
-
+    def _flow(self) -> tuple[fd.Function, DirectSolver]:
+        """With all of C for the monolithic solver, and otherwise with its trace."""
+        state, whole = self.state, self.settings.solver == "monolithic"
+        space = state.u.function_space() * self._scalars * (state.c.function_space() if whole else self._scalars)
+        solution = fd.Function(space)
+        (u, p, c), (v, q, d) = fd.split(solution), fd.TestFunctions(space)
         if whole:
-            C, D = symmetric(c), symmetric(d)
-            equation = self.flow(u, p, tr(C), v, q) + self.transport(C, D) + self.production(u, D)
-            return solutions, [solver(equation, "monolithic_", walls)]
+            form = self.flow(u, p, tr(symmetric(c)), v, q) + self.conformation(c, d, u, components)
+        else:
+            form = self.flow(u, p, c, v, q) + self.conformation(as_vector([c]), as_vector([d]), u, lagged.trace_part)
+        walls = [fd.DirichletBC(space.sub(0), 0, "on_boundary")]
+        return solution, DirectSolver(form, solution, self.prefixes[0], presets.LU, walls)
 
-        equation = self.flow(u, p, c, v, q) + self.transport(c, d) + self.production(u, d * Identity(2))
-        solvers = [solver(equation, "flow_", walls)]
-        c, d, u = fd.TrialFunction(self._scalars), fd.TestFunction(self._scalars), solutions[0].subfunctions[0]
-        for E in DEVIATOR_BASIS:
-            solutions.append(fd.Function(self._scalars))
-            equation = self.transport(c, d) + self.production(u, d * fd.Constant(E), u_is_known=True)
-            solvers.append(solver(equation, "deviator_", []))
-        return solutions, solvers
+    @cached_property
+    def _deviator(self) -> tuple[fd.Function, DirectSolver]:
+        c, d, u = fd.Function(self._scalars), fd.TestFunction(self._scalars), self._flow[0].subfunctions[0]
+        form = self.conformation(as_vector([c]), as_vector([d]), u, lagged.part_along(self._E))
+        return c, DirectSolver(form, c, "deviator_", presets.LU)
 
-    def _solve(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        self._prepare_linear_step()
         self._forcing.update()
-        (flow, *deviator), solvers = self._system
-        for solver in solvers:
-            solver.solve()
-        u, p, c = flow.dat.data_ro
-        return u, p, from_parts(c, *(part.dat.data_ro for part in deviator)) if deviator else c
+        self._flow[1].solve()
+        u, p, c = self._flow[0].dat.data_ro
+        if c.ndim == 2:
+            return u, p, c
+        parts = []
+        for E in lagged.DEVIATOR_BASIS:
+            self._E.assign(np.array(E))
+            self._deviator[1].solve()
+            parts.append(self._deviator[0].dat.data_ro.copy())
+        return u, p, lagged.from_parts(c, *parts)
 
-    def _force_form(self, test: Any) -> Any:
-        state, mesh = self.state, self.problem.mesh
-        stress = self.nu * grad(state.u) + terms.elastic_stress(tr(symmetric(state.c)), state.C_lag)
-        return inner(dot(state.p * Identity(2) - stress, fd.FacetNormal(mesh)), test) * fd.ds(mesh, degree=2)
+    def _traction(self) -> tuple[Expr, Expr]:
+        state = self.state
+        stress = lagged.elastic_stress(tr(symmetric(state.c)), symmetric(state.c_lag))
+        total = self.law.viscosity * grad(state.u) + stress - state.p * Identity(2)
+        return -dot(total, fd.FacetNormal(self.problem.mesh)), state.p

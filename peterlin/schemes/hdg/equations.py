@@ -1,81 +1,117 @@
-"""The paper's step, equation (2.1), put together from its forms and the boundary conditions."""
+"""Equation (2.1), put together from the forms and the boundary conditions. Every HDG scheme solves these."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import firedrake as fd
-from ufl import dot, inner, max_value, min_value
+from ufl import Form, as_vector, dot, grad, inner, max_value, min_value, perp
+from ufl.core.expr import Expr
 
-from peterlin.solvers.equation import Equation
-from peterlin.schemes import terms
-from peterlin.schemes.hdg.facets import FacetData
+from peterlin.fluids.law import Law
+from peterlin.schemes.hdg.boundary_data import BoundaryData
 from peterlin.schemes.hdg.forms import Forms, Pair
-from peterlin.schemes.projection import Forcing
+from peterlin.schemes.hdg.switches import Switches
+from peterlin.schemes.hdg.unknowns import Unknowns
 from peterlin.schemes.state import State
 
 
 @dataclass(frozen=True)
 class Equations:
-    """A prescribed facet value is imposed by switching its test function off and adding ∫ (û − g)·v̂.
+    """Each is a residual. A prescribed facet value is imposed by switching its test function off and adding ∫ (û − g)·v̂.
 
-    The switches are fields on the facets, so that other boundary conditions need no other kernels.
+    On a plate û is prescribed, and p̂ has two sides. So the unknown that û·n leaves free holds the jump of p̂.
     """
 
     forms: Forms
+    law: Law
     state: State
-    facets: FacetData
-    forcing: Forcing
-    upwind: Any
+    switches: Switches
+    data: BoundaryData
 
-    def flow(self, velocity: Pair, pressure: Pair, trace: Any, velocity_test: Pair, pressure_test: Pair) -> Equation:
-        """Mass (2.1a) and momentum (2.1b), which see the new C only through its ``trace``."""
-        forms, state, facets = self.forms, self.state, self.facets
-        dx, ds, n = forms.dx, forms.ds, forms.n
-        (u, ubar), (v, vbar) = velocity, velocity_test
-        test = (v, (1 - facets.u_given) * vbar)
-        stress = terms.elastic_stress(trace, state.C_lag)
-        interior = Equation(
-            fixed=forms.a_h(velocity, test) + forms.b_h(pressure, test) + forms.b_h(pressure_test, velocity),
-            varying=state.rate * inner(u, v) * dx + forms.o_h(state.w, velocity, test) - forms.elastic(stress, test),
-            load=inner(state.rate * state.u_past + self.forcing.f, v) * dx,
+    def flow(self, x: Unknowns, test: Unknowns, w: Expr, stress: Expr, f: Expr) -> Form:
+        """Mass (2.1a) and momentum (2.1b), with the convecting velocity ``w``."""
+        forms, state, on, density = self.forms, self.state, self.switches, self.law.density
+        n, penalty, wn = forms.n, forms.nu_alpha / forms.h, density * dot(w, forms.n)
+        velocity, pressure, pressure_test = self.velocity(x), self.pressure(x), self.pressure(test)
+        (u, ubar), (v, vbar) = velocity, test.velocity
+        free = (v, self.free(vbar))
+        interior = (
+            inner(density * state.rate * (u - state.u_past) - f, v) * forms.dx
+            + forms.o_h(density * w, velocity, free)
+            + forms.a_h(velocity, free)
+            + forms.b_h(pressure, free)
+            + forms.b_h(pressure_test, velocity)
+            - forms.elastic(stress, free)
         )
-        boundary = Equation(
-            fixed=facets.u_given * inner(ubar, vbar) * ds + facets.pin(pressure[1], pressure_test[1]),
-            # Outflow: momentum and elastic stress pass through, which leaves (ν∇u − pI)n = 0.
-            varying=inner(dot(state.w, n) * ubar - dot(stress, n), test[1]) * ds,
-            load=facets.u_given * inner(facets.u, vbar) * ds,
-        )
-        return interior + boundary
+        # Momentum and elastic stress pass through an opening, which leaves (ν∇u − pI)n = −p n. Backflow through an
+        # Outflow meets a resistance that takes out the kinetic energy it would bring (Braack and Mucha, 2014).
+        passing = (wn - on.outflow * min_value(wn, 0) / 2) * ubar - dot(stress, n) + self.data.p * n
+        given = penalty * inner(ubar - self.data.u, vbar - free[1])
+        equation = interior + (given + on.opening * inner(passing, free[1])) * forms.ds
+        if on.plate is not None:
+            equation += on.plate * penalty * dot(x.velocity[1], perp(n)) * dot(vbar, perp(n)) * forms.dK
+        return equation
 
-    def transport(self, conformation: Pair, conformation_test: Pair) -> Equation:
-        """The terms of (2.1c) that treat all components alike. C is the tensor or any one component."""
-        forms, state, facets = self.forms, self.state, self.facets
-        (C, Cbar), (D, Dbar), wn = conformation, conformation_test, dot(state.w, forms.n)
-        test = (D, (1 - facets.C_given) * Dbar)
-        interior = Equation(
-            fixed=forms.A_h(conformation, test),
-            varying=(state.rate * inner(C, D) + terms.relaxation(C, state.C_lag, D)) * forms.dx
-            + forms.o_h(state.w, conformation, test, self.upwind)
-            + facets.stagnant * inner(Cbar - C, test[1]) * forms.dK,
-        )
-        boundary = Equation(
-            fixed=facets.C_given * inner(Cbar, Dbar) * forms.ds,
-            # C is carried through an open boundary, which leaves ε ∂C/∂n = 0. Backflow brings the cell's own C.
-            varying=facets.open * inner(max_value(wn, 0) * Cbar + min_value(wn, 0) * C, test[1]) * forms.ds,
-        )
-        return interior + boundary
+    def transport(
+        self, conformation: Pair, test: Pair, w: Expr, given: Expr, *, upwind: float, weight: Expr, stagnant: Expr
+    ) -> Form:
+        """Convection and diffusion in (2.1c), of any components of C. ``given`` has their boundary values.
 
-    def production(self, u: Any, tensor_test: Pair, *, u_is_known: bool = False) -> Equation:
-        """The rest of (2.1c), which needs D as a tensor."""
-        (D, Dbar), state, dx = tensor_test, self.state, self.forms.dx
-        stretching = terms.stretching(u, state.C_lag, D) * dx
-        load = (state.rate * inner(state.C_past, D) + terms.source(state.C_lag, self.forcing.F, D)) * dx
-        load += self.facets.C_given * inner(self.facets.C, Dbar) * self.forms.ds
-        return Equation(load=load + stretching) if u_is_known else Equation(varying=-stretching, load=load)
+        The equation for Ĉ on each facet is multiplied by ``weight``, and ``stagnant`` (Ĉ − C) is added to it.
+        """
+        forms, on, wn = self.forms, self.switches, dot(w, self.forms.n)
+        (c, cbar), (d, dbar), C_given = conformation, test, self.data.C_given
+        free, conditions = (1 - C_given) * dbar, C_given * inner(cbar - given, dbar)
+        if on.mirror is not None and len(c) > 1:
+            # Across a mirror line C has no shear component: a·c = 0. That takes the place of one equation, b's.
+            (n1, n2), (t1, t2), rest = forms.n, perp(forms.n), [0] * (len(c) - 3)
+            a = as_vector([n1 * t1, n1 * t2 + n2 * t1, n2 * t2, *rest])
+            b = as_vector([2 * n1 * t1, n1 * t2 + n2 * t1, 2 * n2 * t2, *rest])
+            free -= on.mirror * dot(b, dbar) * a
+            conditions += on.mirror * weight * (forms.eps_beta / forms.h + stagnant) * dot(a, cbar) * dot(b, dbar)
+        trial, weighted, closure = conformation, weight * free, stagnant * inner(cbar - c, free)
+        if on.plate is not None:
+            # With Ĉ = C and D̂ = D the facet terms vanish, which is the natural condition on each side.
+            trial, weighted = (c, (1 - on.plate) * cbar + on.plate * c), (1 - on.plate) * weighted + on.plate * d
+            closure += on.plate * inner(cbar - c, dbar)
+        # C is carried through an open boundary, which leaves ε ∂C/∂n = 0. Backflow brings the cell's own C.
+        carried = max_value(wn, 0) * cbar + min_value(wn, 0) * (c + on.C_offered * (given - c))
+        return (
+            forms.A_h(trial, (d, weighted))
+            + forms.o_h(w, trial, (d, weighted), upwind)
+            + closure * forms.dK
+            + (conditions + on.open * weight * inner(carried, free)) * forms.ds
+        )
 
-    def force(self, velocity: Pair, pbar: Any, trace: Any, test: Any) -> Any:
+    def pure_transport(self, conformation: Pair, test: Pair, w: Expr, entering: Expr) -> Form:
+        """Convection without diffusion, for Newton's method. On an opening ``entering`` = 0 determines Ĉ.
+
+        The paper's Ĉ is the upwind value, and its equation has the factor |w·n|. Where that is small, or changes sign,
+        Newton's steps for Ĉ have no bound. Here Ĉ is the mean of the two sides, so 2Ĉ − C is the neighbour's value,
+        which o_h takes where it flows in. The flux is the same upwind one.
+        """
+        forms, on, (c, cbar), (d, dbar) = self.forms, self.switches, conformation, test
+        given, developed = self.data.C_given + on.C_offered, on.opening - on.C_offered
+        return (
+            forms.o_h(w, (c, cbar + (1 - on.exterior) * (cbar - c)), (d, 0 * dbar))
+            + (1 - given - developed) * inner(cbar - c, dbar) * forms.dK
+            + inner(given * (cbar - self.data.c) + developed * entering, dbar) * forms.ds
+        )
+
+    def traction(self, x: Unknowns, w: Expr, stress: Expr) -> Expr:
         """The numerical flux of momentum out of the fluid, less what the flow carries: the force on the boundary."""
-        forms, state, (u, ubar) = self.forms, self.state, velocity
-        stress = forms.nu * fd.grad(u) + terms.elastic_stress(trace, state.C_lag)
-        stabilisation = forms.nu * forms.alpha / forms.h + max_value(dot(state.w, forms.n), 0)
-        return inner(pbar * forms.n - dot(stress, forms.n) + stabilisation * (u - ubar), test) * forms.ds
+        forms, (u, ubar), n = self.forms, self.velocity(x), self.forms.n
+        stabilisation = forms.nu_alpha / forms.h + self.law.density * max_value(dot(w, n), 0)
+        return self.pressure(x)[1] * n - dot(forms.nu * grad(u) + stress, n) + stabilisation * (u - ubar)
+
+    def free(self, vbar: Expr) -> Expr:
+        """The part of a test function on the facets that no prescribed velocity replaces."""
+        on, n = self.switches, self.forms.n
+        free = (1 - on.tangent) * vbar
+        return free if on.normal is on.tangent else free + (on.tangent - on.normal) * dot(vbar, n) * n
+
+    def velocity(self, x: Unknowns) -> Pair:
+        (u, ubar), plate = x.velocity, self.switches.plate
+        return x.velocity if plate is None else (u, (1 - plate) * ubar + plate * self.data.u)
+
+    def pressure(self, x: Unknowns) -> Pair:
+        (p, pbar), plate, forms = x.pressure, self.switches.plate, self.forms
+        return x.pressure if plate is None else (p, pbar + plate * forms.nu_alpha / forms.h * dot(x.velocity[1], forms.n))

@@ -1,7 +1,6 @@
 """Applying the positivity correction to a field, and keeping count."""
 
-from typing import Any
-
+import firedrake as fd
 import numpy as np
 
 from peterlin.schemes.hdg.positivity import correct
@@ -17,7 +16,7 @@ class Limiter:
     shrunk or was reset, and the largest change in a cell relative to the size of C there.
     """
 
-    def __init__(self, c: Any) -> None:
+    def __init__(self, c: fd.Function) -> None:
         self._c = c
         self._to_bernstein = bernstein(c.function_space(), c.ufl_element().degree())
         self._to_nodes = np.linalg.inv(self._to_bernstein)

@@ -1,18 +1,18 @@
 """Which penalties make a_h and A_h coercive on a given mesh."""
 
 import math
-from typing import Any
 
+import firedrake as fd
 import numpy as np
 
 from peterlin.arrays.triangles import areas, edge_vectors
 from peterlin.meshes.checks import cell_vertices
 from peterlin.problem.problem import Problem
 from peterlin.base.runtime import warn
-from peterlin.schemes.settings import Settings
+from peterlin.schemes.settings import IMPLICIT, Settings
 
 
-def coercivity_bound(mesh: Any, degree: int) -> float:
+def coercivity_bound(mesh: fd.MeshGeometry, degree: int) -> float:
     """Any penalty above this is coercive. For degree 1 the bound is sharp, cell by cell.
 
     Coercivity needs Σ_F |F| ‖∂v/∂n‖²_F < α ‖∇v‖²_K. A polynomial g of degree k − 1 has
@@ -31,8 +31,10 @@ def choose_penalties(problem: Problem, settings: Settings) -> tuple[float, float
     # A_h has the penalty εβ against a diffusion ε, or β against ε if unscaled.
     beta_scale = problem.eps if settings.unscaled_penalty else float(problem.eps > 0)
     chosen = []
+    # The paper's penalties belong to its linear step.
+    preset = {} if settings.scheme == IMPLICIT else problem.defaults
     for name, scale in (("alpha", 1.0), ("beta", beta_scale)):
-        given, papers = getattr(settings, name), problem._defaults.get(name, 0)
+        given, papers = getattr(settings, name), preset.get(name, 0)
         safe_value = safe * max(scale, 1)
         if given is not None and given <= scale * bound:
             warn(

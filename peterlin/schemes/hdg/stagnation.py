@@ -1,51 +1,61 @@
-"""The scheme as printed at ε = 0, where convection alone has to determine Ĉ.
+"""The paper's step where ε is 0 or nearly so, and convection alone has to determine Ĉ.
 
-Two things then make the system singular, and each is mended without touching the equations for C:
+Three things then go wrong, and each is mended without touching the equations for C:
 
+- The equation for Ĉ on a facet has the factor |w·n|, which may be of any size and may change by any factor in a
+  step. So it is divided by that size. Old factors then still precondition it.
 - On a facet with w·n = 0, such as a wall, Ĉ appears in no equation. There, and only there, it is set to the mean
   of the neighbouring C. Adding a small number to the upwind weight instead would cost digits.
 - Where w·n jumps, both cells can send fluid into a facet, and its equation has no solution. Every computed velocity
   has a continuous normal component, but the L² projection of u⁰ does not; so u⁰ is taken in H(div).
 """
 
-from typing import Any
-
 import firedrake as fd
 import numpy as np
 from ufl import dot
 
+from peterlin.arrays.triangles import facet_normals
+from peterlin.meshes.checks import cell_vertices
+from peterlin.meshes.sampling import set_cell_values
+from peterlin.problem.boundaries import Outflow, Pressure, Velocity
+from peterlin.schemes.hdg.common import HDG
 from peterlin.solvers.assembled import Assembled
-from peterlin.problem.boundaries import Wall
-from peterlin.problem.problem import Problem
-from peterlin.schemes.hdg.facets import FacetData
-from peterlin.schemes.hdg.forms import Forms
 
-# A penalty or a normal velocity this small, the latter relative to the greatest, is lost in round-off.
+# A flux this small, beside the greatest or beside what else changes C in a cell, is lost in round-off.
 NEGLIGIBLE = 1e-10
 
 
-def is_degenerate(forms: Forms) -> bool:
-    return float(forms.eps_beta) < NEGLIGIBLE
-
-
 class Stagnation:
-    def __init__(self, forms: Forms, facets: FacetData, w: Any) -> None:
-        self._facets = facets
-        self._speed = Assembled(abs(dot(w, forms.n)) / forms.h * fd.TestFunction(facets.space) * forms.dK)
+    """``weight`` and ``stagnant`` are for ``Equations.transport``."""
+
+    def __init__(self, scheme: HDG) -> None:
+        forms, space, self._comm = scheme.forms, scheme.problem.tags.space, scheme.problem.mesh.comm
+        self.weight, self.stagnant, lengths = fd.Function(space).assign(1), fd.Function(space), fd.Function(space)
+        set_cell_values(lengths, facet_normals(cell_vertices(scheme.problem.mesh))[1][..., None])
+        penalty, relaxation = float(forms.eps_beta), 1 / scheme.law.time_scale
+        self.is_degenerate = 2 * penalty < NEGLIGIBLE * scheme.length**2 * relaxation
+        # Both are speeds: that of diffusion across a facet, and that at which a flux would rival the other terms.
+        self._diffusive, self._rival = penalty / lengths.dat.data_ro, (scheme.rate + relaxation) * lengths.dat.data_ro
+        self._speed = None
+        if scheme.problem.tags.any(self._diffusive < 1e-6 * self._rival):
+            self._speed = Assembled(abs(dot(scheme.state.w, forms.n)) / forms.h * fd.TestFunction(space) * forms.dK)
 
     def update(self) -> None:
-        speed = self._speed.update().dat.data_ro
-        greatest = max(self._facets.mesh.comm.allgather(speed.max(initial=0)))
-        self._facets.stagnant.dat.data_wo[:] = speed <= NEGLIGIBLE * greatest
+        if self._speed is not None:
+            speed = self._speed.update().dat.data_ro + self._diffusive
+            greatest = max(self._comm.allgather(speed.max(initial=0)))
+            stagnant = speed <= NEGLIGIBLE * np.maximum(greatest, self._rival)
+            self.stagnant.dat.data_wo[:] = stagnant
+            self.weight.dat.data_wo[:] = 1 / np.where(stagnant, np.maximum(greatest, self._rival), speed)
 
 
-def normal_continuous(problem: Problem, degree: int) -> Any:
+def normal_continuous(scheme: HDG) -> fd.Function:
     """The BDM interpolant of u⁰, with u·n = 0 on the walls. It is divergence-free if u⁰ is."""
-    space = fd.FunctionSpace(problem.mesh, "BDM", degree)
-    u = fd.Function(space).interpolate(problem.u0)
+    problem = scheme.problem
+    space = fd.FunctionSpace(problem.mesh, "BDM", scheme.settings.degree)
+    u, opened = fd.Function(space).interpolate(problem.u0), problem.tags_with(Velocity, Outflow, Pressure)
     walls = space.boundary_nodes("on_boundary")
-    for tag, condition in problem.boundaries.items():
-        if not isinstance(condition, Wall):
-            walls = np.setdiff1d(walls, space.boundary_nodes(tag))
+    for tag in problem.boundaries:
+        walls = (np.setdiff1d if tag in opened else np.union1d)(walls, space.boundary_nodes(tag))
     u.dat.data_with_halos[walls] = 0
     return u

@@ -1,0 +1,60 @@
+"""A function that is written in UFL, applied to NumPy arrays."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.pointwise.graph import Graph, Node, tangents
+from peterlin.pointwise.kernel import Kernel, Table, identity
+from peterlin.pointwise.tracing import Component, Tracer, Variable
+
+
+class PointFunction:
+    """``function`` maps a vector of length ``size`` to any tensor. Its Constants are read at each call."""
+
+    def __init__(self, function: Callable[[Expr], Expr], size: int) -> None:
+        graph, argument = Graph(), Variable(np.zeros(size))
+        expression = function(argument)
+        self._shape = expression.ufl_shape
+        self._inputs = [graph.input(i) for i in range(size)]
+
+        def leaf(terminal: Expr, component: Component, axis: int | None) -> Node:
+            if terminal is not argument:
+                raise InputError(f"the law of a fluid may depend on C and on its parameters, but not on {terminal}")
+            return self._inputs[component[0]]
+
+        self._outputs = Tracer(graph, leaf)(expression)
+
+    def __call__(self, arguments: np.ndarray) -> np.ndarray:
+        """The last axis of ``arguments`` is the vector, and is replaced by the axes of the result."""
+        return self._value(arguments).reshape(*arguments.shape[:-1], *self._shape)
+
+    def jacobian(self, arguments: np.ndarray) -> np.ndarray:
+        """As the value, with one more axis for the component of the argument."""
+        return self._derivatives(arguments).reshape(*arguments.shape[:-1], *self._shape, len(self._inputs))
+
+    @cached_property
+    def _value(self) -> Callable[[np.ndarray], np.ndarray]:
+        return self._compile(self._outputs)
+
+    @cached_property
+    def _derivatives(self) -> Callable[[np.ndarray], np.ndarray]:
+        columns = tangents(self._outputs, ({node: node.graph.one} for node in self._inputs))
+        return self._compile([entry for row in zip(*columns, strict=True) for entry in row])
+
+    def _compile(self, outputs: list[Node]) -> Callable[[np.ndarray], np.ndarray]:
+        kernel, size = Kernel(outputs), len(self._inputs)
+        chosen = np.eye(size)[[self._inputs.index(node) for node in kernel.inputs]]
+        spread, collect = Table(csr_array(chosen), drop="columns"), Table(identity(len(outputs)), drop="rows")
+
+        def apply(arguments: np.ndarray) -> np.ndarray:
+            values = np.ascontiguousarray(arguments, dtype=float).reshape(-1, size)
+            result = np.zeros((len(values), len(outputs)))
+            kernel.run(1, spread, values, collect, result)
+            return result
+
+        return apply

@@ -1,0 +1,162 @@
+"""Scalar expressions as a graph in which equal subexpressions are one node, and their derivatives.
+
+UFL differentiates a form tensor by tensor, and so repeats the law of the fluid in every block of the Jacobian. Here
+the law is differentiated once, as a function of the few numbers that meet at a quadrature point.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import pi, sqrt
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Node:
+    """``operation`` is "number" or "input", with ``value``; a C operator; "select"; or the name of a C function."""
+
+    graph: "Graph"
+    index: int
+    operation: str
+    operands: tuple["Node", ...]
+    value: Hashable
+
+    def __add__(self, other: "Node") -> "Node":
+        if self is self.graph.zero or other is self.graph.zero:
+            return other if self is self.graph.zero else self
+        return self._commuting("+", other)
+
+    def __mul__(self, other: "Node") -> "Node":
+        if self is self.graph.zero or other is self.graph.one:
+            return self
+        if other is self.graph.zero or self is self.graph.one:
+            return other
+        return self._commuting("*", other)
+
+    def __neg__(self) -> "Node":
+        return self.graph.number(-1) * self
+
+    def __sub__(self, other: "Node") -> "Node":
+        return self + -other
+
+    def __truediv__(self, other: "Node") -> "Node":
+        """By a reciprocal, which all the quotients with this denominator then share."""
+        return self * self.graph.apply("/", self.graph.one, other)
+
+    def _commuting(self, operation: str, other: "Node") -> "Node":
+        return self.graph.apply(operation, *((self, other) if self.index < other.index else (other, self)))
+
+
+class Graph:
+    """Nodes are numbered as they are made, so each comes after its operands, and the same in every process."""
+
+    def __init__(self) -> None:
+        self._nodes: dict[Hashable, Node] = {}
+        self.zero, self.one = self.number(0), self.number(1)
+
+    def apply(self, operation: str, *operands: Node, value: Hashable = None) -> Node:
+        key = operation, operands, value
+        if (node := self._nodes.get(key)) is None:
+            node = self._nodes[key] = Node(self, len(self._nodes), operation, operands, value)
+        return node
+
+    def number(self, value: float) -> Node:
+        return self.apply("number", value=float(value))
+
+    def input(self, key: Hashable) -> Node:
+        return self.apply("input", value=key)
+
+    def select(self, condition: Node, yes: Node, no: Node) -> Node:
+        return yes if yes is no else self.apply("select", condition, yes, no)
+
+    def power(self, base: Node, exponent: Node) -> Node:
+        count = exponent.value
+        if not (isinstance(count, float) and count.is_integer() and abs(count) <= 8):
+            return self.apply("pow", base, exponent)
+        product = self.one
+        for _ in range(abs(int(count))):
+            product *= base
+        return product if count >= 0 else self.one / product
+
+
+def needed(outputs: Iterable[Node]) -> list[Node]:
+    """The nodes that ``outputs`` are made of, each after its operands."""
+    found = set(outputs)
+    waiting = list(found)
+    while waiting:
+        for operand in waiting.pop().operands:
+            if operand not in found:
+                found.add(operand)
+                waiting.append(operand)
+    return sorted(found, key=lambda node: node.index)
+
+
+# The derivative of y = f(x), from the graph, x and y.
+SLOPES: dict[str, Callable[[Graph, Node, Node], Node]] = {
+    "exp": lambda g, x, y: y,
+    "log": lambda g, x, y: g.one / x,
+    "sqrt": lambda g, x, y: g.number(0.5) / y,
+    "sin": lambda g, x, y: g.apply("cos", x),
+    "cos": lambda g, x, y: -g.apply("sin", x),
+    "tan": lambda g, x, y: g.one + y * y,
+    "sinh": lambda g, x, y: g.apply("cosh", x),
+    "cosh": lambda g, x, y: g.apply("sinh", x),
+    "tanh": lambda g, x, y: g.one - y * y,
+    "asin": lambda g, x, y: g.one / g.apply("sqrt", g.one - x * x),
+    "acos": lambda g, x, y: -g.one / g.apply("sqrt", g.one - x * x),
+    "atan": lambda g, x, y: g.one / (g.one + x * x),
+    "erf": lambda g, x, y: g.number(2 / sqrt(pi)) * g.apply("exp", -x * x),
+    # 0 at 0, so that in a fluid at rest the upwind terms have no preferred side.
+    "fabs": lambda g, x, y: g.select(
+        g.apply(">", x, g.zero), g.one, g.select(g.apply("<", x, g.zero), -g.one, g.zero)
+    ),
+}
+
+
+def _chain(node: Node, place: int, change: Node) -> Node:
+    """``change`` times the derivative of ``node`` by the operand at ``place``."""
+    graph, operands = node.graph, node.operands
+    match node.operation, place:
+        case "+", _:
+            return change
+        case "*", _:
+            return change * operands[1 - place]
+        case "/", _:
+            return change * -(node * node)
+        case "select", 1:
+            return graph.select(operands[0], change, graph.zero)
+        case "select", 2:
+            return graph.select(operands[0], graph.zero, change)
+        case "pow", 0:
+            return change * operands[1] * graph.apply("pow", operands[0], operands[1] - graph.one)
+        case "pow", 1:
+            return change * node * graph.apply("log", operands[0])
+        case name, 0 if name in SLOPES:
+            return change * SLOPES[name](graph, operands[0], node)
+    return graph.zero
+
+
+def tangents(outputs: Sequence[Node], directions: Iterable[Mapping[Node, Node]]) -> list[list[Node]]:
+    """For each direction, which gives the change of some inputs, the change of every output."""
+    nodes, results = needed(outputs), []
+    for direction in directions:
+        changes = dict(direction)
+        for node in nodes:
+            for place, operand in enumerate(node.operands):
+                if operand in changes and (part := _chain(node, place, changes[operand])) is not node.graph.zero:
+                    changes[node] = changes[node] + part if node in changes else part
+        results.append([changes.get(output, output.graph.zero) for output in outputs])
+    return results
+
+
+def gradient(output: Node, inputs: Iterable[Node]) -> dict[Node, Node]:
+    """The derivatives of one output by many inputs, in one sweep backwards."""
+    wanted, nodes, zero = list(inputs), needed([output]), output.graph.zero
+    active = set(wanted)
+    for node in nodes:
+        if not active.isdisjoint(node.operands):
+            active.add(node)
+    weights = {output: output.graph.one}
+    for node in reversed(nodes):
+        for place, operand in enumerate(node.operands):
+            if node in weights and operand in active:
+                weights[operand] = weights.get(operand, zero) + _chain(node, place, weights[node])
+    return {node: weights[node] for node in wanted if weights.get(node, zero) is not zero}

@@ -1,0 +1,85 @@
+"""A graph as compiled C. The code depends on neither the mesh, the degree nor the values of the Constants."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from string import Template
+
+import firedrake as fd
+import numpy as np
+from pyop2.compilation import load
+from scipy.sparse import csr_array, eye_array
+
+from peterlin.pointwise.graph import Node, needed
+from peterlin.pointwise.tracing import Parameter
+
+
+class Table:
+    """A sparse matrix as kernel.c takes it. ``used`` lists the rows, or columns, that are kept: the others are zero."""
+
+    def __init__(self, matrix: csr_array, *, drop: str) -> None:
+        starts, columns = matrix.indptr, matrix.indices
+        if drop == "columns":
+            used, columns = np.unique(columns, return_inverse=True)
+        else:
+            used = np.flatnonzero(np.diff(starts))
+            starts = np.append(starts[used], starts[-1])
+        self.used = used.astype(np.intc)
+        self._arrays = starts.astype(np.intc), columns.astype(np.intc), matrix.data.astype(float)
+        self.pointers = np.array([array.ctypes.data for array in self._arrays], dtype=np.uintp)
+
+
+class Kernel:
+    """``outputs`` as a function of ``inputs``, the nodes they depend on that vary from point to point."""
+
+    def __init__(self, outputs: Sequence[Node]) -> None:
+        nodes = needed(outputs)
+        leaves = [node for node in nodes if node.operation == "input"]
+        self.inputs = [node for node in leaves if not isinstance(node.value, Parameter)]
+        self._parameters = [node.value for node in leaves if isinstance(node.value, Parameter)]
+        names = {node: f"in[{i}][l]" for i, node in enumerate(self.inputs)}
+        names |= {node: f"parameters[{i}]" for i, node in enumerate(n for n in leaves if n not in self.inputs)}
+        lines: list[str] = []
+        for node in nodes:
+            if node.operation == "number":
+                names[node] = f"({node.value!r})"
+            elif node.operation != "input":
+                names[node] = f"t{len(lines)}"
+                lines.append(_statement(names[node], node.operation, [names[operand] for operand in node.operands]))
+        lines += [f"out[{i}][l] = {names[node]};" for i, node in enumerate(outputs)]
+        template = Template(Path(__file__).with_suffix(".c").read_text(encoding="utf-8"))
+        self._run = _compiled(template.substitute(inputs=len(self.inputs), outputs=len(outputs), law="\n".join(lines)))
+        self.output_count = len(outputs)
+
+    def run(self, points: int, spread: Table, values: np.ndarray, collect: Table, result: np.ndarray) -> None:
+        """Add to each row of ``result`` what kernel.c makes of the same row of ``values``."""
+        assert values.flags.c_contiguous and result.flags.c_contiguous and len(values) <= len(result)
+        parameters = np.array([constant.values()[entry] for constant, entry in self._parameters], dtype=float)
+        arguments: list[int] = [len(values), points, parameters.ctypes.data]
+        for table, array in ((spread, values), (collect, result)):
+            arguments += [table.pointers.ctypes.data, len(table.used), table.used.ctypes.data]
+            arguments += [array.ctypes.data, array.shape[1]]
+        if self._run(*arguments):
+            raise MemoryError
+
+
+def identity(size: int) -> csr_array:
+    return eye_array(size, format="csr")
+
+
+def _statement(name: str, operation: str, operands: list[str]) -> str:
+    if operation == "select":
+        return "const double {} = {} ? {} : {};".format(name, *operands)
+    if operation.isalpha():
+        return f"const double {name} = {operation}({', '.join(operands)});"
+    return f"const {'double' if operation in '+*/' else 'long'} {name} = {f' {operation} '.join(operands)};"
+
+
+@cache
+def _compiled(code: str) -> Callable[..., int]:
+    """Through PyOP2, for its compiler flags and its cache on disk."""
+    run = load(code, "c", cppargs=("-fopenmp-simd",), ldargs=("-lm",), comm=fd.COMM_SELF).run
+    count, address = ctypes.c_int, ctypes.c_void_p
+    run.argtypes = [count, count, address, *[address, count, address, address, count] * 2]
+    return run

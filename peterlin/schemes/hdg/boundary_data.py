@@ -1,0 +1,126 @@
+"""The prescribed values on the facets."""
+
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from ufl import as_vector, grad, inner
+from ufl.core.expr import Expr
+
+from peterlin.arrays.triangles import facet_normals
+from peterlin.base.errors import InputError, RunError
+from peterlin.base.runtime import everywhere
+from peterlin.fluids.law import Law
+from peterlin.fluids.shear import SteadyShear
+from peterlin.meshes.checks import cell_vertices
+from peterlin.meshes.sampling import reference_mass, set_cell_values
+from peterlin.problem.boundaries import Pressure, Velocity
+from peterlin.problem.data_checks import not_finite
+from peterlin.problem.expressions import Watch, anchored
+from peterlin.problem.problem import Problem
+from peterlin.schemes.projection import all_components, data_degree, uniform_values
+from peterlin.solvers.assembled import Assembled
+
+
+class BoundaryData:
+    """``u``, ``p`` and ``c`` on the facets, and the switch ``C_given``: 1 where a Velocity lets fluid in.
+
+    The nodes of a trace space are each facet's Gauss points, so its mass matrix is diagonal.
+    """
+
+    def __init__(self, problem: Problem, degree: int, law: Law) -> None:
+        self._problem, self._law, self._degree, mesh = problem, law, degree, problem.mesh
+        self._values = fd.Function(fd.VectorFunctionSpace(mesh, "HDiv Trace", degree, dim=3 + law.size))
+        values = list(self._values)
+        self.u, self.p, self.c = as_vector(values[:2]), values[2], as_vector(values[3:])
+        self.C_given = fd.Function(problem.tags.space)
+
+        normals, lengths = facet_normals(cell_vertices(mesh))
+        facets = problem.tags.space.cell_node_map().values
+        by_facet = np.dstack([normals, lengths, facets]).repeat(degree + 1, axis=1)
+        by_facet[..., 2] *= np.diag(reference_mass(self._values.function_space()))
+        nodal = fd.Function(fd.VectorFunctionSpace(mesh, "HDiv Trace", degree, dim=4))
+        set_cell_values(nodal, by_facet)
+        self._normals, self._weights = nodal.dat.data_ro[:, :2].copy(), nodal.dat.data_ro[:, 2].copy()
+        self._facets = nodal.dat.data_ro[:, 3].astype(int)
+
+        self._conditions = {tag: b for tag, b in problem.boundaries.items() if isinstance(b, Velocity | Pressure)}
+        self._nodes = {tag: np.flatnonzero(problem.tags.facets([tag])[self._facets]) for tag in self._conditions}
+        self._watch = Watch(*(value for b in self._conditions.values() for value in vars(b).values() if value is not None))
+        self._moments: dict[tuple[str, int], Assembled] = {}
+        self._evaluated_for: object = None
+
+    def update(self, strength: float = 1) -> None:
+        """Evaluate the data at the problem's time. ``strength`` scales all of it, from rest at 0."""
+        wanted = strength, self._law.fluid.parameters
+        if not self._conditions or not (self._watch.changed() or wanted != self._evaluated_for):
+            return
+        values, rest = np.zeros_like(self._values.dat.data_ro), self._law.resting
+        for tag, condition in self._conditions.items():
+            if isinstance(condition, Velocity):
+                values[self._nodes[tag], :2] = strength * self._projected("u", tag, condition.u)
+            else:
+                values[self._nodes[tag], 2:3] = strength * self._projected("p", tag, as_vector([condition.p]))
+        inflow = self._inflow(values[:, :2])
+        for tag, condition in self._conditions.items():
+            nodes, name = self._nodes[tag], f"C on boundary {self._problem.tags.describe(tag)}"
+            if condition.C is not None:
+                given = self._projected("C", tag, all_components(self._problem.completed(condition.C)))
+                values[nodes, 3:] = rest + strength * (self._law.encode(name, given, self._values.comm) - rest)
+            elif isinstance(condition, Velocity) and self._problem.tags.any(inflow[self._facets[nodes]]):
+                G = strength * self._projected("the gradient of u", tag, condition.u, differentiated=True)
+                values[nodes, 3:] = self._law.encode(name, self._developed(values[nodes, :2], G, nodes), self._values.comm)
+        self._values.dat.data_wo[:], self.C_given.dat.data_wo[:], self._evaluated_for = values, inflow, wanted
+
+    def _projected(self, name: str, tag: int, value: Expr, *, differentiated: bool = False) -> np.ndarray:
+        """The L² projection, which keeps the flux through each facet, at the nodes of ``tag``."""
+        mesh, nodes = self._problem.mesh, self._nodes[tag]
+        if (uniform := uniform_values(value)) is not None:
+            found = np.tile(np.zeros(4) if differentiated else uniform, (len(nodes), 1))
+        else:
+            if (name, tag) not in self._moments:
+                if differentiated:
+                    value = as_vector([grad(anchored(value, mesh))[i, j] for i in range(2) for j in range(2)])
+                # A C with a range to keep to is interpolated instead, by the rule of the nodes: that cannot overshoot.
+                degree = 2 * self._degree + 1 if name == "C" and self._law.has_range else data_degree(self._degree)
+                moment = inner(value, fd.TestFunction(fd.VectorFunctionSpace(mesh, "HDiv Trace", self._degree, dim=len(value))))
+                form = moment * fd.ds(tag, mesh, degree=degree)
+                if self._problem.tags.is_inside(tag):
+                    form += moment("+") * fd.dS(tag, mesh, degree=degree)
+                self._moments[name, tag] = Assembled(form)
+            moments = self._moments[name, tag].update().dat
+            found = moments.data_ro.reshape(-1, moments.cdim)[nodes] / self._weights[nodes, None]
+        if not everywhere(mesh.comm, np.isfinite(found).all()):
+            error = not_finite(f"{name} on boundary {self._problem.tags.describe(tag)}")
+            raise error if self._evaluated_for is None else RunError(str(error))
+        return found
+
+    def _inflow(self, u: np.ndarray) -> np.ndarray:
+        """The facets through which the prescribed velocity lets fluid in."""
+        problem, comm, count = self._problem, self._values.comm, len(self.C_given.dat.data_ro)
+        flux = np.bincount(self._facets, self._weights * (u * self._normals).sum(axis=1), count)
+        net, total = comm.allreduce(flux.sum()), comm.allreduce(self._weights @ np.linalg.norm(u, axis=1))
+        inside = ~problem.tags.exterior[:count]
+        if comm.allreduce(np.abs(flux[inside]).sum()) > 1e-8 * total:
+            raise InputError("a Velocity(u) inside the domain is a wall that slides along itself, so u·n must be 0")
+        if problem.pressure_is_free and abs(net) > 1e-8 * total:
+            raise InputError(
+                f"the prescribed velocities give a net {'inflow' if net < 0 else 'outflow'} of {abs(net):.3g} at "
+                f"t = {float(problem.time):g}, but the domain is closed and the fluid incompressible. Balance them, "
+                "or make a boundary an Outflow()."
+            )
+        # Against the total, so that round-off where the velocity vanishes does not count as inflow.
+        return (flux < -1e-12 * total) & ~inside
+
+    def _developed(self, u: np.ndarray, G: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """The components of C in steady shear along u, at the rate at which u changes across itself."""
+        along = np.where(u.any(axis=1, keepdims=True), u, self._normals[nodes])
+        along /= np.linalg.norm(along, axis=1, keepdims=True)
+        axes = np.stack([along, along[:, ::-1] * [-1, 1]], axis=2)
+        C = self.shear(self._law.fluid, np.einsum("pi,pij,pj->p", along, G.reshape(-1, 2, 2), axes[..., 1]))[0]
+        turned = axes @ C[:, [[0, 1], [1, 2]]] @ axes.swapaxes(1, 2)
+        return np.column_stack([turned[:, [0, 0, 1], [0, 1, 1]], C[:, 3:]])
+
+    @cached_property
+    def shear(self) -> SteadyShear:
+        return SteadyShear(self._law.fluid)

@@ -1,0 +1,66 @@
+"""Without inertia and without walls, as on a doubly periodic mesh, nothing resists a uniform flow."""
+
+import firedrake as fd
+import numpy as np
+from ufl import Form, dot
+from ufl.core.expr import Expr
+
+from peterlin.arrays.triangles import facet_normals
+from peterlin.base.errors import InputError
+from peterlin.meshes.checks import cell_vertices
+from peterlin.meshes.sampling import sample
+from peterlin.schemes.hdg.common import HDG
+from peterlin.solvers.cellwise import CellwiseForm
+from peterlin.solvers.newton import ReuseNewton
+
+
+def free_directions(scheme: HDG) -> np.ndarray:
+    """Those, as rows, in which no boundary holds the fluid."""
+    tags, switches = scheme.problem.tags, scheme.switches
+    normals = facet_normals(cell_vertices(tags.mesh))[0]
+    held = np.vstack(
+        [normals[tags.of_cells(switches.normal_facets)], normals[tags.of_cells(switches.tangent_facets)][:, ::-1] * [1, -1]]
+    )
+    values, vectors = np.linalg.eigh(tags.mesh.comm.allreduce(held.T @ held))
+    return vectors.T[values <= 1e-14 * values.max()]
+
+
+class Drift:
+    """In the free ``directions`` the mean velocity keeps its initial value, as it would with any inertia.
+
+    A force at one point, in proportion to the error of the mean, does that, and is 0 in the solution. The cell
+    matrices have the velocity at that point in place of the mean, and the iteration makes up the difference.
+    """
+
+    def __init__(self, scheme: HDG, directions: np.ndarray) -> None:
+        self._scheme, self._directions, self._initial = scheme, directions, directions @ _mean_velocity(scheme, scheme.state.u)
+        mesh = scheme.problem.mesh
+        self._point, self._centre = scheme.one_cell / fd.CellVolume(mesh), fd.dx(mesh, degree=1)
+        self._stiffness = fd.Constant(float(scheme.law.viscosity))
+
+    def form(self, u: Expr, v: Expr) -> Form:
+        projector = fd.Constant(self._directions.T @ self._directions)
+        return self._stiffness * self._point * dot(dot(projector, u), v) * self._centre
+
+    def complete(self, newton: ReuseNewton, v: Expr) -> None:
+        scheme, layout = self._scheme, newton.layout
+        for direction, initial in zip(self._directions, self._initial, strict=True):
+            along, (at_point, mean) = dot(fd.Constant(direction), v), (layout.vector(), layout.vector())
+            forms = self._point * along * self._centre, along / fd.Constant(scheme.integrals.area) * scheme.forms.dx
+            for form, vector in zip(forms, (at_point, mean), strict=True):
+                functional = CellwiseForm(form, scheme.solution, layout)
+                functional.refresh()
+                functional.residual(layout.vector(), vector)
+            newton.form.global_terms.append((float(self._stiffness) * at_point, mean - at_point, initial))
+
+    def check(self, u: fd.Function, unit: float) -> None:
+        if np.abs(self._directions @ _mean_velocity(self._scheme, u) - self._initial).max() > 1e-4 * unit:
+            raise InputError(
+                "a net force pushes the fluid along a direction in which no wall holds it, so without inertia, or in "
+                "a steady state, there is no solution. Balance the force, or add a wall."
+            )
+
+
+def _mean_velocity(scheme: HDG, u: fd.Function) -> np.ndarray:
+    values = sample(u, scheme.integrals.points)[..., :2]
+    return scheme.integrals(values) / scheme.integrals.area

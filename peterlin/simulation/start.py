@@ -1,0 +1,37 @@
+"""Starting from an earlier solution, on any mesh and of any degree."""
+
+import copy
+from pathlib import Path
+
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.base.runtime import on_root
+from peterlin.fluids.conformation import Direct, Logarithmic
+from peterlin.fluids.tensors import plane
+from peterlin.meshes.transfer import moved
+from peterlin.output import checkpoint
+from peterlin.output import folder as files
+from peterlin.problem.problem import Problem
+
+
+def started_from(problem: Problem, u: Expr, C: Expr) -> Problem:
+    """C33 is kept only where it has a value of its own, and the new fluid a place for it."""
+    started, keeps_C33 = copy.copy(problem), C.ufl_shape == problem.fluid.rest.shape == (3, 3) and C[2, 2] != 1
+    started.u0, started.C0 = (moved(field, problem.mesh, "start") for field in (u, C if keeps_C33 else plane(C)))
+    return started
+
+
+def stored_solution(folder: Path, problem: Problem) -> tuple[Expr, Expr]:
+    """u and C of the last checkpoint in the output folder of a run or of a sweep."""
+
+    def find() -> tuple[Path, checkpoint.Description]:
+        files.check_length(folder)
+        if not (found := [path for path in (*files.solutions(folder), folder / files.CHECKPOINT) if path.exists()]):
+            raise InputError(f"'{folder}' holds no solution to start from")
+        return found[-1], checkpoint.describe(found[-1])
+
+    path, description = on_root(problem.mesh.comm, find)
+    (u, c), unknown = checkpoint.read(path, ("u", "c"), description, problem.mesh.comm), description.unknown
+    sizes = len(c), unknown["dimension"]
+    return u, (Logarithmic(*sizes, unknown["max_trace"]) if unknown["logarithmic"] else Direct(*sizes)).tensor(c)

@@ -1,0 +1,57 @@
+"""A linear equation F(x) = 0 that is solved again and again, with changing coefficients."""
+
+from collections.abc import Sequence
+
+import firedrake as fd
+from ufl import Form
+
+from peterlin.base.errors import RunError
+from peterlin.solvers.cellwise import CellwiseForm
+from peterlin.solvers.krylov import Corrector
+from peterlin.solvers.layout import Layout
+from peterlin.solvers.prediction import Predictor
+from peterlin.solvers.presets import Options
+from peterlin.solvers.scaling import Scaling, UnitRule
+
+
+class ReuseSolver:
+    """The fast way, for a hybrid form. In each step it is solved for ``loads`` right-hand sides in turn."""
+
+    def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, loads: int = 1) -> None:
+        self._name, self._solution, self._layout = prefix.rstrip("_"), solution, Layout(solution.function_space())
+        self._form = CellwiseForm(form, solution, self._layout)
+        self._scaling = Scaling(self._layout.components, units, solution.comm)
+        self.corrector = Corrector(self._form, self._scaling, prefix)
+        self._predictors = [Predictor() for _ in range(loads)]
+        self._x, self._residual, self._step = (self._layout.vector() for _ in range(3))
+
+    def solve(self, load: int = 0) -> None:
+        self._predictors[load].predict(self._x, self._scaling.norm)
+        self._form.refresh()
+        self._form.residual(self._x, self._residual)
+        if failure := self.corrector.correct(self._x, self._residual, self._step):
+            raise RunError(f"the {self._name} solve failed, also with a fresh factorisation: {failure}")
+        self._x.axpy(-1, self._step)
+        self._predictors[load].record(self._x)
+        self._layout.write(self._x, self._solution)
+        if load == len(self._predictors) - 1:
+            self.corrector.end_step()
+
+
+class DirectSolver:
+    """The plain way: a stock Firedrake solver, which assembles and factorises at every step."""
+
+    def __init__(
+        self, form: Form, solution: fd.Function, prefix: str, preset: Options, bcs: Sequence[fd.DirichletBC] = ()
+    ) -> None:
+        self._name, self._solution = prefix.rstrip("_"), solution
+        problem = fd.NonlinearVariationalProblem(form, solution, bcs=bcs)
+        parameters = {"snes_type": "ksponly", **preset}
+        self._solver = fd.NonlinearVariationalSolver(problem, solver_parameters=parameters, options_prefix=prefix)
+
+    def solve(self) -> None:
+        self._solution.dat.zero()
+        try:
+            self._solver.solve()
+        except fd.ConvergenceError as error:
+            raise RunError(f"the {self._name} solve failed ({' '.join(str(error).split())})") from error

@@ -1,0 +1,62 @@
+"""The user's PETSc options: they win over our presets, a bad one is bad input, and an unused one draws a warning."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from numbers import Number
+
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+from petsctools import OptionsManager, flatten_parameters
+
+from peterlin.base.errors import InputError, plain
+from peterlin.base.runtime import everywhere, warn
+
+
+class UserOptions:
+    """Inside ``applied()`` they are in PETSc's database. A solver made there takes them as from the command line."""
+
+    def __init__(self, options: Mapping[str, object], comm: MPI.Comm) -> None:
+        self._comm, self.given = comm, {}
+        for name, value in flatten_parameters(dict(options)).items():
+            value = os.fspath(value) if isinstance(value, os.PathLike) else plain(value)
+            if not isinstance(value, str | Number | None) or len(name.lstrip("-").split()) != 1:
+                raise InputError(f"the PETSc option {name!r} needs a name of one word and a plain value, not {value!r}")
+            self.given[name.lstrip("-")] = value
+        self._manager = OptionsManager(self.given, "")
+        self._unused = set(self.given)
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        with self._manager.inserted_options() if self.given else nullcontext():
+            try:
+                yield
+            except PETSc.Error as error:
+                # What Python raises in a callback, such as Ctrl-C, comes out of PETSc as the cause of its error.
+                cause: BaseException = error
+                while isinstance(cause, PETSc.Error) and cause.__cause__ is not None:
+                    cause = cause.__cause__
+                if not isinstance(cause, PETSc.Error):
+                    raise cause from None
+                if not self.given:
+                    raise
+                listed = " ".join(f"-{name} {'' if v is None else v}".strip() for name, v in self.given.items())
+                raise InputError(f"PETSc refuses the options {listed}: {_reason(cause)}") from None
+            self._unused = {name for name in self._unused if not PETSc.Options().used(name)}
+
+    def warn_of_unused(self, prefixes: tuple[str, ...]) -> None:
+        """Call it after a solve, by when every solver has read its options."""
+        unused = [name for name in self.given if everywhere(self._comm, name in self._unused)]
+        self._unused = set()
+        if unused:
+            warn(
+                self._comm,
+                f"PETSc did not use {', '.join(unused)}. Check the spelling, and the prefix: this solver takes "
+                f"{' or '.join(prefixes)}.",
+            )
+
+
+def _reason(error: BaseException) -> str:
+    """PETSc's message, without its trace of calls."""
+    lines = [line.partition("] ")[2] if line.startswith("[") else line for line in str(error).splitlines()]
+    return " ".join(line for line in lines if "() at " not in line and not line.startswith("error code"))

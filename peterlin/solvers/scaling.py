@@ -1,0 +1,44 @@
+"""Measuring a vector field by field, so that no tolerance depends on the user's units."""
+
+from collections.abc import Callable
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+# From the largest magnitude of each component in a solution, to the unit that each is measured in.
+UnitRule = Callable[[np.ndarray], np.ndarray]
+
+
+class Scaling:
+    """``components`` tells which component each entry of a vector belongs to."""
+
+    def __init__(self, components: np.ndarray, rule: UnitRule, comm: MPI.Comm) -> None:
+        self._components, self._rule, self._comm = components.astype(np.intp), rule, comm
+        self._count = 1 + max(comm.allgather(int(components.max(initial=0))))
+        self.root_size = comm.allreduce(len(components)) ** 0.5
+
+    @classmethod
+    def of_function(cls, function: fd.Function, rule: UnitRule) -> "Scaling":
+        """For vectors in Firedrake's own order."""
+        firsts = np.cumsum([0, *(part.cdim for part in function.dat)])
+        parts = [first + np.arange(part.data_ro.size) % part.cdim for part, first in zip(function.dat, firsts, strict=False)]
+        return cls(np.concatenate(parts), rule, function.comm)
+
+    def sizes(self, values: np.ndarray) -> np.ndarray:
+        sizes = np.zeros(self._count)
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(sizes, self._components, np.abs(values))
+        return np.max(self._comm.allgather(sizes), axis=0)
+
+    def fit(self, solution: np.ndarray) -> None:
+        """Set ``by_component``, and ``units`` for each entry."""
+        self.by_component = self._rule(self.sizes(solution))
+        self.units = self.by_component[self._components]
+
+    def norm(self, vector: PETSc.Vec) -> float:
+        """The root mean square, in the units."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = vector.array_r / self.units
+            return float(self._comm.allreduce(scaled @ scaled) ** 0.5 / self.root_size)
