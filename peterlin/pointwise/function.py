@@ -31,7 +31,7 @@ class PointFunction:
 
     def __call__(self, arguments: np.ndarray) -> np.ndarray:
         """The last axis of ``arguments`` is the vector, and is replaced by the axes of the result."""
-        return self._value(arguments).reshape(*arguments.shape[:-1], *self._shape)
+        return self._value(arguments).reshape(arguments.shape[:-1] + self._shape)
 
     def jacobian(self, arguments: np.ndarray) -> np.ndarray:
         """As the value, with one more axis for the component of the argument."""

@@ -84,9 +84,9 @@ class BoundaryData:
                 # A C with a range to keep to is interpolated instead, by the rule of the nodes: that cannot overshoot.
                 degree = 2 * self._degree + 1 if name == "C" and self._law.has_range else data_degree(self._degree)
                 moment = inner(value, fd.TestFunction(fd.VectorFunctionSpace(mesh, "HDiv Trace", self._degree, dim=len(value))))
-                form = moment * fd.ds(tag, mesh, degree=degree)
+                form = moment * fd.ds(tag, domain=mesh, degree=degree)
                 if self._problem.tags.is_inside(tag):
-                    form += moment("+") * fd.dS(tag, mesh, degree=degree)
+                    form += moment("+") * fd.dS(tag, domain=mesh, degree=degree)
                 self._moments[name, tag] = Assembled(form)
             moments = self._moments[name, tag].update().dat
             found = moments.data_ro.reshape(-1, moments.cdim)[nodes] / self._weights[nodes, None]
