@@ -5,13 +5,14 @@ from functools import wraps
 from time import perf_counter
 from typing import Any
 
-from peterlin import Simulation, example1, example2
-from peterlin.solvers.assembled import Assembled
-from peterlin.solvers.condensation import Condensation
+from peterlin.simulation.diagnostics import Observer
 from peterlin.solvers.operator import Operator
+
+from peterlin import Simulation, example1, example2
 from peterlin.render.tables import markdown
 from peterlin.schemes.projection import Forcing
-from peterlin.simulation.diagnostics import Observer
+from peterlin.solvers.assembled import Assembled
+from peterlin.solvers.condensation import Condensation
 
 # A part gets all the time inside it, also that of a part it calls.
 PARTS = {

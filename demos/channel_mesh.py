@@ -3,16 +3,16 @@
 import math
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import gmsh
+from firedrake import MeshGeometry
 
 import peterlin
 
 
 def channel_with_cylinder(
     length: float, height: float, centre: tuple[float, float], radius: float, segments: int, size: float
-) -> Any:
+) -> MeshGeometry:
     """The boundaries are inlet, outlet, walls and cylinder, which has ``segments`` edges. Far cells have ``size``."""
     gmsh.initialize(interruptible=False)
     gmsh.option.setNumber("General.Terminal", 0)

@@ -9,7 +9,6 @@ from firedrake import MeshGeometry
 import peterlin
 
 HERE = Path(__file__).parent
-PICTURES = HERE.parent / "docs/pictures"
 
 
 def mesh_of(name: str, **numbers: float) -> MeshGeometry:

@@ -1,12 +1,15 @@
-"""Steady shear u = (γy, 0) between plates, reached from rest. Its exact C is uniform, for any ε."""
+"""Steady shear u = (γy, 0) between plates. Its exact C is uniform."""
 
 import numpy as np
-from firedrake import SpatialCoordinate, UnitSquareMesh, as_vector
+from closed_forms import steady_shear
+from firedrake import PeriodicRectangleMesh, SpatialCoordinate, UnitSquareMesh, as_vector
+from manufactured import FLUIDS
 from scipy.optimize import brentq
 
-from peterlin import Outflow, Problem, Simulation, Velocity
+from peterlin import Outflow, Polymer, Problem, Simulation, Steady, Velocity
 
 LEFT, RIGHT, BOTTOM, TOP = 1, 2, 3, 4
+POINTS = [(x, y) for x in np.linspace(0, 1, 11) for y in np.linspace(0, 1, 11)]
 
 
 def exact_conformation(gamma: float) -> np.ndarray:
@@ -15,21 +18,52 @@ def exact_conformation(gamma: float) -> np.ndarray:
 
 
 def solve(gamma: float = 2.0, nu: float = 1.0, eps: float = 0.01, n: int = 8) -> dict[str, float]:
-    """The largest errors of C and of the force on the lower plate."""
+    """For the paper's step, from rest: the largest errors of C and of the force on the lower plate."""
     mesh, C = UnitSquareMesh(n, n), exact_conformation(gamma)
     shear = as_vector([gamma * SpatialCoordinate(mesh)[1], 0])
     problem = Problem(
         mesh, nu=nu, eps=eps, boundaries={LEFT: Velocity(shear, C), TOP: Velocity(shear), RIGHT: Outflow()}
     )
     simulation = Simulation(problem, final_time=12, steps=120).run()
-    points = [(x, y) for x in np.linspace(0, 1, 11) for y in np.linspace(0, 1, 11)]
     force = np.array([nu * gamma, 0]) + np.trace(C) * C[:, 1]
     return {
-        "C": np.abs(simulation.values_at(points)["C"] - C).max(),
+        "C": np.abs(simulation.values_at(POINTS)["C"] - C).max(),
         "force": np.abs(simulation.force(BOTTOM) - force).max(),
     }
 
 
+def polymer_error(fluid: Polymer, gamma: float, *, log_conformation: bool) -> float:
+    """The largest error of C, over its largest entry. The flow is periodic, so no inflow tells it the answer."""
+    mesh, C = PeriodicRectangleMesh(3, 3, 1, 1, direction="x"), steady_shear(fluid, gamma)[:2, :2]
+    problem = Problem(mesh, fluid=fluid, boundaries={TOP: Velocity((gamma, 0))})
+    flow = Steady(problem, degree=2, log_conformation=log_conformation).solve()
+    return float(np.abs(flow.values_at(POINTS)["C"] - C).max() / C.max())
+
+
 if __name__ == "__main__":
-    for eps in (1, 0.01, 0):
-        print(f"eps = {eps}:", ", ".join(f"error of {name} {error:.1e}" for name, error in solve(eps=eps).items()))
+    from reporting import picture, table
+
+    from peterlin.render import style
+
+    errors = {eps: solve(eps=eps) for eps in (1, 0.01, 0)}
+    table(
+        "shear-peterlin", [{"ε": eps} | {name: f"{e:.0e}" for name, e in both.items()} for eps, both in errors.items()]
+    )
+    (figure, ((viscosity, normal),)), rows, rates = style.panels(1, 2, (4.8, 3.5)), [], np.logspace(-1, 3, 60)
+    for number, (name, fluid) in enumerate((n, f) for n, f in FLUIDS.items() if isinstance(f, Polymer)):
+        forms = {"log C": True, "C": False}
+        worst = {
+            form: max(polymer_error(fluid, g, log_conformation=log) for g in (1, 10)) for form, log in forms.items()
+        }
+        rows.append({"fluid": name} | {form: f"{error:.0e}" for form, error in worst.items()})
+        curves, look = (
+            fluid.steady_shear(rates),
+            style.line(number, marker="", label=name, linestyle="--" if number == 5 else "-"),
+        )
+        viscosity.semilogx(fluid.relaxation_time * rates, curves["viscosity"], **look)
+        normal.loglog(fluid.relaxation_time * rates, curves["N1"], **look)
+    viscosity.set(xlabel=r"$\lambda\dot\gamma$", ylabel="viscosity")
+    normal.set(xlabel=r"$\lambda\dot\gamma$", ylabel="$N_1$")
+    style.legend_below(figure, 6)
+    table("shear", rows)
+    picture("shear", figure)

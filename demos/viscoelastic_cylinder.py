@@ -23,5 +23,5 @@ if __name__ == "__main__":
         (drag, lift), least = simulation.force("cylinder"), simulation.summary()["min_eigenvalue"]
         change = abs(simulation.history[-1]["energy"] / simulation.history[-2]["energy"] - 1)
         print(f"{segments} edges: drag {drag:.5f}, lift {lift:.1e}, least eigenvalue {least:.3f}, change {change:.0e}")
-    picture = Path(__file__).parents[1] / "docs/cylinder.png"
+    picture = Path(__file__).parents[1] / "docs/pictures/peterlin-cylinder.png"
     plot(simulation, picture, title=r"Flow past a cylinder: $\nu = 1$, $\epsilon = 0.1$, $k = 2$, $t = 4$")

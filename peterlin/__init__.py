@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
 
 if TYPE_CHECKING:
-    from peterlin.fluids.models import FeneCR, FeneP, Giesekus, OldroydB, PTT
+    from peterlin.fluids.models import PTT, FeneCR, FeneP, Giesekus, OldroydB
     from peterlin.fluids.peterlin import Peterlin
     from peterlin.fluids.polymer import Polymer
     from peterlin.meshes.reading import read_mesh

@@ -6,12 +6,19 @@ import sys
 from pathlib import Path
 
 import firedrake as fd
+import gmsh
 import numpy as np
 import pytest
+
+from peterlin import PTT, FeneCR, FeneP, Giesekus, OldroydB
 
 ROOT = Path(__file__).parents[1]
 PETERLIN = [sys.executable, "-m", "peterlin"]
 TWO_RANKS = ["mpiexec", "-n", "2"]
+LEFT, RIGHT, BOTTOM, TOP = 1, 2, 3, 4
+OWN_PARAMETERS = {Giesekus: {"mobility": 0.2}, PTT: {"extensibility": 0.25}, FeneP: {"L2": 20}, FeneCR: {"L2": 20}}
+MODELS = {"OldroydB": (OldroydB, {}), "PTT exponential": (PTT, {"exponential": True})}
+MODELS |= {model.__name__: (model, {}) for model in OWN_PARAMETERS}
 
 may_lose_positivity = pytest.mark.filterwarnings("ignore:C is not positive definite")
 
@@ -46,6 +53,28 @@ def distorted_square(n, seed=0):
     return mesh
 
 
+# The channel [0, 2] x [0, 1]. Its sides are the lines 1 to 4: bottom, right, top and left.
+SQUARE = """Mesh.MeshSizeMax = 0.25;
+Point(1) = {0, 0, 0}; Point(2) = {2, 0, 0}; Point(3) = {2, 1, 0}; Point(4) = {0, 1, 0};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {4, 3}; Line(4) = {1, 4};
+Curve Loop(1) = {1, 2, -3, -4}; Plane Surface(1) = {1}; Physical Surface("fluid", 99) = {1};
+"""
+NAMED = SQUARE + 'Physical Curve("walls") = {1, 3}; Physical Curve("outlet") = {2}; Physical Curve("inlet") = {4};'
+
+
+def from_geo(text, version=4.1):
+    Path("model.geo").write_text(text + "\n")
+    gmsh.initialize(["gmsh", "-v", "1"], readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.open("model.geo")
+        gmsh.option.setNumber("Mesh.MshFileVersion", version)
+        gmsh.model.mesh.generate(2)
+        gmsh.write("model.msh")
+    finally:
+        gmsh.finalize()
+    return Path("model.msh")
+
+
 def fields(simulation):
     state = simulation._state
     return [function.dat.data_ro.copy() for function in (state.u, state.p, state.c)]
@@ -54,6 +83,21 @@ def fields(simulation):
 def difference(first, second):
     """The largest relative difference in u, p or C."""
     return max(np.abs(a - b).max() / np.abs(b).max() for a, b in zip(fields(first), fields(second), strict=True))
+
+
+def polymer(model=OldroydB, **parameters):
+    usual = {"solvent_viscosity": 0.6, "polymer_viscosity": 0.4, "relaxation_time": 0.5}
+    return model(**usual | OWN_PARAMETERS.get(model, {}) | parameters)
+
+
+def on_two_ranks(script):
+    """The list ``numbers`` that the script makes: on one rank, in this process, and on two."""
+    serial = {}
+    exec(script, serial)
+    ending = "\nimport firedrake\nif firedrake.COMM_WORLD.rank == 0:\n    print(*numbers)"
+    return np.array(serial["numbers"]), np.array(
+        call(*TWO_RANKS, sys.executable, "-c", script + ending).stdout.split(), float
+    )
 
 
 def rates(coarse, fine):

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 import yaml
-from helpers import ROOT, call, copy_of_checkout
+from helpers import PETERLIN, ROOT, call, copy_of_checkout
+from packaging.requirements import Requirement
 
 import peterlin
 
@@ -22,7 +23,8 @@ def test_environment_yml_and_pyproject_agree_with_the_lock():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     extras = project["optional-dependencies"]
-    assert set(conda[-1]["pip"]) == {f"{name}=={LOCK[name]}" for name in project["dependencies"] + extras["io"]}
+    wanted = (requirement.partition(";") for requirement in project["dependencies"] + extras["io"])
+    assert set(conda[-1]["pip"]) == {f"{name}=={LOCK[name]}{sign}{marker}" for name, sign, marker in wanted}
     assert set(extras["dev"]) <= set(map(str.lower, LOCK))
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == peterlin.__version__
 
@@ -74,9 +76,36 @@ def test_a_failed_build_resumes_at_its_stage():
     (stack / "done-tools").touch()
     assert "Stage 'libraries' failed" in call(ROOT / "install/stack.sh", stack, status=1).stderr
     (stack / "mended").touch()
-    assert call(ROOT / "install/stack.sh", stack).stdout.count("done earlier") == 3
+    assert call(ROOT / "install/stack.sh", stack).stdout.count("done earlier") == 4
     assert (stack / "calls").read_text().count(" petsc\n") == 1
     assert (stack / "done-firedrake").exists()
+
+
+def test_a_missing_package_is_reported_before_the_build():
+    stack = Path("stack").absolute()
+    python = stack / "venv/bin/python"
+    python.parent.mkdir(parents=True)
+    python.write_text('#!/bin/sh\necho "$@" >>calls\ncase "$*" in *--dry-run*) echo "No vtk here"; exit 1;; esac\n')
+    python.chmod(0o755)
+    (stack / "done-tools").touch()
+    message = call(ROOT / "install/stack.sh", stack, status=1).stderr
+    assert "No vtk here" in message and "Stage 'prerequisites' failed" in message
+    assert " petsc\n" not in (stack / "calls").read_text()
+
+
+def test_gmsh_is_not_asked_for_on_arm_and_the_paper_does_not_need_it():
+    (gmsh,) = (
+        r
+        for r in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]["io"]
+        if "gmsh" in r
+    )
+    wanted = {
+        m: Requirement(gmsh).marker.evaluate({"sys_platform": "linux", "platform_machine": m})
+        for m in ("x86_64", "aarch64")
+    }
+    assert wanted == {"x86_64": True, "aarch64": False}
+    Path("gmsh.py").write_text("raise ImportError")
+    call(*PETERLIN, "reproduce", "table1", "figure1", "--quick", env={"PYTHONPATH": str(Path.cwd())})
 
 
 def test_a_second_checkout_builds_nothing_and_runs_its_own_code():
@@ -86,7 +115,7 @@ def test_a_second_checkout_builds_nothing_and_runs_its_own_code():
     # Starting Firedrake has changed XDG_CACHE_HOME in this process.
     cache = Path(Path(sys.prefix, "extras").read_text().strip()).parent
     active = {"PETERLIN_CACHE": str(cache), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    assert "[1/5]" not in call("make", "-C", checkout, "env", env=active).stdout
+    assert "[1/6]" not in call("make", "-C", checkout, "env", env=active).stdout
     assert call(checkout / ".venv/bin/peterlin", "--version", cwd=ROOT).stdout == "peterlin second\n"
     assert "Wrote" in call(sys.executable, checkout / "reproduce/table1.py", "--quick", env=active).stdout
     assert (checkout / "quick/tables/table1.tex").exists()

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from peterlin import __version__
-from peterlin.cli import reproduce, run
 from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
 from peterlin.base.runtime import launched_rank
+from peterlin.cli import reproduce, run
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,10 +1,11 @@
 """The unknown c that stands for C: its own components, or those of a logarithm.
 
-c has three components, or four where C33 leaves 1. Each form of C says what C is, and how c changes when C does.
+c has three components, or four where C33 leaves 1. Each form says what C is, which function of c the flow carries,
+and how that changes when C does.
 """
 
 import numpy as np
-from ufl import Identity, as_matrix, as_vector, conditional, dot, exp, inner, max_value, sqrt, sym, tr
+from ufl import Identity, as_matrix, as_vector, conditional, dot, exp, inner, ln, max_value, sqrt, sym, tr
 from ufl.core.expr import Expr
 
 from peterlin.fluids.tensors import components, embedded, plane, stretching, symmetric
@@ -19,12 +20,16 @@ class Direct:
     def tensor(self, c: Expr) -> Expr:
         return self._whole(symmetric(c), c[3] if self.size == 4 else 1)
 
+    def carried(self, c: Expr) -> Expr:
+        """What the equation is written for."""
+        return c
+
     def rate(self, c: Expr, change: Expr) -> Expr:
-        """∂t c where ∂t C = ``change``."""
+        """Its rate of change where ∂t C = ``change``."""
         return components(change, self.size)
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
-        """∂t c where ∂t C = G C + C Gᵀ."""
+        """Its rate of change where ∂t C = G C + C Gᵀ."""
         return components(stretching(G, symmetric(c)), self.size)
 
     def encode(self, C: np.ndarray) -> np.ndarray:
@@ -81,7 +86,8 @@ class _Plane:
 class Logarithmic(Direct):
     """c is Ψ = log(f C), with f = 1/(1 − tr C/L²), or f = 1 if the trace has no bound L².
 
-    Every Ψ gives a C that is positive definite and has tr C < L².
+    Every Ψ gives a C that is positive definite and has tr C < L². The equation is that for log C all the same:
+    the one for Ψ is logistic in f, and Newton's method runs away from its root when it starts far below.
     """
 
     def __init__(self, size: int, dimension: int, max_trace: Expr | float | None) -> None:
@@ -93,14 +99,15 @@ class Logarithmic(Direct):
         f = self._f(c)
         return self._whole(_Plane(c).exponential() / f, exp(c[3]) / f if self.size == 4 else 1)
 
+    def carried(self, c: Expr) -> Expr:
+        return c if self._bound is None else c - ln(self._f(c)) * as_vector([1, 0, 1, 1][: self.size])
+
     def rate(self, c: Expr, change: Expr) -> Expr:
-        f, stored = self._f(c), components(change, self.size)
-        logarithm = [*components(_Plane(c).rate(plane(change))), *([stored[3] / exp(c[3])] if self.size == 4 else [])]
-        return self._with_bound(c, f * as_vector(logarithm), dot(stored, self._identity()))
+        across = [components(change, 4)[3] / exp(c[3])] if self.size == 4 else []
+        return self._f(c) * as_vector([*components(_Plane(c).rate(plane(change))), *across])
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
-        logarithm = components(_Plane(c).stretching(G), self.size)
-        return self._with_bound(c, logarithm, 2 * inner(G, plane(self.tensor(c))))
+        return components(_Plane(c).stretching(G), self.size)
 
     def encode(self, C: np.ndarray) -> np.ndarray:
         if self._bound is not None:
@@ -109,16 +116,7 @@ class Logarithmic(Direct):
         logarithm = (vectors * np.log(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
         return np.concatenate([logarithm[..., [0, 0, 1], [0, 1, 1]], np.log(C[..., 3:])], axis=-1)
 
-    def _identity(self) -> Expr:
-        return as_vector([1, 0, 1, 1][: self.size])
-
     def _f(self, c: Expr) -> Expr | float:
         if self._bound is None:
             return 1
         return 1 + (tr(_Plane(c).exponential()) + (exp(c[3]) if self.size == 4 else 0)) / self._bound
-
-    def _with_bound(self, c: Expr, logarithm_rate: Expr, trace_rate: Expr) -> Expr:
-        """Ψ = log C + (log f) I, and ∂t log f = f ∂t tr C/L²."""
-        if self._bound is None:
-            return logarithm_rate
-        return logarithm_rate + self._f(c) * trace_rate / self._bound * self._identity()

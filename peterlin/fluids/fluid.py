@@ -81,7 +81,9 @@ class Fluid(ABC):
         try:
             return type(self)(*arguments, **{name: getattr(self, name, v) for name, v in keywords.items()} | changes)
         except TypeError as error:
-            raise InputError(f"{', '.join(changes)} can change only as keyword arguments of the fluid: {error}") from None
+            raise InputError(
+                f"{', '.join(changes)} can change only as keyword arguments of the fluid: {error}"
+            ) from None
 
     def with_constants(self) -> Self:
         symbolic = copy.copy(self)

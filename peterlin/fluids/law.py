@@ -41,7 +41,9 @@ class Law:
         self.fluid, equivalent = fluid, fluid.equivalent()
         for name, value in equivalent.parameters.items():
             getattr(self.symbolic, name).assign(value)
-        for constant, value in zip((self.density, self.viscosity, self.diffusion), equivalent.coefficients, strict=True):
+        for constant, value in zip(
+            (self.density, self.viscosity, self.diffusion), equivalent.coefficients, strict=True
+        ):
             constant.assign(value)
         self.elastic.assign(float(fluid.time_scale > 0))
         self.time_scale = equivalent.time_scale
@@ -73,7 +75,7 @@ class Law:
         return self.elastic * self.form.stretching(c, G)
 
     def relaxation(self, c: Expr, F: Expr | None = None) -> Expr:
-        """∂t c where ∂t C = F − R(C)."""
+        """The rate of what is carried, where ∂t C = F − R(C)."""
         change = -self.symbolic.relaxation(self.form.tensor(c))
         return self.form.rate(c, change if F is None else change + self.elastic * F)
 

@@ -3,8 +3,8 @@
 import firedrake as fd
 import numpy as np
 
-from peterlin.base.errors import InputError
 from peterlin.arrays.triangles import areas, edge_vectors
+from peterlin.base.errors import InputError
 
 NO_SURFACE = (
     "has no triangles, only curves. Once a model has physical groups, Gmsh saves nothing outside them: "

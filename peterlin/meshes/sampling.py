@@ -74,19 +74,20 @@ def bernstein(space: Space, degree: int) -> np.ndarray:
     return np.linalg.solve(counts * (barycentric[:, None] ** powers).prod(axis=2), basis(space, points))
 
 
-def cell_values(function: fd.Function) -> np.ndarray:
+def cell_values(function: fd.Function, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
     """Nodal values in this rank's own cells: an array (cell, node, component)."""
     values = function.dat.data_ro_with_halos
-    return np.take(values.reshape(len(values), function.dat.cdim), function.cell_node_map().values, axis=0)
+    return np.take(values.reshape(len(values), function.dat.cdim), function.cell_node_map().values[cells], axis=0)
 
 
 def set_cell_values(function: fd.Function, values: np.ndarray) -> None:
     """The reverse of ``cell_values``. A node that cells share gets its value from one of them."""
     nodes, data = function.cell_node_map().values, function.dat.data_wo
-    data, own = data.reshape(len(data), function.dat.cdim), nodes < len(data)
+    data = data.reshape(len(data), function.dat.cdim)
     if function.comm.size == 1:
         data[nodes] = values
     else:
+        own = nodes < len(data)
         data[nodes[own]] = values[own]
 
 
@@ -103,7 +104,9 @@ def sample(function: fd.Function, points: np.ndarray) -> np.ndarray:
 def fit(function: fd.Function, rule: Rule, values: np.ndarray) -> None:
     """Make ``function``, cell by cell, the L² projection of ``values`` at the points of ``rule``."""
     root = np.sqrt(rule[1])
-    set_cell_values(function, combine(np.linalg.pinv(root[:, None] * basis(function.function_space(), rule[0])) * root, values))
+    set_cell_values(
+        function, combine(np.linalg.pinv(root[:, None] * basis(function.function_space(), rule[0])) * root, values)
+    )
 
 
 class Integrals:

@@ -42,7 +42,9 @@ def facet_numbers(mesh: fd.MeshGeometry) -> tuple[np.ndarray, int]:
     numbers = fd.Function(fd.FunctionSpace(mesh, "HDiv Trace", 0))
     with numbers.dat.vec_wo as vector:
         vector.array[:] = range(*vector.owner_range)
-    return numbers.dat.data_ro_with_halos[numbers.cell_node_map().values].astype(PETSc.IntType), len(numbers.dat.data_ro)
+    return numbers.dat.data_ro_with_halos[numbers.cell_node_map().values].astype(PETSc.IntType), len(
+        numbers.dat.data_ro
+    )
 
 
 class Tags:

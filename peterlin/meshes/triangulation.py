@@ -79,7 +79,9 @@ def _joined(points: np.ndarray, links: list[np.ndarray], boundary: np.ndarray) -
     for link in links:
         shifts = points[link[:, 0]] - points[link[:, 1]]
         if np.ptp(shifts, axis=0).max() > 1e-6 * np.abs(shifts).max():
-            raise Unusable("has a $Periodic section that rotates or mirrors. Only `Periodic Curve ... Translate` works.")
+            raise Unusable(
+                "has a $Periodic section that rotates or mirrors. Only `Periodic Curve ... Translate` works."
+            )
         if not np.isin(link, boundary).all():
             raise Unusable("has a $Periodic section that ties nodes inside the domain. Only its sides can be joined.")
     pairs = np.concatenate(links)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import firedrake as fd
 
-from peterlin.meshes.reading import read_mesh
 from peterlin.base.runtime import optional_module
+from peterlin.meshes.reading import read_mesh
 
 DELAUNAY = 5
 

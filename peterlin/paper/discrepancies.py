@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from peterlin.arrays.snapshot import Snapshot
 from peterlin.paper.tables import TABLES
 from peterlin.render.tables import markdown
 from peterlin.results.norms import (
@@ -17,7 +18,6 @@ from peterlin.results.norms import (
     integral,
 )
 from peterlin.results.store import Store
-from peterlin.arrays.snapshot import Snapshot
 
 Measure = Callable[[Snapshot, Snapshot], float]
 

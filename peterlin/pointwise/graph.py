@@ -105,9 +105,7 @@ SLOPES: dict[str, Callable[[Graph, Node, Node], Node]] = {
     "atan": lambda g, x, y: g.one / (g.one + x * x),
     "erf": lambda g, x, y: g.number(2 / sqrt(pi)) * g.apply("exp", -x * x),
     # 0 at 0, so that in a fluid at rest the upwind terms have no preferred side.
-    "fabs": lambda g, x, y: g.select(
-        g.apply(">", x, g.zero), g.one, g.select(g.apply("<", x, g.zero), -g.one, g.zero)
-    ),
+    "fabs": lambda g, x, y: g.select(g.apply(">", x, g.zero), g.one, g.select(g.apply("<", x, g.zero), -g.one, g.zero)),
 }
 
 

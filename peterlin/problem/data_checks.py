@@ -57,5 +57,7 @@ def _check_symmetric(name: str, C: Expr, measure: Measure) -> None:
     else:
         fault, size = _squared(as_vector(faults), measure), _squared(C, measure)
     if fault > 1e-20 * size:
-        cure = "Make its entries [0, 1] and [1, 0] equal" + ", and those out of the plane 0 but for [2, 2]" * bool(across)
+        cure = "Make its entries [0, 1] and [1, 0] equal" + ", and those out of the plane 0 but for [2, 2]" * bool(
+            across
+        )
         raise InputError(f"{name} is not symmetric. {cure}.")

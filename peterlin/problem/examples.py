@@ -1,7 +1,5 @@
 """The two examples of Section 5. Each carries the paper's final time, time step and penalties as its defaults."""
 
-
-
 import firedrake as fd
 import numpy as np
 from ufl import as_matrix, as_vector, pi, sin, sqrt

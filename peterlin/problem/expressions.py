@@ -51,7 +51,9 @@ def _is_foreign(value: Expr, mesh: fd.MeshGeometry) -> bool:
 
 def anchored(value: Expr, mesh: fd.MeshGeometry) -> Expr:
     """UFL takes a gradient only of what it can place on a mesh, so a uniform field is tied to one."""
-    return value if ufl.domain.extract_domains(value) else value * (1 + fd.Constant(0.0) * fd.SpatialCoordinate(mesh)[0])
+    return (
+        value if ufl.domain.extract_domains(value) else value * (1 + fd.Constant(0.0) * fd.SpatialCoordinate(mesh)[0])
+    )
 
 
 class Watch:

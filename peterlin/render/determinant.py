@@ -7,12 +7,12 @@ from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
-from peterlin.arrays.triangles import areas
 from peterlin.arrays.invariants import determinant
 from peterlin.arrays.lattice import lattice, subtriangles
-from peterlin.render.fields import for_drawing, frame
-from peterlin.render.style import panels
 from peterlin.arrays.snapshot import Snapshot
+from peterlin.arrays.triangles import areas
+from peterlin.render.fields import Window, colour_bar, for_drawing, frame
+from peterlin.render.style import panels
 
 
 def _on_lattice(state: Snapshot) -> np.ndarray:
@@ -39,32 +39,32 @@ def scientific(value: float) -> str:
     return f"{value:.3g}" if abs(int(exponent)) < 3 else rf"{mantissa} \times 10^{{{int(exponent)}}}"
 
 
+def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Negative ones by decades. Positive ones that divide the area where det C > 0 into about equal parts."""
+    negative = np.empty(0)
+    if values.min() < 0:
+        top = int(np.ceil(np.log10(-values.min())))
+        negative = -(10.0 ** np.arange(top, min(top - 2, -1), -max(1, (top + 1) // 3)))
+    quantiles = np.quantile(values[values > 0], np.linspace(0, 1, 9)[1:-1]) if values.max() > 0 else []
+    return negative, np.unique([float(f"{value:.2g}") for value in quantiles])
+
+
 def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
-    """One stepped scale for all panels: blues are positive, reds negative, and nothing is white."""
-    figure, grid = panels(2, 2, (4.4, 4.2))
-    sampled = {title: _on_lattice(state) for title, state in states.items()}
-    lowest = min(-1e3, *(values.min() for values in sampled.values()))
-    decades = np.ceil(np.log10(-lowest))
-    negative = -(10.0 ** np.arange(0, decades + 2, 2))[::-1]
-    # No level at ½, the value at rest, around which every ripple would show.
-    positive = np.array([0.2, 0.4, 0.6, 1, 2, 4])
-    colours = np.vstack(
-        [
-            colormaps["Reds"](np.linspace(1, 0.35, len(negative))),
-            colormaps["Blues"](np.linspace(0.15, 0.9, len(positive))),
-        ]
-    )
-    levels = np.array([*negative, 0, *positive])
-    cmap, norm = ListedColormap(colours).with_extremes(over="#04204a"), BoundaryNorm(levels, len(colours))
+    """Each panel has a stepped scale of its own. In all, blues are positive, reds negative, and nothing is white."""
+    figure, grid = panels(2, 2, (5.1, 4.3))
     for letter, axes, (title, state) in zip("abcd", grid.ravel(), states.items(), strict=True):
-        fine, mesh = for_drawing(state)
+        (fine, mesh), extremes = for_drawing(state), _on_lattice(state)
         values = _at_centres(fine, fine.order)
-        drawn = axes.tripcolor(mesh, facecolors=values.ravel(), cmap=cmap, norm=norm, antialiased=False)
-        least, greatest = scientific(sampled[title].min()), scientific(sampled[title].max())
+        negative, positive = _levels(values)
+        reds = colormaps["Reds"](np.linspace(1, 0.5, len(negative)))
+        blues = colormaps["Blues"](np.linspace(0.12, 1, len(positive) + 1))
+        levels = [*negative, 0, *positive, max(extremes.max(), 1.01 * positive.max(initial=1e-9))]
+        look = {"cmap": ListedColormap(np.vstack([reds, blues])), "norm": BoundaryNorm(levels, len(levels) - 1)}
+        drawn = axes.tripcolor(mesh, facecolors=values.ravel(), antialiased=False, **look)
+        least, greatest = scientific(extremes.min()), scientific(extremes.max())
         facts = f"least ${least}$, greatest ${greatest}$\nnegative on {100 * negative_share(state):.3g}% of the area"
-        frame(axes, state, f"({letter}) {title}\n{facts}")
+        frame(axes, Window.around(state), f"({letter}) {title}\n{facts}")
         axes.title.set_fontsize(10)
-    bar = figure.colorbar(drawn, ax=grid, label=r"$\det C_h$", extend="max", shrink=0.7)
-    labels = [f"$-10^{{{np.log10(-level):.0f}}}$" if level < -1 else f"${level:g}$" for level in levels]
-    bar.set_ticks(list(levels), labels=labels)
+        labels = [f"$-10^{{{np.log10(-x):.0f}}}$" if x < -10 else f"${scientific(x)}$" for x in levels]
+        colour_bar(axes, drawn, r"$\det C_h$").set_ticks(levels, labels=labels)
     return figure

@@ -1,8 +1,11 @@
 """What all figures share. They are made without pyplot, so a user's own backend and settings stay as they are."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
@@ -22,7 +25,7 @@ ERROR_LABELS = {
 }
 
 
-def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, np.ndarray]:
     """``size`` is that of one panel, in inches."""
     figure = Figure(figsize=(columns * size[0], rows * size[1] + 0.4), layout=ConstrainedLayoutEngine(wspace=0.05))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
@@ -38,7 +41,7 @@ def legend_below(figure: Figure, columns: int) -> None:
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns, frameon=False)
 
 
-def reciprocal_ticks(axes: Any, denominators: Any) -> None:
+def reciprocal_ticks(axes: Axes, denominators: Collection[float]) -> None:
     axes.set_xticks([1 / d for d in denominators], [f"1/{d:g}" for d in denominators])
     axes.set_xticks([], minor=True)
 

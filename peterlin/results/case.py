@@ -27,7 +27,9 @@ class Case(Method):
     def __str__(self) -> str:
         shared = len(fields(Method))
         method, (_, *own) = fields(self)[:shared], fields(self)[shared:]
-        given = [(f.name, value) for f in (*own[:4], *method, *own[4:]) if (value := getattr(self, f.name)) != f.default]
+        given = [
+            (f.name, value) for f in (*own[:4], *method, *own[4:]) if (value := getattr(self, f.name)) != f.default
+        ]
         return " ".join([self.example, *(name if value is True else f"{name}={value}" for name, value in given)])
 
     @property

@@ -9,19 +9,19 @@ import firedrake as fd
 import pandas as pd
 from firedrake.petsc import PETSc
 
-from peterlin.base.errors import PeterlinWarning, RunError
 from peterlin.arrays.lattice import lattice
+from peterlin.arrays.snapshot import Snapshot
+from peterlin.base.errors import PeterlinWarning, RunError
+from peterlin.fluids.tensors import components
 from peterlin.meshes.checks import cell_vertices
 from peterlin.meshes.sampling import sample
+from peterlin.meshes.unstructured import unstructured_square
 from peterlin.problem import examples
 from peterlin.problem.problem import Problem
-from peterlin.meshes.unstructured import unstructured_square
 from peterlin.results.case import Case
 from peterlin.results.result import Result
-from peterlin.fluids.tensors import components
 from peterlin.schemes.settings import Method
 from peterlin.simulation.simulation import Simulation
-from peterlin.arrays.snapshot import Snapshot
 
 # The exact solution is kept, for other ways to measure the error, on meshes up to this one.
 FINEST_WITH_EXACT = 32

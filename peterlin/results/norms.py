@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from peterlin.arrays.triangles import areas, to_reference
 from peterlin.arrays.snapshot import Snapshot
+from peterlin.arrays.triangles import areas, to_reference
 
 Rule = tuple[np.ndarray, np.ndarray]
 

@@ -12,9 +12,9 @@ from time import perf_counter
 
 from peterlin.base.errors import InputError, RunError
 from peterlin.base.memory import limit_gb
+from peterlin.base.runtime import launched_rank, load_firedrake, require_firedrake
 from peterlin.results.case import Case
 from peterlin.results.provenance import provenance
-from peterlin.base.runtime import launched_rank, load_firedrake, require_firedrake
 
 # All the workers together stay below this, or below most of the machine's memory if that is less.
 BUDGET_GB = 6.0

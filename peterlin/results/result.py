@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from peterlin.arrays.snapshot import Snapshot
 from peterlin.base.errors import InputError
 from peterlin.base.files import atomic
 from peterlin.results.case import Case
-from peterlin.arrays.snapshot import Snapshot
 
 FORMAT_VERSION = 1
 

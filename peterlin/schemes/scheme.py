@@ -105,7 +105,9 @@ class Scheme(ABC):
             raise RunError("the solution is not finite")
         self.state.accept(u, p, c)
         if self.problem.pressure_is_free:
-            self.pressure_shift.assign(self.integrals(sample(self.state.p, self.integrals.points))[0] / self.integrals.area)
+            self.pressure_shift.assign(
+                self.integrals(sample(self.state.p, self.integrals.points))[0] / self.integrals.area
+            )
             self.state.p.dat.data[:] -= float(self.pressure_shift)
         self._forces, self.has_fluxes = {}, True
         self.options.warn_of_unused(self.prefixes)

@@ -97,10 +97,15 @@ class Continuation:
         for earlier, solution in self._trail[-2::-1] if step.any() else ():
             offset, moving = earlier.values - here, np.flatnonzero(step)[0]
             place = offset[moving] / step[moving]
-            if not np.allclose(offset, place * step, rtol=1e-6, atol=0) or np.abs(np.subtract(places, place)).min() < 0.3:
+            if (
+                not np.allclose(offset, place * step, rtol=1e-6, atol=0)
+                or np.abs(np.subtract(places, place)).min() < 0.3
+            ):
                 break
             places.append(place)
             solutions.append(solution)
         weights = np.linalg.solve(np.vander(places).T, np.ones(len(places)))
         for index, part in enumerate(self._scheme.solution.dat):
-            part.data_wo[:] = sum(w * solution.dat[index].data_ro for w, solution in zip(weights, solutions, strict=True))
+            part.data_wo[:] = sum(
+                w * solution.dat[index].data_ro for w, solution in zip(weights, solutions, strict=True)
+            )

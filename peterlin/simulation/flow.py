@@ -103,7 +103,11 @@ class Flow:
     def stream_function(self) -> fd.Function:
         """ψ with u = (∂ψ/∂y, −∂ψ/∂x), which is 0 at the lowest of the leftmost vertices."""
         state, count = self.snapshot(), self.problem.mesh.cell_set.size
-        degree, first, points = self.u.ufl_element().embedded_superdegree + 1, self._comm.exscan(count) or 0, lattice(state.order + 1)
+        degree, first, points = (
+            self.u.ufl_element().embedded_superdegree + 1,
+            self._comm.exscan(count) or 0,
+            lattice(state.order + 1),
+        )
         psi = fd.Function(fd.FunctionSpace(self.problem.mesh, "DG", degree), name="stream_function")
         fit(psi, (points, np.ones(len(points))), stream_function(state)[first : first + count, :, None])
         return psi

@@ -8,8 +8,8 @@ from ufl import Measure, inner
 from ufl.core.expr import Expr
 
 from peterlin.arrays.triangles import areas
-from peterlin.problem.boundaries import Wall
 from peterlin.meshes.checks import cell_vertices
+from peterlin.problem.boundaries import Wall
 from peterlin.schemes.scheme import Scheme
 
 
@@ -19,7 +19,11 @@ def run_parameters(scheme: Scheme) -> dict[str, Any]:
     vertices = cell_vertices(mesh)
     centres = vertices.mean(axis=1)
     moments = np.column_stack([np.ones(len(centres)), centres, centres.prod(axis=1), centres**2, areas(vertices)])
-    conditions = {tag: b for tag, b in sorted(problem.boundaries.items()) if not isinstance(b, Wall) or problem.tags.is_inside(tag)}
+    conditions = {
+        tag: b
+        for tag, b in sorted(problem.boundaries.items())
+        if not isinstance(b, Wall) or problem.tags.is_inside(tag)
+    }
     fluid = vars(problem.fluid)
     parameters: dict[str, Any] = {
         "the fluid": type(problem.fluid).__name__,
@@ -50,6 +54,10 @@ def _fingerprint(scheme: Scheme, value: Expr, measure: Measure, time: float) -> 
     """A moment of the data, with a weight that has no symmetry, and its norm."""
     scheme.problem.time.assign(time)
     x, y = fd.SpatialCoordinate(scheme.problem.mesh)
-    weights = fd.as_tensor(np.arange(1.0, 1 + np.prod(value.ufl_shape)).reshape(value.ufl_shape).tolist()) if value.ufl_shape else 1
+    weights = (
+        fd.as_tensor(np.arange(1.0, 1 + np.prod(value.ufl_shape)).reshape(value.ufl_shape).tolist())
+        if value.ufl_shape
+        else 1
+    )
     moment = fd.assemble(inner(value, weights) * fd.cos(0.3 + x + 2 * y) * measure)
     return np.nan_to_num([moment, np.sqrt(fd.assemble(inner(value, value) * measure))]).tolist()

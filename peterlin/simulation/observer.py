@@ -32,7 +32,9 @@ class Observer:
         velocities, conformations = self._state.u.function_space(), self._state.c.function_space()
         self._comm, self._vertices, k = mesh.comm, cell_vertices(mesh), degree_of(self._state.c)
         self._integrals = Integrals(mesh, 2 * degree_of(self._state.u) + 2 * self._law.has_range)
-        self._u_at_rule, self._c_at_rule = (basis(space, self._integrals.points) for space in (velocities, conformations))
+        self._u_at_rule, self._c_at_rule = (
+            basis(space, self._integrals.points) for space in (velocities, conformations)
+        )
         self._to_reference, self._points = to_reference(self._vertices), lattice(1 if k == 1 else 2 * k)
         self._c_at_lattice = basis(conformations, self._points)
         self._u_derivatives = [basis(velocities, lattice(degree_of(self._state.u)), d) for d in ((1, 0), (0, 1))]
@@ -46,7 +48,9 @@ class Observer:
         )
         totals = self._integrals(self._law.observables(combine(self._c_at_rule, c)))
         # In creeping flow, per unit density.
-        kinetic_energy = (float(self._law.density) or 1) * float(self._integrals(combine(self._u_at_rule, u) ** 2).sum()) / 2
+        kinetic_energy = (
+            (float(self._law.density) or 1) * float(self._integrals(combine(self._u_at_rule, u) ** 2).sum()) / 2
+        )
         C = self._law.components(combine(self._c_at_lattice, c))
         least, x, y = min(self._comm.allgather(self._least(least_eigenvalue(C), self._points)))
         local = [determinant(C), C[..., 0], -2 * half_trace(C), -np.abs(divergence)]

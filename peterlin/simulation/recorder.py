@@ -63,7 +63,9 @@ class Recorder:
 
 
 class RunRecorder(Recorder):
-    def __init__(self, folder: Path, scheme: Scheme, observer: Observer, history: list[Row], probes: Probes | None) -> None:
+    def __init__(
+        self, folder: Path, scheme: Scheme, observer: Observer, history: list[Row], probes: Probes | None
+    ) -> None:
         super().__init__(folder, scheme, observer)
         self._history, self._probes = history, probes
         self._parameters["points"] = "none" if probes is None else str(probes.points.tolist())
@@ -116,7 +118,9 @@ class SweepRecorder(Recorder):
             del self._parameters[name]
         self.stored = on_root(self._comm, lambda: self._find(overwrite))
         for description in self.stored[-1:]:
-            description.check_matches(self._parameters, ". Use overwrite=True to replace that sweep, or another folder.")
+            description.check_matches(
+                self._parameters, ". Use overwrite=True to replace that sweep, or another folder."
+            )
         self._rows = on_root(self._comm, lambda: read_history(folder / files.HISTORY, len(self.stored)))
         self._open_series(len(self.stored) + 1)
 

@@ -34,7 +34,12 @@ class Steady(Flow):
         self._recorder: SweepRecorder | None = None
 
     def solve(
-        self, output: str | Path | None = None, *, overwrite: bool = False, progress: bool | None = None, **parameters: float
+        self,
+        output: str | Path | None = None,
+        *,
+        overwrite: bool = False,
+        progress: bool | None = None,
+        **parameters: float,
     ) -> "Steady":
         """Continue from the last solution, or from rest, to the fluid with these ``parameters``.
 

@@ -23,9 +23,15 @@ class Condensation:
         count, inside, block = len(layout.cells), layout.cell_width, layout.block
         self._forward, self._back = np.empty((count, layout.width, inside)), np.empty((count, inside, 3 * block))
         sizes = layout.facet_vector.sizes
+        # PETSc solves with blocks of 8 through BLAS, and with blocks of 4 by code of its own, half as fast again.
+        parts = 2 if block == 8 else 1
+        self._blocks = (parts * layout.facets[..., None] + np.arange(parts, dtype=PETSc.IntType)).reshape(
+            count, 3 * parts
+        )
         # A facet meets itself and the four other facets of its two cells.
-        self._S = PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=(min(5, sizes[0] // block), 4), comm=layout.comm)
-        self._row_scale, self._units, self._rhs, self._solution = (layout.facet_vector.duplicate() for _ in range(4))
+        neighbours = parts * min(5, sizes[0] // block), parts * min(4, (sizes[1] - sizes[0]) // block)
+        self._S = PETSc.Mat().createBAIJ((sizes, sizes), block // parts, nnz=neighbours, comm=layout.comm)
+        self._row_scale, self._units, self._rhs, self._solution = (self._S.createVecLeft() for _ in range(4))
         self._is_users = any(name.startswith(prefix) and "pc_" in name for name in PETSc.Options().getAll())
         scalar = len(set(layout.local_components[inside:])) == 1 and not self._is_users
         preset, self.cost = presets.factorisation(sizes[1] // block, block, layout.comm.size, scalar=scalar)
@@ -48,7 +54,9 @@ class Condensation:
                 for cells, matrices in self._form.cell_matrices():
                     S = self._eliminate(cells, matrices, local_units)
                     row_sizes[cells] = np.abs(S) @ local_units[layout.cell_width :]
-                    self._S.setValuesBlockedRCV(layout.facets[cells], layout.facets[cells], S.reshape(len(S), -1), addv=True)
+                    self._S.setValuesBlockedRCV(
+                        self._blocks[cells], self._blocks[cells], S.reshape(len(S), -1), addv=True
+                    )
         except np.linalg.LinAlgError:
             row_sizes[:] = np.nan
         sums = layout.summed_on_facets(row_sizes)
@@ -66,7 +74,9 @@ class Condensation:
         layout = self._form.layout
         (cell_rhs, facet_rhs), (cells, facets) = layout.split(rhs), layout.split(solution)
         both = (self._forward @ cell_rhs[..., None])[..., 0]
-        self._rhs.array_w[:] = (facet_rhs - layout.summed_on_facets(both[:, layout.cell_width :])) * self._row_scale.array_r
+        self._rhs.array_w[:] = (
+            facet_rhs - layout.summed_on_facets(both[:, layout.cell_width :])
+        ) * self._row_scale.array_r
         self.ksp.solve(self._rhs, self._solution)
         facets[:] = self._solution.array_r * self._units.array_r
         cells[:] = both[:, : layout.cell_width] - (self._back @ layout.around_cells(facets)[..., None])[..., 0]

@@ -32,7 +32,10 @@ class Layout:
         firsts = np.cumsum([0, *(field.block_size for field in space)])
         # Which component of the packed space each unknown is: in a cell with its facets, and in a vector.
         self.local_components = np.concatenate(
-            [first + np.arange(w) % field.block_size for field, first, w in zip(space, firsts, self._widths, strict=False)]
+            [
+                first + np.arange(w) % field.block_size
+                for field, first, w in zip(space, firsts, self._widths, strict=False)
+            ]
         ).astype(np.int8)
         inside, around = self.local_components[: self.cell_width], self.local_components[-self.block :]
         self.components = np.concatenate([np.tile(inside, len(self.cells)), np.tile(around, owned)])

@@ -50,7 +50,7 @@ def factorisation(facets: int, block: int, ranks: int, *, scalar: bool) -> tuple
     if "metis" in petsctools.get_external_packages():
         if scalar and ranks <= 4:
             return NATIVE_LU if ranks == 1 else REDUNDANT_LU, 12
-        # Beyond this size MUMPS, which factorises with dense matrix products, wins back its slower solves.
-        if ranks == 1 and facets * block <= 150_000:
-            return NATIVE_LU, 10 + (facets * block) ** 0.5 / 6
+        # With more facets MUMPS, which factorises with large dense products, wins back its slower solves.
+        if ranks == 1 and facets <= 20_000:
+            return NATIVE_LU, 10 + (facets * block) ** 0.5 / 11
     return LU, 20

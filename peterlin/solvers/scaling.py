@@ -23,7 +23,9 @@ class Scaling:
     def of_function(cls, function: fd.Function, rule: UnitRule) -> "Scaling":
         """For vectors in Firedrake's own order."""
         firsts = np.cumsum([0, *(part.cdim for part in function.dat)])
-        parts = [first + np.arange(part.data_ro.size) % part.cdim for part, first in zip(function.dat, firsts, strict=False)]
+        parts = [
+            first + np.arange(part.data_ro.size) % part.cdim for part, first in zip(function.dat, firsts, strict=False)
+        ]
         return cls(np.concatenate(parts), rule, function.comm)
 
     def sizes(self, values: np.ndarray) -> np.ndarray:
@@ -35,10 +37,10 @@ class Scaling:
     def fit(self, solution: np.ndarray) -> None:
         """Set ``by_component``, and ``units`` for each entry."""
         self.by_component = self._rule(self.sizes(solution))
-        self.units = self.by_component[self._components]
+        self.units = self.by_component.take(self._components)
 
     def norm(self, vector: PETSc.Vec) -> float:
         """The root mean square, in the units."""
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = vector.array_r / self.units
-            return float(self._comm.allreduce(scaled @ scaled) ** 0.5 / self.root_size)
+            return float(self._comm.allreduce(float(scaled @ scaled)) ** 0.5 / self.root_size)

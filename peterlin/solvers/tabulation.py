@@ -43,8 +43,8 @@ def widths(space: Space) -> list[int]:
 
 def local_values(function: fd.Function, cells: np.ndarray) -> np.ndarray:
     """A row for each cell: field by field, node by node, component by component."""
-    parts = zip(function.subfunctions, widths(function.function_space()), strict=True)
-    return np.hstack([cell_values(part)[cells].reshape(len(cells), width) for part, width in parts])
+    parts = [cell_values(part, cells) for part in function.subfunctions]
+    return np.hstack([part.reshape(len(cells), part.shape[1] * part.shape[2]) for part in parts])
 
 
 class Points:
@@ -77,6 +77,7 @@ class CellData:
         self.mesh, self.cells, self.graph = mesh, cells, Graph()
         self.trace = Tracer(self.graph, self._leaf)
         self.columns: dict[fd.Function, slice] = {}
+        self._versions: dict[fd.Function, int] = {}
         self.values = np.empty((len(cells), GEOMETRY_WIDTH))
         vertices = cell_vertices(mesh)[cells]
         normals, lengths = facet_normals(vertices)
@@ -97,8 +98,9 @@ class CellData:
     def read(self, skipped: Sequence[fd.Function] = ()) -> None:
         """Take the functions' current values."""
         for function, columns in self.columns.items():
-            if not any(function is other for other in skipped):
-                self.values[:, columns] = local_values(function, self.cells)
+            version = function.dat.dat_version
+            if self._versions.get(function) != version and not any(function is other for other in skipped):
+                self.values[:, columns], self._versions[function] = local_values(function, self.cells), version
 
     def spread(self, kernel: Kernel, points: Points) -> Table:
         """From a row of ``values`` to the kernel's inputs at each point."""

@@ -28,7 +28,9 @@ class FEM(Scheme):
     def __init__(self, problem: Problem, settings: Settings) -> None:
         lagged.check_fluid(problem.fluid, settings.scheme)
         if not all(isinstance(b, Wall) and not problem.tags.is_inside(tag) for tag, b in problem.boundaries.items()):
-            raise InputError(f"the {settings.scheme} scheme knows no-slip walls only, on the outside: use the hdg scheme")
+            raise InputError(
+                f"the {settings.scheme} scheme knows no-slip walls only, on the outside: use the hdg scheme"
+            )
         check_limits(problem, 1 / settings.tau, 1, 1)
         mesh = problem.mesh
         mini = fd.FiniteElement("CG", "triangle", 1) + fd.FiniteElement("Bubble", "triangle", 3)

@@ -46,7 +46,9 @@ class BoundaryData:
 
         self._conditions = {tag: b for tag, b in problem.boundaries.items() if isinstance(b, Velocity | Pressure)}
         self._nodes = {tag: np.flatnonzero(problem.tags.facets([tag])[self._facets]) for tag in self._conditions}
-        self._watch = Watch(*(value for b in self._conditions.values() for value in vars(b).values() if value is not None))
+        self._watch = Watch(
+            *(value for b in self._conditions.values() for value in vars(b).values() if value is not None)
+        )
         self._moments: dict[tuple[str, int], Assembled] = {}
         self._evaluated_for: object = None
 
@@ -69,7 +71,9 @@ class BoundaryData:
                 values[nodes, 3:] = rest + strength * (self._law.encode(name, given, self._values.comm) - rest)
             elif isinstance(condition, Velocity) and self._problem.tags.any(inflow[self._facets[nodes]]):
                 G = strength * self._projected("the gradient of u", tag, condition.u, differentiated=True)
-                values[nodes, 3:] = self._law.encode(name, self._developed(values[nodes, :2], G, nodes), self._values.comm)
+                values[nodes, 3:] = self._law.encode(
+                    name, self._developed(values[nodes, :2], G, nodes), self._values.comm
+                )
         self._values.dat.data_wo[:], self.C_given.dat.data_wo[:], self._evaluated_for = values, inflow, wanted
 
     def _projected(self, name: str, tag: int, value: Expr, *, differentiated: bool = False) -> np.ndarray:
@@ -83,7 +87,9 @@ class BoundaryData:
                     value = as_vector([grad(anchored(value, mesh))[i, j] for i in range(2) for j in range(2)])
                 # A C with a range to keep to is interpolated instead, by the rule of the nodes: that cannot overshoot.
                 degree = 2 * self._degree + 1 if name == "C" and self._law.has_range else data_degree(self._degree)
-                moment = inner(value, fd.TestFunction(fd.VectorFunctionSpace(mesh, "HDiv Trace", self._degree, dim=len(value))))
+                moment = inner(
+                    value, fd.TestFunction(fd.VectorFunctionSpace(mesh, "HDiv Trace", self._degree, dim=len(value)))
+                )
                 form = moment * fd.ds(tag, domain=mesh, degree=degree)
                 if self._problem.tags.is_inside(tag):
                     form += moment("+") * fd.dS(tag, domain=mesh, degree=degree)

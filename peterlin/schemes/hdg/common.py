@@ -34,7 +34,11 @@ class HDG(Scheme):
         self.penalties, self.length = {"alpha": alpha, "beta": beta}, self.integrals.area**0.5
         check_limits(problem, self.rate, alpha, beta)
         self.forms = Forms(mesh, k, law, alpha=alpha, beta=beta, unscaled_penalty=settings.unscaled_penalty)
-        self.switches, self.data, self.forcing = Switches(problem), BoundaryData(problem, k, law), Forcing(problem, k, law)
+        self.switches, self.data, self.forcing = (
+            Switches(problem),
+            BoundaryData(problem, k, law),
+            Forcing(problem, k, law),
+        )
         self.equations = Equations(self.forms, law, self.state, self.switches, self.data)
         self.state.u.assign(Projection(problem.u0, vectors).update())
         set_initial_conformation(self.state.c, problem, law)

@@ -19,7 +19,10 @@ def free_directions(scheme: HDG) -> np.ndarray:
     tags, switches = scheme.problem.tags, scheme.switches
     normals = facet_normals(cell_vertices(tags.mesh))[0]
     held = np.vstack(
-        [normals[tags.of_cells(switches.normal_facets)], normals[tags.of_cells(switches.tangent_facets)][:, ::-1] * [1, -1]]
+        [
+            normals[tags.of_cells(switches.normal_facets)],
+            normals[tags.of_cells(switches.tangent_facets)][:, ::-1] * [1, -1],
+        ]
     )
     values, vectors = np.linalg.eigh(tags.mesh.comm.allreduce(held.T @ held))
     return vectors.T[values <= 1e-14 * values.max()]
@@ -33,7 +36,11 @@ class Drift:
     """
 
     def __init__(self, scheme: HDG, directions: np.ndarray) -> None:
-        self._scheme, self._directions, self._initial = scheme, directions, directions @ _mean_velocity(scheme, scheme.state.u)
+        self._scheme, self._directions, self._initial = (
+            scheme,
+            directions,
+            directions @ _mean_velocity(scheme, scheme.state.u),
+        )
         mesh = scheme.problem.mesh
         self._point, self._centre = scheme.one_cell / fd.CellVolume(mesh), fd.dx(mesh, degree=1)
         self._stiffness = fd.Constant(float(scheme.law.viscosity))

@@ -89,9 +89,9 @@ class Equations:
         which o_h takes where it flows in. The flux is the same upwind one.
         """
         forms, on, (c, cbar), (d, dbar) = self.forms, self.switches, conformation, test
-        given, developed = self.data.C_given + on.C_offered, on.opening - on.C_offered
+        given, developed, carried = self.data.C_given + on.C_offered, on.opening - on.C_offered, self.law.form.carried
         return (
-            forms.o_h(w, (c, cbar + (1 - on.exterior) * (cbar - c)), (d, 0 * dbar))
+            forms.o_h(w, (carried(c), carried(cbar + (1 - on.exterior) * (cbar - c))), (d, 0 * dbar))
             + (1 - given - developed) * inner(cbar - c, dbar) * forms.dK
             + inner(given * (cbar - self.data.c) + developed * entering, dbar) * forms.ds
         )
@@ -114,4 +114,6 @@ class Equations:
 
     def pressure(self, x: Unknowns) -> Pair:
         (p, pbar), plate, forms = x.pressure, self.switches.plate, self.forms
-        return x.pressure if plate is None else (p, pbar + plate * forms.nu_alpha / forms.h * dot(x.velocity[1], forms.n))
+        return (
+            x.pressure if plate is None else (p, pbar + plate * forms.nu_alpha / forms.h * dot(x.velocity[1], forms.n))
+        )

@@ -1,5 +1,7 @@
 """The paper's spaces and forms with the lifted gradient, for any fluid, and with every term at the new time."""
 
+from functools import cached_property
+
 import firedrake as fd
 import numpy as np
 from ufl import Form, dot, grad, inner, outer, perp
@@ -8,12 +10,14 @@ from ufl.core.expr import Expr
 from peterlin.arrays.lattice import lattice
 from peterlin.base.errors import InputError, RunError
 from peterlin.fluids.law import Law
-from peterlin.meshes.sampling import fit, mean_rule, sample
+from peterlin.meshes.sampling import cell_rule, fit, mean_rule, sample
+from peterlin.pointwise.function import PointFunction
 from peterlin.problem.problem import Problem
 from peterlin.schemes.hdg.common import HDG
 from peterlin.schemes.hdg.drift import Drift, free_directions
 from peterlin.schemes.hdg.unknowns import Unknowns, packed_space
 from peterlin.schemes.settings import Settings
+from peterlin.schemes.state import Level
 from peterlin.solvers.newton import DirectNewton, Newton, ReuseNewton
 from peterlin.solvers.prediction import Predictor
 from peterlin.solvers.scaling import Scaling
@@ -61,7 +65,7 @@ class ImplicitHDG(HDG):
         (u, _), (c, cbar), (d, _), n, t = x.velocity, x.conformation, test.conformation, forms.n, perp(forms.n)
 
         def change(c: Expr) -> Expr:
-            return state.rate * (c - state.c_past) - law.relaxation(c, self.strength * self.forcing.F)
+            return state.rate * (law.form.carried(c) - state.c_past) - law.relaxation(c, self.strength * self.forcing.F)
 
         if self.problem.eps > 0 or self.settings.unscaled_penalty:
             # However weak the diffusion, this floor keeps Ĉ determined where no fluid crosses a facet.
@@ -91,7 +95,9 @@ class ImplicitHDG(HDG):
     def _make_newton(self, v: Expr) -> Newton:
         size, plain = self.law.size, self.settings.solver == "monolithic"
         damped = range(2, 2 + size) if self.law.logarithmic else ()
-        newton = (DirectNewton if plain else ReuseNewton)(self.form, self.solution, "implicit_", self.units(size), damped)
+        newton = (DirectNewton if plain else ReuseNewton)(
+            self.form, self.solution, "implicit_", self.units(size), damped
+        )
         if self._drift:
             if not isinstance(newton, ReuseNewton):
                 raise InputError('a flow that neither walls nor inertia hold needs solver="auto"')
@@ -158,7 +164,7 @@ class ImplicitHDG(HDG):
 
     def _step_in_parts(self, last: fd.Function) -> int:
         """One part, unless Newton's method fails. Return how many it took."""
-        state, settings, (now, before) = self.state, self.settings, self.state.levels
+        state, settings, (now, before) = self.state, self.settings, (self._level(*level) for level in self.state.levels)
         done, share, parts, previous = 0.0, 1.0, 0, float(state.step > 0)
         if self._predictor:
             with self.solution.dat.vec_wo as x:
@@ -169,14 +175,29 @@ class ImplicitHDG(HDG):
             state.prepare_step(share * settings.tau, ratio, now, before)
             if failure := self.converge():
                 if share <= SMALLEST_PART:
-                    raise RunError(f"Newton's method failed, also in 1/{1 / share:.0f} of the step ({failure}). {self.advice}")
+                    raise RunError(
+                        f"Newton's method failed, also in 1/{1 / share:.0f} of the step ({failure}). {self.advice}"
+                    )
                 last.dat.copy(self.solution.dat)
                 share /= 2
                 continue
             self.solution.dat.copy(last.dat)
-            now, before, previous, done, parts = self._values()[::2], now, share, done + share, parts + 1
+            now, before, previous, done, parts = self._level(*self._values()[::2]), now, share, done + share, parts + 1
             share *= 2 if done % (2 * share) == 0 else 1
         return parts
+
+    def _level(self, u: np.ndarray, c: np.ndarray) -> Level:
+        """With the projection of what is carried in place of c. The time derivative sees no more of it than that."""
+        if not self.law.logarithmic or self.law.fluid.max_trace is None:
+            return u, c
+        rule, work = cell_rule(self.forms.dx.metadata()["quadrature_degree"]), self.state.c_past
+        work.dat.data_wo[:] = c
+        fit(work, rule, self._carried(sample(work, rule[0])))
+        return u, work.dat.data_ro.copy()
+
+    @cached_property
+    def _carried(self) -> PointFunction:
+        return PointFunction(self.law.form.carried, self.law.size)
 
     @property
     def advice(self) -> str:

@@ -3,8 +3,8 @@
 import firedrake as fd
 import numpy as np
 
-from peterlin.schemes.hdg.positivity import correct
 from peterlin.meshes.sampling import bernstein, cell_values, combine
+from peterlin.schemes.hdg.positivity import correct
 
 FROBENIUS = np.array([1, np.sqrt(2), 1])
 

@@ -6,9 +6,9 @@ import firedrake as fd
 import numpy as np
 
 from peterlin.arrays.triangles import areas, edge_vectors
+from peterlin.base.runtime import warn
 from peterlin.meshes.checks import cell_vertices
 from peterlin.problem.problem import Problem
-from peterlin.base.runtime import warn
 from peterlin.schemes.settings import IMPLICIT, Settings
 
 

@@ -21,7 +21,9 @@ class Switches:
         velocity, outflow, pressure, mirror = (
             tags.facets(problem.tags_with(kind)) for kind in (Velocity, Outflow, Pressure, Symmetry)
         )
-        offered = tags.facets(tag for tag, b in problem.boundaries.items() if isinstance(b, Pressure) and b.C is not None)
+        offered = tags.facets(
+            tag for tag, b in problem.boundaries.items() if isinstance(b, Pressure) and b.C is not None
+        )
         plate = tags.facets(problem.boundaries) & ~tags.exterior
         self.normal_facets = tags.exterior & ~outflow & ~pressure | plate
         self.tangent_facets = tags.exterior & ~outflow & ~mirror | plate

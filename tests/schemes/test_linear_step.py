@@ -7,7 +7,12 @@ from helpers import distorted_square, may_lose_positivity, rates
 from ufl import as_matrix, as_vector, cos, div, dot, grad, inner, jump, sin, tr
 
 from peterlin import Problem, Simulation, example1, example2
+from peterlin.fluids.tensors import symmetric
+from peterlin.schemes.hdg.penalties import coercivity_bound
+from peterlin.schemes.hdg.unknowns import Unknowns
 from peterlin.solvers import presets
+
+EXACTLY = {"flow_ksp_rtol": 1e-14}
 
 
 def test_errors_equal_those_of_two_independent_implementations():
@@ -16,12 +21,22 @@ def test_errors_equal_those_of_two_independent_implementations():
     assert errors == pytest.approx(expected, rel=1e-3)
 
 
+def test_lifted_step_has_the_error_of_an_independent_implementation():
+    assert Simulation(example1(8), steps=50, scheme="hdg-lifted").run().errors()["c_l2"] == pytest.approx(
+        8.64e-3, rel=1e-3
+    )
+
+
 @pytest.mark.parametrize("eps", [1, 0])
 def test_condensed_solution_equals_lu_of_the_whole_system(eps):
     simulation = Simulation(example1(4, eps=eps), final_time=0.02, steps=2, solver="monolithic").run()
-    system = simulation._scheme.system
+    system = simulation._scheme
     whole = fd.Function(system.solution.function_space())
-    fd.solve(system.equation.matrix == system.equation.load, whole, solver_parameters=dict(presets.LU))
+    fd.solve(
+        fd.replace(system.form, {system.solution: whole}) == 0,
+        whole,
+        solver_parameters={"snes_type": "ksponly", **presets.LU},
+    )
     for condensed, direct in zip(system.solution.dat.data_ro, whole.dat.data_ro, strict=True):
         assert np.abs(condensed - direct).max() < 1e-9 * np.abs(direct).max()
 
@@ -76,20 +91,26 @@ def test_rate_in_tau(order):
 
 @may_lose_positivity
 @pytest.mark.parametrize(("seed", "tau", "eps"), [(1, 0.01, 1.0), (2, 1.0, 1e-3), (3, 100.0, 0.1), (4, 10.0, 0.0)])
-def test_discrete_energy_identity(seed, tau, eps):
-    """Test (2.1b) with u and (2.1c) with ½ (tr C) I. Every term is written out here, apart from the solver's forms."""
+@pytest.mark.parametrize("scheme", ["hdg", "hdg-lifted"])
+def test_discrete_energy_identity(seed, tau, eps, scheme):
+    """Test (2.1b) with u and (2.1c) with ½ (tr C) I. Every term is written out here, apart from the solver's forms.
+
+    With the lifted gradient the elastic work cancels, and in the paper's scheme its facet part is left.
+    """
     mesh, random = distorted_square(4, seed), np.random.default_rng(seed)
     data = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 1, dim=7))
     data.dat.data[:] = random.uniform(-1, 1, data.dat.data.shape)
     f, C0 = as_vector([data[0], data[1]]), as_matrix([[3 + data[4], data[5]], [data[5], 3 + data[6]]])
-    nu, alpha, beta = 0.3, 30.0, 40.0
+    nu, alpha, beta = 0.3, (1.01, 2.0, 30.0, 1000.0)[seed - 1] * coercivity_bound(mesh, 1), 40.0
     problem = Problem(mesh, nu=nu, eps=eps, u0=as_vector([data[2], data[3]]), C0=C0, f=f)
-    simulation = Simulation(problem, final_time=2 * tau, steps=2, alpha=alpha, beta=beta, solver="monolithic")
+    simulation = Simulation(
+        problem, final_time=2 * tau, steps=2, alpha=alpha, beta=beta, scheme=scheme, petsc_options=EXACTLY
+    )
     # The identity needs a divergence-free uⁿ, so it holds from the second step on.
     simulation.run()
-    state, unknowns = simulation._state, simulation._scheme.system.unknowns
-    (u, ubar), (T, Tbar) = unknowns.velocity, map(tr, unknowns.conformation)
-    u_old, C_old = state.u_old, state.C_lag
+    state, unknowns = simulation._state, Unknowns.unpack(simulation._scheme.solution)
+    (u, ubar), (T, Tbar) = unknowns.velocity, (c[0] for c in unknowns.conformation)
+    u_old, C_old = state.u_old, symmetric(state.c_lag)
     n, h = fd.FacetNormal(mesh), fd.FacetArea(mesh)
 
     def cells(integrand):
@@ -113,8 +134,10 @@ def test_discrete_energy_identity(seed, tau, eps):
         dissipation(T, Tbar, eps, beta) / 2,
         cells(tr(C_old) ** 2 * T**2) / 2,
     ]
-    right = [cells(tr(C_old) * T), facets(T * dot(dot(C_old, n), u - ubar)), cells(dot(f, u))]
-    assert abs(sum(left) - sum(right)) < 1e-11 * max(map(abs, left + right))
+    right, work = [cells(tr(C_old) * T), cells(dot(f, u))], facets(T * dot(dot(C_old, n), u - ubar))
+    round_off = 1e-11 * max(map(abs, left + right))
+    assert abs(sum(left) - sum(right) - (scheme == "hdg") * work) < round_off
+    assert abs(work) > 1e3 * round_off
 
 
 def test_at_eps_zero_a_fluid_at_rest_relaxes_as_the_ordinary_differential_equation():

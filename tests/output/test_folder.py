@@ -5,16 +5,18 @@ import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
+import firedrake as fd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PETERLIN, call
+from helpers import PETERLIN, call, difference, polymer
 from matplotlib.image import imread
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
-from peterlin import InputError, Simulation, example1, example2
+from peterlin import FeneP, InputError, Problem, Simulation, example1, example2
 from peterlin.cli.main import main
+from peterlin.output.folder import LONGEST_PATH
 
 SHORT_RUN = ["run", "example2", "--n", "4", "--steps", "2", "--final-time", "0.02"]
 
@@ -81,3 +83,44 @@ def test_values_at_points():
     assert simulation.values_at([(0.3, 0.6)])["C"][0, 0, 0] == pytest.approx(C11, abs=2e-3)
     with pytest.raises(InputError, match=r"\(2, 0.5\) lies outside"):
         simulation.values_at([(2, 0.5)])
+
+
+def test_values_at_leaves_the_mesh_as_it_was():
+    simulation = Simulation(example2(2))
+    before = simulation.problem.mesh.tolerance
+    simulation.values_at([(0.3, 0.6)])
+    assert simulation.problem.mesh.tolerance == before
+
+
+@pytest.mark.parametrize("path", ["x" * 300, "deep/" * 60, "deep/" * 1000], ids=len)
+def test_a_very_long_path_gets_a_message(path, capsys):
+    assert main([*SHORT_RUN, "--output", path]) == 2
+    assert "too long" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_the_longest_path_that_is_allowed_works_from_a_deep_folder(monkeypatch):
+    Path("d" * 250).mkdir()
+    monkeypatch.chdir("d" * 250)
+    assert call(*PETERLIN, *SHORT_RUN, "--output", "x" * LONGEST_PATH).stdout
+
+
+def test_paraview_gets_the_elastic_stress_and_a_polymer_resumes():
+    def simulation(steps):
+        mesh = fd.UnitSquareMesh(3, 3)
+        problem = Problem(mesh, fluid=polymer(FeneP), f=10 * fd.perp(fd.SpatialCoordinate(mesh)))
+        return Simulation(problem, final_time=steps / 10, steps=steps, time_order=2)
+
+    simulation(2).run("out")
+    resumed = simulation(4).run("out", resume=True)
+    assert difference(resumed, simulation(4).run()) < 1e-8
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName("out/" + list(ElementTree.parse("out/fields.pvd").iter("DataSet"))[-1].get("file"))
+    reader.Update()
+    grid = reader.GetOutput()
+    corners = vtk_to_numpy(grid.GetPoints().GetData())[:3, :2]
+    stress = vtk_to_numpy(grid.GetPointData().GetArray("stress")).reshape(-1, 3, 3)[:3, :2, :2]
+    assert stress == pytest.approx(
+        resumed.values_at(corners + 1e-8 * (corners.mean(axis=0) - corners))["stress"], abs=1e-7
+    )
+    assert np.abs(stress).max() > 1e-3

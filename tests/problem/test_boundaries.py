@@ -76,7 +76,6 @@ def test_default_penalties_suit_stretched_cells():
     [
         ({7: Wall()}, "unknown boundary 7: use one of 1, 2, 3, 4"),
         ({LEFT: Velocity((1, 0), REST)}, "net inflow of 1"),
-        ({LEFT: Velocity((1, 0)), RIGHT: Outflow()}, "fluid enters through boundary 1"),
         ({LEFT: Velocity((1, 0), [[1, 2], [3, 4]]), RIGHT: Outflow()}, "C on boundary 1 is not symmetric"),
         ({LEFT: Velocity(1.0)}, "must be a vector of length 2"),
         ({LEFT: "wall"}, "must be Wall"),

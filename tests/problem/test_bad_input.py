@@ -1,10 +1,11 @@
 import math
 
 import firedrake as fd
+import numpy as np
 import pytest
 from ufl import as_matrix, as_vector, conditional, sqrt
 
-from peterlin import Exact, InputError, PeterlinWarning, Problem, RunError, Simulation, example1, example2
+from peterlin import Exact, InputError, PeterlinWarning, Problem, RunError, Simulation, Wall, example1, example2
 from peterlin.cli.main import main
 
 
@@ -101,3 +102,38 @@ def test_values_that_stop_being_finite_end_the_run_with_step_and_time(solver):
     with pytest.raises(RunError, match=r"step 3, t = 0\.3: .*not finite"):
         simulation.run()
     assert simulation.step == 2
+
+
+def test_numpy_scalars_work_wherever_a_number_does():
+    whole, real = np.int64, np.float32
+    problem = Problem(
+        fd.UnitSquareMesh(2, 2), nu=real(1), eps=np.array(0.5), boundaries={whole(1): Wall()}, f=np.ones(2)
+    )
+    settings = {
+        "degree": whole(2),
+        "alpha": whole(50),
+        "beta": real(50),
+        "time_order": whole(2),
+        "keep_positive": np.True_,
+    }
+    simulation = Simulation(problem, final_time=real(0.5), steps=np.int32(2), **settings).run(
+        "out", save_every=whole(1)
+    )
+    assert simulation.force(whole(1)).shape == (2,)
+    assert example1(whole(2), nu=real(1), eps=np.float16(1)).mesh.num_cells() == 8
+
+
+@pytest.mark.parametrize(
+    ("fluid", "settings", "message"),
+    [
+        ({"eps": 1e300}, {}, "eps is beyond"),
+        ({"eps": 1e20}, {}, "lost in round-off"),
+        ({"nu": 1e-30}, {}, "lost in round-off"),
+        ({"nu": 10**400}, {}, "nu is beyond"),
+        ({}, {"final_time": 1e-300}, "final_time is below"),
+        ({}, {"alpha": 1e20}, "lost in round-off"),
+    ],
+)
+def test_parameters_that_would_give_nonsense_are_refused(fluid, settings, message):
+    with pytest.raises(InputError, match=message):
+        Simulation(example2(2, **fluid), **settings)

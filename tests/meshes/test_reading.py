@@ -3,11 +3,12 @@ from pathlib import Path
 
 import firedrake as fd
 import gmsh
+import meshio
 import numpy as np
 import pytest
-from helpers import TWO_RANKS, call
+from helpers import SQUARE, from_geo, on_two_ranks
 
-from peterlin import InputError, Problem, Simulation, Wall, example2, read_mesh
+from peterlin import InputError, Outflow, Problem, Simulation, Wall, example2, read_mesh
 from peterlin.cli.main import main
 
 NAME = "entrée 入口"
@@ -44,6 +45,14 @@ def edited(change, **options):
     return path
 
 
+def converted(binary):
+    """As a converter writes it: the tags are on the elements, and all share one entity."""
+    mesh = meshio.read(save(version=2.2), "gmsh")
+    mesh.cell_data["gmsh:geometrical"] = [np.ones_like(tags) for tags in mesh.cell_data["gmsh:geometrical"]]
+    meshio.write("converted.msh", mesh, "gmsh22", binary=binary)
+    return Path("converted.msh")
+
+
 def energy(path):
     return Simulation(example2(mesh=read_mesh(path)), final_time=0.02).run().summary()["kinetic_energy"]
 
@@ -61,6 +70,13 @@ SAVED = {
     "path": lambda: save("my mesh é.msh"),
     "CRLF": lambda: edited(lambda text: text.replace(b"\n", b"\r\n")),
     "2.2 CRLF with BOM": lambda: edited(lambda text: b"\xef\xbb\xbf" + text.replace(b"\n", b"\r\n"), version=2.2),
+    "comments": lambda: edited(lambda text: b"$Comments\nby hand\n$EndComments\n" + text),
+    "2.2 comments": lambda: edited(lambda text: b"$Comments\n$Nodes\n$EndComments\n" + text, version=2.2),
+    "all elements": lambda: save(options={"Mesh.SaveAll": 1}),
+    "parametric": lambda: save(options={"Mesh.SaveParametric": 1}),
+    "2.2 parametric": lambda: save(version=2.2, options={"Mesh.SaveParametric": 1}),
+    "converted": lambda: converted(binary=False),
+    "converted, binary": lambda: converted(binary=True),
     "no groups": lambda: save(groups=()),
     "2.2 no groups": lambda: save(groups=(), version=2.2),
 }
@@ -74,6 +90,7 @@ def test_every_way_of_saving_gives_the_same_result(way, reference):
         mesh = read_mesh(path)
         assert list(Problem(mesh, nu=1, eps=1, boundaries={NAME: Wall(), 20: Wall()}).boundaries) == [10, 20]
         x = fd.SpatialCoordinate(mesh)[0]
+        assert fd.assemble((1 + x) * fd.dx) == pytest.approx(1.5)
         assert [fd.assemble((1 + x) * fd.ds(tag)) for tag in (10, 20)] == pytest.approx([1, 3])
 
 
@@ -87,6 +104,9 @@ BROKEN = {
     "truncated": lambda: edited(lambda text: text[:-30], binary=True),
     "has quadrilaterals": lambda: save(options={"Mesh.RecombineAll": 1}),
     "higher-order": lambda: save(options={"Mesh.ElementOrder": 2}),
+    "remove Recombine": lambda: save(version=2.2, options={"Mesh.RecombineAll": 1}),
+    "Mesh.ElementOrder = 1": lambda: save(version=2.2, options={"Mesh.ElementOrder": 2}),
+    "is damaged": lambda: edited(lambda text: FLAT.replace("2 3 4", "2 3 9").encode()),
     "is 3D": lambda: save(solid=True, groups=()),
     "add a Physical Surface": lambda: save(groups=(1,)),
     "degenerate cells": lambda: edited(lambda text: FLAT.encode()),
@@ -104,22 +124,63 @@ def test_unknown_name_lists_the_known_ones():
         Problem(read_mesh(save()), nu=1, eps=1, boundaries={"inlet": Wall()})
 
 
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_tags_that_share_a_name_or_a_curve(version):
+    geo = SQUARE + 'Physical Curve("one", 5) = {1}; Physical Curve("two", 6) = {3}; Physical Curve(7) = {1, 2};'
+    path = from_geo(geo, version)
+    path.write_text(path.read_text().replace('"two"', '"one"'))
+    mesh = read_mesh(path)
+    assert [fd.assemble(1 * fd.ds(tag, domain=mesh)) for tag in (5, 6, 7)] == pytest.approx([2, 2, 3])
+    problem = Problem(mesh, nu=1, eps=1, f=(1, 0), boundaries={"one": Wall()})
+    simulation = Simulation(problem, final_time=1, steps=1).run()
+    assert list(problem.boundaries) == [5, 6]
+    assert simulation.force("one") == pytest.approx(simulation.force(5) + simulation.force(6))
+    with pytest.raises(InputError, match=r"5 \(one\) and 7 share facets"):
+        Problem(mesh, nu=1, eps=1, boundaries={"one": Wall(), 7: Outflow()})
+
+
+def test_names_survive_refinement():
+    mesh = fd.MeshHierarchy(read_mesh(save()), 2)[-1]
+    assert list(Problem(mesh, nu=1, eps=1, boundaries={NAME: Wall(), "side walls": Wall()}).boundaries) == [10, 20]
+
+
+@pytest.mark.parametrize(
+    ("mesh", "cause"),
+    [
+        (lambda: fd.Mesh(str(save())), "with read_mesh"),
+        (lambda: read_mesh(save(version=2.2, options={"Mesh.SaveAll": 1})), "Mesh.SaveAll"),
+    ],
+)
+def test_a_name_that_was_lost_gets_the_cause(mesh, cause):
+    with pytest.raises(InputError, match=cause):
+        Problem(mesh(), nu=1, eps=1, boundaries={NAME: Wall()})
+
+
+def test_format_2_needs_no_gmsh(monkeypatch):
+    path = save(version=2.2)
+    monkeypatch.setitem(sys.modules, "gmsh", None)
+    assert fd.assemble(1 * fd.dx(read_mesh(path))) == pytest.approx(1)
+
+
+def test_a_curve_that_is_not_part_of_the_mesh_is_refused():
+    stray = 'Point(5) = {1, 0.3, 0}; Point(6) = {1, 0.7, 0}; Line(5) = {5, 6}; Physical Curve("plate") = {5};'
+    with pytest.raises(InputError, match="plate, that does not follow.*In Surface"):
+        read_mesh(from_geo(SQUARE + stray))
+
+
 CHANNEL = f"""
 from peterlin import *
-from firedrake import SpatialCoordinate, as_vector
-mesh = read_mesh("mesh.msh")
+from firedrake import MeshHierarchy, SpatialCoordinate, as_vector
+mesh = MeshHierarchy(read_mesh("mesh.msh"), 1)[-1]
 y = SpatialCoordinate(mesh)[1]
 boundaries = {{"{NAME}": Velocity(as_vector([y * (1 - y), 0]), [[1, 0], [0, 1]]), "side walls": Outflow()}}
 simulation = Simulation(Problem(mesh, nu=1, eps=0.1, boundaries=boundaries), final_time=0.1, steps=3).run()
 numbers = [*simulation.force(10), *simulation.values_at([(0.2, 0.3), (0.8, 0.9)])["p"]]
-if mesh.comm.rank == 0:
-    print(*numbers)
 """
 
 
+@pytest.mark.slow
 def test_named_boundaries_forces_and_points_on_two_ranks():
     save()
-    serial = {}
-    exec(CHANNEL, serial)
-    parallel = call(*TWO_RANKS, sys.executable, "-c", CHANNEL).stdout.split()
-    assert np.array(parallel, dtype=float) == pytest.approx(serial["numbers"], rel=1e-8)
+    serial, parallel = on_two_ranks(CHANNEL)
+    assert parallel == pytest.approx(serial, rel=1e-8)

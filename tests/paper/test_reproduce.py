@@ -11,6 +11,7 @@ import pytest
 from helpers import PETERLIN, ROOT, call, copy_of_checkout
 
 from peterlin import RunError
+from peterlin.arrays.snapshot import Snapshot
 from peterlin.cli.main import main
 from peterlin.paper import check, claims, discrepancies
 from peterlin.paper.published import published
@@ -19,7 +20,6 @@ from peterlin.render.determinant import least_determinant, negative_share
 from peterlin.results.case import Case
 from peterlin.results.result import Result
 from peterlin.results.store import Store
-from peterlin.arrays.snapshot import Snapshot
 
 
 def test_quick_version_of_the_whole_paper():
@@ -88,7 +88,7 @@ def test_restyling_recomputes_nothing_and_a_changed_term_fails_the_check():
     assert "Computing" in run_check(0).stderr
     change(checkout / "peterlin/render/fields.py", "viridis", "magma")
     assert "Computing" not in run_check(0).stderr
-    change(checkout / "peterlin/schemes/terms.py", "tr(C_old) * Identity(2)", "1.001 * tr(C_old) * Identity(2)")
+    change(checkout / "peterlin/schemes/lagged.py", "tr(C_old) * Identity(2)", "1.001 * tr(C_old) * Identity(2)")
     message = run_check(1).stderr
     assert "Computing" in message and "numbers moved" in message and "c_l2" in message
 

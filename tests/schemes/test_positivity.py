@@ -8,8 +8,8 @@ from hypothesis.extra.numpy import arrays
 from peterlin import Simulation, example1, example2
 from peterlin.arrays.invariants import half_trace, least_eigenvalue
 from peterlin.arrays.lattice import lattice
-from peterlin.schemes.hdg.positivity import FLOOR, IDENTITY, MARGIN, correct
 from peterlin.meshes.sampling import sample
+from peterlin.schemes.hdg.positivity import FLOOR, IDENTITY, MARGIN, correct
 
 # Loading a Firedrake kernel makes the processor flush subnormal numbers to zero.
 entries = st.floats(-10, 10, allow_subnormal=False)

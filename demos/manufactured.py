@@ -1,0 +1,74 @@
+"""Rates of convergence of the implicit scheme, for every fluid, against manufactured solutions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from firedrake import Constant, SpatialCoordinate, UnitSquareMesh, as_matrix, as_vector, cos, pi, sin
+
+from peterlin import (
+    PTT,
+    Exact,
+    FeneCR,
+    FeneP,
+    Giesekus,
+    OldroydB,
+    Peterlin,
+    Polymer,
+    Problem,
+    Simulation,
+    Steady,
+    Velocity,
+)
+
+USUAL = {"solvent_viscosity": 0.6, "polymer_viscosity": 0.4, "relaxation_time": 0.5}
+FLUIDS: dict[str, Polymer | Peterlin] = {
+    "Oldroyd-B": OldroydB(**USUAL),
+    "Giesekus": Giesekus(**USUAL, mobility=0.2),
+    "PTT": PTT(**USUAL, extensibility=0.25),
+    "PTT, exponential": PTT(**USUAL, extensibility=0.25, exponential=True),
+    "FENE-P": FeneP(**USUAL, L2=20),
+    "FENE-CR": FeneCR(**USUAL, L2=20),
+    "Peterlin": Peterlin(nu=0.6, eps=0),
+}
+
+
+def problem(fluid: Polymer | Peterlin, n: int, frequency: float = 0) -> Problem:
+    """A wavy flow through the unit square. C meets ∂C/∂n = 0, so it also serves with diffusion."""
+    mesh, t = UnitSquareMesh(n, n), Constant(0.0)
+    (x, y), phase = SpatialCoordinate(mesh), cos(Constant(frequency) * t)
+    psi = y - x / 2 + phase * sin(2 * x) * sin(2 * y) / 8
+    wave, other = phase * cos(pi * x) * cos(pi * y), cos(pi * y)
+    u, rows = as_vector([psi.dx(1), -psi.dx(0)]), [[1.5 + wave / 2, wave / 4], [wave / 4, 1 + other / 4]]
+    if isinstance(fluid, FeneP):
+        rows = [[*rows[0], 0], [*rows[1], 0], [0, 0, 1 + wave / 5]]
+    exact = Exact(u, phase * sin(x + 2 * y), as_matrix(rows))
+    return Problem(mesh, fluid=fluid, exact=exact, time=t, boundaries=dict.fromkeys((1, 2, 3, 4), Velocity(u, exact.C)))
+
+
+def rates_in_h(fluid: Polymer | Peterlin, degree: int, n: int, **settings: bool) -> dict[str, float]:
+    coarse, fine = (Steady(problem(fluid, size), degree=degree, **settings).solve().errors() for size in (n, 2 * n))
+    return {name: np.log2(coarse[name] / fine[name]) for name in ("u_l2", "p_l2", "c_l2")}
+
+
+def rates_in_time(
+    fluid: Polymer | Peterlin, order: int, n: int = 6, steps: int = 10, **settings: bool
+) -> dict[str, float]:
+    """Degree 4 keeps the error of the mesh below that of the time step."""
+    options = {"final_time": 0.5, "degree": 4, "time_order": order, "scheme": "hdg-implicit", **settings}
+    coarse, fine = (Simulation(problem(fluid, n, 4), steps=s, **options).run().errors() for s in (steps, 2 * steps))
+    return {name: np.log2(coarse[name] / fine[name]) for name in ("u_l2", "c_l2")}
+
+
+def rows() -> Iterator[dict[str, str]]:
+    for name, fluid in FLUIDS.items():
+        for logarithmic in (True, False):
+            found = {f"k = {k}": rates_in_h(fluid, k, 8, log_conformation=logarithmic) for k in (1, 2, 3)}
+            found |= {f"order {i}": rates_in_time(fluid, i, log_conformation=logarithmic) for i in (1, 2)}
+            texts = {key: ", ".join(f"{rate:.2f}" for rate in rates.values()) for key, rates in found.items()}
+            yield {"fluid": name, "form": "log C" if logarithmic else "C"} | texts
+
+
+if __name__ == "__main__":
+    from reporting import table
+
+    table("manufactured", list(rows()))
