@@ -1,5 +1,6 @@
-// The upper half of a channel of half-width 2 with a cylinder of radius 1. `edges` on the half circle set all sizes.
-DefineConstant[ edges = 48 ];
+// The upper half of a channel of half-width 2 with a cylinder of radius 1. `edges` on the half circle set all sizes,
+// and cells on the axis behind it are `wake` times smaller than they would be.
+DefineConstant[ edges = 48, wake = 1 ];
 angle = Pi / edges;
 // The polygon has the area of the circle, which removes the leading error of straight sides.
 r = Sqrt(angle / Sin(angle));
@@ -14,7 +15,7 @@ Plane Surface(1) = {1};
 
 // Cells grow with the distance from the cylinder, and more slowly along its wake.
 Field[1] = MathEval;
-Field[1].F = Sprintf("%g * min(1 + 4 * (sqrt(x^2 + y^2) - 1), 1 + 1.5 * abs(x - 1) + 8 * y + 4 * max(x - 3, 0) + 9 * max(1 - x, 0))", angle);
+Field[1].F = Sprintf("%g * min(1 + 4 * (sqrt(x^2 + y^2) - 1), (1 + 1.5 * abs(x - 1)) / %g + 8 * y + 4 * max(x - 3, 0) + 9 * max(1 - x, 0))", angle, wake);
 Background Field = 1;
 Mesh.MeshSizeExtendFromBoundary = 0;
 Mesh.MeshSizeMax = 24 * angle;

@@ -15,9 +15,9 @@ PUBLISHED = {0.1: 130.3626, 0.2: 126.6252, 0.3: 123.1912, 0.4: 120.5912, 0.5: 11
 PUBLISHED |= {0.8: 117.3454, 0.9: 117.7678}
 
 
-def cylinder(fluid: Polymer, edges: int, degree: int = 3, **settings: Any) -> Steady:
+def cylinder(fluid: Polymer, edges: int, degree: int = 3, wake: float = 1, **settings: Any) -> Steady:
     """The radius, the mean speed and the total viscosity are 1, so the relaxation time is Wi."""
-    mesh = mesh_of("cylinder", edges=edges)
+    mesh = mesh_of("cylinder", edges=edges, wake=wake)
     inflow = as_vector([1.5 - 0.375 * SpatialCoordinate(mesh)[1] ** 2, 0])
     boundaries = {"inlet": Velocity(inflow), "outlet": Outflow(), "axis": Symmetry()}
     return Steady(Problem(mesh, fluid=fluid, boundaries=boundaries), degree=degree, **settings)
@@ -35,29 +35,29 @@ if __name__ == "__main__":
     figure, grid = style.panels(1, 2, (5, 3.6))
     rows = {wi: {"Wi": str(wi), "published": f"{value:.4f}"} for wi, value in PUBLISHED.items()}
     reached = {"Wi": "last Wi reached", "published": ""}
-    for number, edges in enumerate((32, 48, 72)):
-        flow = cylinder(OldroydB(**LIQUID), edges)
-        mesh = f"{flow.problem.mesh.num_cells()} cells"
+    for number, (edges, wake) in enumerate(((32, 1), (48, 1), (72, 1), (72, 8))):
+        flow = cylinder(OldroydB(**LIQUID), edges, wake=wake)
+        mesh = f"{flow.problem.mesh.num_cells()} cells" + ", fine wake" * (wake > 1)
         for wi, published in PUBLISHED.items():
             ours = drag(flow, wi)
             rows[wi][mesh] = f"{ours:.4f} ({ours / published - 1:+.3%})"
             if wi in (0.6, 0.7):
                 wall, x = flow.along("cylinder"), np.linspace(1.002, 6, 500)
-                wake = flow.values_at(np.column_stack([x, 0 * x]))["stress"][:, 0, 0]
+                behind = flow.values_at(np.column_stack([x, 0 * x]))["stress"][:, 0, 0]
                 axes = grid[0, int(wi == 0.7)]
                 axes.plot(
-                    [*wall.s, *np.pi + x - 1], [*wall.stress11, *wake], **style.line(number, marker="", label=mesh)
+                    [*wall.s, *np.pi + x - 1], [*wall.stress11, *behind], **style.line(number, marker="", label=mesh)
                 )
                 axes.set(
                     title=f"Wi = {wi}",
                     xlabel="distance over the cylinder, and from π along the wake",
                     ylabel=r"$\sigma_{11}$",
                 )
-            if (edges, wi) == (48, 0.7):
+            if (wake, wi) == (8, 0.7):
                 plot(flow, PICTURES / "cylinder.png", window=(-3, 6, 0, 2), title="Oldroyd-B at Wi = 0.7")
         with suppress(RunError):
-            flow.solve(relaxation_time=3)
+            flow.solve(relaxation_time=2)
         reached[mesh] = f"{flow.fluid.time_scale:.2f}"
     table("cylinder", [*rows.values(), reached])
-    style.legend_below(figure, 3)
+    style.legend_below(figure, 4)
     picture("cylinder-stress", figure)

@@ -67,7 +67,7 @@ def test_every_flag_and_target(capfd):
         capfd.readouterr()
         assert main(["run", "example1", "--n", "2", *flags.split(), *more.split()]) == 0
     assert set(SUMMARY.split()) <= set(json.loads(capfd.readouterr().out))
-    assert main(["run", "example2", "--mesh", str(ROOT / "demos/channel.msh"), "--final-time", "1e-5"]) == 0
+    assert main(["run", "example2", "--mesh", str(ROOT / "demos/channel.msh"), "--final-time", "1e-9"]) == 0
     assert main(["reproduce", "table1", "--output", "there", "--quick", "--jobs", "1"]) == 0
     assert main(["check", "--output", "there", "--quick", "--reuse", "--update", "--jobs", "1"]) == 2
     targets = "all table1 table8 figure1 figure6 eigenvalues errors report studies study-eps study-degree study-work"

@@ -18,3 +18,8 @@ def least_eigenvalue(c: np.ndarray) -> np.ndarray:
 
 def determinant(c: np.ndarray) -> np.ndarray:
     return c[..., 0] * c[..., 2] - c[..., 1] ** 2
+
+
+def exponential(c: np.ndarray) -> np.ndarray:
+    identity, m, r = np.array([1, 0, 1]), half_trace(c)[..., None], deviator_size(c)[..., None].clip(1e-100)
+    return np.exp(m) * (np.cosh(r) * identity + np.sinh(r) / r * (c - m * identity))

@@ -6,6 +6,13 @@ from scipy.spatial import KDTree
 from peterlin.arrays.triangles import to_reference
 
 
+def search_tree(points: np.ndarray) -> KDTree:
+    """Split at midpoints. Splitting at medians never ends if many points have a coordinate 0 and the processor
+    flushes subnormal numbers to 0, as it does once a Firedrake kernel is loaded.
+    """
+    return KDTree(points, balanced_tree=False)
+
+
 def locate(vertices: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each point the cell, its reference coordinates there, and how far outside it is, as a share of that cell.
 
@@ -15,7 +22,7 @@ def locate(vertices: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.nda
     outside, waiting = np.full(len(points), np.inf), np.arange(len(points))
     if not len(vertices):
         return cells, reference, outside
-    tree, inverses = KDTree(vertices.mean(axis=1)), to_reference(vertices)
+    tree, inverses = search_tree(vertices.mean(axis=1)), to_reference(vertices)
     # Where cells are stretched or graded, many centres can be nearer than that of the right one.
     for count in (4, 32, 512, len(vertices)):
         count = min(count, len(vertices))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from peterlin.arrays.invariants import exponential
 from peterlin.arrays.lattice import lattice
 from peterlin.arrays.triangles import positions
 
@@ -43,3 +44,11 @@ class Snapshot:
         """The same polynomials on a finer lattice, or their nodal interpolants on a coarser one."""
         matrix = self.interpolation(lattice(order))
         return replace(self, order=order, u=matrix @ self.u, p=matrix @ self.p, c=matrix @ self.c)
+
+
+class LogSnapshot(Snapshot):
+    """``c`` has the components of log C. Drawn from that, C is positive between the stored points as it is at them."""
+
+    def resampled(self, order: int) -> Snapshot:
+        fine = super().resampled(order)
+        return Snapshot(**vars(fine) | {"c": exponential(fine.c)})

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
-from scipy.spatial import KDTree
 
 from peterlin.arrays.lattice import lattice
+from peterlin.arrays.locating import search_tree
 from peterlin.arrays.snapshot import Snapshot, monomials
 from peterlin.arrays.triangles import edge_vectors
 
@@ -29,7 +29,7 @@ def _levels(vertices: np.ndarray, at_corners: np.ndarray) -> np.ndarray:
     """The constant for each cell that makes the cells agree, along a tree through cells and their vertices."""
     corners, count = vertices.reshape(-1, 2), len(vertices)
     near = 1e-6 * np.linalg.norm(edge_vectors(vertices), axis=2).min()
-    pairs = KDTree(corners).query_pairs(near, output_type="ndarray")
+    pairs = search_tree(corners).query_pairs(near, output_type="ndarray")
     same = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(3 * count, 3 * count))
     vertex = count + connected_components(same, directed=False)[1].reshape(-1, 3)
     links = coo_array((np.ones(3 * count), (np.arange(3 * count) // 3, vertex.ravel())), shape=(vertex.max() + 1,) * 2)

@@ -24,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="NAME",
         help="all, or any of table1 ... table8, figure1 ... figure6, eigenvalues, errors and report; studies, or any "
-        "of study-eps, study-degree, study-positivity, study-keep-positive, study-time-order and study-work",
+        "of study-eps, study-degree, study-lifted, study-example2, study-positivity, study-keep-positive, "
+        "study-time-order and study-work; or reference",
     )
     _add_shared_arguments(parser, "where tables/, figures/, docs/ and the kept runs in results/ go")
 
@@ -37,9 +38,10 @@ def add_check_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _chosen(names: list[str]) -> list["Artifact"]:
     from peterlin.paper import figures, report, tables
-    from peterlin.studies import ARTIFACTS as STUDIES
+    from peterlin.studies import catalogue, reference
 
-    groups = {"all": [*tables.ARTIFACTS, *figures.ARTIFACTS, report.ARTIFACT], "studies": STUDIES}
+    groups = {"all": [*tables.ARTIFACTS, *figures.ARTIFACTS, report.ARTIFACT], "studies": catalogue.ARTIFACTS}
+    groups["reference"] = [reference.ARTIFACT]
     groups |= {artifact.name: [artifact] for group in groups.values() for artifact in group}
     for name in names:
         check_choice("NAME", name, groups)

@@ -89,6 +89,10 @@ class Law:
 
         return PointFunction(function, self.size)
 
+    @cached_property
+    def carried(self) -> PointFunction:
+        return PointFunction(self.form.carried, self.size)
+
     def components(self, c: np.ndarray) -> np.ndarray:
         """C11, C12 and C22."""
         return (self.observables(c) if self.logarithmic else c)[..., :3]

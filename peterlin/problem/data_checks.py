@@ -6,6 +6,7 @@ from ufl import Measure, as_vector, inner
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
+from peterlin.problem.expressions import flattened
 from peterlin.problem.problem import Problem
 
 
@@ -55,7 +56,7 @@ def _check_symmetric(name: str, C: Expr, measure: Measure) -> None:
     if isinstance(C, fd.Constant):
         fault, size = np.square(faults).sum(), np.square(entries).sum()
     else:
-        fault, size = _squared(as_vector(faults), measure), _squared(C, measure)
+        fault, size = _squared(as_vector(faults), measure), _squared(flattened(C), measure)
     if fault > 1e-20 * size:
         cure = "Make its entries [0, 1] and [1, 0] equal" + ", and those out of the plane 0 but for [2, 2]" * bool(
             across

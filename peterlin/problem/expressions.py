@@ -49,6 +49,11 @@ def _is_foreign(value: Expr, mesh: fd.MeshGeometry) -> bool:
     return any(domain is not mesh for domain in ufl.domain.extract_domains(value))
 
 
+def flattened(value: Expr) -> Expr:
+    """Entry by entry. Firedrake's cache of kernels does not tell a 2 x 2 Constant from a 3 x 3 one that is used whole."""
+    return ufl.as_vector([value[index] for index in np.ndindex(value.ufl_shape)])
+
+
 def anchored(value: Expr, mesh: fd.MeshGeometry) -> Expr:
     """UFL takes a gradient only of what it can place on a mesh, so a uniform field is tied to one."""
     return (

@@ -9,9 +9,9 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
-from scipy.spatial import KDTree
 
 from peterlin.arrays.lattice import lattice, subtriangles
+from peterlin.arrays.locating import search_tree
 from peterlin.arrays.snapshot import Snapshot
 from peterlin.render.streamlines import draw_streamlines
 from peterlin.render.style import panels
@@ -109,7 +109,7 @@ def _draw_arrows(axes: Axes, fine: Snapshot, window: Window) -> None:
     spacing = (size.prod() / ARROWS) ** 0.5
     counts = np.maximum(np.rint(size / spacing), 1)
     grid = np.meshgrid(*(low[i] + size[i] * (np.arange(counts[i]) + 0.5) / counts[i] for i in range(2)))
-    distance, nearest = KDTree(points * window.stretch).query(np.reshape(grid, (2, -1)).T)
+    distance, nearest = search_tree(points * window.stretch).query(np.reshape(grid, (2, -1)).T)
     chosen = nearest[distance < spacing / 3]
     speed = np.hypot(*u.T)
     scale = (np.hypot(*(u * window.stretch).T).max() or 1) / (1.4 * spacing)
@@ -133,7 +133,7 @@ def _places(height: float) -> tuple[Figure, np.ndarray]:
     elif height > 2:
         figure, grid = panels(1, 6, (1.9 + 6 / height, 7))
     else:
-        figure, grid = panels(2, 3, (4.1, 3.3))
+        figure, grid = panels(2, 3, (4.1, 3.3 + 2.4 * (min(height, 1.5) - 1)))
     return figure, grid.ravel()
 
 

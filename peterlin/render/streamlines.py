@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
-from scipy.spatial import KDTree
 
 from peterlin.arrays.lattice import lattice, subtriangles
+from peterlin.arrays.locating import search_tree
 from peterlin.arrays.snapshot import Snapshot, monomials
 from peterlin.arrays.stream import stream_function
 from peterlin.arrays.triangles import facet_ends, facet_normals, positions
@@ -19,13 +19,11 @@ def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str
     whole = stream_function(state)
     psi = whole[cells] @ (monomials(points, order) @ np.linalg.inv(monomials(lattice(order), order))).T
     low, high = _range_on_boundary(state.vertices, whole[:, [0, order, -1]])
-    spans = [
-        (max(low, psi.min()), min(high, psi.max())),
-        (psi.min(), min(low, psi.max())),
-        (max(high, psi.min()), psi.max()),
-    ]
-    size = np.ptp(psi)
-    levels = [np.linspace(a, b, 18 if b - a > size / 3 else 6)[1:-1] for a, b in spans if b - a > 1e-6 * size > 0]
+    size, first, last = np.ptp(psi), max(low, psi.min()), min(high, psi.max())
+    levels = [np.linspace(first, last, 18)[1:-1]] if last - first > 1e-6 * size > 0 else []
+    for rim, eye in ((min(low, psi.max()), psi.min()), (max(high, psi.min()), psi.max())):
+        if not low <= eye <= high and abs(eye - rim) > 1e-6 * size > 0:
+            levels.append(rim + (eye - rim) * np.linspace(0.15, 0.95, 12 if abs(eye - rim) > size / 3 else 4) ** 2)
     if levels:
         x, y = positions(state.vertices[cells], points).reshape(-1, 2).T
         triangles = subtriangles(FINENESS) + len(points) * np.arange(len(psi))[:, None, None]
@@ -37,6 +35,6 @@ def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str
 
 def _range_on_boundary(vertices: np.ndarray, at_corners: np.ndarray) -> tuple[float, float]:
     middles, lengths = facet_ends(vertices).mean(axis=2).reshape(-1, 2), facet_normals(vertices)[1].ravel()
-    alone = KDTree(middles).query(middles, 2)[0][:, 1] > 1e-6 * lengths
+    alone = search_tree(middles).query(middles, 2)[0][:, 1] > 1e-6 * lengths
     values = facet_ends(at_corners).reshape(-1, 2)[alone]
     return values.min(), values.max()

@@ -46,6 +46,12 @@ def reciprocal_ticks(axes: Axes, denominators: Collection[float]) -> None:
     axes.set_xticks([], minor=True)
 
 
+def note_rate(axes: Axes, point: tuple[float, float], rate: float, number: int, *, above: bool) -> None:
+    """To the left of a line's finest point."""
+    place = {"xytext": (-5, 1 if above else -1), "textcoords": "offset points", "va": "bottom" if above else "top"}
+    axes.annotate(f"{rate:.2f}", point, ha="right", color=COLOURS[number], fontsize=8, **place)
+
+
 def save(figure: Figure, path: Path) -> None:
     with atomic(path) as draft:
         figure.savefig(draft, dpi=180, metadata={"Software": None} if path.suffix == ".png" else None)

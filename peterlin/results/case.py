@@ -10,8 +10,9 @@ from peterlin.schemes.settings import IMPLICIT, Method
 class Case(Method):
     """What is None is the example's default. Two equal cases are one run.
 
-    A ``graded`` mesh is finer towards the walls. ``until_indefinite`` ends the run when C loses positivity. A ``timed`` run has the machine to itself and warm
-    kernels, and is never taken from an earlier call, so that times can be compared.
+    A ``graded`` mesh is finer towards the walls. ``until_indefinite`` ends the run when C loses positivity.
+    A ``timed`` run has the machine to itself and warm kernels, and is never taken from an earlier call, so that
+    times can be compared.
     """
 
     example: str

@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 from peterlin.arrays.triangles import areas
 from peterlin.meshes.checks import cell_vertices
 from peterlin.problem.boundaries import Wall
+from peterlin.problem.expressions import flattened
 from peterlin.schemes.scheme import Scheme
 
 
@@ -54,10 +55,7 @@ def _fingerprint(scheme: Scheme, value: Expr, measure: Measure, time: float) -> 
     """A moment of the data, with a weight that has no symmetry, and its norm."""
     scheme.problem.time.assign(time)
     x, y = fd.SpatialCoordinate(scheme.problem.mesh)
-    weights = (
-        fd.as_tensor(np.arange(1.0, 1 + np.prod(value.ufl_shape)).reshape(value.ufl_shape).tolist())
-        if value.ufl_shape
-        else 1
-    )
+    value = flattened(value)
+    weights = fd.as_vector(np.arange(1.0, 1 + len(value)).tolist())
     moment = fd.assemble(inner(value, weights) * fd.cos(0.3 + x + 2 * y) * measure)
     return np.nan_to_num([moment, np.sqrt(fd.assemble(inner(value, value) * measure))]).tolist()

@@ -9,7 +9,7 @@ from ufl.core.expr import Expr
 
 from peterlin.arrays.invariants import determinant, half_trace, least_eigenvalue
 from peterlin.arrays.lattice import lattice
-from peterlin.arrays.snapshot import Snapshot
+from peterlin.arrays.snapshot import LogSnapshot, Snapshot
 from peterlin.arrays.triangles import positions, to_reference
 from peterlin.fluids.tensors import plane
 from peterlin.meshes.checks import cell_vertices
@@ -82,11 +82,11 @@ class Observer:
         return {"u": u, "p": p[..., 0], "C": found[..., MATRIX], "stress": found[..., 3:][..., MATRIX]}
 
     def snapshot(self) -> Snapshot:
-        """The whole solution, on every rank. A C that is no polynomial gets a higher order."""
-        state, order = self._state, degree_of(self._state.u) + 2 * self._law.logarithmic
+        """The whole solution, on every rank."""
+        state, law, order = self._state, self._law, degree_of(self._state.u)
         u, p, c = (sample(function, lattice(order)) for function in (state.u, state.p, state.c))
-        local = self._vertices, u, p, self._law.components(c)
-        return Snapshot(self._scheme.time, order, *(np.concatenate(self._comm.allgather(part)) for part in local))
+        parts = (np.concatenate(self._comm.allgather(part)) for part in (self._vertices, u, p, law.carried(c)[..., :3]))
+        return (LogSnapshot if law.logarithmic else Snapshot)(self._scheme.time, order, *parts)
 
     def errors(self) -> dict[str, float]:
         """At the problem's time. H¹ is the full broken norm, and C is measured in the plane, in the Frobenius norm."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
+from peterlin.arrays.locating import search_tree
 from peterlin.arrays.triangles import facet_ends, facet_normals, positions
 from peterlin.meshes.checks import cell_vertices
 from peterlin.schemes.scheme import Scheme
@@ -41,7 +41,7 @@ def boundary_table(scheme: Scheme, observer: Observer, tags: list[int]) -> pd.Da
 def _chained(ends: np.ndarray) -> list[int]:
     """The facets end to end: open curves from their beginnings, and then loops from their leftmost vertices."""
     vectors = ends[:, 1] - ends[:, 0]
-    near = KDTree(ends[:, 0]).query_ball_point(ends[:, 1], 1e-6 * np.linalg.norm(vectors, axis=1))
+    near = search_tree(ends[:, 0]).query_ball_point(ends[:, 1], 1e-6 * np.linalg.norm(vectors, axis=1))
     # Along a plate two facets begin at each vertex. The one to follow is that which goes on.
     following = [found[np.argmax(vectors[found] @ vectors[i])] if found else -1 for i, found in enumerate(near)]
     order: dict[int, None] = {}

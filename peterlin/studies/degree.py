@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from peterlin.render import style
 from peterlin.render.artifact import Artifact
 from peterlin.render.destination import Destination
-from peterlin.render.tables import NAMES, error_text
 from peterlin.results.case import Case
 from peterlin.results.store import Store
 from peterlin.studies.publish import publish
@@ -18,7 +18,7 @@ def _cases(quick: bool) -> list[Case]:
 
     The penalties are fixed for each degree. The defaults follow the worst cell, and would blur the rates.
     """
-    kinds = [(1, 12), (2, 36)] if quick else [(1, 12), (2, 36), (2, 360), (3, 72)]
+    kinds = [(1, 12), (2, 36)] if quick else [(1, 12), (2, 36), (3, 72)]
     steps, sizes = (4, (2, 4)) if quick else (100, (8, 16, 32))
     return [
         Case("example1", n, steps, 0.02, degree=k, alpha=alpha, beta=6 * k * (k + 1), time_order=2, unstructured=free)
@@ -35,13 +35,25 @@ def _write(store: Store, out: Destination) -> str:
         | {name: store[case].summary[name] for name in ("cells", *QUANTITIES)}
         for case in _cases(out.quick)
     )
-    table = []
-    for (mesh, degree, alpha), runs in data.groupby(["mesh", "degree", "alpha"]):
-        coarse, fine = runs.iloc[-2], runs.iloc[-1]
-        rates = {q: 2 * np.log(coarse[q] / fine[q]) / np.log(fine.cells / coarse.cells) for q in QUANTITIES}
-        cells = {NAMES[q]: f"{error_text(fine[q])} ({rate:.2f})" for q, rate in rates.items()}
-        table.append({"mesh": f"{mesh}, {fine.cells} cells", "k": degree, "α": alpha} | cells)
-    return publish(out, "degree", data, table=table)
+    figure, grid = style.panels(1, len(QUANTITIES), (2.8, 3.6))
+    for axes, quantity in zip(grid[0], QUANTITIES, strict=True):
+        for _, runs in data.groupby(["degree", "mesh"]):
+            (k, mesh), h, errors = (
+                runs[["degree", "mesh"]].iloc[0],
+                (2 / runs.cells.to_numpy()) ** 0.5,
+                runs[quantity].to_numpy(),
+            )
+            look = {} if mesh == "structured" else {"linestyle": "--", "fillstyle": "none"}
+            axes.loglog(h, errors, **style.line(k - 1, label=f"k = {k}, {mesh}", **look))
+            rate = np.log(errors[-2] / errors[-1]) / np.log(h[-2] / h[-1])
+            if mesh == "structured":
+                place = h[-1] * 0.87, errors[-1]
+            style.note_rate(axes, place, rate, k - 1, above=mesh == "structured")
+        axes.set(title=style.ERROR_LABELS[quantity], xlabel="$h$", xlim=(0.45 / data.n.max(), None))
+        axes.margins(y=0.1)
+        style.reciprocal_ticks(axes, data.n.unique())
+    style.legend_below(figure, 3)
+    return publish(out, "degree", data, figure=figure)
 
 
 ARTIFACT = Artifact("study-degree", _cases, _write)

@@ -1,11 +1,10 @@
 """How often and how strongly ``keep_positive`` acts, and what it does to the errors."""
 
 from dataclasses import replace
-from itertools import groupby
 
-import numpy as np
 import pandas as pd
 
+from peterlin.render import style
 from peterlin.render.artifact import Artifact
 from peterlin.render.destination import Destination
 from peterlin.results.case import Case
@@ -43,35 +42,36 @@ def _record(result: Result) -> dict[str, object]:
     return (
         {name: getattr(result.case, name) for name in names}
         | {name: result.summary.get(name) for name in ("time", "cells", *COUNTS, "u_l2", "c_l2")}
+        | {"corrected_share": result.summary.get("corrected_cells", 0) / result.summary["cells"] / len(result.history)}
         | {"least_eigenvalue": result.history.min_eigenvalue.min(), "max_trace": result.history.max_trace.max()}
     )
 
 
-def _row(result: Result) -> dict[str, str]:
-    case, summary = result.case, result.summary
-    visits = summary["cells"] * len(result.history)
-    return {
-        "run": f"Example {case.example[-1]}, ε = {case.eps:g}, {case.steps} steps",
-        "n": str(case.n),
-        "least eigenvalue": f"{result.history.min_eigenvalue.min():.1e}",
-        "cells corrected": f"{100 * summary['corrected_cells'] / visits:.3g}%",
-        "shrunk": str(summary["shrunk_cells"]),
-        "reset": str(summary["reset_cells"]),
-        "largest change": f"{summary['largest_correction']:.0%}",
-        "note": f"broke down after t = {summary['time']:g}" if summary["failure"] else "",
-    }
-
-
 def _write(store: Store, out: Destination) -> str:
-    table = [_row(store[case]) for case in _example2(out.quick)]
-    for _, group in groupby(_example1(out.quick), lambda case: case.eps):
-        errors: np.ndarray | None = None
-        for case in group:
-            previous = errors
-            errors = np.array([store[replace(case, keep_positive=keep)].summary["c_l2"] for keep in (True, False)])
-            rates = "" if previous is None else "rate of C {:.2f}, without {:.2f}".format(*np.log2(previous / errors))
-            table.append(_row(store[case]) | {"note": rates})
-    return publish(out, "keep-positive", pd.DataFrame(_record(store[case]) for case in _cases(out.quick)), table=table)
+    data = pd.DataFrame(_record(store[case]) for case in _cases(out.quick))
+    figure, ((share, change, error),) = style.panels(1, 3, (4, 3.4))
+    for number, (_, runs) in enumerate(data[data.example == "example2"].groupby(["steps", "eps"])):
+        eps, steps = runs.eps.iloc[0], runs.steps.iloc[0]
+        label, hollow = (
+            rf"Example 2, $\epsilon = {eps:g}$, $\tau = 1/{steps}$",
+            {"linestyle": "--", "fillstyle": "none"},
+        )
+        for axes, quantity in ((share, "corrected_share"), (change, "largest_correction")):
+            axes.semilogx(1 / runs.n, 100 * runs[quantity], **style.line(number, label=label, **hollow if eps else {}))
+    for number, (_, runs) in enumerate(data[data.example == "example1"].groupby("eps"), start=4):
+        kept, plain = runs[runs.keep_positive], runs[~runs.keep_positive]
+        error.loglog(
+            1 / kept.n, kept.c_l2, **style.line(number, label=rf"Example 1, $\epsilon = {runs.eps.iloc[0]:g}$")
+        )
+        error.loglog(1 / plain.n, plain.c_l2, "ko", fillstyle="none", markersize=9, label="Example 1, uncorrected")
+    share.set(title="(a) Cells corrected, over all steps", ylabel="per cent")
+    change.set(title="(b) Largest change of C in a cell", ylabel="per cent")
+    error.set(title="(c) " + style.ERROR_LABELS["c_l2"])
+    for axes, example in ((share, "example2"), (change, "example2"), (error, "example1")):
+        style.reciprocal_ticks(axes, data.n[data.example == example].unique())
+        axes.set_xlabel("$h$")
+    style.legend_below(figure, 4)
+    return publish(out, "keep-positive", data, figure=figure)
 
 
 ARTIFACT = Artifact("study-keep-positive", _cases, _write)

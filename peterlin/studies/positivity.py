@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
@@ -62,7 +63,7 @@ def _outcome(result: Result) -> dict[str, Any]:
     }
 
 
-def _draw(axes: Any, runs: pd.DataFrame, rows: str, title: str) -> None:
+def _draw(axes: Axes, runs: pd.DataFrame, rows: str, title: str) -> None:
     order = list(dict.fromkeys(runs[rows]))
     least, lost, cost = (
         runs.pivot(index=rows, columns="n", values=values).loc[order]

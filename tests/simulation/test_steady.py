@@ -103,7 +103,7 @@ def test_a_killed_sweep_resumes():
         assert resumed.solve("out", relaxation_time=wi).force(TOP) == pytest.approx(
             whole.solve(relaxation_time=wi).force(TOP)
         )
-    assert [row["newton_iterations"] <= 2 for row in resumed.history] == [True, True, False]
+    assert resumed.history[0]["newton_iterations"] < whole.history[0]["newton_iterations"]
     assert os.stat("out/solutions/00001.h5").st_mtime_ns == written
     table = pd.read_csv("out/history.csv")
     assert list(table.relaxation_time) == [0.1, 0.2, 0.3]

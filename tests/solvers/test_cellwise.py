@@ -18,6 +18,7 @@ def newton():
         part.data[:] += random.uniform(-0.3, 0.3, part.data.shape)
     x, result = scheme.newton.layout.vector(), scheme.newton.layout.vector()
     scheme.newton.layout.read(scheme.solution, x)
+    scheme.newton.form.refresh()
     scheme.newton.form.residual(x, result)
     return scheme, scheme.newton.form, x, result
 

@@ -1,6 +1,5 @@
 """The paper's spaces and forms with the lifted gradient, for any fluid, and with every term at the new time."""
 
-from functools import cached_property
 
 import firedrake as fd
 import numpy as np
@@ -11,7 +10,6 @@ from peterlin.arrays.lattice import lattice
 from peterlin.base.errors import InputError, RunError
 from peterlin.fluids.law import Law
 from peterlin.meshes.sampling import cell_rule, fit, mean_rule, sample
-from peterlin.pointwise.function import PointFunction
 from peterlin.problem.problem import Problem
 from peterlin.schemes.hdg.common import HDG
 from peterlin.schemes.hdg.drift import Drift, free_directions
@@ -192,12 +190,8 @@ class ImplicitHDG(HDG):
             return u, c
         rule, work = cell_rule(self.forms.dx.metadata()["quadrature_degree"]), self.state.c_past
         work.dat.data_wo[:] = c
-        fit(work, rule, self._carried(sample(work, rule[0])))
+        fit(work, rule, self.law.carried(sample(work, rule[0])))
         return u, work.dat.data_ro.copy()
-
-    @cached_property
-    def _carried(self) -> PointFunction:
-        return PointFunction(self.law.form.carried, self.law.size)
 
     @property
     def advice(self) -> str:
