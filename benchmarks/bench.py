@@ -1,34 +1,25 @@
 """The figures of docs/performance.md. Each ratio pairs runs made one after the other, so keep the machine idle."""
 
 import argparse
-import json
-import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from peer import peer
+from processes import HERE, measure, report, timed
 
-HERE = Path(__file__).parent
-AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+EVERY_ITERATION = {"implicit_snes_lag_preconditioner": 1}
 
 
-def run(example: str, n: int, steps: int, *, ranks: int = 1, kernels: str = "", **settings: Any) -> dict[str, Any]:
+def run(example: str, n: int, steps: int, **settings: Any) -> dict[str, Any]:
     """The first ``steps`` of the paper's time steps."""
     final_time = steps * (0.2 / 820 if example == "example1" else 0.01)
-    request = json.dumps({"example": example, "n": n, "steps": steps, "final_time": final_time} | settings)
-    command = ["mpiexec", "-n", str(ranks)] * (ranks > 1) + [sys.executable, str(HERE / "measure.py"), request]
-    caches = ("FIREDRAKE_CACHE_DIR", "PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR") if kernels else ()
-    environment = os.environ | AS_ROOT | {name: f"{kernels}/{name}" for name in caches}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
-    return dict(json.loads(done.stdout))
+    return measure("example", example=example, n=n, steps=steps, final_time=final_time, **settings)
 
 
 @cache
@@ -42,8 +33,43 @@ def example2_default() -> dict[str, Any]:
     return run("example2", 64, 100)
 
 
-def report(measure: str, top: float, bottom: float, unit: str) -> None:
-    print(f"| {measure} | {top:.3g} {unit} / {bottom:.3g} {unit} | {top / bottom:.2f} |", flush=True)
+def _gap(first: list[float], second: list[float]) -> str:
+    return f"results {np.abs(np.divide(first, second) - 1).max():.0e} apart"
+
+
+def compilation() -> None:
+    with tempfile.TemporaryDirectory() as empty:
+        cold, again = (measure("sweep", edges=24, degree=4, kernels=empty) for _ in range(2))
+    report("Cylinder, seven drags: first run, compiling included / next run", cold["wall"], again["wall"], "s")
+    with tempfile.TemporaryDirectory() as empty:
+        cold, again = run("example1", 8, 2, kernels=empty), run("example1", 9, 2, kernels=empty, alpha=9, beta=20)
+    times = cold["to_first_step"], again["to_first_step"]
+    report("Example 1, to the end of the first step: cold / then another mesh and penalties", *times, "s")
+
+
+def reuse() -> None:
+    fast, plain = measure("cavity"), measure("cavity", petsc_options=EVERY_ITERATION)
+    what = f"Cavity, 512 cells, k = 2: step with a new Jacobian and LU at each iteration / default ({_gap(fast['values'], plain['values'])})"
+    report(what, plain["step"], fast["step"], "s")
+
+
+def scaling() -> None:
+    """The steps of the second solve, each with a new Jacobian and LU."""
+    small, large = (measure("sweep", edges=n, degree=3, last=2, petsc_options=EVERY_ITERATION) for n in (40, 144))
+    cells = f"{large['cells']} / {small['cells']} cells"
+    report(f"Cylinder, k = 3: Newton step, {cells}", large["newton_step"], small["newton_step"], "s")
+    report(f"Cylinder, k = 3: peak memory, {cells}", large["peak_gb"], small["peak_gb"], "GB")
+
+
+def steady_ranks() -> None:
+    size = {"edges": 184, "degree": 3, "last": 1}
+    solvers = ({"implicit_condensed_pc_factor_mat_solver_type": name} for name in ("petsc", "mumps"))
+    one = min(
+        (measure("sweep", **size, petsc_options=options) for options in solvers), key=lambda found: found["solving"]
+    )
+    two = measure("sweep", **size, ranks=2)
+    what = f"Cylinder from rest, {one['facet_unknowns']:,} facet unknowns: the best one rank / two ({_gap(one['drags'], two['drags'])})"
+    report(what, one["solving"], two["solving"], "s")
 
 
 def monolithic() -> None:
@@ -58,19 +84,28 @@ def monolithic() -> None:
     report("Example 2, n = 64: peak memory, default / monolithic", fast["peak_gb"], plain["peak_gb"], "GB")
 
 
+def lifted() -> None:
+    papers, ours = example2_default(), run("example2", 64, 100, scheme="hdg-lifted")
+    report("Example 2, n = 64: step, lifted / the paper's", ours["step"], papers["step"], "s")
+
+
+def ranks() -> None:
+    one, two = example2_default(), run("example2", 64, 100, ranks=2)
+    report(
+        f"Example 2, n = 64: step, one rank / two ({_gap(one['values'], two['values'])})", one["step"], two["step"], "s"
+    )
+
+
 def long_run() -> None:
     early, late = run("example2", 16, 1000)["resident_gb"]
     report("Example 2, n = 16: memory at step 1,000 / at step 100", late, early, "GB")
 
 
-def ranks() -> None:
-    one, two = example2_default(), run("example2", 64, 100, ranks=2)
-    gap = np.abs(np.divide(one["values"], two["values"]) - 1).max()
-    report(f"Example 2, n = 64: step, one rank / two (results {gap:.0e} apart)", one["step"], two["step"], "s")
-    # Cores that share a cache or an execution unit limit any parallel code. Two separate runs show by how much.
-    with ThreadPoolExecutor() as threads:
-        each = np.mean([found["step"] for found in threads.map(lambda _: run("example2", 64, 100), range(2))])
-    report("The machine's limit for that: step alone / half a step beside a second run", one["step"], each / 2, "s")
+def command_line() -> None:
+    program = Path(sys.executable).with_name("peterlin")
+    for words, status in (("--help", 0), ("run example1 --typo", 2), ("run example1 --nu -1", 2)):
+        seconds = np.median([timed(program, *words.split(), status=status)["wall"] for _ in range(5)])
+        print(f"| `peterlin {words}` | {seconds:.2f} s | |", flush=True)
 
 
 def refinement() -> None:
@@ -82,22 +117,10 @@ def refinement() -> None:
     )
 
 
-def unstable() -> None:
-    coarse, fine = example2_default(), run("example2", 128, 100)
-    report("Example 2, to t = 1: step, n = 128 / n = 64", fine["step"], coarse["step"], "s")
-
-
-def compilation() -> None:
-    with tempfile.TemporaryDirectory() as empty:
-        cold, again = run("example1", 8, 2, kernels=empty), run("example1", 9, 2, kernels=empty, alpha=9, beta=20)
-    times = cold["to_first_step"], again["to_first_step"]
-    report("Start to end of the first step: cold / then another mesh and penalties", *times, "s")
-
-
 def largest() -> None:
-    warm("example2")
-    found = run("example2", 256, 3)
-    print(f"| Example 2, n = 256: steps 2 and 3, peak memory | {found['step']:.0f} s, {found['peak_gb']:.1f} GB | |")
+    found = measure("sweep", edges=320, degree=3, last=1)
+    size = f"{found['cells']:,} cells, {found['facet_unknowns']:,} facet unknowns"
+    print(f"| Cylinder from rest, k = 3, {size} | {found['solving']:.0f} s, {found['peak_gb']:.1f} GB | |", flush=True)
 
 
 def profile() -> None:
@@ -105,14 +128,13 @@ def profile() -> None:
     subprocess.run([sys.executable, HERE / "profile_step.py"], check=True)
 
 
-PARTS: dict[str, Callable[[], None]] = {
-    part.__name__: part for part in (monolithic, ranks, refinement, long_run, compilation, unstable, largest, profile)
-}
+USUAL = (peer, compilation, reuse, scaling, steady_ranks, monolithic, lifted, ranks, long_run, command_line, profile)
+PARTS: dict[str, Callable[[], None]] = {part.__name__: part for part in (*USUAL, refinement, largest)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but unstable and largest")
-    chosen = parser.parse_args().parts or [name for name in PARTS if name not in ("unstable", "largest")]
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but the last two")
+    chosen = parser.parse_args().parts or [part.__name__ for part in USUAL]
     if unknown := set(chosen) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}: use {', '.join(PARTS)}")
     print("| measure | values | ratio |\n|---|---|---|")

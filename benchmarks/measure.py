@@ -1,4 +1,4 @@
-"""One run in a process of its own, for bench.py: takes its settings as JSON, and prints its measurements as JSON."""
+"""One job in a process of its own: takes its name and its arguments as JSON, and prints its measurements as JSON."""
 
 import json
 import resource
@@ -6,33 +6,63 @@ import sys
 from time import perf_counter
 from typing import Any
 
-import numpy as np
 import psutil
 
 import peterlin
+from peterlin import OldroydB, Problem, Simulation
 
 
-def measure(example: str, n: int, **settings: Any) -> dict[str, Any]:
+def _peak_gb(problem: Problem) -> float:
+    return float(problem.mesh.comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9))
+
+
+def example(example: str, n: int, **settings: Any) -> dict[str, Any]:
+    """The first step is left out of the time of a step."""
     started = perf_counter()
-    simulation = peterlin.Simulation(getattr(peterlin, example)(n), **settings)
+    simulation = Simulation(getattr(peterlin, example)(n), **settings)
     simulation.advance()
-    first_step = perf_counter() - started
-    process, resident = psutil.Process(), []
+    first_step, process, resident = perf_counter() - started, psutil.Process(), []
     while simulation.step < settings["steps"]:
         simulation.advance()
         resident.append(process.memory_info().rss / 1e9)
-    comm, last = simulation.problem.mesh.comm, simulation.history[-1]
     return {
-        "rank": comm.rank,
         "to_first_step": first_step,
-        "step": np.mean(simulation._seconds[1:]),
-        "peak_gb": comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9),
+        "step": simulation.summary()["seconds_per_step"],
+        "peak_gb": _peak_gb(simulation.problem),
         "resident_gb": [resident[len(resident) // 10], resident[-1]],
-        "values": [last[name] for name in ("kinetic_energy", "trace_integral", "min_det")],
+        "values": [simulation.history[-1][name] for name in ("kinetic_energy", "trace_integral", "min_det")],
     }
 
 
+def sweep(edges: int, degree: int, last: int = 7, **settings: Any) -> dict[str, Any]:
+    """The cylinder's drag for Wi = 0.1 to ``last``/10."""
+    from cylinder import LIQUID, PUBLISHED, cylinder, drag
+
+    flow = cylinder(OldroydB(**LIQUID), edges, degree, **settings)
+    drags, mesh = [drag(flow, tenths / 10) for tenths in range(1, last + 1)], flow.problem.mesh
+    cells = mesh.comm.allreduce(mesh.cell_set.size)
+    return {
+        "drags": drags,
+        "published": list(PUBLISHED.values())[:last],
+        "cells": cells,
+        "facet_unknowns": 6 * (degree + 1) * flow.problem.tags.space.dim(),
+        "solving": sum(row["seconds"] for row in flow.history),
+        "newton_step": flow.history[-1]["seconds"] / flow.history[-1]["newton_iterations"],
+        "peak_gb": _peak_gb(flow.problem),
+    }
+
+
+def cavity(**settings: Any) -> dict[str, Any]:
+    """The lid-driven cavity to t = 1, through the start of the lid and the peak of the energy."""
+    from cavity import cavity
+
+    summary = cavity(16, 50, final_time=1, **settings).summary()
+    return {"step": summary["seconds_per_step"], "values": [summary["kinetic_energy"], summary["trace_integral"]]}
+
+
 if __name__ == "__main__":
-    found = measure(**json.loads(sys.argv[1]))
-    if found["rank"] == 0:
+    from firedrake import COMM_WORLD
+
+    found = {job.__name__: job for job in (example, sweep, cavity)}[sys.argv[1]](**json.loads(sys.argv[2]))  # type: ignore[operator]
+    if COMM_WORLD.rank == 0:
         print(json.dumps(found))

@@ -1,30 +1,33 @@
-"""Where the time of a step goes, with the default solver."""
+"""Where the time goes, with the default solver: in Newton's method on the cylinder, and in the paper's step."""
 
-from collections import defaultdict
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from functools import wraps
 from time import perf_counter
 from typing import Any
 
-from peterlin.simulation.diagnostics import Observer
-from peterlin.solvers.operator import Operator
+from processes import HERE
 
-from peterlin import Simulation, example1, example2
+from peterlin import OldroydB, Simulation, example2
 from peterlin.render.tables import markdown
-from peterlin.schemes.projection import Forcing
-from peterlin.solvers.assembled import Assembled
+from peterlin.solvers.cellwise import CellwiseForm
 from peterlin.solvers.condensation import Condensation
 
-# A part gets all the time inside it, also that of a part it calls.
+sys.path.append(str(HERE.parent / "demos"))
+from cylinder import LIQUID, cylinder  # noqa: E402
+
+# A part gets the time inside it, less that of the parts it calls.
 PARTS = {
-    "condensing and factorising": (Condensation, "factorise"),
+    "residuals": (CellwiseForm, "residual"),
+    "products with the Jacobian": (CellwiseForm, "derivative"),
+    "cell matrices, and condensing them": (Condensation, "_condense"),
+    "sparse LU": (Condensation, "factorise"),
     "applying the factors": (Condensation, "apply"),
-    "applying today's operator": (Operator, "mult"),
-    "evaluating the forcing": (Forcing, "update"),
-    "assembling right-hand sides": (Assembled, "update"),
-    "diagnostics": (Observer, "measure"),
 }
 seconds: dict[str, float] = defaultdict(float)
-running: list[str] = []
+calls: Counter[str] = Counter()
+running = ["the rest"]
 
 
 def time_calls(part: str, owner: type, name: str) -> None:
@@ -35,27 +38,34 @@ def time_calls(part: str, owner: type, name: str) -> None:
         running.append(part)
         started = perf_counter()
         result = method(*arguments)
+        elapsed = perf_counter() - started
         running.pop()
-        seconds[part] += 0 if running else perf_counter() - started
+        seconds[part], seconds[running[-1]] = seconds[part] + elapsed, seconds[running[-1]] - elapsed
+        calls[part] += 1
         return result
 
     setattr(owner, name, timed)
 
 
-def profile(simulation: Any) -> dict[str, str]:
-    simulation.advance()
+def profile(work: Callable[[], object]) -> dict[str, str]:
     seconds.clear()
-    simulation.run()
-    total, flow = sum(simulation._seconds[1:]), simulation._scheme.system.flow_solver
-    shares = {part: seconds[part] for part in PARTS} | {"the rest": total - sum(seconds.values())}
-    return {part: f"{value / total:.0%}" for part, value in shares.items()} | {
-        "flow solver: iterations a step": f"{flow.iterations / simulation.step:.1f}",
-        "flow solver: factorisations": f"{flow.factorisations} in {simulation.step} steps",
+    calls.clear()
+    started = perf_counter()
+    work()
+    total = perf_counter() - started
+    shares = {
+        part: f"{seconds[part] / total:.0%}: {calls[part]} × {1000 * seconds[part] / calls[part]:.0f} ms"
+        for part in PARTS
     }
+    return shares | {"the rest": f"{1 + seconds['the rest'] / total:.0%}"}
 
 
 if __name__ == "__main__":
     for part, (owner, name) in PARTS.items():
         time_calls(part, owner, name)
-    first, second = profile(Simulation(example1(32))), profile(Simulation(example2(64)))
-    print(markdown([{"": part, "Example 1, n = 32": first[part], "Example 2, n = 64": second[part]} for part in first]))
+    flow, simulation = cylinder(OldroydB(**LIQUID), 48).solve(), Simulation(example2(64))
+    simulation.advance()
+    first = profile(lambda: [flow.solve(relaxation_time=tenths / 10) for tenths in range(2, 8)])
+    second, newton = profile(simulation.run), sum(row["newton_iterations"] for row in flow.history[1:])
+    heading = f"Cylinder, k = 3, 48 edges, Wi = 0.2 to 0.7: {newton} Newton steps"
+    print(markdown([{"": part, heading: first[part], "Example 2, n = 64: 99 steps": second[part]} for part in first]))

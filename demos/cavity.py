@@ -1,5 +1,7 @@
 """The lid-driven cavity of Fattal and Kupferman (2005): creeping flow of an Oldroyd-B fluid at Wi = 1."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from firedrake import Constant, SpatialCoordinate, UnitSquareMesh, as_vector, tanh
@@ -10,7 +12,7 @@ from peterlin import OldroydB, Problem, Simulation, Velocity, plot
 PEAK, AT_THE_END = 0.0178, 0.01157
 
 
-def cavity(n: int, steps: int, final_time: float = 8, degree: int = 2) -> Simulation:
+def cavity(n: int, steps: int, final_time: float = 8, **settings: Any) -> Simulation:
     """The squares of the mesh are finer towards the side walls, and most of all towards the lid."""
     mesh, t = UnitSquareMesh(n, n), Constant(0.0)
     points = mesh.coordinates.dat.data
@@ -20,7 +22,7 @@ def cavity(n: int, steps: int, final_time: float = 8, degree: int = 2) -> Simula
     lid = Velocity(as_vector([8 * (1 + tanh(8 * (t - 0.5))) * x**2 * (1 - x) ** 2, 0]))
     fluid = OldroydB(solvent_viscosity=0.5, polymer_viscosity=0.5, relaxation_time=1, density=0)
     problem = Problem(mesh, fluid=fluid, time=t, boundaries={4: lid})
-    return Simulation(problem, final_time=final_time, steps=steps, degree=degree, time_order=2).run()
+    return Simulation(problem, final_time=final_time, steps=steps, degree=2, time_order=2, **settings).run()
 
 
 if __name__ == "__main__":

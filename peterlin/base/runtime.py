@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -27,6 +29,17 @@ def require_firedrake() -> None:
         )
 
 
+@contextmanager
+def rarely_collecting() -> Iterator[None]:
+    """Where many objects are made to stay, as in an import, Python's garbage collector only takes time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def load_firedrake() -> None:
     """Import Firedrake with the command line hidden: PETSc would warn at exit about each flag of ours."""
     if sys.modules.get("firedrake"):
@@ -34,7 +47,8 @@ def load_firedrake() -> None:
     require_firedrake()
     arguments, sys.argv = sys.argv, sys.argv[:1]
     try:
-        import_module("firedrake")
+        with rarely_collecting():
+            import_module("firedrake")
     finally:
         sys.argv = arguments
 

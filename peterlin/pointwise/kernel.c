@@ -13,14 +13,16 @@ typedef double lanes[LANES];
 /* A matrix in compressed rows. */
 typedef struct { const int *starts, *columns; const double *weights; } table;
 
+/* In vector types, or the compiler keeps the sums in memory and not in registers. */
+typedef double four __attribute__((vector_size(4 * sizeof(double)), may_alias));
+
 static inline void row_times(const table *t, int row, const lanes *restrict x, double *restrict y) {
-    double sum[LANES] = {0};
+    four sum[LANES / 4] = {0};
     for (int k = t->starts[row]; k < t->starts[row + 1]; k++) {
-        const double weight = t->weights[k], *column = x[t->columns[k]];
-        #pragma omp simd
-        for (int l = 0; l < LANES; l++) sum[l] += weight * column[l];
+        const four *column = (const four *)x[t->columns[k]];
+        for (int l = 0; l < LANES / 4; l++) sum[l] += t->weights[k] * column[l];
     }
-    for (int l = 0; l < LANES; l++) y[l] = sum[l];
+    for (int l = 0; l < LANES / 4; l++) ((four *)y)[l] = sum[l];
 }
 
 static void law(const lanes *restrict in, const double *restrict parameters, lanes *restrict out) {

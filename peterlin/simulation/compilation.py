@@ -1,6 +1,5 @@
 """The wait for kernels before the very first solve: announcing it, and keeping it short."""
 
-import gc
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +9,7 @@ from pyop2.configuration import configuration
 
 import peterlin
 from peterlin.base.progress import tell
+from peterlin.base.runtime import rarely_collecting
 from peterlin.problem.problem import Problem
 from peterlin.schemes.settings import Settings
 
@@ -25,10 +25,5 @@ def compiling(problem: Problem, settings: Settings) -> Iterator[None]:
         tell(problem.mesh.comm, f"Compiling kernels, which takes {wait}. Other parameters and meshes will reuse them.")
         with suppress(OSError):
             marker.touch()
-    thresholds = gc.get_threshold()
-    gc.set_threshold(100_000, *thresholds[1:])
-    try:
-        with loopy.CacheMode(False):
-            yield
-    finally:
-        gc.set_threshold(*thresholds)
+    with rarely_collecting(), loopy.CacheMode(False):
+        yield

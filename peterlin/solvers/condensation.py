@@ -46,19 +46,8 @@ class Condensation:
 
     def factorise(self, units: np.ndarray) -> bool:
         """``units`` has one for each component. Return whether the cell matrices were finite and regular."""
-        layout, local_units = self._form.layout, units[self._form.layout.local_components]
-        row_sizes = np.empty((len(layout.cells), 3 * layout.block))
-        self._S.zeroEntries()
-        try:
-            with np.errstate(all="ignore"):
-                for cells, matrices in self._form.cell_matrices():
-                    S = self._eliminate(cells, matrices, local_units)
-                    row_sizes[cells] = np.abs(S) @ local_units[layout.cell_width :]
-                    self._S.setValuesBlockedRCV(
-                        self._blocks[cells], self._blocks[cells], S.reshape(len(S), -1), addv=True
-                    )
-        except np.linalg.LinAlgError:
-            row_sizes[:] = np.nan
+        layout = self._form.layout
+        row_sizes = self._condense(units[layout.local_components])
         sums = layout.summed_on_facets(row_sizes)
         if not everywhere(layout.comm, np.isfinite(sums).all() and sums.all()):
             self._S.assemble(PETSc.Mat.AssemblyType.FLUSH)
@@ -80,6 +69,21 @@ class Condensation:
         self.ksp.solve(self._rhs, self._solution)
         facets[:] = self._solution.array_r * self._units.array_r
         cells[:] = both[:, : layout.cell_width] - (self._back @ layout.around_cells(facets)[..., None])[..., 0]
+
+    def _condense(self, units: np.ndarray) -> np.ndarray:
+        """Return the sizes of the rows that each cell adds to S. They are not finite if a cell's matrix is singular."""
+        layout = self._form.layout
+        row_sizes = np.empty((len(layout.cells), 3 * layout.block))
+        self._S.zeroEntries()
+        try:
+            with np.errstate(all="ignore"):
+                for cells, matrices in self._form.cell_matrices():
+                    S, blocks = self._eliminate(cells, matrices, units), self._blocks[cells]
+                    row_sizes[cells] = np.abs(S) @ units[layout.cell_width :]
+                    self._S.setValuesBlockedRCV(blocks, blocks, S.reshape(len(S), -1), addv=True)
+        except np.linalg.LinAlgError:
+            row_sizes[:] = np.nan
+        return row_sizes
 
     def _eliminate(self, cells: slice, matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
         n = self._form.layout.cell_width

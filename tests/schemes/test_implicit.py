@@ -3,7 +3,7 @@ import manufactured
 import numpy as np
 import pytest
 from closed_forms import steady_shear
-from helpers import BOTTOM, LEFT, MODELS, RIGHT, TOP, difference, distorted_square, polymer
+from helpers import BOTTOM, LEFT, MODELS, RIGHT, TOP, difference, distorted_square, may_lose_positivity, polymer
 from ufl import as_vector, div, dot, jump
 
 from peterlin import (
@@ -83,6 +83,7 @@ def test_velocity_is_divergence_free_with_continuous_normal_component(degree):
 
 @slow
 @pytest.mark.parametrize("diffusion", [0, 0.01])
+@may_lose_positivity
 def test_equals_newton_on_the_slate_condensed_system(diffusion):
     problem = cavity(polymer(Giesekus, diffusion=diffusion), n=3)
     fast, plain = (

@@ -1,6 +1,5 @@
 """The paper's spaces and forms with the lifted gradient, for any fluid, and with every term at the new time."""
 
-
 import firedrake as fd
 import numpy as np
 from ufl import Form, dot, grad, inner, outer, perp
