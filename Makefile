@@ -1,12 +1,16 @@
 # Every target sets up what it needs. What has to be recomputed is decided by peterlin, not by file dates.
 TABLES := $(addprefix table,1 2 3 4 5 6 7 8)
 FIGURES := $(addprefix figure,1 2 3 4 5 6) eigenvalues errors
-STUDIES := $(addprefix study-,eps degree positivity keep-positive time-order work)
-ARTIFACTS := all $(TABLES) $(FIGURES) report studies $(STUDIES)
+STUDIES := $(addprefix study-,eps degree lifted example2 positivity keep-positive time-order work)
+ARTIFACTS := all $(TABLES) $(FIGURES) report studies reference $(STUDIES)
 OPTIONS := $(if $(filter-out 0,$(QUICK)),--quick) $(if $(JOBS),--jobs $(JOBS))
 BIN := .venv/bin
+DEMOS := manufactured cylinder contraction drag_curves cavity viscoelastic_cylinder schaefer_turek cross_slot \
+	start_up steady_shear
+QUICK_TESTS := $(addprefix tests/,arrays pointwise fluids solvers/test_cellwise.py problem/test_plates.py \
+	schemes/test_implicit.py schemes/test_positivity.py test_promises.py)
 
-.PHONY: help env test lint check update-check bench validation $(ARTIFACTS)
+.PHONY: help env test test-quick lint check update-check bench validation $(ARTIFACTS)
 .NOTPARALLEL:
 
 help:
@@ -14,9 +18,11 @@ help:
 	@echo "make table1 ... table8    one table; likewise figure1 ... figure6, eigenvalues, errors, report"
 	@echo "make studies              the experiments of docs/studies.md; or one of"
 	@echo "                          $(STUDIES)"
+	@echo "make reference            the converged solution of Example 2 that the studies measure against"
 	@echo "make check                recompute the paper, and compare with the stored numbers"
 	@echo "make update-check         store new numbers, after a change that is meant to move them"
-	@echo "make test | lint          the tests | ruff and mypy"
+	@echo "make test | lint          the tests | ruff, mypy and the direction of imports"
+	@echo "make test-quick           some of the tests, for use between edits"
 	@echo "make bench | validation   the figures of docs/performance.md | docs/validation.md"
 	@echo "make env                  only set up .venv"
 	@echo "QUICK=1 gives coarse versions, in quick/. JOBS=N limits the runs at a time."
@@ -38,15 +44,17 @@ test: env
 		install/apt.sh texlive-latex-base texlive-latex-recommended
 	$(BIN)/python -m pytest --numprocesses $(or $(JOBS),2) --dist worksteal
 
+test-quick: env
+	$(BIN)/python -m pytest --numprocesses $(or $(JOBS),2) --dist worksteal -m "not slow" $(QUICK_TESTS)
+
 lint: env
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/python -m mypy
+	$(BIN)/python -c 'from importlinter.cli import lint_imports_command as lint; lint()' --no-cache
 
 bench: env
 	$(BIN)/python benchmarks/bench.py
 
 validation: env
-	$(BIN)/python demos/schaefer_turek.py
-	$(BIN)/python demos/steady_shear.py
-	$(BIN)/python demos/viscoelastic_cylinder.py
+	printf '%s\n' $(DEMOS) | xargs -P $(or $(JOBS),2) -I NAME $(BIN)/python demos/NAME.py

@@ -49,8 +49,8 @@ def compilation() -> None:
 
 def reuse() -> None:
     fast, plain = measure("cavity"), measure("cavity", petsc_options=EVERY_ITERATION)
-    what = f"Cavity, 512 cells, k = 2: step with a new Jacobian and LU at each iteration / default ({_gap(fast['values'], plain['values'])})"
-    report(what, plain["step"], fast["step"], "s")
+    what = "Cavity, 512 cells, k = 2: step with a new Jacobian and LU at each iteration / default"
+    report(f"{what} ({_gap(fast['values'], plain['values'])})", plain["step"], fast["step"], "s")
 
 
 def scaling() -> None:
@@ -62,14 +62,14 @@ def scaling() -> None:
 
 
 def steady_ranks() -> None:
-    size = {"edges": 184, "degree": 3, "last": 1}
+    size: dict[str, Any] = {"edges": 184, "degree": 3, "last": 1}
     solvers = ({"implicit_condensed_pc_factor_mat_solver_type": name} for name in ("petsc", "mumps"))
     one = min(
         (measure("sweep", **size, petsc_options=options) for options in solvers), key=lambda found: found["solving"]
     )
     two = measure("sweep", **size, ranks=2)
-    what = f"Cylinder from rest, {one['facet_unknowns']:,} facet unknowns: the best one rank / two ({_gap(one['drags'], two['drags'])})"
-    report(what, one["solving"], two["solving"], "s")
+    what = f"Cylinder from rest, {one['facet_unknowns']:,} facet unknowns: the best one rank / two"
+    report(f"{what} ({_gap(one['drags'], two['drags'])})", one["solving"], two["solving"], "s")
 
 
 def monolithic() -> None:

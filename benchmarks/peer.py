@@ -14,8 +14,8 @@ from peterlin.render import style
 
 TARGET = 2e-4
 # Elements on a quarter circle for pyoomph, and for us edges on the half circle, by degree.
-THEIRS = (32, 48, 64, 72, 80)
-OURS = {2: (32, 48, 72, 96), 3: (24, 32, 40, 44, 48, 60), 4: (16, 20, 24, 32)}
+THEIRS = (32, 48, 64, 68, 72)
+OURS = {2: (32, 48, 72), 3: (24, 32, 40, 44, 48), 4: (16, 20, 24, 32)}
 
 
 def peer_python() -> Path | None:
@@ -26,7 +26,11 @@ def peer_python() -> Path | None:
         [sys.executable, "-m", "venv", folder],
         [folder / "bin/python", "-m", "pip", "install", "--quiet", *wanted],
     )
-    return None if any(subprocess.run(command).returncode for command in commands) else folder / "bin/python"
+    return (
+        None
+        if any(subprocess.run(list(map(str, command))).returncode for command in commands)
+        else folder / "bin/python"
+    )
 
 
 def peer() -> None:
@@ -45,8 +49,8 @@ def peer() -> None:
     data[["code", "size", "wall", "error"]].to_csv(HERE / "work-precision.csv", index=False, float_format="%.3g")
     good = data[data.error <= TARGET]
     theirs, ours = (good[(good.code == "pyoomph") == side].nsmallest(1, "wall").iloc[0] for side in (True, False))
-    sizes = f"pyoomph ({theirs['size']} elements) / {ours.code} ({ours['size']} edges)"
-    report(f"Cylinder, seven drags within {TARGET:.2%}: {sizes}", theirs.wall, ours.wall, "s")
+    which = f"pyoomph ({theirs['size']} elements) / {ours.code} ({ours['size']} edges)"
+    report(f"Cylinder, seven drags within {TARGET:.2%}: {which}", theirs.wall, ours.wall, "s")
     draw(data)
 
 

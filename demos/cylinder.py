@@ -9,7 +9,7 @@ from meshing import mesh_of
 
 from peterlin import OldroydB, Outflow, Polymer, Problem, RunError, Steady, Symmetry, Velocity, plot
 
-LIQUID = {"solvent_viscosity": 0.59, "polymer_viscosity": 0.41, "relaxation_time": 0.1, "density": 0}
+LIQUID: dict[str, Any] = {"solvent_viscosity": 0.59, "polymer_viscosity": 0.41, "relaxation_time": 0.1, "density": 0}
 # Knechtges, Behr and Elgeti (2014), as other projects quote them.
 PUBLISHED = {0.1: 130.3626, 0.2: 126.6252, 0.3: 123.1912, 0.4: 120.5912, 0.5: 118.8260, 0.6: 117.7752, 0.7: 117.3157}
 PUBLISHED |= {0.8: 117.3454, 0.9: 117.7678}

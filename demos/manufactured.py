@@ -1,6 +1,7 @@
 """Rates of convergence of the implicit scheme, for every fluid, against manufactured solutions."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from firedrake import Constant, SpatialCoordinate, UnitSquareMesh, as_matrix, as_vector, cos, pi, sin
@@ -20,7 +21,7 @@ from peterlin import (
     Velocity,
 )
 
-USUAL = {"solvent_viscosity": 0.6, "polymer_viscosity": 0.4, "relaxation_time": 0.5}
+USUAL: dict[str, Any] = {"solvent_viscosity": 0.6, "polymer_viscosity": 0.4, "relaxation_time": 0.5}
 FLUIDS: dict[str, Polymer | Peterlin] = {
     "Oldroyd-B": OldroydB(**USUAL),
     "Giesekus": Giesekus(**USUAL, mobility=0.2),
@@ -45,13 +46,13 @@ def problem(fluid: Polymer | Peterlin, n: int, frequency: float = 0) -> Problem:
     return Problem(mesh, fluid=fluid, exact=exact, time=t, boundaries=dict.fromkeys((1, 2, 3, 4), Velocity(u, exact.C)))
 
 
-def rates_in_h(fluid: Polymer | Peterlin, degree: int, n: int, **settings: bool) -> dict[str, float]:
+def rates_in_h(fluid: Polymer | Peterlin, degree: int, n: int, **settings: Any) -> dict[str, float]:
     coarse, fine = (Steady(problem(fluid, size), degree=degree, **settings).solve().errors() for size in (n, 2 * n))
     return {name: np.log2(coarse[name] / fine[name]) for name in ("u_l2", "p_l2", "c_l2")}
 
 
 def rates_in_time(
-    fluid: Polymer | Peterlin, order: int, n: int = 6, steps: int = 10, **settings: bool
+    fluid: Polymer | Peterlin, order: int, n: int = 6, steps: int = 10, **settings: Any
 ) -> dict[str, float]:
     """Degree 4 keeps the error of the mesh below that of the time step."""
     options = {"final_time": 0.5, "degree": 4, "time_order": order, "scheme": "hdg-implicit", **settings}

@@ -1,5 +1,6 @@
 """Putting a demo's tables and pictures into the manual."""
 
+import fcntl
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -15,7 +16,10 @@ PICTURES = ROOT / "docs/pictures"
 
 def table(name: str, rows: Sequence[Mapping[str, object]], page: str = "docs/validation.md") -> None:
     print(f"\n{markdown(rows)}\n", flush=True)
-    Destination(ROOT, quick=False).excerpt(page, name, markdown(rows))
+    # Demos run side by side, and several write to one page.
+    with Path(__file__).open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        Destination(ROOT, quick=False).excerpt(page, name, markdown(rows))
 
 
 def picture(name: str, figure: Figure) -> None:

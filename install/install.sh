@@ -126,6 +126,13 @@ cat >"$venv/bin/peterlin" <<'LAUNCHER'
 exec "$(dirname "$(readlink -f "$0")")/python" -P -m peterlin "$@"
 LAUNCHER
 chmod +x "$venv/bin/peterlin"
+cat >"$venv/bin/gmsh" <<'LAUNCHER'
+#!/bin/sh
+exec "$(dirname "$(readlink -f "$0")")/python" -P -c 'import sys, gmsh
+gmsh.initialize(["gmsh", *sys.argv[1:]], run=True)
+gmsh.finalize()' "$@"
+LAUNCHER
+chmod +x "$venv/bin/gmsh"
 [ ! -e "$extras/bin/ruff" ] || ln -s "$extras/bin/ruff" "$venv/bin/ruff"
 echo "$recipe" >"$venv/recipe"
 echo "Ready. For the peterlin command: source .venv/bin/activate"

@@ -1,34 +1,62 @@
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import ROOT
 
 from peterlin import plot
 
-
-@pytest.fixture
-def demo(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "demos")
-    return import_module
+pytestmark = pytest.mark.slow
 
 
-def test_schaefer_turek(demo):
-    module = demo("schaefer_turek")
+def test_schaefer_turek():
+    module = import_module("schaefer_turek")
     found = module.solve(segments=160, size=0.04, degree=2)
     for name, tolerance in {"drag": 1e-3, "lift": 2e-2, "pressure difference": 5e-3}.items():
         assert found[name] == pytest.approx(module.REFERENCE[name], rel=tolerance)
 
 
 @pytest.mark.parametrize("eps", [1, 0])
-def test_steady_shear(demo, eps):
-    assert max(demo("steady_shear").solve(eps=eps, n=3).values()) < 1e-6
+def test_steady_shear(eps):
+    assert max(import_module("steady_shear").solve(eps=eps, n=3).values()) < 1e-6
 
 
-def test_viscoelastic_cylinder(demo):
-    runs = [demo("viscoelastic_cylinder").solve(segments, steps=3) for segments in (16, 32, 64)]
+def test_viscoelastic_cylinder():
+    runs = [import_module("viscoelastic_cylinder").solve(segments, steps=3) for segments in (16, 32, 64)]
     (coarse, _), (middle, _), (fine, lift) = (run.force("cylinder") for run in runs)
     assert abs(fine - middle) < abs(middle - coarse) / 2
     assert abs(lift) < 1e-3 * fine
     plot(runs[0], "cylinder.png")
     assert Path("cylinder.png").stat().st_size > 10_000
+
+
+def test_start_up_follows_waters_and_king():
+    published = import_module("closed_forms").waters_king(np.array([1, 2]), 1 / 9, 1)
+    assert published == pytest.approx([2.466194, 2.057954], abs=1e-6)
+    _, ours, exact = import_module("start_up").start_up(4, 150, final_time=3)
+    assert np.abs(ours - exact).max() < 1e-3 * exact.max()
+
+
+def test_cavity():
+    module = import_module("cavity")
+    history = module.cavity(8, 80).history
+    assert max(row["kinetic_energy"] for row in history) == pytest.approx(module.PEAK, rel=0.03)
+    assert history[-1]["kinetic_energy"] == pytest.approx(module.AT_THE_END, rel=0.03)
+    assert min(row["min_eigenvalue"] for row in history) > 0
+
+
+def test_contraction():
+    module = import_module("contraction")
+    flow = module.contraction(0.04).solve(relaxation_time=1)
+    assert module.vortex_length(flow) == pytest.approx(module.PUBLISHED[1], rel=0.01)
+
+
+def test_cross_slot_is_poiseuille_flow_upstream_and_nearly_uncoiled_at_its_centre():
+    values = import_module("cross_slot").cross_slot(1).values_at([(-5e-4, 0), (0, 0)])
+    assert values["u"][0, 0] == pytest.approx(1e4 * 50e-6**2 / (2 * 1.2e-3), rel=0.05)
+    assert 50 < values["C"][1, 1, 1] < 100
+
+
+def test_periodic_shear():
+    fluid = import_module("manufactured").FLUIDS["FENE-P"]
+    assert import_module("steady_shear").polymer_error(fluid, 10, log_conformation=True) < 1e-6

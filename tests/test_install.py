@@ -140,6 +140,7 @@ def test_the_installed_package_reproduces_a_table_outside_the_checkout(route):
     assert "not a checkout" in Path("quick/docs/provenance.json").read_text()
     assert metadata.version("firedrake") in Path("quick/docs/provenance.json").read_text()
     assert {"report.md", "stored.csv"} <= set(os.listdir("site/peterlin/paper"))
+    assert Path("site/peterlin/studies/reference.csv").exists()
 
 
 @pytest.mark.parametrize("command", ["run example1", "reproduce table1"])
@@ -151,6 +152,18 @@ def test_without_firedrake_a_command_says_what_to_run(command):
 
 def test_every_target_in_the_help_exists():
     shown = subprocess.check_output(["make", "-s", "-C", ROOT, "help"], text=True)
-    for target in ("all", "table1", "table8", "figure6", "study-work", "check", "test", "bench", "env"):
+    for target in (
+        "all",
+        "table1",
+        "table8",
+        "figure6",
+        "study-work",
+        "reference",
+        "test-quick",
+        "check",
+        "test",
+        "bench",
+        "env",
+    ):
         assert target in shown
         call("make", "--dry-run", "-C", ROOT, target)

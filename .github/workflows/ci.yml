@@ -14,9 +14,12 @@ jobs:
     timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
-      - name: Keep the built PETSc and Firedrake, and the compiled kernels
+      - name: Keep the built PETSc and Firedrake
         uses: actions/cache@v4
         with:
-          path: ~/.cache/peterlin
-          key: ubuntu-24.04-${{ hashFiles('install/**', 'pyproject.toml') }}
+          # Not the kernels: they are compiled for one processor, and runners differ.
+          path: |
+            ~/.cache/peterlin/firedrake-*
+            ~/.cache/peterlin/extras-*
+          key: ubuntu-24.04-${{ runner.arch }}-${{ hashFiles('install/**', 'pyproject.toml') }}
       - run: bash .ci/run

@@ -51,4 +51,4 @@ class LogSnapshot(Snapshot):
 
     def resampled(self, order: int) -> Snapshot:
         fine = super().resampled(order)
-        return Snapshot(**vars(fine) | {"c": exponential(fine.c)})
+        return Snapshot(fine.time, order, fine.vertices, fine.u, fine.p, exponential(fine.c))

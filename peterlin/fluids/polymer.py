@@ -23,6 +23,8 @@ class Polymer(Fluid):
     def __post_init__(self) -> None:
         for name in ("solvent_viscosity", "polymer_viscosity", "relaxation_time", "density", "diffusion"):
             setattr(self, name, check_number(name, getattr(self, name), zero_allowed=True))
+        if self.relaxation_time:
+            check_number("relaxation_time", self.relaxation_time)
         for name, value in self.parameters.items():
             check_real(name, value)
         if self.solvent_viscosity <= 1e-10 * self.polymer_viscosity:

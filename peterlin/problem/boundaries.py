@@ -11,26 +11,30 @@ from peterlin.meshes.tags import Tags
 from peterlin.problem.expressions import VECTOR, Data, expression
 
 
+class Condition:
+    """What holds on a boundary."""
+
+
 @dataclass(frozen=True)
-class Wall:
+class Wall(Condition):
     """No slip: u = 0 and κ ∂C/∂n = 0. Any boundary without another condition is a wall."""
 
 
 @dataclass(frozen=True)
-class Velocity:
-    """The velocity is ``u``. Entering fluid has the conformation ``C``, or else that of steady shear in this profile."""
+class Velocity(Condition):
+    """The velocity is ``u``. Entering fluid has the conformation ``C``, or else that of steady shear."""
 
     u: Data
     C: Data | None = None
 
 
 @dataclass(frozen=True)
-class Outflow:
+class Outflow(Condition):
     """(ηs ∇u − pI)n = 0 and κ ∂C/∂n = 0. The elastic stress leaves undisturbed."""
 
 
 @dataclass(frozen=True)
-class Pressure:
+class Pressure(Condition):
     """Flow along the normal, at the pressure ``p``. Entering fluid has the conformation ``C``, or else is developed."""
 
     p: Data
@@ -38,11 +42,8 @@ class Pressure:
 
 
 @dataclass(frozen=True)
-class Symmetry:
+class Symmetry(Condition):
     """A mirror line, at any angle: u·n = 0, and no tangential traction."""
-
-
-Condition = Wall | Velocity | Outflow | Pressure | Symmetry
 
 
 def attach(given: Mapping[Any, Condition], tags: Tags, matrices: list[tuple[int, ...]]) -> dict[int, Condition]:

@@ -1,6 +1,7 @@
 """Turning what users type into UFL expressions of a known shape."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -11,7 +12,7 @@ from peterlin.base.errors import InputError
 from peterlin.meshes.transfer import moved
 
 # UFL, numbers, or nested sequences of either.
-Data = Expr | float | np.ndarray | Sequence["Data"]
+Data: TypeAlias = Expr | float | np.ndarray | Sequence["Data"]
 VECTOR, MATRIX = (2,), (2, 2)
 SHAPE_NAMES = {(): "a scalar", VECTOR: "a vector of length 2", MATRIX: "a 2 x 2 matrix", (3, 3): "a 3 x 3 one"}
 
@@ -50,7 +51,7 @@ def _is_foreign(value: Expr, mesh: fd.MeshGeometry) -> bool:
 
 
 def flattened(value: Expr) -> Expr:
-    """Entry by entry. Firedrake's cache of kernels does not tell a 2 x 2 Constant from a 3 x 3 one that is used whole."""
+    """Entry by entry. Firedrake's kernel cache does not tell a whole 2 x 2 Constant from a 3 x 3 one."""
     return ufl.as_vector([value[index] for index in np.ndindex(value.ufl_shape)])
 
 

@@ -41,7 +41,7 @@ def scientific(value: float) -> str:
 
 def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Negative ones by decades. Positive ones that divide the area where det C > 0 into about equal parts."""
-    negative = np.empty(0)
+    negative: np.ndarray = np.empty(0)
     if values.min() < 0:
         top = int(np.ceil(np.log10(-values.min())))
         negative = -(10.0 ** np.arange(top, min(top - 2, -1), -max(1, (top + 1) // 3)))

@@ -1,6 +1,7 @@
 """The paper's six panels. Each cell is drawn from its own polynomial, so jumps show as they are."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -96,7 +97,10 @@ def draw_field(
     seen = values.ravel()[Window(*np.transpose([axes.get_xlim(), axes.get_ylim()])).holds(mesh.x, mesh.y)]
     seen = seen if len(seen) else values.ravel()
     signed = signed or seen.min() < 0
-    look = {"cmap": "RdBu_r" if signed else "viridis", "norm": _scale(seen, signed=signed, dimensionless=dimensionless)}
+    look: dict[str, Any] = {
+        "cmap": "RdBu_r" if signed else "viridis",
+        "norm": _scale(seen, signed=signed, dimensionless=dimensionless),
+    }
     colour_bar(
         axes, axes.tripcolor(mesh, values.ravel()[mesh.triangles].mean(axis=1), antialiased=False, **look), label
     )
@@ -113,7 +117,12 @@ def _draw_arrows(axes: Axes, fine: Snapshot, window: Window) -> None:
     chosen = nearest[distance < spacing / 3]
     speed = np.hypot(*u.T)
     scale = (np.hypot(*(u * window.stretch).T).max() or 1) / (1.4 * spacing)
-    style = {"angles": "xy", "scale_units": "xy", "units": "xy"[window.stretch.argmin()], "pivot": "middle"}
+    style: dict[str, Any] = {
+        "angles": "xy",
+        "scale_units": "xy",
+        "units": "xy"[window.stretch.argmin()],
+        "pivot": "middle",
+    }
     drawn = axes.quiver(*points[chosen].T, *u[chosen].T, speed[chosen], scale=scale, width=spacing / 8, **style)
     drawn.set(cmap="viridis", clim=(speed.min(), speed.max()))
     colour_bar(axes, drawn, "$|u_h|$")

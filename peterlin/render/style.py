@@ -48,7 +48,11 @@ def reciprocal_ticks(axes: Axes, denominators: Collection[float]) -> None:
 
 def note_rate(axes: Axes, point: tuple[float, float], rate: float, number: int, *, above: bool) -> None:
     """To the left of a line's finest point."""
-    place = {"xytext": (-5, 1 if above else -1), "textcoords": "offset points", "va": "bottom" if above else "top"}
+    place: dict[str, Any] = {
+        "xytext": (-5, 1 if above else -1),
+        "textcoords": "offset points",
+        "va": "bottom" if above else "top",
+    }
     axes.annotate(f"{rate:.2f}", point, ha="right", color=COLOURS[number], fontsize=8, **place)
 
 

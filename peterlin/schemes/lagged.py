@@ -35,7 +35,7 @@ def elastic_stress(trace_new: Expr, C_old: Expr) -> Expr:
 
 
 def reaction(c: Expr, C_old: Expr, F: Expr, part: Part) -> Expr:
-    """(tr Cⁿ) I − (tr Cⁿ)² Cⁿ⁺¹ + Fⁿ⁺¹, where c is ``part`` of Cⁿ⁺¹. No component sees another: the split rests on that."""
+    """(tr Cⁿ) I − (tr Cⁿ)² Cⁿ⁺¹ + Fⁿ⁺¹, where c is ``part`` of Cⁿ⁺¹. No component sees another."""
     return part(tr(C_old) * Identity(2) + F) - tr(C_old) ** 2 * c
 
 

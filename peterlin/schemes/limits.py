@@ -10,9 +10,20 @@ from peterlin.problem.problem import Problem
 LOST = 1e12
 
 
+def check_memory(fluid: Fluid, rate: float) -> None:
+    """A polymer's stress comes from C − I, which is about the relaxation time times the flow's ``rate``."""
+    if "relaxation_time" in fluid.parameters and 0 < LOST * fluid.time_scale * rate < 1:
+        raise InputError(
+            f"relaxation_time = {fluid.time_scale:g} is so short for this flow that the stress is lost in round-off. "
+            "Use relaxation_time=0, which is the same fluid."
+        )
+
+
 def check_limits(problem: Problem, rate: float, alpha: float, beta: float, fluid: Fluid | None = None) -> None:
     """``rate`` is 1/τ. ``fluid`` stands in for the problem's."""
-    fluid = (fluid or problem.fluid).equivalent()
+    fluid = fluid or problem.fluid
+    check_memory(fluid, rate)
+    fluid = fluid.equivalent()
     density, viscosity, diffusion = fluid.coefficients
     comm, cells = problem.mesh.comm, areas(cell_vertices(problem.mesh))
     h_squared = comm.allreduce(cells.sum()) / comm.allreduce(len(cells))

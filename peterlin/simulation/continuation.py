@@ -72,7 +72,7 @@ class Continuation:
         self._scheme.use(point.fluid, point.strength)
 
     def walk(self, target: Point, show: Callable[[Point, float], None], *, share: float = 1.0) -> bool:
-        """From the last solution, first by ``share`` of the way. A step that fails is halved. Return whether it arrived."""
+        """From the last solution, first by ``share`` of the way, halving a step that fails. Return if it arrived."""
         origin, done, successes = self._trail[-1][0], 0.0, 0
         for _ in range(MOST_ATTEMPTS):
             share = min(share, 1 - done)
@@ -91,7 +91,7 @@ class Continuation:
         return False
 
     def _predict(self, point: Point) -> None:
-        """By the polynomial through the last solutions that lie on one line with ``point``, and not too close together."""
+        """By the polynomial through the last solutions that are in line with ``point``, and far enough apart."""
         here, places, solutions = self._trail[-1][0].values, [0.0], [self._trail[-1][1]]
         step = point.values - here
         for earlier, solution in self._trail[-2::-1] if step.any() else ():

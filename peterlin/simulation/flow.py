@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
 import numpy as np
-from ufl import grad, sym
 from ufl.core.expr import Expr
 
 from peterlin.arrays.lattice import lattice
@@ -44,7 +43,7 @@ def is_indefinite(row: Row) -> bool:
 
 
 class Flow:
-    """``u``, ``p``, ``C`` and ``stress`` always show the current state, and ``history`` has a row for each state so far.
+    """``u``, ``p``, ``C`` and ``stress`` always show the current state, and ``history`` has a row for each.
 
     Under MPI, all ranks must make the same calls, and all get the same answers.
     """
@@ -64,16 +63,9 @@ class Flow:
             self._scheme = make_scheme(self._started(start), settings)
         self._state, self._observer = self._scheme.state, Observer(self._scheme)
         self.u, self.p, self.C = self._state.u, self._state.p, self._scheme.law.conformation(self._state.c)
+        self.stress = self._scheme.law.stress(self._state.c)
         self.history: list[Row] = []
         self._was_positive = True
-
-    @property
-    def stress(self) -> Expr:
-        """The elastic stress. Without a relaxation time it is the polymer's share of the viscous one."""
-        law = self._scheme.law
-        if law.fluid.time_scale > 0:
-            return law.stress(self._state.c)
-        return fd.Constant(2 * (float(law.viscosity) - law.fluid.coefficients[1])) * sym(grad(self.u))
 
     def errors(self) -> dict[str, float]:
         """``u_l2``, ``u_h1``, ``p_l2``, ``c_l2`` and ``c_h1``, against the exact solution."""
@@ -120,11 +112,15 @@ class Flow:
         names += ("kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "max_div")
         return {name: self.history[-1][name] for name in names}
 
+    def _whole(self) -> tuple[Expr, Expr]:
+        """u, and C with its C33."""
+        return self.u, self._scheme.law.form.tensor(self._state.c)
+
     def _started(self, start: "Flow | str | Path | None") -> Problem:
         if start is None:
             return self.problem
         if isinstance(start, Flow):
-            return started_from(self.problem, start.u, start._scheme.law.form.tensor(start._state.c))
+            return started_from(self.problem, *start._whole())  # noqa: SLF001
         if not isinstance(start, str | os.PathLike):
             raise InputError(f"start must be a Simulation, a Steady, or the output folder of one, not {start!r}")
         return started_from(self.problem, *stored_solution(Path(start), self.problem))

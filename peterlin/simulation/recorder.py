@@ -110,7 +110,7 @@ class RunRecorder(Recorder):
 
 
 class SweepRecorder(Recorder):
-    """``stored`` describes the solutions in the folder. They are numbered from 1, and that is their time in ParaView."""
+    """``stored`` describes the solutions in the folder. Their numbers, from 1, are their times in ParaView."""
 
     def __init__(self, folder: Path, scheme: Scheme, observer: Observer, *, overwrite: bool) -> None:
         super().__init__(folder, scheme, observer)

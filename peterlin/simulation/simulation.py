@@ -28,7 +28,8 @@ def _settings(problem: Problem, final_time: float | None, steps: int | None, oth
     final_time = check_number("final_time", problem.defaults["final_time"] if final_time is None else final_time)
     if steps is None:
         steps = max(1, round(final_time / problem.defaults["tau"]))
-    return Settings(final_time=final_time, steps=steps, **{"scheme": default_scheme(problem.fluid)} | others)
+    others.setdefault("scheme", default_scheme(problem.fluid))
+    return Settings(final_time=final_time, steps=steps, **others)
 
 
 class Simulation(Flow):

@@ -10,7 +10,7 @@ from peterlin.solvers.cellwise import CellwiseForm
 
 
 class Condensation:
-    """The inverse of a form's Jacobian as it stood at the last ``factorise()``. With A on the cells and D on the facets:
+    """The inverse of a form's Jacobian as it stood at the last ``factorise()``. With A on cells and D on facets:
 
         [A B]⁻¹   [I  −A⁻¹B] [I   0 ] [ A⁻¹   0]
         [C D]   = [0    I  ] [0  S⁻¹] [−CA⁻¹  I],    S = D − C A⁻¹ B.

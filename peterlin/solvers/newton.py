@@ -22,7 +22,7 @@ ROUND_OFF = 1e-8
 
 
 class Newton(ABC):
-    """It stops on the size of its steps, in the fields' units. No step changes a ``damped`` component by more than 1."""
+    """It stops on the size of its steps, in the fields' units. No ``damped`` component moves by more than 1."""
 
     def __init__(self, snes: PETSc.SNES, scaling: Scaling, damped: Sequence[int]) -> None:
         self._snes, self._scaling, self._damped = snes, scaling, list(damped)
@@ -31,7 +31,7 @@ class Newton(ABC):
         self.iterations = 0
 
     def solve(self, tolerance: float = 0) -> str:
-        """From the solution as it stands, to ``tolerance`` if that is looser than usual. Return why it failed, or ""."""
+        """From the solution as it stands, to ``tolerance`` if that is the looser. Return why it failed, if it did."""
         self._tolerance = max(tolerance, self._snes.getTolerances()[2])
         self._sizes: list[float] = []
         self._damping, self._converged, self._failure = 1.0, False, ""

@@ -42,7 +42,7 @@ def test_only_fene_p_carries_c33():
 
 @pytest.fixture(scope="module", params=[(3, None), (3, 50.0), (4, 50.0)], ids=str)
 def logarithm(request):
-    """As functions of c and of a velocity gradient: C, its change by stretching, that of log C in two ways, and log C."""
+    """Of c and of a velocity gradient: C, its change by stretching, that of log C in two ways, and log C."""
     size, bound = request.param
     form = Logarithmic(size, 3, bound)
 

@@ -123,6 +123,7 @@ def test_without_memory_or_without_polymer_the_fluid_is_newtonian(density):
         assert fd.errornorm(reference.u, forgetful.u) < 1e-9
 
 
+@slow
 @pytest.mark.parametrize("model", [FeneP, FeneCR])
 def test_c_is_positive_and_shorter_than_l2_everywhere_in_a_violent_flow(model):
     simulation = Simulation(

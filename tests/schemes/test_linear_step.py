@@ -8,6 +8,7 @@ from ufl import as_matrix, as_vector, cos, div, dot, grad, inner, jump, sin, tr
 
 from peterlin import Problem, Simulation, example1, example2
 from peterlin.fluids.tensors import symmetric
+from peterlin.schemes.hdg.forms import Forms
 from peterlin.schemes.hdg.penalties import coercivity_bound
 from peterlin.schemes.hdg.unknowns import Unknowns
 from peterlin.solvers import presets
@@ -148,3 +149,30 @@ def test_at_eps_zero_a_fluid_at_rest_relaxes_as_the_ordinary_differential_equati
         C = (C + 0.1 * np.trace(C) * np.eye(2)) / (1 + 0.1 * np.trace(C) ** 2)
     assert np.abs(simulation._state.c.dat.data_ro - C[[0, 0, 1], [0, 1, 1]]).max() < 1e-10
     assert fd.norm(simulation.u) < 1e-12
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("degree", "n"), [(1, 8), (2, 4)])
+def test_at_eps_zero_it_is_the_error_of_the_velocity_gradient_that_costs_c_its_rate(degree, n, monkeypatch):
+    def rate(exactly):
+        errors = []
+        for size in (n, 2 * n):
+            problem = example1(size, eps=0)
+            if exactly:
+                gradient = grad(problem.exact.u)
+                monkeypatch.setattr(Forms, "stretching", lambda f, S, u, D, lifted, G=gradient: inner(S(G), D) * f.dx)
+            settings = {"degree": degree, "time_order": 2, "scheme": "hdg-lifted", "alpha": 6 * degree * (degree + 1)}
+            errors.append(Simulation(problem, steps=30 * degree, **settings).run().errors()["c_l2"])
+        return np.log2(errors[0] / errors[1])
+
+    assert rate(exactly=False) < degree + 0.5
+    assert rate(exactly=True) > degree + 0.85
+
+
+@pytest.mark.slow
+def test_the_lifted_gradient_restores_the_rate_of_c_for_degree_2():
+    settings = {"steps": 100, "degree": 2, "time_order": 2, "alpha": 36, "beta": 36}
+    for scheme, holds in (("hdg", lambda rate: rate < 2.5), ("hdg-lifted", lambda rate: abs(rate - 3) < 0.1)):
+        assert holds(
+            rates(*(Simulation(example1(n), scheme=scheme, **settings).run().errors() for n in (8, 16)))["c_l2"]
+        )

@@ -152,6 +152,7 @@ def test_what_is_read_off_a_flow_round_a_cylinder():
     [
         (lambda flow: flow.solve(mobility=0.1), "a parameter of OldroydB must be one of"),
         (lambda flow: flow.solve(relaxation_time=-1), "relaxation_time must be"),
+        (lambda flow: flow.solve(relaxation_time=1e-15), "lost in round-off"),
         (lambda flow: flow.solve(diffusion=1), "cannot be switched on"),
         (lambda flow: flow.force(TOP), "solve"),
         (lambda flow: Steady(flow.problem, steps=3), "not 'steps'"),

@@ -76,6 +76,10 @@ class BoundaryData:
                 )
         self._values.dat.data_wo[:], self.C_given.dat.data_wo[:], self._evaluated_for = values, inflow, wanted
 
+    @property
+    def greatest_speed(self) -> float:
+        return max(self._values.comm.allgather(float(np.abs(self._values.dat.data_ro[:, :2]).max(initial=0))))
+
     def _projected(self, name: str, tag: int, value: Expr, *, differentiated: bool = False) -> np.ndarray:
         """The L² projection, which keeps the flux through each facet, at the nodes of ``tag``."""
         mesh, nodes = self._problem.mesh, self._nodes[tag]

@@ -15,7 +15,7 @@ from peterlin.schemes.state import State
 
 @dataclass(frozen=True)
 class Equations:
-    """Each is a residual. A prescribed facet value is imposed by switching its test function off and adding ∫ (û − g)·v̂.
+    """Residuals. A prescribed facet value is imposed by switching its test function off and adding ∫ (û − g)·v̂.
 
     On a plate û is prescribed, and p̂ has two sides. So the unknown that û·n leaves free holds the jump of p̂.
     """

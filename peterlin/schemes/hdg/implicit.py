@@ -35,6 +35,7 @@ def _law(problem: Problem, settings: Settings) -> Law:
 
 class ImplicitHDG(HDG):
     prefixes = ("implicit_",)
+    _predictor: Predictor | None
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings, _law(problem, settings))
@@ -102,7 +103,7 @@ class ImplicitHDG(HDG):
         return newton
 
     def _fluid_changed(self) -> None:
-        """Most polymers, unlike Giesekus's, have no stress across a shear flow, and their openings need no such term."""
+        """Few polymers, such as Giesekus's, have a stress across a shear flow. Only their openings get the term."""
         if self.law.dimension == 3 and not self.problem.pressure_is_free:
             try:
                 stress = self.data.shear(self.law.fluid, np.array([0.2 / self.law.time_scale]))[1][0]

@@ -3,7 +3,7 @@
 from peterlin.base.errors import InputError
 from peterlin.fluids.fluid import Fluid
 from peterlin.schemes.hdg.implicit import ImplicitHDG
-from peterlin.schemes.limits import check_limits
+from peterlin.schemes.limits import check_limits, check_memory
 
 
 class SteadyHDG(ImplicitHDG):
@@ -19,6 +19,7 @@ class SteadyHDG(ImplicitHDG):
         if (fluid.coefficients[2] > 0) != (self.problem.eps > 0):
             raise InputError("diffusion cannot be switched on or off in a sweep: make a new Steady, with start=flow")
         check_limits(self.problem, 0, fluid=fluid, **self.penalties)
+        check_memory(fluid, self.data.greatest_speed / self.length)
 
     def use(self, fluid: Fluid, strength: float = 1) -> None:
         self.problem.time.assign(0.0)
