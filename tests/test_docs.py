@@ -16,7 +16,8 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda page: page.name)
-def test_python_blocks_run_in_order(page, capsys):
+def test_python_blocks_run_in_order(page, capsys, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     Path("demos").symlink_to(ROOT / "demos")
     names = {}
     for block in blocks(page, "python"):
@@ -35,7 +36,7 @@ def test_shell_blocks_run_in_order(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_no_block_escapes(page):
     text = page.read_text()
-    assert set(re.findall(r"^```(\w+)", text, re.MULTILINE)) <= {"python", "sh", "math"}
+    assert set(re.findall(r"^```(\w+)", text, re.MULTILINE)) <= {"python", "sh", "math", "text"}
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         path = page.parent / target if target else page
         assert path.exists(), target
