@@ -40,13 +40,14 @@ def scientific(value: float) -> str:
 
 
 def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Negative ones by decades. Positive ones that divide the area where det C > 0 into about equal parts."""
+    """Negative ones by decades. Positive ones at quantiles of the area where det C > 0."""
     negative: np.ndarray = np.empty(0)
     if values.min() < 0:
         top = int(np.ceil(np.log10(-values.min())))
         negative = -(10.0 ** np.arange(top, min(top - 2, -1), -max(1, (top + 1) // 3)))
-    quantiles = np.quantile(values[values > 0], np.linspace(0, 1, 9)[1:-1]) if values.max() > 0 else []
-    return negative, np.unique([float(f"{value:.2g}") for value in quantiles])
+    quantiles = np.quantile(values[values > 0], [0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98]) if values.max() > 0 else [1]
+    digits = 2 if np.ptp(quantiles) > 0.2 * np.max(quantiles) else 3
+    return negative, np.unique([float(f"{value:.{digits}g}") for value in quantiles])
 
 
 def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
@@ -58,7 +59,12 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
         negative, positive = _levels(values)
         reds = colormaps["Reds"](np.linspace(1, 0.5, len(negative)))
         blues = colormaps["Blues"](np.linspace(0.12, 1, len(positive) + 1))
-        levels = [*negative, 0, *positive, max(extremes.max(), 1.01 * positive.max(initial=1e-9))]
+        levels = [
+            *negative,
+            max(0, min(extremes.min(), 0.99 * positive[0])),
+            *positive,
+            max(extremes.max(), 1.01 * positive.max(initial=1e-9)),
+        ]
         look = {"cmap": ListedColormap(np.vstack([reds, blues])), "norm": BoundaryNorm(levels, len(levels) - 1)}
         drawn = axes.tripcolor(mesh, facecolors=values.ravel(), antialiased=False, **look)
         least, greatest = scientific(extremes.min()), scientific(extremes.max())

@@ -38,7 +38,7 @@ def plot(
 
     def draw() -> None:
         check_writable(path.parent)
-        save(six_panels(state, heading, window=shown, any_units=True, streamlines=streamlines), path)
+        save(six_panels(state, heading, window=shown, any_units=True, streamlines=streamlines), path, tight=True)
 
     on_root(simulation.problem.mesh.comm, draw)
 

@@ -56,6 +56,12 @@ def note_rate(axes: Axes, point: tuple[float, float], rate: float, number: int, 
     axes.annotate(f"{rate:.2f}", point, ha="right", color=COLOURS[number], fontsize=8, **place)
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, *, tight: bool = False) -> None:
+    """A ``tight`` picture takes the size that its labels need."""
     with atomic(path) as draft:
-        figure.savefig(draft, dpi=180, metadata={"Software": None} if path.suffix == ".png" else None)
+        figure.savefig(
+            draft,
+            dpi=180,
+            bbox_inches="tight" if tight else None,
+            metadata={"Software": None} if path.suffix == ".png" else None,
+        )

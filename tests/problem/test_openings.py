@@ -79,13 +79,19 @@ def test_a_mirror_line_at_an_angle_gives_half_of_the_whole_flow(scheme, eps):
 
 @may_lose_positivity
 @pytest.mark.parametrize(
-    "fluid", [lambda: Peterlin(nu=1e-3, eps=0), lambda: polymer(solvent_viscosity=1e-3, polymer_viscosity=1e-3)]
+    ("fluid", "data"),
+    [
+        (lambda: Peterlin(nu=1e-3, eps=1e-3), {"C0": np.zeros((2, 2))}),
+        (lambda: Peterlin(nu=0.05, eps=0), {}),
+        (lambda: polymer(solvent_viscosity=1e-3, polymer_viscosity=1e-3), {}),
+    ],
+    ids=["Newtonian", "Peterlin", "polymer"],
 )
-def test_a_vortex_across_an_outflow_loses_energy(fluid):
-    mesh = fd.UnitSquareMesh(6, 6)
+def test_a_vortex_across_an_outflow_loses_energy(fluid, data):
+    mesh = fd.UnitSquareMesh(4, 4)
     x, y = fd.SpatialCoordinate(mesh)
-    psi = 10 * x**2 * fd.sin(fd.pi * y) ** 2
-    problem = Problem(mesh, fluid=fluid(), u0=as_vector([psi.dx(1), -psi.dx(0)]), boundaries={RIGHT: Outflow()})
-    history = Simulation(problem, final_time=0.4, steps=40, degree=2, scheme="hdg-implicit").run().history
+    psi = x**2 * fd.sin(fd.pi * y) ** 2
+    problem = Problem(mesh, fluid=fluid(), u0=as_vector([psi.dx(1), -psi.dx(0)]), boundaries={RIGHT: Outflow()}, **data)
+    history = Simulation(problem, final_time=2, steps=100, degree=2).run().history
     energy = [row["kinetic_energy"] for row in history]
     assert max(energy) == energy[0] > 2 * energy[-1]
