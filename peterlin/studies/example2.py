@@ -19,7 +19,7 @@ COLOURS = (*style.COLOURS, "#7f7f7f", "#8c510a", "#6a3d9a", "#b2df8a")
 
 
 def _runs(quick: bool) -> dict[str, Case]:
-    """12 is the default penalty on this mesh. The larger implicit run was chosen to cost what the paper's does."""
+    """12 is the default penalty on this mesh. The larger implicit run costs no more than the paper's."""
     papers, n = case_of(2, quick), 16 if quick else 64
     lifted = replace(papers, scheme="hdg-lifted")
     return {
@@ -57,12 +57,12 @@ def _write(store: Store, out: Destination) -> str:
     for colour, (name, result) in zip(COLOURS, results.items(), strict=True):
         look = {"color": colour, "label": name, "linewidth": 1.4, "linestyle": "--" if "FEM" in name else "-"}
         energy.plot(result.history.time, result.history.kinetic_energy, **look)
-        error.semilogy(100 * _deviation(result.history, exact, "kinetic_energy").abs().cummax(), **look)
+        error.semilogy(100 * _deviation(result.history, exact, "kinetic_energy").abs(), **look)
         eigenvalue.plot(result.history.time, result.history.min_eigenvalue, **look)
     for axes, quantity in ((energy, "kinetic_energy"), (eigenvalue, "min_eigenvalue")):
         axes.plot(exact.time, exact[quantity], "k.", markersize=4, label="reference")
     energy.set(title="(a) Kinetic energy", ylim=(0, 9))
-    error.set(title="(b) Its largest error so far, in per cent")
+    error.set(title="(b) Its error, in per cent", ylim=(1e-3, 100))
     eigenvalue.set(title="(c) Least eigenvalue of $C_h$", ylim=(-0.1, 0.3))
     eigenvalue.axhline(0, color="black", linewidth=0.7)
     for axes in (energy, error, eigenvalue):
@@ -70,9 +70,9 @@ def _write(store: Store, out: Destination) -> str:
     style.legend_below(figure, 6)
     data = pd.DataFrame(_record(name, result, exact) for name, result in results.items())
     table = [
-        {"run": row["run"], "to t": f"{row['final_time']:.2g}", "kinetic energy": f"{row['kinetic_energy_error']:+.2%}"}
-        | {"∫tr C": f"{row['trace_integral_error']:+.2%}", "seconds": f"{row['seconds']:.0f}"}
-        | {"C positive": "throughout" if pd.isna(row["lost_at"]) else f"until {row['lost_at']:.2f}"}
+        {"run": row["run"], "to t": f"{row['final_time']:.2g}", "kinetic energy": f"{row['kinetic_energy_error']:+.3%}"}
+        | {"∫tr C": f"{row['trace_integral_error']:+.3%}", "seconds": f"{row['seconds']:.0f}"}
+        | {"C positive": "throughout" if pd.isna(row["lost_at"]) else f"lost at {row['lost_at']:.2f}"}
         for row in data.to_dict("records")
     ]
     return publish(out, "example2", data, figure=figure, table=table)
