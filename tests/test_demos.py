@@ -52,7 +52,7 @@ def test_contraction():
 
 
 def test_cross_slot_is_poiseuille_flow_upstream_and_nearly_uncoiled_at_its_centre():
-    values = import_module("cross_slot").cross_slot(1).values_at([(-5e-4, 0), (0, 0)])
+    values = import_module("cross_slot").cross_slot(2).values_at([(-5e-4, 0), (0, 0)])
     assert values["u"][0, 0] == pytest.approx(1e4 * 50e-6**2 / (2 * 1.2e-3), rel=0.05)
     assert 50 < values["C"][1, 1, 1] < 100
 

@@ -87,7 +87,8 @@ def _scale(values: np.ndarray, *, signed: bool, dimensionless: bool) -> Normaliz
     dwarfed = dimensionless and size.max() > 20 * max(np.median(size), 1)
     if signed:
         return SymLogNorm(1, vmin=-size.max(), vmax=size.max()) if dwarfed else CenteredNorm(0, size.max() or 1)
-    return (LogNorm if dwarfed and values.min() > 0 else Normalize)(values.min(), values.max())
+    wide = dwarfed or (dimensionless and values.max() > 200 * values.min())
+    return (LogNorm if wide and values.min() > 0 else Normalize)(values.min(), values.max())
 
 
 def draw_field(

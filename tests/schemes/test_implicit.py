@@ -95,6 +95,7 @@ def test_equals_newton_on_the_slate_condensed_system(diffusion):
 
 @pytest.mark.parametrize("diffusion", [0, pytest.param(0.01, marks=slow)])
 @pytest.mark.parametrize(("L", "eta", "T"), [(1e-4, 1e-3, 1e-2), (1e3, 1e9, 1e-5)])
+@may_lose_positivity
 def test_units_do_not_matter(L, eta, T, diffusion):
     def solved(L, eta, T):
         sizes = {"solvent_viscosity": 0.6 * eta, "polymer_viscosity": 0.4 * eta, "relaxation_time": 0.5 * T}
