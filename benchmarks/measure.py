@@ -40,12 +40,12 @@ def sweep(edges: int, degree: int, last: int = 7, **settings: Any) -> dict[str, 
 
     flow = cylinder(OldroydB(**LIQUID), edges, degree, **settings)
     drags, mesh = [drag(flow, tenths / 10) for tenths in range(1, last + 1)], flow.problem.mesh
-    cells = mesh.comm.allreduce(mesh.cell_set.size)
+    cells = int(mesh.comm.allreduce(mesh.cell_set.size))
     return {
         "drags": drags,
         "published": list(PUBLISHED.values())[:last],
         "cells": cells,
-        "facet_unknowns": 6 * (degree + 1) * flow.problem.tags.space.dim(),
+        "facet_unknowns": 6 * (degree + 1) * int(flow.problem.tags.space.dim()),
         "solving": sum(row["seconds"] for row in flow.history),
         "newton_step": flow.history[-1]["seconds"] / flow.history[-1]["newton_iterations"],
         "peak_gb": _peak_gb(flow.problem),
