@@ -14,7 +14,7 @@ from peterlin.render import style
 
 TARGET = 2e-4
 # Elements on a quarter circle for pyoomph, and for us edges on the half circle, by degree.
-THEIRS = (32, 48, 64, 68, 72)
+THEIRS = (32, 48, 64, 66, 68, 80)
 OURS = {2: (32, 48, 72), 3: (24, 32, 40, 44, 48), 4: (16, 20, 24, 32)}
 
 

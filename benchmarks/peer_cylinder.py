@@ -2,12 +2,16 @@
 
 Taylor-Hood elements, log-conformation and SUPG, on curved quadrilaterals round the cylinder and triangles elsewhere.
 The arguments are the number of elements on a quarter of the circle, and a folder that keeps the compiled code.
+
+The settings are the fastest that we found. A Newton tolerance of 1e-3 moves the drag by over 0.02%, and reusing
+Pardiso's factors is slower than making new ones.
 """
 
 import json
 import math
 import sys
 
+import numpy as np
 import pyoomph
 from pyoomph.equations import navier_stokes, viscoelastic
 from pyoomph.expressions import dot, grad, identity_matrix, sym, var, vector
@@ -80,10 +84,16 @@ if __name__ == "__main__":
     with Flow() as flow:
         flow.set_output_directory(folder)
         flow.quiet(True)
+        flow.set_c_compiler("system").optimize_for_max_speed()
+        flow.newton_solver_tolerance = 1e-4
         flow.initialise()
-        drags = []
+        drags: list[float] = []
+        solutions: list[np.ndarray] = []
         for tenths in range(1, 8):
             flow.wi.value = tenths / 10
+            if tenths > 2:
+                flow.set_current_dofs(2 * solutions[-1] - solutions[-2])
             flow.solve()
+            solutions.append(np.array(flow.get_current_dofs()[0]))
             drags.append(float(flow.get_mesh("fluid/cylinder").evaluate_observable("drag")))
         print("\n" + json.dumps({"drags": drags, "unknowns": flow.ndof()}))
