@@ -60,9 +60,8 @@ def test_every_name_and_argument():
 @pytest.mark.slow
 def test_every_flag_and_target(capfd):
     flags = "--nu 1 --eps 0.1 --scheme hdg --degree 1 --alpha 40 --beta 40 --unscaled-penalty --keep-positive"
-    flags += (
-        " --time-order 2 --solver auto --petsc=-flow_ksp_gmres_preallocate --output out --save-every 1 --point 0.5 0.5 --json"
-    )
+    flags += " --time-order 2 --solver auto --petsc=-flow_ksp_gmres_preallocate"
+    flags += " --output out --save-every 1 --point 0.5 0.5 --json"
     for more in ("--final-time 0.1 --steps 1 --overwrite", "--final-time 0.2 --steps 2 --resume"):
         capfd.readouterr()
         assert main(["run", "example1", "--n", "2", *flags.split(), *more.split()]) == 0
