@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator
 from processes import HERE, measure, report, timed
 
 from peterlin.render import style
@@ -37,7 +38,8 @@ def peer() -> None:
     if (python := peer_python()) is None:
         print("| The cylinder against pyoomph | skipped: pyoomph could not be installed | |")
         return
-    published = np.array(measure("sweep", edges=16, degree=2)["published"])
+    warmed = [measure("sweep", edges=sizes[0], degree=degree) for degree, sizes in OURS.items()]
+    published = np.array(warmed[0]["published"])
     with tempfile.TemporaryDirectory() as folder:
         timed(python, HERE / "peer_cylinder.py", 16, folder)
         runs = [{"code": "pyoomph", "size": n} | timed(python, HERE / "peer_cylinder.py", n, folder) for n in THEIRS]
@@ -59,8 +61,9 @@ def draw(data: pd.DataFrame) -> None:
     for number, (code, runs) in enumerate(data.groupby("code")):
         axes.loglog(runs.wall, 100 * runs.error, **style.line(number, label=code))
     axes.axhline(100 * TARGET, color="grey", linewidth=0.8)
-    axes.set_xticks([5, 10, 20, 50], ["5", "10", "20", "50"])
-    axes.set_xticks([], minor=True)
+    axes.text(0.99, 100 * TARGET, f"{TARGET:.2%}", transform=axes.get_yaxis_transform(), ha="right", va="bottom")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
     axes.set(xlabel="seconds for Wi = 0.1 to 0.7, whole process", ylabel="largest error of the seven drags, per cent")
     style.legend_below(figure, 4)
     style.save(figure, HERE.parent / "docs/pictures/work-precision.png")
