@@ -1,21 +1,25 @@
-# For conda users. Firedrake has no conda package, so `make env` still builds it, with Debian's or Ubuntu's compilers.
-# This gives Python and the libraries for reading and drawing results, at the versions of install/versions.txt.
-# See docs/install.md.
+# What Firedrake is built on: Python, PETSc, SLEPc, MPI and the compilers. This is the one place for their versions.
+# `make env` creates this environment by itself, or uses it if you have created and activated it. It then adds
+# Firedrake, which has no conda package, and the Python libraries of install/versions.txt. See docs/install.md.
 name: peterlin
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.11
+  - petsc=3.26.0=real*
+  - slepc=3.26.0=real*
+  - openmpi=5
+  - c-compiler
+  - cxx-compiler
+  - fortran-compiler
+  - cmake
   - make
-  - pip
-  - pip:
-      - "gmsh==4.15.2; sys_platform != 'linux' or platform_machine == 'x86_64'"
-      - matplotlib==3.11.2
-      - meshio==5.3.5
-      - numpy==2.4.6
-      - pandas==3.1.2
-      - psutil==7.2.2
-      - scipy==1.17.1
-      - tabulate==0.10.0
-      - tqdm==4.70.2
-      - vtk==9.7.2
+  - ninja
+  - pkg-config
+  # Gmsh's wheel links to these, even when it opens no window.
+  - libgl
+  - libglu
+  - xorg-libxcursor
+  - xorg-libxft
+  - xorg-libxinerama

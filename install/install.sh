@@ -3,6 +3,7 @@
 #   .venv   this checkout's own code and its `peterlin` command
 #   extras  pandas, gmsh, pytest and the like, in the user's cache
 #   base    an active Firedrake, which is never changed, or else the one built here, in the user's cache
+# PETERLIN_ROUTE=conda or PETERLIN_ROUTE=debian chooses what that one is built on: see docs/install.md.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 root=$(dirname "$here")
@@ -10,11 +11,26 @@ venv=$root/.venv
 cache=${PETERLIN_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/peterlin}
 export OMP_NUM_THREADS=1
 
-locked() { sed -n "s/^$1==//p" "$here/versions.txt"; }
-checksum() { cksum | cut -d ' ' -f 1; }
-recipe=$(cat "$here/install.sh" "$here/versions.txt" "$root/pyproject.toml" | checksum)
+# shellcheck source=install/common.sh
+. "$here/common.sh"
+recipe=$(cat "$here/install.sh" "$here/versions.txt" "$root/environment.yml" "$root/pyproject.toml" | checksum)
 
-if [ "$(cat "$venv/recipe" 2>/dev/null)" = "$recipe" ] &&
+chosen=${PETERLIN_ROUTE:-}
+if [[ ! $chosen =~ ^(conda|debian|)$ ]]; then
+    echo "PETERLIN_ROUTE is '$chosen'. It can be conda or debian, or be left unset." >&2
+    exit 1
+fi
+
+# The route by which this checkout's .venv got its Firedrake. Nothing, if it has none or was handed one.
+earlier_route() {
+    local base
+    base=$(cat "$venv/base" 2>/dev/null) || return 0
+    [[ -x $base && $base == "$cache"/firedrake-* ]] || return 0
+    if [ -e "$(dirname "$base")/../conda-prefix" ]; then echo conda; else echo debian; fi
+}
+earlier=$(earlier_route)
+
+if [ "$(cat "$venv/recipe" 2>/dev/null)" = "$recipe" ] && [ "${chosen:-$earlier}" = "$earlier" ] &&
     [ -x "$(cat "$venv/base")" ] && [ -e "$(cat "$venv/extras")/done" ]; then
     exit 0
 fi
@@ -32,20 +48,56 @@ active_firedrake() {
     return 1
 }
 
-# requirements PYTHON: the other Python packages, one on each line.
+# The other Python packages, one on each line. They are read without Python, which a bare machine may lack.
 requirements() {
-    "$1" -c 'import sys, tomllib
-project = tomllib.load(open(sys.argv[1], "rb"))["project"]
-extras = project["optional-dependencies"]
-print(*project["dependencies"], *extras["io"], *extras["dev"], sep="\n")' "$root/pyproject.toml"
+    grep -E '^(dependencies|io|dev) = \[' "$root/pyproject.toml" | grep -o '"[^"]*"' | tr -d '"'
 }
 
-build_firedrake() {
+is_built() { [ -e "$1/done-firedrake" ] && [ -e "$1/done-slepc" ]; }
+
+conda_manager() { type -P micromamba || type -P mamba || type -P conda || type -P "${MAMBA_EXE:-${CONDA_EXE:-conda}}"; }
+
+# Whether the active conda environment holds what environment.yml asks for.
+active_environment_serves() {
+    local package
+    [ -n "${CONDA_PREFIX:-}" ] || return 1
+    for package in "petsc-$(declared petsc)-real" "slepc-$(declared slepc)-real" "python-$(declared python)." \
+        openmpi- c-compiler- cxx-compiler- fortran-compiler- cmake-; do
+        compgen -G "$CONDA_PREFIX/conda-meta/$package*.json" >/dev/null || return 1
+    done
+}
+
+build_on_conda() {
+    local stack manager source
+    stack=$cache/firedrake-$(locked firedrake)-conda-$(grep -v '^ *#' "$root/environment.yml" | checksum)-$(uname -m)
+    if active_environment_serves; then
+        stack=$stack-$(echo "$CONDA_PREFIX" | checksum)
+        source=(active "$CONDA_PREFIX")
+    elif manager=$(conda_manager) || is_built "$stack"; then
+        source=(conda "$manager")
+    else
+        echo "The conda route needs micromamba, mamba or conda on the PATH, and this installer downloads none." >&2
+        echo "Install one of them, or set PETERLIN_ROUTE=debian." >&2
+        exit 1
+    fi
+    if ! is_built "$stack"; then
+        echo "No working Firedrake is active, so this will build Firedrake $(locked firedrake) in $stack,"
+        echo "on PETSc, SLEPc, MPI and compilers from conda-forge (${source[1]}). It needs no root."
+        echo "That takes about 5 minutes on two cores, once for all your checkouts. Ctrl-C is safe: it resumes."
+        mkdir -p "$stack"
+        requirements >"$stack/requirements.txt"
+        "$here/stack.sh" "$stack" "${source[@]}"
+    fi
+    base=$stack/venv/bin/python
+}
+
+build_on_debian() {
     local release=${PETERLIN_OS_RELEASE:-/etc/os-release} system="" version stack
     # shellcheck disable=SC1090
     [ ! -r "$release" ] || system=$(. "$release" && echo "${ID:-}-${VERSION_ID:-rolling} ${ID_LIKE:-}")
     if [[ $system != *debian* && $system != *ubuntu* ]]; then
-        echo "This installer builds Firedrake on Debian and Ubuntu only." >&2
+        echo "Without conda, this installer builds Firedrake on Debian and Ubuntu only." >&2
+        echo "Put micromamba, mamba or conda on the PATH, and try again. Or:" >&2
         echo "Follow https://www.firedrakeproject.org/install.html, activate that environment, and try again." >&2
         exit 1
     fi
@@ -55,19 +107,19 @@ build_firedrake() {
         echo "The system's Python is $version; this needs 3.11 or later (Debian 12, Ubuntu 24.04, or newer)." >&2
         exit 1
     fi
-    stack=$cache/firedrake-$(locked firedrake)-petsc-$(locked petsc)-python-$version-${system%% *}-$(uname -m)
+    stack=$cache/firedrake-$(locked firedrake)-petsc-$(declared petsc)-python-$version-${system%% *}-$(uname -m)
     if [ ! -e "$stack/done-firedrake" ]; then
         echo "No working Firedrake is active, so this will:"
         echo "  - install compilers, MPI, MUMPS and HDF5 with apt-get, where they are missing;"
-        echo "  - build PETSc $(locked petsc) and Firedrake $(locked firedrake) in $stack."
+        echo "  - build PETSc and SLEPc $(declared petsc) and Firedrake $(locked firedrake) in $stack."
         echo "That takes about 15 minutes on two cores, once for all your checkouts. Ctrl-C is safe: it resumes."
     fi
     mkdir -p "$stack"
     # shellcheck disable=SC2046
     PETERLIN_APT_LOG=$stack/install.log "$here/apt.sh" $(cat "$here/apt-packages.txt")
-    if [ ! -e "$stack/done-firedrake" ]; then
-        requirements /usr/bin/python3 >"$stack/requirements.txt"
-        "$here/stack.sh" "$stack"
+    if ! is_built "$stack"; then
+        requirements >"$stack/requirements.txt"
+        "$here/stack.sh" "$stack" debian
     fi
     base=$stack/venv/bin/python
 }
@@ -83,11 +135,21 @@ for folder in filter(None, sys.path):
 }
 site_packages() { "$1/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
 
-if base=$(active_firedrake) && [[ $base != "$cache"/firedrake-* ]]; then
+# A choice comes first, then an environment made from environment.yml, then the route that .venv has already.
+route() {
+    if [ -n "$chosen" ]; then echo "$chosen"
+    elif active_environment_serves; then echo conda
+    elif [ -n "$earlier" ]; then echo "$earlier"
+    elif [ "$(uname -s)" = Linux ] && conda_manager >/dev/null; then echo conda
+    else echo debian
+    fi
+}
+
+if [ -z "$chosen" ] && base=$(active_firedrake) && [[ $base != "$cache"/firedrake-* ]]; then
     echo "Using the active Firedrake as it is: $base"
     pins=/dev/null
 else
-    build_firedrake
+    "build_on_$(route)"
     pins=$here/versions.txt
 fi
 
@@ -98,7 +160,7 @@ mkdir -p "$cache"
     [ ! -e "$extras/done" ] || exit 0
     echo "Installing the other Python packages (about a minute; log: $extras/install.log)"
     layer "$extras" "$base"
-    requirements "$base" >"$extras/requirements.txt"
+    requirements >"$extras/requirements.txt"
     if ! "$extras/bin/python" -m pip install --constraint "$pins" --requirement "$extras/requirements.txt" \
         >"$extras/install.log" 2>&1; then
         tail -n 20 "$extras/install.log" >&2
@@ -121,6 +183,19 @@ echo ../../../.. >"$(site_packages "$venv")/0-checkout.pth"
 print("import os", *(f"os.environ.setdefault({name!r}, {value!r})" for name, value in
       [("FIREDRAKE_CACHE_DIR", sys.argv[1]), ("OMP_NUM_THREADS", "1")]), sep="; ")' \
     "$cache/kernels-$(echo "$base" | checksum)" >"$(site_packages "$venv")/0-defaults.pth"
+# Kernels are compiled at run time, so conda's compilers must be found without activating its environment.
+# PyOP2 does not know them by their long names, hence OMPI_CC.
+if prefix=$(cat "$(dirname "$base")/../conda-prefix" 2>/dev/null); then
+    "$base" -c 'import sys
+programs = sys.argv[1] + "/bin"
+print("import os",
+      f"path = os.environ.get(\"PATH\", os.defpath)",
+      f"os.environ[\"PATH\"] = path if {programs!r} in path.split(os.pathsep) else {programs!r} + os.pathsep + path",
+      "os.environ.update(OMPI_CC=\"gcc\", OMPI_CXX=\"g++\")", sep="; ")' \
+        "$prefix" >"$(site_packages "$venv")/0-conda.pth"
+    printf '#!/bin/sh\nexec %q "$@"\n' "$prefix/bin/mpiexec" >"$venv/bin/mpiexec"
+    chmod +x "$venv/bin/mpiexec"
+fi
 cat >"$venv/bin/peterlin" <<'LAUNCHER'
 #!/bin/sh
 exec "$(dirname "$(readlink -f "$0")")/python" -P -m peterlin "$@"

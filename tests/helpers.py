@@ -40,7 +40,7 @@ def copy_of_checkout():
     copy = Path("checkout").absolute()
     for name in ("peterlin", "install", "reproduce"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("Makefile", "pyproject.toml", "README.md", "LICENSE"):
+    for name in ("Makefile", "environment.yml", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
     return copy
 

@@ -17,19 +17,23 @@ from packaging.requirements import Requirement
 import peterlin
 
 LOCK = dict(re.findall(r"^(\S+)==(\S+)$", (ROOT / "install/versions.txt").read_text(), re.MULTILINE))
+ENVIRONMENT = yaml.safe_load((ROOT / "environment.yml").read_text())
 
 
-def test_environment_yml_and_pyproject_agree_with_the_lock():
+def test_each_version_has_one_source():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     extras = project["optional-dependencies"]
-    wanted = (requirement.partition(";") for requirement in project["dependencies"] + extras["io"])
-    assert set(conda[-1]["pip"]) == {f"{name}=={LOCK[name]}{sign}{marker}" for name, sign, marker in wanted}
-    assert set(extras["dev"]) <= set(map(str.lower, LOCK))
+    wanted = {Requirement(text).name for text in project["dependencies"] + extras["io"] + extras["dev"]}
+    assert wanted <= set(map(str.lower, LOCK))
+    conda = dict(text.partition("=")[::2] for text in ENVIRONMENT["dependencies"])
+    assert not {"python", "petsc", "slepc", "openmpi"} & set(LOCK)
+    assert conda["petsc"] == f"{LOCK['petsc4py']}=real*"
+    assert conda["slepc"] == f"{LOCK['slepc4py']}=real*"
+    assert ENVIRONMENT["channels"] == ["conda-forge", "nodefaults"]
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == peterlin.__version__
 
 
-HARMLESS = "bash env cat cut cksum dirname mkdir mktemp nproc sed tail touch uname flock"
+HARMLESS = "awk bash env cat cut cksum df dirname grep mkdir mktemp nproc rm sed tail touch tr uname flock"
 
 
 def commands(**bodies):
@@ -61,10 +65,55 @@ def test_without_rights_the_line_for_an_administrator_is_printed():
     assert not Path("calls").exists()
 
 
-def test_another_system_is_pointed_to_firedrakes_instructions():
+def failed_install(env):
+    """The installer on a system that is not Debian, with no conda environment active."""
     Path("os-release").write_text("ID=fedora\n")
-    env = commands() | {"PETERLIN_OS_RELEASE": "os-release", "PETERLIN_CACHE": "cache"}
-    assert "firedrakeproject.org/install" in call(copy_of_checkout() / "install/install.sh", status=1, env=env).stderr
+    unset = dict.fromkeys(["CONDA_PREFIX", "CONDA_EXE", "MAMBA_EXE", "PETERLIN_ROUTE"], "")
+    places = {"PETERLIN_OS_RELEASE": "os-release", "PETERLIN_CACHE": str(Path("cache").absolute())}
+    return call(copy_of_checkout() / "install/install.sh", status=1, env=unset | places | env)
+
+
+def test_another_system_is_pointed_to_firedrakes_instructions():
+    assert "firedrakeproject.org/install" in failed_install(commands()).stderr
+
+
+@pytest.mark.parametrize("manager", ["micromamba", "mamba", "conda"])
+def test_a_conda_manager_creates_environment_yml_and_no_root_is_asked_for(manager):
+    stand_ins = {manager: f'echo "$@" >>{Path.cwd()}/calls; exit 1', "sudo": f"echo sudo >>{Path.cwd()}/calls"}
+    assert "Stage 'conda' failed" in failed_install(commands(**stand_ins)).stderr
+    assert re.fullmatch(r"env create --prefix \S+ --file \S+/environment.yml\n", Path("calls").read_text())
+
+
+@pytest.mark.parametrize(
+    ("route", "managers", "message"),
+    [
+        ("debian", {"conda": "exit 1"}, "on Debian and Ubuntu only"),
+        ("conda", {}, "downloads none"),
+        ("spack", {}, "It can be conda or debian"),
+    ],
+)
+def test_a_variable_chooses_the_route(route, managers, message):
+    assert message in failed_install(commands(**managers) | {"PETERLIN_ROUTE": route}).stderr
+
+
+def test_a_venv_of_the_debian_route_stays_on_it_when_conda_appears():
+    base = Path("cache/firedrake-built/venv/bin/python").absolute()
+    base.parent.mkdir(parents=True)
+    base.touch(0o755)
+    Path("checkout/.venv").mkdir(parents=True)
+    Path("checkout/.venv/base").write_text(f"{base}\n")
+    assert "on Debian and Ubuntu only" in failed_install(commands(conda="exit 1")).stderr
+
+
+def test_slepc_works():
+    """Its bindings are linked to the same PETSc as Firedrake's."""
+    from firedrake.petsc import PETSc
+    from slepc4py import SLEPc
+
+    solver = SLEPc.EPS().create(PETSc.COMM_SELF)
+    solver.setOperators(PETSc.Mat().createDense(2, array=[2.0, 1, 1, 2], comm=PETSc.COMM_SELF))
+    solver.solve()
+    assert solver.getEigenvalue(0) == pytest.approx(3)
 
 
 def test_a_failed_build_resumes_at_its_stage():
@@ -76,8 +125,9 @@ def test_a_failed_build_resumes_at_its_stage():
     (stack / "done-tools").touch()
     assert "Stage 'libraries' failed" in call(ROOT / "install/stack.sh", stack, status=1).stderr
     (stack / "mended").touch()
-    assert call(ROOT / "install/stack.sh", stack).stdout.count("done earlier") == 4
-    assert (stack / "calls").read_text().count(" petsc\n") == 1
+    assert call(ROOT / "install/stack.sh", stack).stdout.count("done earlier") == 3
+    calls = (stack / "calls").read_text()
+    assert calls.count(" petsc==") == calls.count(" petsc4py\n") == 1
     assert (stack / "done-firedrake").exists()
 
 
@@ -90,7 +140,7 @@ def test_a_missing_package_is_reported_before_the_build():
     (stack / "done-tools").touch()
     message = call(ROOT / "install/stack.sh", stack, status=1).stderr
     assert "No vtk here" in message and "Stage 'prerequisites' failed" in message
-    assert " petsc\n" not in (stack / "calls").read_text()
+    assert " petsc==" not in (stack / "calls").read_text()
 
 
 def test_gmsh_is_not_asked_for_on_arm_and_the_paper_does_not_need_it():
@@ -115,7 +165,7 @@ def test_a_second_checkout_builds_nothing_and_runs_its_own_code():
     # Starting Firedrake has changed XDG_CACHE_HOME in this process.
     cache = Path(Path(sys.prefix, "extras").read_text().strip()).parent
     active = {"PETERLIN_CACHE": str(cache), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    assert "[1/6]" not in call("make", "-C", checkout, "env", env=active).stdout
+    assert "[1/" not in call("make", "-C", checkout, "env", env=active).stdout
     assert call(checkout / ".venv/bin/peterlin", "--version", cwd=ROOT).stdout == "peterlin second\n"
     assert "Wrote" in call(sys.executable, checkout / "reproduce/table1.py", "--quick", env=active).stdout
     assert (checkout / "quick/tables/table1.tex").exists()

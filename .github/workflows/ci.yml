@@ -21,5 +21,5 @@ jobs:
           path: |
             ~/.cache/peterlin/firedrake-*
             ~/.cache/peterlin/extras-*
-          key: ubuntu-24.04-${{ runner.arch }}-${{ hashFiles('install/**', 'pyproject.toml') }}
+          key: ubuntu-24.04-${{ runner.arch }}-${{ hashFiles('install/**', 'environment.yml', 'pyproject.toml') }}
       - run: bash .ci/run
