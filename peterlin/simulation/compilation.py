@@ -11,7 +11,7 @@ import peterlin
 from peterlin.base.progress import tell
 from peterlin.base.runtime import rarely_collecting
 from peterlin.problem.problem import Problem
-from peterlin.schemes.settings import Settings
+from peterlin.schemes.settings import IMPLICIT, Settings
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def compiling(problem: Problem, settings: Settings) -> Iterator[None]:
     name = "-".join([peterlin.__version__, type(problem.fluid).__name__, settings.scheme, settings.solver])
     marker = Path(configuration["cache_dir"], f"peterlin-{name}")
     if not marker.exists():
-        wait = "some seconds" if settings.solver == "auto" and settings.scheme.startswith("hdg") else "a minute or more"
+        wait = "some seconds" if settings.solver == "auto" and settings.scheme == IMPLICIT else "about a minute"
         tell(problem.mesh.comm, f"Compiling kernels, which takes {wait}. Other parameters and meshes will reuse them.")
         with suppress(OSError):
             marker.touch()

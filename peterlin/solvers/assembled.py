@@ -2,19 +2,25 @@
 
 import firedrake as fd
 from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
+from firedrake.slate import TensorBase
 from ufl import Form
 
 
 class Assembled:
-    """A linear form together with the vector that it is assembled into, again and again.
+    """A form or a Slate tensor, together with the vector or the matrix that it is assembled into, again and again.
 
     ``assemble`` analyses the form anew at each call, which on a coarse mesh takes longer than the kernels do.
     """
 
-    def __init__(self, form: Form) -> None:
-        self._assembler = get_assembler(form)
-        self._vector = self._assembler.allocate()
+    def __init__(self, form: Form | TensorBase, **options: str) -> None:
+        self._assembler = get_assembler(form, **options)
+        self._tensor = self._assembler.allocate()
+
+    @property
+    def matrix(self) -> PETSc.Mat:
+        return self._tensor.petscmat
 
     def update(self) -> fd.Cofunction:
-        self._assembler.assemble(tensor=self._vector)
-        return self._vector
+        self._assembler.assemble(tensor=self._tensor)
+        return self._tensor

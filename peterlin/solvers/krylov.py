@@ -52,9 +52,11 @@ class Corrector:
     With ``nonlinear``, each is only as accurate as Newton's method has use for.
     """
 
-    def __init__(self, form: CellwiseForm, scaling: Scaling, prefix: str, *, nonlinear: bool = False) -> None:
+    def __init__(
+        self, form: CellwiseForm, inverse: Condensation, scaling: Scaling, prefix: str, *, nonlinear: bool = False
+    ) -> None:
         self._form, self._scaling, self._nonlinear, layout = form, scaling, nonlinear, form.layout
-        self.inverse = Condensation(form, prefix + "condensed_")
+        self.inverse = inverse
         self.rule = RefactorRule(self.inverse.cost)
         self.factorisations = self.iterations = self._counted = 0
         self._rest, self._work, self._more = (layout.vector() for _ in range(3))

@@ -47,6 +47,16 @@ class Layout:
         """Views of a vector's array: a row for each cell, and this rank's facets."""
         return array[: self._cell_size].reshape(-1, self.cell_width), array[self._cell_size :]
 
+    def cell_unknowns_in_firedrake(self, space: Space) -> np.ndarray:
+        """Where each cell's unknowns stand in this rank's part of a Firedrake vector: an array (cell, unknown).
+
+        The unknowns on the facets need no such table. They stand in Firedrake's order.
+        """
+        places = fd.Function(space)
+        with places.dat.vec_wo as vector:
+            vector.array[:] = np.arange(vector.local_size)
+        return local_values(places, self.cells)[:, : self.cell_width].astype(np.intp)
+
     def around_cells(self, facet_values: np.ndarray) -> np.ndarray:
         """A row for each cell, with the values on its three facets. It is valid until the next call."""
         self.facet_vector.array_w[:] = facet_values

@@ -12,16 +12,21 @@ from peterlin.solvers.layout import Layout
 from peterlin.solvers.prediction import Predictor
 from peterlin.solvers.presets import Options
 from peterlin.solvers.scaling import Scaling, UnitRule
+from peterlin.solvers.slate import SlateCondensation
 
 
 class ReuseSolver:
-    """The fast way, for a hybrid form. In each step it is solved for ``loads`` right-hand sides in turn."""
+    """The fast way, for a hybrid form: Slate condenses it, and those factors serve for many steps.
+
+    In each step it is solved for ``loads`` right-hand sides in turn.
+    """
 
     def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, loads: int = 1) -> None:
         self._name, self._solution, self._layout = prefix.rstrip("_"), solution, Layout(solution.function_space())
         self._form = CellwiseForm(form, solution, self._layout)
         self._scaling = Scaling(self._layout.components, units, solution.comm)
-        self.corrector = Corrector(self._form, self._scaling, prefix)
+        inverse = SlateCondensation(fd.derivative(form, solution), self._layout, prefix + "condensed_")
+        self.corrector = Corrector(self._form, inverse, self._scaling, prefix)
         self._predictors = [Predictor() for _ in range(loads)]
         self._x, self._residual, self._step = (self._layout.vector() for _ in range(3))
 

@@ -12,6 +12,7 @@ from ufl import Form
 
 from peterlin.solvers import presets
 from peterlin.solvers.cellwise import CellwiseForm
+from peterlin.solvers.cellwise_condensation import CellwiseCondensation
 from peterlin.solvers.krylov import Corrector, reason_of, weakly
 from peterlin.solvers.layout import Layout
 from peterlin.solvers.scaling import Scaling, UnitRule
@@ -85,7 +86,8 @@ class ReuseNewton(Newton):
         self._solution, self.layout = solution, Layout(solution.function_space())
         self.form = CellwiseForm(form, solution, self.layout)
         scaling = Scaling(self.layout.components, units, solution.comm)
-        self.corrector = Corrector(self.form, scaling, prefix, nonlinear=True)
+        inverse = CellwiseCondensation(self.form, prefix + "condensed_")
+        self.corrector = Corrector(self.form, inverse, scaling, prefix, nonlinear=True)
         self._x, snes = self.layout.vector(), PETSc.SNES().create(solution.comm)
         snes.setFunction(weakly(self._residual), self.layout.vector())
         snes.setJacobian(lambda *_: None, self.corrector.matrix)
