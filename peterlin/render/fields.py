@@ -69,10 +69,11 @@ def frame(axes: Axes, window: Window, title: str) -> None:
     axes.ticklabel_format(scilimits=(-2, 4))
 
 
-def colour_bar(axes: Axes, drawn: ScalarMappable, label: str) -> Colorbar:
+def colour_bar(axes: Axes, drawn: ScalarMappable, label: str, extend: str = "neither") -> Colorbar:
     height = axes.get_data_ratio() * float(axes.get_aspect())
     share = max(height, 0.5) if height >= 0.2 else 0.3
-    bar = axes.figure.colorbar(drawn, cax=axes.inset_axes((1 + 0.04 * share, 0, 0.05 * share, 1)), label=label)
+    place = axes.inset_axes((1 + 0.04 * share, 0, 0.05 * share, 1))
+    bar = axes.figure.colorbar(drawn, cax=place, label=label, extend=extend)
     if isinstance(drawn.norm, SymLogNorm):
         decades = int(np.log10(drawn.get_clim()[1]))
         ticks = 10.0 ** np.arange(0, decades + 1, 1 + decades // 4)
@@ -87,8 +88,14 @@ def _scale(values: np.ndarray, *, signed: bool, dimensionless: bool) -> Normaliz
     dwarfed = dimensionless and size.max() > 20 * max(np.median(size), 1)
     if signed:
         return SymLogNorm(1, vmin=-size.max(), vmax=size.max()) if dwarfed else CenteredNorm(0, size.max() or 1)
+    linear = Normalize(values.min(), values.max())
     wide = dwarfed or (dimensionless and values.max() > 200 * values.min())
-    return (LogNorm if wide and values.min() > 0 else Normalize)(values.min(), values.max())
+    if not wide or values.min() <= 0:
+        return linear
+    # A few values near zero, such as the speed on a wall, must not use up the colours.
+    logarithmic = LogNorm(max(values.min(), np.quantile(values, 0.01) / 10), values.max())
+    quartiles = np.quantile(values, [0.25, 0.75])
+    return logarithmic if np.ptp(logarithmic(quartiles)) > 2 * np.ptp(linear(quartiles)) else linear
 
 
 def draw_field(
@@ -102,9 +109,8 @@ def draw_field(
         "cmap": "RdBu_r" if signed else "viridis",
         "norm": _scale(seen, signed=signed, dimensionless=dimensionless),
     }
-    colour_bar(
-        axes, axes.tripcolor(mesh, values.ravel()[mesh.triangles].mean(axis=1), antialiased=False, **look), label
-    )
+    drawn = axes.tripcolor(mesh, values.ravel()[mesh.triangles].mean(axis=1), antialiased=False, **look)
+    colour_bar(axes, drawn, label, extend="min" if look["norm"].vmin > seen.min() else "neither")
 
 
 def _draw_arrows(axes: Axes, fine: Snapshot, window: Window) -> None:
