@@ -3,7 +3,7 @@ TABLES := $(addprefix table,1 2 3 4 5 6 7 8)
 FIGURES := $(addprefix figure,1 2 3 4 5 6) eigenvalues errors
 STUDIES := $(addprefix study-,eps degree lifted example2 positivity keep-positive time-order work)
 ARTIFACTS := all $(TABLES) $(FIGURES) report studies reference $(STUDIES)
-OPTIONS := $(if $(filter-out 0,$(QUICK)),--quick) $(if $(JOBS),--jobs $(JOBS))
+OPTIONS := $(if $(filter-out 0,$(QUICK)),--quick) $(if $(JOBS),--jobs $(JOBS)) $(if $(SOLVER),--solver $(SOLVER))
 BIN := .venv/bin
 DEMOS := manufactured cylinder contraction drag_curves cavity viscoelastic_cylinder schaefer_turek cross_slot \
 	start_up steady_shear
@@ -19,13 +19,14 @@ help:
 	@echo "make studies              the experiments of docs/studies.md; or one of"
 	@echo "                          $(STUDIES)"
 	@echo "make reference            the converged solution of Example 2 that the studies measure against"
-	@echo "make check                recompute the paper, and compare with the stored numbers"
+	@echo "make check                recompute and redraw the paper, and compare with what is committed"
 	@echo "make update-check         store new numbers, after a change that is meant to move them"
 	@echo "make test | lint          the tests | ruff, mypy and the direction of imports"
 	@echo "make test-quick           some of the tests, for use between edits"
 	@echo "make bench | validation   the figures of docs/performance.md | docs/validation.md"
 	@echo "make env                  only set up .venv"
 	@echo "QUICK=1 gives coarse versions, in quick/. JOBS=N limits the runs at a time."
+	@echo "SOLVER=monolithic solves by Firedrake's stock SCPC, in place of Slate with reused factors."
 
 env:
 	@install/install.sh

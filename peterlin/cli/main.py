@@ -26,7 +26,12 @@ def _parser() -> argparse.ArgumentParser:
     for name, summary, add_arguments, execute in (
         ("run", "solve one of the paper's examples", run.add_arguments, run.execute),
         ("reproduce", "compute tables, figures and studies", reproduce.add_arguments, reproduce.execute),
-        ("check", "recompute, and compare with the stored numbers", reproduce.add_check_arguments, reproduce.check),
+        (
+            "check",
+            "recompute and redraw, and compare with what is stored",
+            reproduce.add_check_arguments,
+            reproduce.check,
+        ),
     ):
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         add_arguments(command)

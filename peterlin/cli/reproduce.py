@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from peterlin.base.errors import InputError, check_choice, check_count
 from peterlin.base.files import check_writable
+from peterlin.schemes.settings import SOLVERS
 
 if TYPE_CHECKING:
     from peterlin.render.artifact import Artifact
@@ -16,6 +17,9 @@ def _add_shared_arguments(parser: argparse.ArgumentParser, output: str) -> None:
     parser.add_argument("--output", type=Path, default=Path(), metavar="DIR", help=f"{output} (default: here)")
     parser.add_argument("--quick", action="store_true", help="coarse meshes and few steps, apart from the real results")
     parser.add_argument("--jobs", type=int, metavar="N", help="runs at a time (default: one for each core)")
+    parser.add_argument(
+        "--solver", choices=SOLVERS, default="auto", help="auto: Slate, with reused factors; monolithic: stock SCPC"
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_check_arguments(parser: argparse.ArgumentParser) -> None:
-    _add_shared_arguments(parser, "where the runs are kept, in results/")
+    _add_shared_arguments(parser, "where the artifacts to check are, and the kept runs in results/")
     parser.add_argument("--reuse", action="store_true", help="take kept runs of this solver, and compute only the rest")
     parser.add_argument("--update", action="store_true", help="store the new numbers, full and quick, in the package")
 
@@ -54,7 +58,7 @@ def _store(arguments: argparse.Namespace) -> "Store":
     if arguments.jobs is not None:
         check_count("jobs", arguments.jobs)
     check_writable(arguments.output)
-    return Store(arguments.output / "results")
+    return Store(arguments.output / "results", arguments.solver)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -71,10 +75,12 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def check(arguments: argparse.Namespace) -> None:
-    from peterlin.paper import check
+    from peterlin.paper import check, redrawing
 
     if arguments.update and arguments.quick:
         raise InputError("--update stores the full and the quick numbers together: leave out --quick")
+    if arguments.update and arguments.solver != "auto":
+        raise InputError("the stored numbers are those of the default route: leave out --solver")
     store = _store(arguments)
     cases = check.cases(arguments.quick) + (check.cases(True) if arguments.update else [])
     store.fill(cases, recompute=not arguments.reuse, jobs=arguments.jobs)
@@ -83,4 +89,5 @@ def check(arguments: argparse.Namespace) -> None:
         check.update(found)
         print(f"Stored {len(found)} numbers in {check.STORED}")
     else:
-        print(check.compare(found))
+        print(check.compare(found), flush=True)
+        print(redrawing.check(_chosen(["all"]), store, arguments.output, quick=arguments.quick))

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -15,6 +16,14 @@ from peterlin.render.style import save
 
 QUICK_MARK = "Quick version, on coarse meshes with few steps"
 PROVENANCE = "docs/provenance.json"
+
+
+def read_record(root: Path) -> dict[str, dict[str, Any]]:
+    """The provenance of the artifacts in ``root``, by name. It is empty if there is none to read."""
+    try:
+        return dict(json.loads((root / PROVENANCE).read_text(encoding="utf-8")))
+    except (OSError, ValueError):
+        return {}
 
 
 class Destination:
@@ -49,18 +58,18 @@ class Destination:
             write_text(path, part.sub(lambda found: f"{found[1]}{text}\n{found[2]}", path.read_text(encoding="utf-8")))
 
     def finish(self, artifact: str, origins: Iterable[dict[str, str]]) -> list[Path]:
-        """Record the code behind the files just written, unless they are the files on record already."""
+        """Record the code and the route behind the files just written, unless those files are on record by it."""
         written, self._written = self._written, []
-        digest = hashlib.sha256(b"".join(path.read_bytes() for path in written)).hexdigest()[:16]
-        path = self.root / PROVENANCE
-        try:
-            record = json.loads(path.read_text(encoding="utf-8"))
-        except (OSError, ValueError):
-            record = {}
-        if record.get(artifact, {}).get("content") != digest:
-            distinct = list({str(origin): origin for origin in origins}.values())
-            record[artifact] = {"content": digest, "computed_with": distinct}
-            write_text(path, json.dumps(dict(sorted(record.items())), indent=1) + "\n")
+        distinct = list({str(origin): origin for origin in origins}.values())
+        entry = {
+            "files": [path.relative_to(self.root).as_posix() for path in written],
+            "content": hashlib.sha256(b"".join(path.read_bytes() for path in written)).hexdigest()[:16],
+            "route": "; ".join(sorted({origin["route"] for origin in distinct})),
+        }
+        record = read_record(self.root)
+        if any(record.get(artifact, {}).get(name) != value for name, value in entry.items()):
+            record[artifact] = entry | {"computed_with": distinct}
+            write_text(self.root / PROVENANCE, json.dumps(dict(sorted(record.items())), indent=1) + "\n")
         return written
 
     def _note(self, name: str) -> Path:

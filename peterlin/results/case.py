@@ -33,9 +33,8 @@ class Case(Method):
         ]
         return " ".join([self.example, *(name if value is True else f"{name}={value}" for name, value in given)])
 
-    @property
-    def memory_gb(self) -> float:
-        return estimate_gb(2 * self.n**2, self.degree, coupled=self.scheme == IMPLICIT)
+    def memory_gb(self, solver: str) -> float:
+        return estimate_gb(2 * self.n**2, self.degree, solver, coupled=self.scheme == IMPLICIT)
 
     @property
     def effort(self) -> float:

@@ -27,13 +27,13 @@ from peterlin.simulation.simulation import Simulation
 FINEST_WITH_EXACT = 32
 
 
-def compute(case: Case, provenance: dict[str, str]) -> Result:
+def compute(case: Case, solver: str, provenance: dict[str, str]) -> Result:
     """Example 2 is run to see what breaks down, so there a breakdown is a result, and elsewhere an error."""
     if case.timed:
-        _simulate(replace(case, n=2, steps=2, final_time=0.02))
+        _simulate(replace(case, n=2, steps=2, final_time=0.02), solver)
         release_memory()
     started = perf_counter()
-    simulation, failure = _simulate(case)
+    simulation, failure = _simulate(case, solver)
     seconds = perf_counter() - started
     problem = simulation.problem
     if failure and problem.exact:
@@ -48,13 +48,13 @@ def release_memory() -> None:
     PETSc.garbage_cleanup(PETSc.COMM_WORLD)
 
 
-def _simulate(case: Case) -> tuple[Simulation, str | None]:
+def _simulate(case: Case, solver: str) -> tuple[Simulation, str | None]:
     mesh = unstructured_square(case.n) if case.unstructured else examples.unit_square(case.n, graded=case.graded)
     problem = getattr(examples, case.example)(mesh=mesh, **({} if case.eps is None else {"eps": case.eps}))
     settings = {field.name: getattr(case, field.name) for field in fields(Method)}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "C is not positive definite", PeterlinWarning)
-        simulation = Simulation(problem, final_time=case.final_time, steps=case.steps, **settings)
+        simulation = Simulation(problem, final_time=case.final_time, steps=case.steps, solver=solver, **settings)
         try:
             while simulation.step < case.steps:
                 simulation.advance()

@@ -14,7 +14,7 @@ from peterlin.base.errors import InputError, RunError
 from peterlin.base.memory import limit_gb
 from peterlin.base.runtime import launched_rank, load_firedrake, require_firedrake
 from peterlin.results.case import Case
-from peterlin.results.provenance import provenance
+from peterlin.results.provenance import provenance, route
 
 # All the workers together stay below this, or below most of the machine's memory if that is less.
 BUDGET_GB = 6.0
@@ -22,7 +22,7 @@ BUDGET_GB = 6.0
 WORKER_GB = 0.5
 
 
-def compute_all(paths: dict[Case, Path], jobs: int | None) -> None:
+def compute_all(paths: dict[Case, Path], solver: str, jobs: int | None) -> None:
     """Each worker saves its own result, so whatever has finished survives an interruption."""
     if not paths:
         return
@@ -36,7 +36,7 @@ def compute_all(paths: dict[Case, Path], jobs: int | None) -> None:
     others = multiprocessing.active_children()
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:
-            _schedule(pool, paths, workers, budget - workers * WORKER_GB)
+            _schedule(pool, paths, solver, workers, budget - workers * WORKER_GB)
         except BrokenProcessPool:
             raise RunError("a worker died, perhaps for lack of memory. --jobs 1 resumes with less.") from None
         except BaseException:
@@ -45,16 +45,17 @@ def compute_all(paths: dict[Case, Path], jobs: int | None) -> None:
             raise
 
 
-def _schedule(pool: ProcessPoolExecutor, paths: dict[Case, Path], workers: int, budget_gb: float) -> None:
+def _schedule(pool: ProcessPoolExecutor, paths: dict[Case, Path], solver: str, workers: int, budget_gb: float) -> None:
     waiting = sorted(paths, key=lambda case: -case.effort)
     running: dict[Future[float], Case] = {}
     failures = []
     while waiting or running:
         for case in list(waiting):
-            needed = case.memory_gb + sum(other.memory_gb for other in running.values())
+            needed = case.memory_gb(solver) + sum(other.memory_gb(solver) for other in running.values())
             if len(running) < workers and (needed <= budget_gb or not running):
                 waiting.remove(case)
-                running[pool.submit(_work, case, paths[case], provenance())] = case
+                origin = provenance() | {"route": route(case.scheme, solver)}
+                running[pool.submit(_work, case, solver, paths[case], origin)] = case
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             case = running.pop(future)
             try:
@@ -85,10 +86,10 @@ def _start_worker() -> None:
     load_firedrake()
 
 
-def _work(case: Case, path: Path, origin: dict[str, str]) -> float:
+def _work(case: Case, solver: str, path: Path, origin: dict[str, str]) -> float:
     from peterlin.results.compute import compute, release_memory
 
     started = perf_counter()
-    compute(case, origin).save(path)
+    compute(case, solver, origin).save(path)
     release_memory()
     return perf_counter() - started

@@ -9,6 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 import peterlin
+from peterlin.schemes.settings import IMPLICIT
 
 PACKAGE = Path(peterlin.__file__).parent
 # What cannot change a number in a result. Any other file of the package, also a new one, counts as the solver.
@@ -41,6 +42,17 @@ def provenance() -> dict[str, str]:
         "firedrake": _version("firedrake"),
         "petsc": _version("petsc4py"),
     }
+
+
+def route(scheme: str, solver: str) -> str:
+    """How the equations of a run are solved, in words."""
+    stock = solver == "monolithic"
+    if scheme.startswith("fem"):
+        how, condenser = ("one LU of all fields", "SCPC") if stock else ("LU, split at tr C", "Slate")
+        return f"{how}: the FEM has no facet system for {condenser} to condense"
+    if stock:
+        return "stock SCPC (monolithic)"
+    return "cell-wise assembly, with reused factors" if scheme == IMPLICIT else "Slate, with reused factors"
 
 
 def _version(distribution: str) -> str:

@@ -16,6 +16,7 @@ from peterlin.cli.main import main
 from peterlin.paper import check, claims, discrepancies
 from peterlin.paper.published import published
 from peterlin.paper.tables import ALL_TABLES, TABLES
+from peterlin.render.destination import read_record
 from peterlin.render.determinant import least_determinant, negative_share
 from peterlin.results.case import Case
 from peterlin.results.result import Result
@@ -62,6 +63,19 @@ def test_an_interrupted_command_resumes_and_a_damaged_run_is_recomputed():
     os.truncate(first, 100)
     assert f"Computing {4 - len(others)} run" in call(*command).stderr
     assert others
+
+
+def test_the_routes_give_equal_tables_and_never_take_each_others_runs():
+    tables = []
+    for solver, route in (("auto", "Slate"), ("monolithic", "stock SCPC")):
+        assert "Computing" in call(*PETERLIN, "reproduce", "table1", "--quick", "--solver", solver).stderr
+        assert read_record(Path("quick"))["table1"]["route"].startswith(route)
+        tables.append(Path("quick/tables/table1.tex").read_text())
+    assert tables[0] == tables[1]
+    case, default, stock = TABLES[1].cases(quick=True)[0], Store(Path("results")), Store(Path("results"), "monolithic")
+    assert case in stock
+    shutil.copy(default.path(case), stock.path(case))
+    assert case not in stock
 
 
 def change(path, old, new):
