@@ -42,7 +42,8 @@ update-check: env
 
 test: env
 	@command -v pdflatex >/dev/null && kpsewhich booktabs.sty >/dev/null || \
-		install/apt.sh texlive-latex-base texlive-latex-recommended
+		install/apt.sh texlive-latex-base texlive-latex-recommended || \
+		echo "Going on without LaTeX: the one test that compiles the tables will fail."
 	$(BIN)/python -m pytest --numprocesses $(or $(JOBS),2) --dist worksteal
 
 test-quick: env

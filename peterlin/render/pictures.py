@@ -3,10 +3,8 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-from matplotlib.quiver import Quiver
 from scipy.ndimage import uniform_filter
 
 # Colours, whose channels run from 0 to 1, look alike if no channel differs by more than this.
@@ -15,8 +13,10 @@ ALIKE = 0.1
 # At the figures' resolution that is one changed digit of a label.
 PATCH = 16
 DIFFERING_SHARE = 0.1
-# A coloured field is flat if this share of its panel looks alike. Lines and arrows cover far less of theirs.
-FLAT_FIELD, FLAT_LINES = 0.9, 0.999
+# A panel is flat if this share of it has one colour. White may fill far more: it is the ground of lines and arrows,
+# and the zero of a signed field.
+FLAT_SHARE = 0.8
+FLAT_WHITE_SHARE = 0.999
 
 
 def pixels(path: Path) -> np.ndarray:
@@ -47,8 +47,9 @@ def flat_panels(figure: Figure, picture: np.ndarray) -> list[str]:
         left, bottom, right, top = axes.get_position().padded(-0.004).extents
         rows = slice(round((1 - top) * height), round((1 - bottom) * height))
         panel = picture[rows, round(left * width) : round(right * width)].reshape(-1, 3)
-        usual = np.abs(panel - np.median(panel, axis=0)).max(axis=1) <= ALIKE
-        is_field = any(isinstance(c, PolyCollection) and not isinstance(c, Quiver) for c in axes.collections)
-        if usual.mean() > (FLAT_FIELD if is_field else FLAT_LINES):
+        colour = np.median(panel, axis=0)
+        share = (np.abs(panel - colour).max(axis=1) <= ALIKE).mean()
+        is_white = colour.min() > 1 - 2 * ALIKE
+        if share > (FLAT_WHITE_SHARE if is_white else FLAT_SHARE):
             titles.append(axes.get_title().partition("\n")[0])
     return titles
