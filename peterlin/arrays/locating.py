@@ -13,10 +13,13 @@ def search_tree(points: np.ndarray) -> KDTree:
     return KDTree(points, balanced_tree=False)
 
 
-def locate(vertices: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def locate(
+    vertices: np.ndarray, points: np.ndarray, *, thorough: bool = True
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each point the cell, its reference coordinates there, and how far outside it is, as a share of that cell.
 
-    A point outside the mesh gets the cell that it is least outside of, among those near it.
+    A point outside the mesh gets the cell that it is least outside of, among those near it. Unless ``thorough``,
+    only the 32 cells with the nearest centres are tried.
     """
     cells, reference = np.zeros(len(points), dtype=int), np.zeros((len(points), 2))
     outside, waiting = np.full(len(points), np.inf), np.arange(len(points))
@@ -24,7 +27,7 @@ def locate(vertices: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.nda
         return cells, reference, outside
     tree, inverses = search_tree(vertices.mean(axis=1)), to_reference(vertices)
     # Where cells are stretched or graded, many centres can be nearer than that of the right one.
-    for count in (4, 32, 512, len(vertices)):
+    for count in (4, 32, 512, len(vertices)) if thorough else (32,):
         count = min(count, len(vertices))
         for some in np.array_split(waiting, 1 + len(waiting) * count // 1_000_000):
             near = np.reshape(tree.query(points[some], count)[1], (len(some), count))

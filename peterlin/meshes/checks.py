@@ -11,7 +11,7 @@ NO_SURFACE = (
     "add a Physical Surface, and mesh in 2D."
 )
 QUADRILATERALS = "has quadrilaterals, and the scheme needs triangles. In Gmsh, remove Recombine and Mesh.RecombineAll."
-THREE_DIMENSIONS = "is 3D, and the model is 2D. Mesh a surface in a plane z = constant, with `gmsh -2`."
+THREE_DIMENSIONS = "is 3D, and the model is 2D. Mesh a surface in one of the coordinate planes, with `gmsh -2`."
 CURVED = (
     "has curved, higher-order cells, and the scheme needs straight ones. "
     "In Gmsh, use `-order 1`, which is Mesh.ElementOrder = 1."
@@ -33,6 +33,14 @@ def degenerate_cells(vertices: np.ndarray) -> str:
         return ""
     x, y = vertices[flat][0].mean(axis=0)
     return f"has degenerate cells, with no area; one is near ({x:g}, {y:g}). Mend the geometry there and mesh again."
+
+
+def seam_at(point: np.ndarray) -> str:
+    return (
+        f"has a seam near ({point[0]:g}, {point[1]:g}): two surfaces touch there, each with its own copy of the line, "
+        "which would act as a wall. In Gmsh, join them with Coherence or BooleanFragments. If a thin wall is meant, "
+        "make it a Physical Curve and give it Wall()."
+    )
 
 
 def check_mesh(mesh: fd.MeshGeometry) -> None:

@@ -18,6 +18,7 @@ import numpy as np
 
 from peterlin.base.runtime import optional_module
 from peterlin.meshes import checks
+from peterlin.meshes.gmsh_binary import as_text
 
 LINE, TRIANGLE = 1, 2
 SAVE_AGAIN = "Save it again from Gmsh."
@@ -46,7 +47,21 @@ def parse(path: Path) -> Content:
         copy = Path(folder, "mesh.msh")
         copy.write_bytes(content.replace(names[0], b"", 1) if names else content)
         found = _with_meshio(copy) if version.startswith(b"2") else _with_gmsh(copy)
-    return replace(found, names=_curve_names(names[1]) if names else {})
+    return _without_partitions(replace(found, names=_curve_names(names[1]) if names else {}))
+
+
+def _without_partitions(content: Content) -> Content:
+    """Format 2.2 can give each partition's share of a group a tag of its own, with the group's tag in its name."""
+    edges: dict[int, list[np.ndarray]] = defaultdict(list)
+    for tag, ends in content.edges.items():
+        share = re.fullmatch(r"_part\{([\d,]+)\}_physical\{(\d+)\}_dim\{1\}", content.names.get(tag, ""))
+        if share is None:
+            edges[tag].append(ends)
+        # The others are the curves between partitions, and the curves that were in no group.
+        elif "," not in share[1] and int(share[2]):
+            edges[int(share[2])].append(ends)
+    names = {tag: name for tag, name in content.names.items() if not name.startswith("_part{")}
+    return replace(content, edges={tag: np.concatenate(parts) for tag, parts in edges.items()}, names=names)
 
 
 def _normalised(content: bytes) -> tuple[bytes, bytes]:
@@ -66,6 +81,11 @@ def _normalised(content: bytes) -> tuple[bytes, bytes]:
         raise Unusable(f"is truncated, or was saved before meshing: it has no whole list of elements. {SAVE_AGAIN}")
     if b"$ParametricNodes" in content:
         content = _without_parameters(content, text=header[2] == b"0")
+    if header[1].startswith(b"2") and header[2] == b"1":
+        try:
+            content = as_text(content)
+        except (ValueError, KeyError, IndexError) as error:
+            raise Unusable(f"is damaged ({type(error).__name__}: {error}). {SAVE_AGAIN}") from None
     return header[1], content
 
 
@@ -82,7 +102,9 @@ def _curve_names(section: bytes) -> dict[int, str]:
         text = section.decode()
     except UnicodeDecodeError:
         text = section.decode("cp1252", errors="replace")
-    return {int(tag): name for tag, name in re.findall(r'^1\s+(\d+)\s+"(.*)"', text, re.MULTILINE) if name}
+    # A name that comes from a MED file is padded with blanks.
+    names = {int(tag): name.strip(" \t\0") for tag, name in re.findall(r'^1\s+(\d+)\s+"(.*)"', text, re.MULTILINE)}
+    return {tag: name for tag, name in names.items() if name}
 
 
 def _check_kinds(surfaces: set[str], *, solids: bool) -> None:
@@ -121,7 +143,7 @@ def _with_meshio(path: Path) -> Content:
     for block, tags in zip(mesh.cells, mesh.cell_data.get("gmsh:physical", ()), strict=False):
         for tag in set(np.abs(tags).tolist()) - {0} if block.type == "line" else ():
             edges[tag].append(block.data[np.abs(tags) == tag])
-    # meshio leaves the periodic nodes with their numbers in the file, less 1. In a binary file those are in order.
+    # meshio leaves the periodic nodes with their numbers in the file, less 1.
     nodes = re.match(rb"\$MeshFormat\s+\S+\s+0\s.*?\$Nodes\s+\d+(.*?)\$EndNodes", path.read_bytes(), re.DOTALL)
     numbers = np.array(nodes[1].split()[::4], dtype=float) - 1 if nodes else np.arange(len(mesh.points))
     periodic = [_indices(numbers, link[3]) for link in mesh.gmsh_periodic or ()]

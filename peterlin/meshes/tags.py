@@ -85,6 +85,8 @@ class Tags:
     def resolve(self, tag: Tag) -> list[int]:
         """A name stands for every tag that bears it."""
         given = plain(tag)
+        if isinstance(given, str):
+            given = given.strip()
         numbers = [number for number, name in sorted(self._names.items()) if name == given]
         if not numbers and (given.isdecimal() if isinstance(given, str) else isinstance(given, Integral)):
             numbers = [int(tag)]

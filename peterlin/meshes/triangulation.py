@@ -6,8 +6,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from peterlin.arrays.triangles import facet_ends, facet_normals
 from peterlin.meshes import checks
 from peterlin.meshes.gmsh_format import SAVE_AGAIN, Content, Unusable
+from peterlin.meshes.seams import backed_by_fluid
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,12 @@ def triangulate(content: Content) -> Triangulation:
     xyz = content.xyz[used]
     if not np.isfinite(xyz).all():
         raise Unusable(f"has coordinates that are not finite. {SAVE_AGAIN}")
-    size = np.ptp(xyz[:, :2], axis=0).max()
-    if np.ptp(xyz[:, 2]) > 1e-10 * size:
-        raise Unusable(checks.THREE_DIMENSIONS)
+    xy = _in_plane(xyz)
+    size = np.ptp(xy, axis=0).max()
 
     # Rounded, because a text file loses the last bit of a coordinate.
-    order = np.lexsort(np.round(xyz[:, :2] / (size or 1), 11).T)
-    points, number = np.ascontiguousarray(xyz[order, :2]), np.full(len(content.xyz), -1)
+    order = np.lexsort(np.round(xy / (size or 1), 11).T)
+    points, number = np.ascontiguousarray(xy[order]), np.full(len(content.xyz), -1)
     number[used[order]] = np.arange(len(used))
     # Format 2.2 repeats an element for each group it is in.
     triangles = np.unique(np.sort(number[content.triangles], axis=1), axis=0)
@@ -46,6 +47,8 @@ def triangulate(content: Content) -> Triangulation:
         raise Unusable("has overlapping cells. In Gmsh, join the surfaces with BooleanFragments.")
     edges = {tag: np.unique(np.sort(number[ends], axis=1), axis=0) for tag, ends in content.edges.items() if len(ends)}
     _check_curves(edges, sides, content.names)
+    tagged = {tuple(side) for ends in edges.values() for side in ends.tolist()}
+    _check_seams(points, triangles, set(map(tuple, sides[uses == 1].tolist())) - tagged)
 
     corners = None
     if links := [link for nodes in content.periodic if len(link := number[nodes][(number[nodes] >= 0).all(axis=1)])]:
@@ -58,6 +61,26 @@ def triangulate(content: Content) -> Triangulation:
     if (pieces := connected_components(incidence @ incidence.T)[0]) > 1:
         raise Unusable(f"is in {pieces} separate pieces. In Gmsh, join them with Coherence or BooleanFragments.")
     return Triangulation(points, triangles, edges, content.names, corners)
+
+
+def _in_plane(xyz: np.ndarray) -> np.ndarray:
+    """The two coordinates that vary, in their order: (x, y), (x, z) or (y, z)."""
+    extents = np.ptp(xyz, axis=0)
+    for across in (2, 1, 0):
+        if extents[across] <= 1e-10 * extents.max():
+            return np.delete(xyz, across, axis=1)
+    raise Unusable(checks.THREE_DIMENSIONS)
+
+
+def _check_seams(points: np.ndarray, triangles: np.ndarray, untagged: set[tuple[int, ...]]) -> None:
+    """``untagged`` has the sides on the boundary that are in no Physical Curve."""
+    vertices = points[triangles]
+    ends = np.sort(facet_ends(triangles), axis=2).reshape(-1, 2)
+    chosen = np.array([tuple(side) in untagged for side in ends.tolist()]).reshape(-1, 3)
+    normals, lengths = facet_normals(vertices)
+    middles = facet_ends(vertices).mean(axis=2)[chosen]
+    if (backed := backed_by_fluid(vertices, middles, (normals * lengths[..., None])[chosen])).any():
+        raise Unusable(checks.seam_at(middles[backed][0]))
 
 
 def _sides(triangles: np.ndarray) -> np.ndarray:

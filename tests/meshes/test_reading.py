@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 from helpers import SQUARE, from_geo, on_two_ranks
 
-from peterlin import InputError, Outflow, Problem, Simulation, Wall, example2, read_mesh
+from peterlin import InputError, Outflow, PeterlinWarning, Problem, Simulation, Wall, example2, read_mesh
 from peterlin.cli.main import main
 
 NAME = "entrée 入口"
 
 
-def save(path="mesh.msh", *, version=4.1, binary=False, groups=(1, 2), clockwise=False, solid=False, options=()):
+def save(
+    path="mesh.msh", *, version=4.1, binary=False, groups=(1, 2), clockwise=False, solid=False, options=(), parts=0
+):
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:
         settings = {"General.Terminal": 0, "Mesh.MshFileVersion": version, "Mesh.Binary": binary}
@@ -33,6 +35,8 @@ def save(path="mesh.msh", *, version=4.1, binary=False, groups=(1, 2), clockwise
         gmsh.model.mesh.generate(3 if solid else 2)
         if clockwise:
             gmsh.model.mesh.reverse()
+        if parts:
+            gmsh.model.mesh.partition(parts)
         gmsh.write(str(path))
     finally:
         gmsh.finalize()
@@ -62,6 +66,7 @@ def reference(tmp_path_factory):
     return energy(save(tmp_path_factory.mktemp("mesh") / "mesh.msh"))
 
 
+BINARY = {"version": 2.2, "binary": True}
 SAVED = {
     "2.2": lambda: save(version=2.2),
     "2.2 binary": lambda: save(version=2.2, binary=True),
@@ -77,6 +82,10 @@ SAVED = {
     "2.2 parametric": lambda: save(version=2.2, options={"Mesh.SaveParametric": 1}),
     "converted": lambda: converted(binary=False),
     "converted, binary": lambda: converted(binary=True),
+    "2.2 binary, ghost cells": lambda: save(**BINARY, parts=3, options={"Mesh.PartitionCreateGhostCells": 1}),
+    "2.2 binary, partitions": lambda: save(**BINARY, parts=3, options={"Mesh.PartitionOldStyleMsh2": 0}),
+    "2.2 binary, from node 100": lambda: save(**BINARY, options={"Mesh.FirstNodeTag": 100}),
+    "padded names": lambda: edited(lambda text: text.replace(NAME.encode(), NAME.encode() + 60 * b" ")),
     "no groups": lambda: save(groups=()),
     "2.2 no groups": lambda: save(groups=(), version=2.2),
 }
@@ -154,6 +163,38 @@ def test_names_survive_refinement():
 def test_a_name_that_was_lost_gets_the_cause(mesh, cause):
     with pytest.raises(InputError, match=cause):
         Problem(mesh(), nu=1, eps=1, boundaries={NAME: Wall()})
+
+
+@pytest.mark.parametrize("turns", ["{1, 0, 0}", "{1, 1, 1}"])
+def test_another_coordinate_plane_and_other_units(turns):
+    angle = "Pi/2" if turns == "{1, 0, 0}" else "2*Pi/3"
+    path = from_geo(SQUARE + f"Rotate{{{turns}, {{0, 0, 0}}, {angle}}}{{Surface{{1}};}}")
+    refined = fd.MeshHierarchy(read_mesh(path, scale=1e-3), 1)[-1]
+    assert refined.coordinates.dat.data_ro.max(axis=0) == pytest.approx([2e-3, 1e-3])
+    with pytest.raises(InputError, match="scale must be"):
+        read_mesh(path, scale=0)
+
+
+SEAM = """Point(1) = {0, 0, 0}; Point(2) = {2, 0, 0}; Point(3) = {2, 0.5, 0}; Point(4) = {1, 0.5, 0};
+Point(5) = {0, 0.5, 0}; Point(6) = {0, 1, 0}; Point(7) = {1, 1, 0}; Point(8) = {2, 1, 0};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 5}; Line(5) = {5, 1}; Line(6) = {5, 6};
+Line(7) = {6, 7}; Line(8) = {7, 4}; Line(9) = {7, 8}; Line(10) = {8, 3}; Line(11) = {4, 7};
+Curve Loop(1) = {1:5}; Curve Loop(2) = {6, 7, 8, 4}; Curve Loop(3) = {11, 9, 10, 3};
+Plane Surface(1) = {1}; Plane Surface(2) = {2}; Plane Surface(3) = {3}; Mesh.MeshSizeMax = 0.15;
+Physical Surface("fluid") = {1:3};
+"""
+
+
+@pytest.mark.parametrize("nodes", ["", "Transfinite Curve{11} = 8;"], ids=["matching", "not matching"])
+def test_a_seam_is_named_with_its_cure_unless_it_is_meant_as_a_wall(nodes):
+    for read in (read_mesh, lambda path: Problem(fd.Mesh(str(path)), nu=1, eps=1)):
+        with pytest.raises(InputError, match=r"seam near \(1, .*Coherence"):
+            read(from_geo(SEAM + nodes))
+    Problem(read_mesh(from_geo(SEAM + "Coherence;")), nu=1, eps=1)
+    slit = read_mesh(from_geo(SEAM + nodes + 'Physical Curve("slit") = {8, 11};'))
+    with pytest.warns(PeterlinWarning, match="fluid on both sides.*Coherence"):
+        Problem(slit, nu=1, eps=1)
+    Problem(slit, nu=1, eps=1, boundaries={"slit": Wall()})
 
 
 def test_format_2_needs_no_gmsh(monkeypatch):
