@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from peterlin.problem.boundaries import Outflow, Pressure, Symmetry, Velocity, Wall
     from peterlin.problem.examples import example1, example2
     from peterlin.problem.problem import Exact, Problem
+    from peterlin.problem.tables import piecewise_linear
     from peterlin.render.plot import plot
     from peterlin.simulation.simulation import Simulation
     from peterlin.simulation.steady import Steady
@@ -45,6 +46,7 @@ __all__ = [
     "Wall",
     "example1",
     "example2",
+    "piecewise_linear",
     "plot",
     "read_mesh",
 ]
@@ -61,6 +63,7 @@ _MODULES = {
     "problem.boundaries": ("Outflow", "Pressure", "Symmetry", "Velocity", "Wall"),
     "problem.examples": ("example1", "example2"),
     "problem.problem": ("Exact", "Problem"),
+    "problem.tables": ("piecewise_linear",),
     "render.plot": ("plot",),
     "simulation.simulation": ("Simulation",),
     "simulation.steady": ("Steady",),

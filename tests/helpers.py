@@ -10,7 +10,7 @@ import gmsh
 import numpy as np
 import pytest
 
-from peterlin import PTT, FeneCR, FeneP, Giesekus, OldroydB
+from peterlin import PTT, FeneCR, FeneP, Giesekus, OldroydB, Outflow, Pressure, Problem, Velocity
 
 ROOT = Path(__file__).parents[1]
 PETERLIN = [sys.executable, "-m", "peterlin"]
@@ -102,3 +102,21 @@ def on_two_ranks(script):
 
 def rates(coarse, fine):
     return {name: np.log2(coarse[name] / fine[name]) for name in coarse}
+
+
+def newtonian(viscosity=1, density=0):
+    return OldroydB(solvent_viscosity=viscosity, polymer_viscosity=0, relaxation_time=0, density=density)
+
+
+def channel(fluid, speed=1, n=3, **options):
+    """A parabola of this top speed enters the unit square. With a viscosity of 1 the force on a wall is 4 times it."""
+    mesh = fd.UnitSquareMesh(n, n)
+    y = fd.SpatialCoordinate(mesh)[1]
+    inlet = Velocity(fd.as_vector([speed * 4 * y * (1 - y), 0]), options.pop("C", None))
+    return Problem(mesh, fluid=fluid, boundaries={LEFT: inlet, RIGHT: Outflow()}, **options)
+
+
+def couette(fluid, speed=1, **options):
+    """The force on the bottom is the shear stress."""
+    boundaries = {LEFT: Pressure(0), RIGHT: Pressure(0), TOP: Velocity([speed, 0])}
+    return Problem(fd.UnitSquareMesh(3, 3), fluid=fluid, boundaries=boundaries, **options)

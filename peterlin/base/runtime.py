@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from peterlin.base.errors import InputError, PeterlinWarning, RunError
 
 if TYPE_CHECKING:
+    import numpy as np
     from mpi4py import MPI
 
 T = TypeVar("T")
@@ -83,6 +84,11 @@ def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
 
 def everywhere(comm: MPI.Comm, condition: object) -> bool:
     return all(comm.allgather(bool(condition)))
+
+
+def largest(comm: MPI.Comm, values: np.ndarray) -> float:
+    """The largest of the ``values`` of all ranks, or 0 if that is larger."""
+    return max(comm.allgather(float(values.max(initial=0))))
 
 
 def warn(comm: MPI.Comm, message: str) -> None:

@@ -6,6 +6,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from inspect import get_annotations
 from numbers import Real
@@ -16,6 +17,18 @@ import numpy as np
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError, check_choice, plain
+
+
+def _is_data(name: str, value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return name not in ("_made_with", "_copied_as") and all(_is_data(name, entry) for entry in value)
+    return isinstance(plain(value), Real | str | np.ndarray)
+
+
+def _comparable(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_comparable(entry) for entry in value]
+    return value.tolist() if isinstance(value, np.ndarray) else plain(value)
 
 
 @dataclass_transform(kw_only_default=True)
@@ -73,25 +86,44 @@ class Fluid(ABC):
         values = {name: plain(value) for name, value in vars(self).items()}
         return {name: float(v) for name, v in values.items() if isinstance(v, Real) and not isinstance(v, bool)}
 
+    @property
+    def elastic_viscosity(self) -> float:
+        """The viscosity of a stress that vanishes at rest: ηp. A stress that does not shows its own."""
+        return 0.0
+
+    @property
+    def attributes(self) -> dict[str, object]:
+        """The numbers, switches, words and lists of them that it holds, as plain values that can be compared."""
+        return {name: _comparable(value) for name, value in vars(self).items() if _is_data(name, value)}
+
     def replace(self, **changes: float) -> Self:
         """Made anew, so that it is checked, and what a subclass derives from its arguments follows them."""
         for name in changes:
             check_choice(f"a parameter of {type(self).__name__}", name, self.parameters)
         arguments, keywords = vars(self)["_made_with"]
+        as_made = type(self)(*arguments, **keywords).attributes
+        assigned = {name: vars(self)[name] for name, value in self.attributes.items() if as_made.get(name) != value}
+        objects = {name: getattr(self, name, value) for name, value in keywords.items() if name not in self.attributes}
+        # An attribute that the class knows nothing of, such as a label, is carried along.
+        added = {name: assigned.pop(name) for name in list(assigned) if name not in as_made}
         try:
-            return type(self)(*arguments, **{name: getattr(self, name, v) for name, v in keywords.items()} | changes)
+            fluid = type(self)(*arguments, **keywords | objects | assigned | changes)
         except TypeError as error:
-            raise InputError(
-                f"{', '.join(changes)} can change only as keyword arguments of the fluid: {error}"
-            ) from None
+            names = ", ".join(assigned | changes)
+            raise InputError(f"{names} can change only as keyword arguments of the fluid: {error}") from None
+        vars(fluid).update(added)
+        return fluid
 
-    def with_constants(self) -> Self:
-        symbolic = copy.copy(self)
-        vars(symbolic).update({name: fd.Constant(value) for name, value in self.parameters.items()})
+    def with_constants(self, names: Iterable[str] | None = None) -> Self:
+        """A copy in which the parameters ``names``, or else all, are Constants."""
+        symbolic, parameters = copy.copy(self), self.parameters
+        vars(symbolic).update(
+            {name: fd.Constant(parameters[name]) for name in (parameters if names is None else names)}
+        )
         return symbolic
 
     def steady_shear(self, shear_rates: float | np.ndarray) -> dict[str, np.ndarray]:
         """What a rheometer measures: ``viscosity``, ``shear_stress``, ``N1`` and ``N2``; and the 2 x 2 ``C``."""
         from peterlin.fluids.shear import rheometer
 
-        return rheometer(self, shear_rates)
+        return rheometer(self.replace(), shear_rates)

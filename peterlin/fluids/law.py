@@ -4,7 +4,6 @@ from functools import cached_property
 
 import firedrake as fd
 import numpy as np
-import ufl
 from mpi4py import MPI
 from ufl import as_vector
 from ufl.core.expr import Expr
@@ -13,22 +12,24 @@ from peterlin.arrays.invariants import least_eigenvalue
 from peterlin.base.errors import InputError
 from peterlin.fluids.conformation import Direct, Logarithmic
 from peterlin.fluids.fluid import Fluid
+from peterlin.fluids.symbolic import SymbolicFluid
 from peterlin.fluids.tensors import components, embedded, plane, symmetric
 from peterlin.pointwise.function import PointFunction
 
-# C11, C12 and C22 with nothing special about them, and a trace that every bound allows.
-SAMPLE = np.array([1.11, 0.23, 0.71])
-
 
 class Law:
-    """``fluid`` is the one last assigned. ``elastic`` is 0 where C never leaves its rest, and 1 elsewhere."""
+    """``fluid`` is the one last assigned. ``elastic`` is 0 where C never leaves its rest, and 1 elsewhere.
+
+    ``memory`` is the fluid's own relaxation time, and ``time_scale`` a positive one even if that is 0.
+    """
 
     def __init__(self, fluid: Fluid, *, logarithmic: bool = False) -> None:
-        self.symbolic, self.logarithmic = fluid.equivalent().with_constants(), logarithmic
+        self._symbolic = SymbolicFluid(fluid.equivalent())
+        self.symbolic, self.logarithmic = self._symbolic.fluid, logarithmic
+        self.foreign_constants = self._symbolic.foreign_constants
         self.density, self.viscosity, self.diffusion, self.elastic = (fd.Constant(0.0) for _ in range(4))
+        self.polymer_viscosity, self.memory = fd.Constant(0.0), fd.Constant(0.0)
         self.dimension = len(fluid.rest)
-        self._sample = fd.Constant(fluid.rest)
-        self._literals = _literals(self._laws())
         self.assign(fluid)
         self.size = 4 if self.dimension == 3 and self._C33_moves() else 3
         bound = self.symbolic.max_trace
@@ -37,22 +38,37 @@ class Law:
         # The paper's step takes any symmetric C, such as 0. A polymer's is positive definite.
         self.has_range = logarithmic or self.dimension == 3
 
+    def check(self, fluid: Fluid) -> None:
+        """Refuse a fluid of this model whose laws are not these, with other values of the Constants."""
+        self._symbolic.check(fluid.equivalent())
+
     def assign(self, fluid: Fluid) -> None:
-        self.fluid, equivalent = fluid, fluid.equivalent()
-        for name, value in equivalent.parameters.items():
-            getattr(self.symbolic, name).assign(value)
+        equivalent = fluid.equivalent()
+        self._symbolic.assign(equivalent)
+        self.fluid = fluid
         for constant, value in zip(
             (self.density, self.viscosity, self.diffusion), equivalent.coefficients, strict=True
         ):
             constant.assign(value)
         self.elastic.assign(float(fluid.time_scale > 0))
+        self.memory.assign(fluid.time_scale)
+        self.polymer_viscosity.assign(equivalent.elastic_viscosity)
         self.time_scale = equivalent.time_scale
         vars(self).pop("modulus", None)
-        if _literals(self._laws()) != self._literals:
-            raise InputError(
-                f"{type(fluid).__name__} turns a parameter into a plain number, so that it cannot change. "
-                "Write stress and relaxation with UFL's functions, such as ufl.exp for math.exp."
-            )
+
+    @property
+    def forgets(self) -> bool:
+        """Whether every small disturbance of the rest state relaxes. If not, a steady state depends on its history."""
+        rest = np.append(self._rest, 1)[:4]
+        slopes = self._symbolic.laws.interpreted(rest, jacobian=True)[1, : self.size, : self.size]
+        if not np.isfinite(slopes).all():
+            return True
+        return bool(np.linalg.svd(slopes, compute_uv=False)[-1] * self.time_scale > 1e-9)
+
+    def is_finite_at(self, c: np.ndarray) -> bool:
+        """Whether the stress and the relaxation are finite for all of ``c`` (point, component)."""
+        C = PointFunction(lambda c: components(self.form.tensor(c), 4), self.size).interpreted(c)
+        return bool(np.isfinite(self._symbolic.laws.interpreted(C)).all())
 
     @property
     def resting(self) -> np.ndarray:
@@ -134,22 +150,5 @@ class Law:
         return PointFunction(lambda c: self.symbolic.relaxation(embedded(symmetric(c), c[3]))[2, 2], 4)
 
     def _C33_moves(self) -> bool:
-        """Whether R33 can differ from 0 where C33 = 1. Tried with odd parameters, since 0 would hide a term."""
-        for number, (name, value) in enumerate(self.fluid.equivalent().parameters.items()):
-            getattr(self.symbolic, name).assign(value or 0.1 + number / 100)
-        moved = self._R33(np.append(SAMPLE, 1)) * self.fluid.equivalent().time_scale
-        self.assign(self.fluid)
-        return not abs(moved) < 1e-13
-
-    def _laws(self) -> tuple[Expr, Expr]:
-        laws = self.symbolic.stress(self._sample), self.symbolic.relaxation(self._sample)
-        for name, law in zip(("stress", "relaxation"), laws, strict=True):
-            if getattr(law, "ufl_shape", None) != self._sample.ufl_shape:
-                size = f"{self.dimension} x {self.dimension}"
-                raise InputError(f"{type(self.symbolic).__name__}.{name}(C) must give a {size} UFL tensor, as C is")
-        return laws
-
-
-def _literals(laws: tuple[Expr, Expr]) -> set[float]:
-    terminals = (t for law in laws for t in ufl.corealg.traversal.traverse_unique_terminals(law))
-    return {terminal.value() for terminal in terminals if isinstance(terminal, ufl.classes.ScalarValue)}
+        """Whether R33 can differ from 0 where C33 = 1, for any state and any values of the parameters."""
+        return not PointFunction(lambda c: self.symbolic.relaxation(embedded(symmetric(c), 1))[2, 2], 3).is_zero()

@@ -38,6 +38,10 @@ class Polymer(Fluid):
         """G = ηp/λ."""
         return self.polymer_viscosity / self.relaxation_time
 
+    @property
+    def elastic_viscosity(self) -> float:
+        return self.polymer_viscosity
+
     def energy(self, C: Expr) -> Expr:
         return tr(self.stress(C)) / 2
 

@@ -54,6 +54,15 @@ def facet_rule(degree: int) -> Rule:
     return points.reshape(-1, 2), np.tile(weights / 2, 3)
 
 
+@cache
+def gauss_derivative(count: int) -> np.ndarray:
+    """The matrix from a polynomial's values at ``count`` Gauss points of [0, 1] to its derivatives there."""
+    legendre = np.polynomial.legendre
+    points = legendre.leggauss(count)[0]
+    slopes = legendre.legval(points, legendre.legder(np.eye(count))).T
+    return 2 * slopes @ np.linalg.inv(legendre.legvander(points, count - 1))
+
+
 def mean_rule(space: Space) -> Rule:
     """Exact for a product of two functions in ``space``: on the cell or, for a trace space, on each facet."""
     return (facet_rule if is_trace(space) else cell_rule)(2 * _element(space).degree())

@@ -3,6 +3,7 @@
 Format 1 holds the mesh, the functions u, u_old, p, c and c_old, and on the group /peterlin the attributes
 ``format_version`` and ``description``. Facet fields are not needed: they follow from the others.
 c is the components of C. Format 2 is the same but for c, which is what ``Description.unknown`` says.
+Format 3 has the same fields. Its description knows the problem by other fingerprints, and has ``swept``.
 """
 
 import json
@@ -19,18 +20,17 @@ from mpi4py import MPI
 from peterlin.base.errors import InputError
 from peterlin.base.files import publish
 from peterlin.base.runtime import on_root
-from peterlin.meshes.transfer import transfer
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 GROUP = "/peterlin"
 
 
 @dataclass(frozen=True)
 class Description:
-    """``parameters`` must be the same for a run to resume; see ``run_parameters``.
+    """``parameters`` must be the same for a run to resume.
 
     ``unknown`` has the ``dimension`` of the fluid's C, whether c is ``logarithmic``, and the fluid's ``max_trace``.
-    A solution of a sweep has the ``fluid`` parameters that it is for.
+    A solution of a sweep has the ``fluid`` parameters that it is for, and those of the problem as ``swept``.
     """
 
     step: int
@@ -40,22 +40,36 @@ class Description:
     mesh_name: str
     unknown: dict[str, Any]
     fluid: dict[str, float]
+    swept: dict[str, float]
+    version: int = FORMAT_VERSION
 
     def check_matches(self, parameters: dict[str, Any], cure: str = "") -> None:
-        differences = [
-            f"{name} was {old} and is now {parameters.get(name)}" if np.ndim(old) == 0 else f"{name} is not the same"
-            for name, old in self.parameters.items()
-            if not _same(old, parameters.get(name))
-        ]
+        # Of what is new, an older format can be known to lack the boundary data alone.
+        added = [name for name in parameters if self.version >= 3 or " on boundary " in name]
+        differences = []
+        for name in dict.fromkeys([*self.parameters, *added]):
+            old, new = self.parameters.get(name), parameters.get(name)
+            if _same(old, new):
+                continue
+            if old is None or new is None:
+                differences.append(f"{name} is {'new' if old is None else 'gone'}")
+            elif isinstance(old, list):
+                differences.append(f"{name} is not the same")
+            else:
+                differences.append(f"{name} was {old} and is now {new}")
         if differences:
             raise InputError(f"cannot resume with other parameters: {'; '.join(differences)}{cure}")
 
 
 def _same(old: Any, new: Any) -> bool:
-    """Equal up to the round-off that another number of ranks brings."""
-    if np.asarray(old).dtype.kind != "f" or np.asarray(new).dtype.kind != "f" or np.shape(old) != np.shape(new):
+    """Equal up to the round-off that another number of ranks brings. A list of lists is compared row by row."""
+    if isinstance(old, list) and isinstance(new, list) and len(old) != len(new):
+        return False
+    if isinstance(old, list) and isinstance(new, list) and any(isinstance(row, list) for row in old):
+        return all(map(_same, old, new))
+    if np.asarray(old).dtype.kind != "f" or np.asarray(new).dtype.kind != "f":
         return bool(old == new)
-    return bool(np.linalg.norm(np.subtract(old, new)) <= 1e-11 * np.linalg.norm(old))
+    return bool(np.abs(np.subtract(old, new)).max(initial=0) <= 1e-10 * np.abs(old).max(initial=0))
 
 
 def save(path: Path, functions: Sequence[fd.Function], description: Description) -> None:
@@ -81,7 +95,7 @@ def describe(path: Path) -> Description:
     if version > FORMAT_VERSION:
         raise InputError(f"'{path}' has format {version} and this peterlin reads up to {FORMAT_VERSION}: upgrade it")
     since_format_1 = {"unknown": {"dimension": 2, "logarithmic": False, "max_trace": None}, "fluid": {}}
-    return Description(**since_format_1 | json.loads(description))
+    return Description(**since_format_1 | {"swept": {}} | json.loads(description) | {"version": int(version)})
 
 
 def read(path: Path, names: Sequence[str], description: Description, comm: MPI.Comm) -> list[fd.Function]:
@@ -89,9 +103,3 @@ def read(path: Path, names: Sequence[str], description: Description, comm: MPI.C
     with fd.CheckpointFile(str(path), "r", comm=comm) as file:
         mesh = file.load_mesh(description.mesh_name)
         return [file.load_function(mesh, name) for name in names]
-
-
-def load(path: Path, functions: Sequence[fd.Function], description: Description) -> None:
-    stored = read(path, [function.name() for function in functions], description, functions[0].comm)
-    for source, target in zip(stored, functions, strict=True):
-        transfer(source, target, f"'{path}'")

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from functools import cached_property
 
+import firedrake as fd
 import numpy as np
 from scipy.sparse import csr_array
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
-from peterlin.pointwise.graph import Graph, Node, tangents
+from peterlin.pointwise.graph import Graph, Node, needed, tangents
+from peterlin.pointwise.inspection import evaluate, vanishes
 from peterlin.pointwise.kernel import Kernel, Table, identity
-from peterlin.pointwise.tracing import Component, Tracer, Variable
+from peterlin.pointwise.tracing import Component, Parameter, Tracer, Variable
 
 
 class PointFunction:
@@ -37,14 +39,35 @@ class PointFunction:
         """As the value, with one more axis for the component of the argument."""
         return self._derivatives(arguments).reshape(*arguments.shape[:-1], *self._shape, len(self._inputs))
 
+    def interpreted(self, arguments: np.ndarray, *, jacobian: bool = False) -> np.ndarray:
+        """The value or the Jacobian, with nothing compiled. That is the quicker for a few points, and once."""
+        outputs = self._slopes if jacobian else self._outputs
+        values = evaluate(outputs, dict(zip(self._inputs, np.moveaxis(arguments, -1, 0), strict=True)))
+        points = arguments.shape[:-1]
+        stacked = np.stack([np.broadcast_to(value, points) for value in values], axis=-1)
+        return stacked.reshape(points + self._shape + (len(self._inputs),) * jacobian)
+
+    def is_zero(self) -> bool:
+        """Whether its expression shows it to be 0, for all arguments and all values of its Constants."""
+        return all(output is output.graph.zero or vanishes(output) for output in self._outputs)
+
+    @property
+    def constants(self) -> list[fd.Constant]:
+        leaves = (node.value for node in needed(self._outputs))
+        return list(dict.fromkeys(leaf.constant for leaf in leaves if isinstance(leaf, Parameter)))
+
+    @cached_property
+    def _slopes(self) -> list[Node]:
+        columns = tangents(self._outputs, ({node: node.graph.one} for node in self._inputs))
+        return [entry for row in zip(*columns, strict=True) for entry in row]
+
     @cached_property
     def _value(self) -> Callable[[np.ndarray], np.ndarray]:
         return self._compile(self._outputs)
 
     @cached_property
     def _derivatives(self) -> Callable[[np.ndarray], np.ndarray]:
-        columns = tangents(self._outputs, ({node: node.graph.one} for node in self._inputs))
-        return self._compile([entry for row in zip(*columns, strict=True) for entry in row])
+        return self._compile(self._slopes)
 
     def _compile(self, outputs: list[Node]) -> Callable[[np.ndarray], np.ndarray]:
         kernel, size = Kernel(outputs), len(self._inputs)

@@ -7,6 +7,10 @@ the law is differentiated once, as a function of the few numbers that meet at a 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import pi, sqrt
+from sys import float_info
+
+# What stands for 0 under a root. It is below any round-off, and its negative powers do not overflow.
+ALMOST_ZERO = 1e-120
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -59,7 +63,8 @@ class Graph:
         return node
 
     def number(self, value: float) -> Node:
-        return self.apply("number", value=float(value))
+        """An infinite one becomes the largest there is, since the compiler is told that all are finite."""
+        return self.apply("number", value=min(max(float(value), -float_info.max), float_info.max))
 
     def input(self, key: Hashable) -> Node:
         return self.apply("input", value=key)
@@ -67,10 +72,14 @@ class Graph:
     def select(self, condition: Node, yes: Node, no: Node) -> Node:
         return yes if yes is no else self.apply("select", condition, yes, no)
 
+    def off_zero(self, node: Node) -> Node:
+        """For the argument of a root. A law such as |C − I| (C − I) then has its limit at rest, and a finite slope."""
+        return self.select(self.apply("==", node, self.zero), self.number(ALMOST_ZERO), node)
+
     def power(self, base: Node, exponent: Node) -> Node:
         count = exponent.value
         if not (isinstance(count, float) and count.is_integer() and abs(count) <= 8):
-            return self.apply("pow", base, exponent)
+            return self.apply("pow", self.off_zero(base), exponent)
         product = self.one
         for _ in range(abs(int(count))):
             product *= base

@@ -52,10 +52,13 @@ class Kernel:
         self._run = _compiled(template.substitute(inputs=len(self.inputs), outputs=len(outputs), law="\n".join(lines)))
         self.output_count = len(outputs)
 
+    def parameter_values(self) -> np.ndarray:
+        return np.array([constant.values()[entry] for constant, entry in self._parameters], dtype=float)
+
     def run(self, points: int, spread: Table, values: np.ndarray, collect: Table, result: np.ndarray) -> None:
         """Add to each row of ``result`` what kernel.c makes of the same row of ``values``."""
         assert values.flags.c_contiguous and result.flags.c_contiguous and len(values) <= len(result)
-        parameters = np.array([constant.values()[entry] for constant, entry in self._parameters], dtype=float)
+        parameters = self.parameter_values()
         arguments: list[int] = [len(values), points, parameters.ctypes.data]
         for table, array in ((spread, values), (collect, result)):
             arguments += [table.pointers.ctypes.data, len(table.used), table.used.ctypes.data]

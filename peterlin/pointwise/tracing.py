@@ -57,6 +57,8 @@ class Tracer:
                 return self._graph.input(Parameter(e, int(np.ravel_multi_index(component, e.ufl_shape))))
             case classes.Zero():
                 return self._graph.zero
+            case classes.ScalarValue() if np.isnan(e.value()):
+                raise InputError("the law of the fluid holds a NaN")
             case classes.ScalarValue():
                 return self._graph.number(e.value())
             case classes.Identity():
@@ -98,6 +100,8 @@ class Tracer:
                 return a / b
             case "Power":
                 return graph.power(a, b)
+            case "Sqrt":
+                return graph.apply("sqrt", graph.off_zero(a))
             case "MaxValue" | "MinValue":
                 return graph.select(graph.apply(">" if name == "MaxValue" else "<", a, b), a, b)
             case "NotCondition":

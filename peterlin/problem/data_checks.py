@@ -6,7 +6,9 @@ from ufl import Measure, as_vector, inner
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
-from peterlin.problem.expressions import flattened
+from peterlin.base.runtime import warn
+from peterlin.problem.expressions import flattened, terminals
+from peterlin.problem.parameters import constants_at_zero
 from peterlin.problem.problem import Problem
 
 
@@ -25,6 +27,27 @@ def check_data(problem: Problem) -> None:
     for tag, condition in problem.boundaries.items():
         if (C := getattr(condition, "C", None)) is not None:
             _check_symmetric(f"C on boundary {problem.tags.describe(tag)}", C, ds(tag))
+
+
+def warn_of_frozen_time(problem: Problem) -> None:
+    """Tell those whose data seems meant to vary in time, and cannot. An exact solution may well be steady."""
+    if problem.exact is not None:
+        return
+    comm, known = problem.mesh.comm, [problem.time, *problem.parameters.values()]
+    for name, value in problem.data.items():
+        if any(constant not in known for constant in constants_at_zero(value)):
+            warn(
+                comm,
+                f"{name} depends on a Constant that is 0, and stays so. If that is the time, give it to the Problem "
+                "as time=. If it is meant to stay, name it in parameters=.",
+            )
+            return
+    if problem.is_timed and problem.time not in [*problem.leaves(), *terminals(problem.u0, problem.C0)]:
+        warn(
+            comm,
+            "nothing in the problem depends on its time=. Python's and NumPy's functions, such as np.interp and "
+            "math.sin, take a Constant's value once. Use UFL's, and piecewise_linear(t, times, values) for a table.",
+        )
 
 
 def not_finite(name: str) -> InputError:

@@ -26,6 +26,11 @@ def expression(
 ) -> Expr:
     """Numbers become Constants, which share kernels. What is ``movable`` may come from another mesh."""
     wanted = " or ".join(SHAPE_NAMES[shape] for shape in shapes)
+    if callable(value) and not isinstance(value, Expr):
+        raise InputError(
+            f"{name} must be {wanted} in UFL, not a Python function. Write it with the Constant that you give the "
+            "Problem as time=, or take it from a table with piecewise_linear(t, times, values)."
+        )
     try:
         if isinstance(value, ufl.classes.Zero):
             result = fd.Constant(np.zeros(value.ufl_shape))
@@ -39,11 +44,18 @@ def expression(
         raise InputError(f"{name} must be {wanted}, in UFL or numbers, not {value!r}") from error
     if result.ufl_shape not in shapes:
         raise InputError(f"{name} must be {wanted}, but its shape is {result.ufl_shape}")
+    if movable:
+        result = exact_form(result)
     if movable and _is_foreign(result, mesh):
         result = moved(result, mesh, name)
     if _is_foreign(result, mesh):
         raise InputError(f"{name} is defined on another mesh than the problem's")
     return result
+
+
+def exact_form(value: Expr) -> Expr:
+    """A flow's C as the exponential that it is, and so positive, in place of the polynomials that stand for it."""
+    return getattr(value, "stands_for", value)
 
 
 def _is_foreign(value: Expr, mesh: fd.MeshGeometry) -> bool:
@@ -62,15 +74,20 @@ def anchored(value: Expr, mesh: fd.MeshGeometry) -> Expr:
     )
 
 
+def terminals(*expressions: Expr) -> list[Expr]:
+    """The leaves of the ``expressions``, each once."""
+    found = (leaf for e in expressions for leaf in ufl.corealg.traversal.traverse_unique_terminals(e))
+    return list(dict.fromkeys(found))
+
+
 class Watch:
     """Tells whether expressions can have changed, so that steady data is evaluated once."""
 
     def __init__(self, *expressions: Expr) -> None:
-        terminals = [t for e in expressions for t in ufl.corealg.traversal.traverse_unique_terminals(e)]
-        self._constants = [t for t in terminals if isinstance(t, fd.Constant)]
-        self._has_functions = any(isinstance(t, fd.Function) for t in terminals)
-        self._values: list[bytes] | None = None
+        leaves = terminals(*expressions)
+        self._constants = [leaf for leaf in leaves if isinstance(leaf, fd.Constant)]
+        self._has_functions = any(isinstance(leaf, fd.Function) for leaf in leaves)
 
-    def changed(self) -> bool:
-        previous, self._values = self._values, [constant.values().tobytes() for constant in self._constants]
-        return self._has_functions or previous != self._values
+    def values(self) -> object:
+        """Something that equals the result of an earlier call only if nothing can have changed since."""
+        return object() if self._has_functions else [constant.values().tobytes() for constant in self._constants]

@@ -1,5 +1,6 @@
 """A fluid on a mesh, with its initial data, forcing and boundary conditions."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +14,15 @@ from ufl.core.expr import Expr
 from peterlin.base.errors import InputError
 from peterlin.fluids.fluid import Fluid
 from peterlin.fluids.peterlin import Peterlin
+from peterlin.fluids.symbolic import SymbolicFluid
 from peterlin.fluids.tensors import embedded, plane, stretching
 from peterlin.meshes.checks import check_mesh
+from peterlin.meshes.seams import check_seams
 from peterlin.meshes.tags import Tags
 from peterlin.problem.boundaries import Condition, Outflow, Pressure, attach
-from peterlin.problem.expressions import MATRIX, VECTOR, Data, anchored, expression
+from peterlin.problem.expressions import MATRIX, VECTOR, Data, anchored, expression, terminals
+from peterlin.problem.originals import Original
+from peterlin.problem.parameters import named_constants
 
 
 @dataclass(frozen=True)
@@ -59,8 +64,10 @@ class Problem:
         boundaries: Mapping[Any, Condition] | None = None,
         exact: Exact | None = None,
         time: fd.Constant | None = None,
+        parameters: Mapping[str, fd.Constant] | None = None,
     ) -> None:
         self.fluid = _chosen_fluid(fluid, nu, eps)
+        self.given_fluid = None if fluid is None else Original(fluid, lambda: fluid.attributes)
         check_mesh(mesh)
         self.mesh, self.tags = mesh, Tags(mesh)
         if time is not None and not (isinstance(time, fd.Constant) and time.ufl_shape == ()):
@@ -81,6 +88,9 @@ class Problem:
         self.f = expression("f", implied[2] if f is None else f, [VECTOR], mesh)
         self.F = expression("F", implied[3] if F is None else F, matrices, mesh)
         self.boundaries = attach({} if boundaries is None else boundaries, self.tags, matrices)
+        check_seams(self.tags, list(self.boundaries))
+        self.is_timed = time is not None
+        self.parameters = named_constants({} if parameters is None else parameters, self.fluid, self.time, self.leaves)
         # Settings that stand in for those a Simulation is not given. The paper's examples keep theirs here.
         self.defaults: dict[str, float] = {}
 
@@ -105,6 +115,33 @@ class Problem:
         """Whether the pressure is determined only up to a constant."""
         return not self.tags_with(Outflow, Pressure)
 
+    @property
+    def data(self) -> dict[str, Expr]:
+        """The forcing and the boundary data, by the names that messages give them."""
+        data = {"f": self.f, "F": self.F}
+        for tag, condition in self.boundaries.items():
+            for name, value in vars(condition).items():
+                if value is not None:
+                    data[f"{name} on boundary {self.tags.describe(tag)}"] = value
+        return data
+
+    def leaves(self) -> list[Expr]:
+        """All that the equations depend on through the data, and through Constants in the fluid's laws."""
+        return terminals(*self.data.values(), *SymbolicFluid(self.fluid.equivalent()).foreign_constants)
+
+    def state(self) -> dict[str, object]:
+        """What tells whether it has been changed."""
+        parts = self.data | {"the mesh": self.mesh, "time": self.time} | self.parameters
+        kinds = {tag: type(condition) for tag, condition in self.boundaries.items()}
+        fluid = {"the fluid": type(self.fluid), **self.fluid.attributes}
+        return {name: id(part) for name, part in parts.items()} | {"the boundaries": kinds} | fluid
+
+    def private_copy(self) -> "Problem":
+        """One that later changes of this one leave alone. It shares the mesh and the Constants."""
+        private = copy.copy(self)
+        private.fluid, private.boundaries = self.fluid.replace(), dict(self.boundaries)
+        return private
+
     def tags_with(self, *kinds: type) -> list[int]:
         return [tag for tag, condition in self.boundaries.items() if isinstance(condition, kinds)]
 
@@ -115,7 +152,7 @@ class Problem:
     def _forcing_of(self, exact: Exact) -> tuple[Expr, Expr]:
         """The f and F for which ``exact`` solves the equations."""
         u, p, C = (anchored(field, self.mesh) for field in (exact.u, exact.p, self.completed(exact.C)))
-        fluid = self.fluid.equivalent().with_constants()
+        fluid = SymbolicFluid(self.fluid.equivalent()).fluid
         density, viscosity, diffusion = map(fd.Constant, self.fluid.equivalent().coefficients)
         f = density * self._material(u, u) - viscosity * div(grad(u)) + grad(p) - div(plane(fluid.stress(C)))
         G = grad(u) if C.ufl_shape == MATRIX else embedded(grad(u), 0)

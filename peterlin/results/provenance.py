@@ -16,8 +16,11 @@ PACKAGE = Path(peterlin.__file__).parent
 NOT_THE_SOLVER = (
     *("base/", "cli/", "output/", "paper/", "render/", "studies/", "__init__.py", "__main__.py"),
     *(f"results/{name}.py" for name in ("pool", "provenance", "store")),
-    *(f"simulation/{name}.py" for name in ("compilation", "identity", "points", "recorder", "signals", "walls")),
-    *(f"simulation/{name}.py" for name in ("continuation", "start", "steady")),
+    *(
+        f"simulation/{name}.py"
+        for name in ("compilation", "identity", "old_identity", "points", "recorder", "signals", "walls")
+    ),
+    *(f"simulation/{name}.py" for name in ("continuation", "guard", "start", "steady", "tensor_fields")),
 )
 
 

@@ -46,15 +46,17 @@ class Projection:
             dx = fd.dx(mesh, degree=data_degree(space.ufl_element().degree()))
             self._moments = Assembled(inner(expression, fd.TestFunction(space)) / fd.CellVolume(mesh) * dx)
         self._inverse_mass = np.linalg.inv(reference_mass(space))
+        self._evaluated_for: object = None
         self._nodes = space.cell_node_map().values
 
     def update(self) -> fd.Function:
-        if self._watch.changed():
+        if (values := self._watch.values()) != self._evaluated_for:
             if self._moments is None:
                 self.function.dat.data_wo[:] = uniform_values(self._expression)
             else:
                 moments = self._moments.update().dat.data_ro[self._nodes]
                 self.function.dat.data_wo[self._nodes] = self._inverse_mass @ moments
+            self._evaluated_for = values
         return self.function
 
 

@@ -1,24 +1,35 @@
 """What the time loop asks of a discretisation."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
 from ufl import Form, as_vector
 from ufl.core.expr import Expr
 
-from peterlin.arrays.triangles import facet_normals
+from peterlin.arrays.triangles import facet_ends, facet_normals
 from peterlin.base.errors import RunError
 from peterlin.base.runtime import everywhere
 from peterlin.fluids.law import Law
 from peterlin.meshes.checks import cell_vertices
-from peterlin.meshes.sampling import Integrals, facet_rule, sample
+from peterlin.meshes.sampling import Integrals, facet_rule, gauss_derivative, sample
 from peterlin.problem.problem import Problem
 from peterlin.schemes.settings import Settings
 from peterlin.schemes.state import State
 from peterlin.solvers.options import UserOptions
 from peterlin.solvers.tabulation import Sampler
+
+
+class Miss(NamedTuple):
+    """By how much a solution misses a prescribed velocity, the speed that is prescribed there, and the place."""
+
+    size: float
+    speed: float
+    x: float
+    y: float
 
 
 class Scheme(ABC):
@@ -30,7 +41,6 @@ class Scheme(ABC):
     def __init__(self, problem: Problem, settings: Settings, law: Law, state: State) -> None:
         self.problem, self.settings, self.law, self.state = problem, settings, law, state
         self.options = UserOptions(settings.petsc_options, problem.mesh.comm)
-        self.penalties: dict[str, float] = {}
         self.integrals = Integrals(problem.mesh, settings.degree)
         # The constant that was taken from the pressure in the last step.
         self.pressure_shift = fd.Constant(0.0)
@@ -42,6 +52,24 @@ class Scheme(ABC):
     @property
     def time(self) -> float:
         return self.time_of(self.state.step)
+
+    @property
+    def penalty_values(self) -> dict[str, float | str]:
+        """α and β, if the scheme has them."""
+        return {}
+
+    def continue_from(self, stored: Mapping[str, object]) -> None:
+        """Take those defaults of a stored run, with the parameters ``stored``, that are no longer ours."""
+        return
+
+    def missed_velocity(self) -> Miss | None:
+        """Where the state misses a prescribed velocity by a wide margin, if it does."""
+        return None
+
+    @property
+    def knows_forces(self) -> bool:
+        """Whether ``forces()`` has nothing left to compute."""
+        return bool(self._forces)
 
     def time_of(self, step: float) -> float:
         """Rounded to 15 digits, so that 0.08 is not written as 0.08000000000000002."""
@@ -72,7 +100,10 @@ class Scheme(ABC):
         The last two are arrays (cell, facet, point), the values with one more axis.
         """
         cells, sampler, weights = self._boundary_sampler
-        return cells, sampler().reshape(*weights.shape, 3), weights
+        values = sampler().reshape(*weights.shape, 5)
+        vertices = cell_vertices(self.problem.mesh)[cells]
+        values[..., :2] -= float(self.law.viscosity) * _transposed_gradient(values[..., 3:], vertices)
+        return cells, values[..., :3], weights
 
     @property
     def boundary_rule(self) -> tuple[np.ndarray, np.ndarray]:
@@ -91,8 +122,8 @@ class Scheme(ABC):
         return function
 
     def pressure_level(self, p: Expr, q: Expr) -> Form:
-        """−p q/ηs at the centre of one cell. Being of rank one, it removes the free constant and changes no more."""
-        weight = fd.Constant(self.problem.pressure_is_free / float(self.law.viscosity))
+        """−p q/η at the centre of one cell. Being of rank one, it removes the free constant and changes no more."""
+        weight = fd.Constant(float(self.problem.pressure_is_free)) / (self.law.viscosity + self.law.polymer_viscosity)
         return -weight * self.one_cell * p * q * fd.dx(self.problem.mesh, degree=1)
 
     def _prepare_linear_step(self) -> None:
@@ -116,9 +147,9 @@ class Scheme(ABC):
     def _boundary_sampler(self) -> tuple[np.ndarray, Sampler, np.ndarray]:
         mesh, tags, (points, weights) = self.problem.mesh, self.problem.tags, self.boundary_rule
         cells = np.flatnonzero(tags.of_cells(tags.facets(tags.known)).any(axis=1))
-        traction, pressure = self._traction()
+        traction, pressure, velocity = self._traction()
         lengths = facet_normals(cell_vertices(mesh)[cells])[1]
-        sampler = Sampler(as_vector([*traction, pressure]), mesh, cells, points)
+        sampler = Sampler(as_vector([*traction, pressure, *velocity]), mesh, cells, points)
         return cells, sampler, lengths[..., None] * weights.reshape(3, -1)
 
     @abstractmethod
@@ -126,5 +157,18 @@ class Scheme(ABC):
         """The nodal values of the new u, p and c."""
 
     @abstractmethod
-    def _traction(self) -> tuple[Expr, Expr]:
-        """The force of the fluid on a unit length of a cell's facet, and the pressure in it."""
+    def _traction(self) -> tuple[Expr, Expr, Expr]:
+        """On a cell's facets: −(ηs∇u − pI + σ)n as the scheme has it, the pressure, and the velocity."""
+
+
+def _transposed_gradient(u: np.ndarray, vertices: np.ndarray) -> np.ndarray:
+    """(∇u)ᵀn, from ``u`` (cell, facet, Gauss point, component). It completes the traction's symmetric gradient.
+
+    As ∇·u = 0, it takes only the derivative along the facet. So it is exact where u is prescribed, and 0 on a wall.
+    """
+    normals, lengths = facet_normals(vertices)
+    ends = facet_ends(vertices)
+    tangents = (ends[:, :, 1] - ends[:, :, 0]) / lengths[..., None]
+    slopes = gauss_derivative(u.shape[2]) @ u / lengths[..., None, None]
+    n, t = normals[:, :, None], tangents[:, :, None]
+    return t * (n * slopes).sum(axis=3, keepdims=True) - n * (t * slopes).sum(axis=3, keepdims=True)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from peterlin.base.errors import InputError, check_choice, check_count, check_number, check_switch
 
 IMPLICIT = "hdg-implicit"
+# What stands for α or β where the penalty is the implicit scheme's own.
+LOCAL = "local"
 SCHEMES = ("hdg", "hdg-lifted", IMPLICIT, "fem", "hdg-central", "hdg-averaged", "fem-skew", "fem-supg")
 SOLVERS = ("auto", "monolithic")
 

@@ -1,13 +1,14 @@
 """Finding a way from one steady solution to another."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import firedrake as fd
 import numpy as np
 
 from peterlin.fluids.fluid import Fluid
 from peterlin.schemes.hdg.steady import SteadyHDG
+from peterlin.solvers.failure import Cause, SolveFailure
 
 # A point on the way only has to predict the next.
 LOOSE = 1e-4
@@ -18,21 +19,31 @@ MOST_ATTEMPTS = 200
 
 @dataclass(frozen=True)
 class Point:
-    """A fluid, and the share of the boundary data and the forcing that drives it."""
+    """A fluid, the values of the problem's own parameters, and the share of the data that drives the flow."""
 
     fluid: Fluid
+    data: dict[str, float]
     strength: float = 1.0
 
     @property
+    def parameters(self) -> dict[str, float]:
+        return self.fluid.parameters | self.data
+
+    @property
     def values(self) -> np.ndarray:
-        return np.array([*self.fluid.parameters.values(), self.strength])
+        return np.array([*self.parameters.values(), self.strength])
+
+    def changed(self, changes: Mapping[str, float]) -> "Point":
+        of_fluid = {name: value for name, value in changes.items() if name not in self.data}
+        data = {name: changes.get(name, value) for name, value in self.data.items()}
+        return Point(self.fluid.replace(**of_fluid), data, self.strength)
 
     def towards(self, other: "Point", share: float) -> "Point":
         if share == 1:
             return other
         *values, strength = (self.values + share * (other.values - self.values)).tolist()
-        changes = {n: v for (n, old), v in zip(self.fluid.parameters.items(), values, strict=True) if v != old}
-        return Point(self.fluid.replace(**changes), strength)
+        changes = {name: new for (name, old), new in zip(self.parameters.items(), values, strict=True) if new != old}
+        return replace(self.changed(changes), strength=strength)
 
 
 class Continuation:
@@ -42,7 +53,8 @@ class Continuation:
     """
 
     def __init__(self, scheme: SteadyHDG) -> None:
-        self._scheme, self.failure, self.is_loose = scheme, "", False
+        self._scheme, self.is_loose = scheme, False
+        self.failure = Cause.NONLINEAR
         self._trail: list[tuple[Point, fd.Function]] = []
 
     @property
@@ -51,13 +63,15 @@ class Continuation:
 
     def attempt(self, point: Point, tolerance: float = 0) -> bool:
         """Newton's method from the scheme's solution as it stands."""
-        self._scheme.use(point.fluid, point.strength)
-        if failure := self._scheme.settle(tolerance):
-            self.failure = failure
-        else:
-            self.remember(point)
-            self.is_loose = tolerance > 0
-        return not failure
+        self._scheme.use(point.fluid, point.data, point.strength)
+        try:
+            self._scheme.settle(tolerance)
+        except SolveFailure as failure:
+            self.failure = failure.cause
+            return False
+        self.remember(point)
+        self.is_loose = tolerance > 0
+        return True
 
     def remember(self, point: Point) -> None:
         others = [entry for entry in self._trail[-2:] if (entry[0].values != point.values).any()]
@@ -69,7 +83,7 @@ class Continuation:
     def return_to_last(self) -> None:
         point, solution = self._trail[-1]
         solution.dat.copy(self._scheme.solution.dat)
-        self._scheme.use(point.fluid, point.strength)
+        self._scheme.use(point.fluid, point.data, point.strength)
 
     def walk(self, target: Point, show: Callable[[Point, float], None], *, share: float = 1.0) -> bool:
         """From the last solution, first by ``share`` of the way, halving a step that fails. Return if it arrived."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Collection
 from dataclasses import fields
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,11 +23,13 @@ from peterlin.output.history import Row
 from peterlin.problem.data_checks import check_data
 from peterlin.problem.problem import Problem
 from peterlin.schemes.scheme import Scheme
-from peterlin.schemes.settings import IMPLICIT, Settings
+from peterlin.schemes.settings import IMPLICIT, LOCAL, Settings
 from peterlin.simulation.compilation import compiling
+from peterlin.simulation.guard import Guard
 from peterlin.simulation.observer import Observer
 from peterlin.simulation.points import Points, Probes
 from peterlin.simulation.start import started_from, stored_solution
+from peterlin.simulation.tensor_fields import TensorFields
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,26 +59,38 @@ class Flow:
         start: "Flow | str | Path | None",
     ) -> None:
         self.problem, self._comm, self._settings = problem, problem.mesh.comm, settings
+        self._guard, own = Guard(problem), problem.private_copy()
         cells = self._comm.allreduce(problem.mesh.cell_set.size)
         check_fits(cells, settings.degree, settings.solver, coupled=settings.scheme == IMPLICIT)
         with compiling(problem, settings):
             check_data(problem)
-            self._scheme = make_scheme(self._started(start), settings)
+            self._scheme = make_scheme(self._started(own, start), settings)
         self._state, self._observer = self._scheme.state, Observer(self._scheme)
-        self.u, self.p, self.C = self._state.u, self._state.p, self._scheme.law.conformation(self._state.c)
-        self.stress = self._scheme.law.stress(self._state.c)
+        self.u, self.p = self._state.u, self._state.p
+        self._tensors = TensorFields(self._state.c, self._observer)
         self.history: list[Row] = []
-        self._was_positive = True
+        self._was_positive = self._was_adherent = True
+
+    @cached_property
+    def C(self) -> Expr:
+        return self._tensors.field("C", self._scheme.law.conformation(self._state.c))
+
+    @cached_property
+    def stress(self) -> Expr:
+        return self._tensors.field("stress", self._scheme.law.stress(self._state.c))
 
     def errors(self) -> dict[str, float]:
         """``u_l2``, ``u_h1``, ``p_l2``, ``c_l2`` and ``c_h1``, against the exact solution."""
         if self.problem.exact is None:
             raise InputError("errors need an exact solution: give the Problem one with exact=Exact(u, p, C)")
+        self._guard.check_mesh()
         self.problem.time.assign(self._scheme.time)
         return self._observer.errors()
 
     def force(self, boundary: Tag) -> np.ndarray:
         """The force (x, y) of the fluid on a boundary, elastic part included."""
+        if not self._scheme.knows_forces:
+            self._guard.check_mesh()
         tags, forces = self.problem.tags.resolve(boundary), self._scheme.forces()
         self._require_solve(bool(forces))
         return np.sum([forces[tag] for tag in tags], axis=0)
@@ -86,10 +101,12 @@ class Flow:
 
         tags = self.problem.tags.resolve(boundary)
         self._require_solve(self._scheme.has_fluxes)
+        self._guard.check_mesh()
         return boundary_table(self._scheme, self._observer, tags)
 
     def values_at(self, points: Points) -> dict[str, np.ndarray]:
         """``u``, ``p``, ``C`` and ``stress`` as arrays with a row for each point (x, y)."""
+        self._guard.check_mesh()
         return Probes(self._scheme, self._observer, points).values()
 
     def stream_function(self) -> fd.Function:
@@ -116,14 +133,14 @@ class Flow:
         """u, and C with its C33."""
         return self.u, self._scheme.law.form.tensor(self._state.c)
 
-    def _started(self, start: "Flow | str | Path | None") -> Problem:
+    def _started(self, problem: Problem, start: "Flow | str | Path | None") -> Problem:
         if start is None:
-            return self.problem
+            return problem
         if isinstance(start, Flow):
-            return started_from(self.problem, *start._whole())  # noqa: SLF001
+            return started_from(problem, *start._whole())  # noqa: SLF001
         if not isinstance(start, str | os.PathLike):
             raise InputError(f"start must be a Simulation, a Steady, or the output folder of one, not {start!r}")
-        return started_from(self.problem, *stored_solution(Path(start), self.problem))
+        return started_from(problem, *stored_solution(Path(start), problem))
 
     def _require_solve(self, done: bool) -> None:
         if not done:
@@ -133,6 +150,7 @@ class Flow:
         with np.errstate(over="ignore", invalid="ignore"):
             row = {**first_columns, **self._observer.measure(), **self._scheme.report()}
         self.history.append(row)
+        self._tensors.update()
         if self._was_positive and is_indefinite(row):
             self._was_positive = False
             cure = "With the HDG scheme, keep_positive (--keep-positive) prevents this."
@@ -142,4 +160,16 @@ class Flow:
                 self._comm,
                 f"C is not positive definite at {when}: its least eigenvalue is {row['min_eigenvalue']:.3g}, at "
                 f"({row['min_eigenvalue_x']:.3g}, {row['min_eigenvalue_y']:.3g}). The run goes on. {cure}",
+            )
+        if self._was_adherent and self._scheme.has_fluxes and (miss := self._scheme.missed_velocity()):
+            self._was_adherent = False
+            cure = "Refine the mesh there"
+            if self._settings.scheme != IMPLICIT:
+                cure += f", raise alpha, or use the {IMPLICIT} scheme"
+            elif self._scheme.penalty_values["alpha"] != LOCAL:
+                cure += ", or use the default penalty in place of alpha"
+            warn(
+                self._comm,
+                f"the flow misses its prescribed velocity at {when}: by {miss.size:.3g} at ({miss.x:.3g}, "
+                f"{miss.y:.3g}), where the speed should be {miss.speed:.3g}. Do not trust it. {cure}.",
             )

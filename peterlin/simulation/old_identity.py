@@ -1,4 +1,4 @@
-"""What makes a run the same run, so that a checkpoint is never resumed as something else."""
+"""How checkpoints of formats 1 and 2 know their problem. This must not change, or they would no longer open."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from peterlin.problem.expressions import flattened
 from peterlin.schemes.scheme import Scheme
 
 
-def run_parameters(scheme: Scheme) -> dict[str, Any]:
+def old_identity(scheme: Scheme) -> dict[str, Any]:
     """The final time, the solver and the number of ranks are left out: they may change."""
     problem, settings, mesh = scheme.problem, scheme.settings, scheme.problem.mesh
     vertices = cell_vertices(mesh)
@@ -36,7 +36,7 @@ def run_parameters(scheme: Scheme) -> dict[str, Any]:
             name: getattr(settings, name)
             for name in ("scheme", "degree", "unscaled_penalty", "time_order", "keep_positive")
         },
-        **scheme.penalties,
+        **scheme.penalty_values,
         "the mesh's number of cells (2n²)": mesh.comm.allreduce(len(vertices)),
         "the mesh": mesh.comm.allreduce(areas(vertices) @ moments).tolist(),
         "boundaries": ", ".join(f"{tag}: {type(b).__name__}" for tag, b in conditions.items()) or "all walls",

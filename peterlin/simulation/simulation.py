@@ -11,8 +11,10 @@ from firedrake.petsc import PETSc
 
 from peterlin.base import progress as terminal
 from peterlin.base.errors import InputError, Interrupted, RunError, check_count, check_number
+from peterlin.problem.data_checks import warn_of_frozen_time
 from peterlin.problem.problem import Problem
 from peterlin.schemes.catalogue import default_scheme, make_scheme
+from peterlin.schemes.hdg.implicit import StepFailure
 from peterlin.schemes.settings import Settings
 from peterlin.simulation.compilation import compiling
 from peterlin.simulation.flow import Flow, check_names, is_indefinite
@@ -58,12 +60,13 @@ class Simulation(Flow):
 
     def advance(self) -> None:
         """Take one step. A step that fails raises RunError and leaves the state as it was."""
+        self._guard.check()
         started, where = perf_counter(), f"step {self.step + 1}, t = {self._scheme.time_of(self.step + 1):g}"
         try:
             with nullcontext() if self._seconds else compiling(self.problem, self._settings):
                 self._scheme.advance()
         except RunError as error:
-            hint = f" {self._observer.largest_stress()}" if "Newton" in str(error) else ""
+            hint = f" {self._observer.largest_stress()}" if isinstance(error, StepFailure) else ""
             raise RunError(f"{where}: {error}{hint}") from error
         self._observe_step()
         if self._comm.size > 1:
@@ -85,6 +88,9 @@ class Simulation(Flow):
         every = math.ceil(steps / 50) if save_every is None else check_count("save_every", save_every)
         if output is None and (resume or save_every or len(points)):
             raise InputError("resume, save_every and points need an output folder")
+        self._guard.check()
+        if self.step == 0:
+            warn_of_frozen_time(self.problem)
         with deferred_signals(self._comm, active=output is not None) as caught_signal:
             recorder = None if output is None else self._open(Path(output), resume, overwrite, points)
             with terminal.progress_bar(self._comm, self.step, steps, progress) as bar:
@@ -124,6 +130,7 @@ class Simulation(Flow):
             terminal.tell(self._comm, found if resumed else f"'{folder}' has no checkpoint: starting anew.")
         if not self.history or self.history[-1]["step"] != self.step:
             self._observe_step()
+        self._tensors.update()
         recorder.start(resumed=resumed)
         return recorder
 

@@ -2,16 +2,21 @@
 
 import copy
 from pathlib import Path
+from typing import Any
 
+import firedrake as fd
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import on_root
 from peterlin.fluids.conformation import Direct, Logarithmic
-from peterlin.fluids.tensors import plane
+from peterlin.fluids.law import Law
+from peterlin.fluids.tensors import components, plane
+from peterlin.meshes.sampling import degree_of
 from peterlin.meshes.transfer import moved
 from peterlin.output import checkpoint
 from peterlin.output import folder as files
+from peterlin.pointwise.function import PointFunction
 from peterlin.problem.problem import Problem
 
 
@@ -33,5 +38,19 @@ def stored_solution(folder: Path, problem: Problem) -> tuple[Expr, Expr]:
 
     path, description = on_root(problem.mesh.comm, find)
     (u, c), unknown = checkpoint.read(path, ("u", "c"), description, problem.mesh.comm), description.unknown
-    sizes = len(c), unknown["dimension"]
-    return u, (Logarithmic(*sizes, unknown["max_trace"]) if unknown["logarithmic"] else Direct(*sizes)).tensor(c)
+    return u, _stored_form(len(c), unknown).tensor(c)
+
+
+def recoded(c: fd.Function, unknown: dict[str, Any], law: Law) -> fd.Function:
+    """A stored ``c`` with as many components as ``law`` has: one of the two may carry a C33 that the other lacks."""
+    form = _stored_form(len(c), unknown)
+    C = PointFunction(lambda c: components(form.tensor(c), law.size), len(c))(c.dat.data_ro)
+    result = fd.Function(fd.VectorFunctionSpace(c.function_space().mesh(), "DG", degree_of(c), dim=law.size))
+    result.dat.data_wo[:] = law.form.encode(C)
+    return result
+
+
+def _stored_form(size: int, unknown: dict[str, Any]) -> Direct:
+    if unknown["logarithmic"]:
+        return Logarithmic(size, unknown["dimension"], unknown["max_trace"])
+    return Direct(size, unknown["dimension"])

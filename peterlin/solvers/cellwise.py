@@ -54,6 +54,10 @@ class CellwiseForm:
         # Terms a (b·x − c) that couple all cells. They are left out of the cell matrices.
         self.global_terms: list[tuple[PETSc.Vec, PETSc.Vec, float]] = []
 
+    def constants(self) -> np.ndarray:
+        """The values that the form's Constants have now."""
+        return np.concatenate([one.kernel.parameter_values() for one in self._residual])
+
     def refresh(self) -> None:
         """Read the form's other functions."""
         self._data.read(skipped=(self._unknown, self._direction))

@@ -39,6 +39,10 @@ class Condensation(ABC):
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         """Write the inverse, applied to ``rhs``, into ``solution``. Both are in the order of the layout."""
 
+    def discard(self) -> None:
+        """Drop the factors. After a failed factorisation MUMPS would keep its error, and refuse the next."""
+        self._use(self._preset)
+
     def fall_back(self) -> bool:
         """Change to MUMPS, which pivots across facets. Return False if there is nothing to change."""
         possible = self._preset is not presets.LU and not self._is_users

@@ -3,6 +3,7 @@
 import math
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +13,7 @@ from petsctools import OptionsManager
 from peterlin.solvers import presets
 from peterlin.solvers.cellwise import CellwiseForm
 from peterlin.solvers.condensation import Condensation
+from peterlin.solvers.failure import Cause, SolveFailure
 from peterlin.solvers.scaling import Scaling
 
 
@@ -73,46 +75,56 @@ class Corrector:
         # The error that the last correction may have left.
         self.target = math.inf
 
-    def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> str:
-        """Find the ``step`` to take from ``x``. Return why that failed, or an empty string."""
-        fresh = self.rule.due
+    def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> None:
+        """Find the ``step`` to take from ``x``: with the old factors, else with new ones, else with those of MUMPS."""
+        if not self.rule.due:
+            with suppress(SolveFailure):
+                self._attempt(x, residual, step)
+                return
         while True:
-            failure = self._factorise(x) if fresh else ""
-            failure = failure or self._attempt(x, residual, step)
-            if not failure or (fresh and not (failure.startswith("DIVERGED") and self.inverse.fall_back())):
-                self.rule.due = bool(failure)
-                return failure
-            fresh = True
+            try:
+                self._factorise(x)
+                self._attempt(x, residual, step)
+                return
+            except SolveFailure as failure:
+                self.rule.due = True
+                self.inverse.discard()
+                if failure.cause not in (Cause.FACTORS, Cause.LINEAR) or not self.inverse.fall_back():
+                    raise
 
     def end_step(self) -> None:
         """Count the iterations since the last call, or the last factorisation, as the cost of one step."""
         self.rule.record(self.iterations - self._counted)
         self._counted = self.iterations
 
-    def _factorise(self, x: PETSc.Vec) -> str:
+    def _factorise(self, x: PETSc.Vec) -> None:
         self._scaling.fit(x.array_r)
         self.rule.restart()
         self.factorisations, self._counted = self.factorisations + 1, self.iterations
-        return "" if self.inverse.factorise(self._scaling.by_component) else "its matrix is singular or not finite"
+        if not self.inverse.factorise(self._scaling.by_component):
+            raise SolveFailure(Cause.SINGULAR)
 
-    def _attempt(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> str:
+    def _attempt(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         # One whole correction first. Rows that never change, such as a constraint, then hold to round-off.
         with np.errstate(all="ignore"):
             self.inverse.apply(residual.array_r, step.array_w)
             self._scaling.fit(x.array_r - step.array_r)
         self.iterations += 1
         size = self._scaling.norm(step)
+        if self.inverse.ksp.reason < 0 and not math.isfinite(size):
+            raise SolveFailure(Cause.FACTORS, reason_of(self.inverse.ksp))
         if not math.isfinite(size):
-            return "its values are not finite" if self.inverse.ksp.reason > 0 else reason_of(self.inverse.ksp)
+            raise SolveFailure(Cause.NOT_FINITE)
         self.target = max(self._ksp.rtol, self._ksp.atol, self._nonlinear * size * min(0.03, 3 * size))
         if size <= self.target:
-            return ""
+            return
         self._form.derivative(step, self._rest)
         self._rest.aypx(-1, residual)
         self._ksp.solve(self._rest, self._more)
         self.iterations += self._ksp.its + 1
         step.array[:] += self._more.array_r * self._scaling.units
-        return "" if self._ksp.is_converged else reason_of(self._ksp)
+        if not self._ksp.is_converged:
+            raise SolveFailure(Cause.LINEAR, reason_of(self._ksp))
 
     # GMRES works on the correction in its units.
 

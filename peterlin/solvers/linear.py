@@ -1,12 +1,14 @@
 """A linear equation F(x) = 0 that is solved again and again, with changing coefficients."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import firedrake as fd
 from ufl import Form
 
 from peterlin.base.errors import RunError
 from peterlin.solvers.cellwise import CellwiseForm
+from peterlin.solvers.failure import SolveFailure
 from peterlin.solvers.krylov import Corrector
 from peterlin.solvers.layout import Layout
 from peterlin.solvers.prediction import Predictor
@@ -34,8 +36,10 @@ class ReuseSolver:
         self._predictors[load].predict(self._x, self._scaling.norm)
         self._form.refresh()
         self._form.residual(self._x, self._residual)
-        if failure := self.corrector.correct(self._x, self._residual, self._step):
-            raise RunError(f"the {self._name} solve failed, also with a fresh factorisation: {failure}")
+        try:
+            self.corrector.correct(self._x, self._residual, self._step)
+        except SolveFailure as failure:
+            raise RunError(f"the {self._name} solve failed, also with a fresh factorisation: {failure}") from None
         self._x.axpy(-1, self._step)
         self._predictors[load].record(self._x)
         self._layout.write(self._x, self._solution)
@@ -52,11 +56,16 @@ class DirectSolver:
         self._name, self._solution = prefix.rstrip("_"), solution
         problem = fd.NonlinearVariationalProblem(form, solution, bcs=bcs)
         parameters = {"snes_type": "ksponly", **preset}
-        self._solver = fd.NonlinearVariationalSolver(problem, solver_parameters=parameters, options_prefix=prefix)
+        self._make = partial(
+            fd.NonlinearVariationalSolver, problem, solver_parameters=parameters, options_prefix=prefix
+        )
+        self._solver = self._make()
 
     def solve(self) -> None:
         self._solution.dat.zero()
         try:
             self._solver.solve()
         except fd.ConvergenceError as error:
+            # MUMPS would keep its error.
+            self._solver = self._make()
             raise RunError(f"the {self._name} solve failed ({' '.join(str(error).split())})") from error

@@ -24,7 +24,7 @@ SCPC: Options = {
 # on the left the residual estimates the error, and ksp_rtol is relative to the size of each field.
 REUSE: Options = {"ksp_type": "gmres", "ksp_pc_side": "left", "ksp_rtol": 1e-11, "ksp_max_it": 30}
 
-# snes_stol is relative to the size of each field too. A residual has no such scale, so by default it decides nothing.
+# snes_stol is relative to the size of each field too. It also bounds the residual, beside each equation's terms.
 NEWTON: Options = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "none",

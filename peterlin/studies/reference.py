@@ -1,5 +1,6 @@
 """A converged solution of Example 2. It takes long, so `make reference` stores its numbers in reference.csv."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,16 @@ from peterlin.results.store import Store
 
 # (n, degree, steps). From the second, h, k and τ are refined one at a time. The last is the reference.
 LADDER = [(16, 3, 200), (24, 3, 200), (32, 3, 200), (24, 4, 200), (24, 3, 400), (32, 4, 400)]
+# The paper's uniform α and β for each (n, degree): twice the bound for coercivity on that mesh.
+PENALTIES = {(4, 2): 76, (6, 2): 120, (8, 3): 298, (16, 3): 390, (20, 3): 404, (24, 3): 413, (32, 3): 422}
+PENALTIES |= {(24, 4): 688, (32, 4): 703}
 QUANTITIES = ["kinetic_energy", "trace_integral", "min_eigenvalue", "min_det"]
 
 
 def implicit(n: int, degree: int, steps: int) -> Case:
-    return Case("example2", n, steps, scheme="hdg-implicit", degree=degree, time_order=2, graded=True)
+    penalty = PENALTIES[n, degree]
+    method = Case("example2", n, steps, scheme="hdg-implicit", degree=degree, time_order=2, graded=True)
+    return replace(method, alpha=penalty, beta=penalty)
 
 
 def history() -> pd.DataFrame:

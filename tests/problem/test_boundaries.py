@@ -67,7 +67,7 @@ def test_default_penalties_suit_stretched_cells():
     x, y = fd.SpatialCoordinate(mesh)
     problem = Problem(mesh, nu=1, eps=1, u0=as_vector([sin(pi * x) * sin(100 * pi * y), 0]), C0=np.zeros((2, 2)))
     simulation = Simulation(problem, final_time=2e-5, steps=20).run()
-    assert simulation._scheme.penalties["alpha"] > 200
+    assert simulation._scheme.penalty_values["alpha"] > 200
     assert (np.diff([row["kinetic_energy"] for row in simulation.history]) < 0).all()
 
 

@@ -105,8 +105,8 @@ class FEM(Scheme):
             parts.append(self._deviator[0].dat.data_ro.copy())
         return u, p, lagged.from_parts(c, *parts)
 
-    def _traction(self) -> tuple[Expr, Expr]:
+    def _traction(self) -> tuple[Expr, Expr, Expr]:
         state = self.state
         stress = lagged.elastic_stress(tr(symmetric(state.c)), symmetric(state.c_lag))
         total = self.law.viscosity * grad(state.u) + stress - state.p * Identity(2)
-        return -dot(total, fd.FacetNormal(self.problem.mesh)), state.p
+        return -dot(total, fd.FacetNormal(self.problem.mesh)), state.p, state.u

@@ -9,10 +9,11 @@ from ufl.core.expr import Expr
 
 from peterlin.arrays.triangles import facet_normals
 from peterlin.base.errors import InputError, RunError
-from peterlin.base.runtime import everywhere
+from peterlin.base.runtime import everywhere, largest
 from peterlin.fluids.law import Law
 from peterlin.fluids.shear import SteadyShear
 from peterlin.meshes.checks import cell_vertices
+from peterlin.meshes.curvature import curvatures_at_ends
 from peterlin.meshes.sampling import reference_mass, set_cell_values
 from peterlin.problem.boundaries import Pressure, Velocity
 from peterlin.problem.data_checks import not_finite
@@ -20,6 +21,19 @@ from peterlin.problem.expressions import Watch, anchored
 from peterlin.problem.problem import Problem
 from peterlin.schemes.projection import all_components, data_degree, uniform_values
 from peterlin.solvers.assembled import Assembled
+
+# The curve is only estimated from its polygon, so a sliver may be this many times as large as we take it to be.
+SLIVER_MARGIN = 3
+
+
+def _sliver_areas(problem: Problem) -> np.ndarray:
+    """For each of this rank's facets with a Velocity, about the area between it and the curve that it stands for."""
+    tags, areas = problem.tags, fd.Function(problem.tags.space)
+    if moving := problem.tags_with(Velocity):
+        curvature = np.nan_to_num(np.abs(curvatures_at_ends(tags, tags.facets(moving)))).max(axis=2)
+        lengths = facet_normals(cell_vertices(problem.mesh))[1]
+        set_cell_values(areas, (curvature * lengths**3 / 12)[..., None])
+    return areas.dat.data_ro.copy()
 
 
 class BoundaryData:
@@ -30,15 +44,15 @@ class BoundaryData:
 
     def __init__(self, problem: Problem, degree: int, law: Law) -> None:
         self._problem, self._law, self._degree, mesh = problem, law, degree, problem.mesh
-        self._values = fd.Function(fd.VectorFunctionSpace(mesh, "HDiv Trace", degree, dim=3 + law.size))
-        values = list(self._values)
+        self.values = fd.Function(fd.VectorFunctionSpace(mesh, "HDiv Trace", degree, dim=3 + law.size))
+        values = list(self.values)
         self.u, self.p, self.c = as_vector(values[:2]), values[2], as_vector(values[3:])
         self.C_given = fd.Function(problem.tags.space)
 
         normals, lengths = facet_normals(cell_vertices(mesh))
         facets = problem.tags.space.cell_node_map().values
         by_facet = np.dstack([normals, lengths, facets]).repeat(degree + 1, axis=1)
-        by_facet[..., 2] *= np.diag(reference_mass(self._values.function_space()))
+        by_facet[..., 2] *= np.diag(reference_mass(self.values.function_space()))
         nodal = fd.Function(fd.VectorFunctionSpace(mesh, "HDiv Trace", degree, dim=4))
         set_cell_values(nodal, by_facet)
         self._normals, self._weights = nodal.dat.data_ro[:, :2].copy(), nodal.dat.data_ro[:, 2].copy()
@@ -46,39 +60,40 @@ class BoundaryData:
 
         self._conditions = {tag: b for tag, b in problem.boundaries.items() if isinstance(b, Velocity | Pressure)}
         self._nodes = {tag: np.flatnonzero(problem.tags.facets([tag])[self._facets]) for tag in self._conditions}
-        self._watch = Watch(
-            *(value for b in self._conditions.values() for value in vars(b).values() if value is not None)
-        )
+        data = [value for b in self._conditions.values() for value in vars(b).values() if value is not None]
+        self._watch = Watch(*data, *law.foreign_constants)
+        self._slivers = _sliver_areas(problem)
         self._moments: dict[tuple[str, int], Assembled] = {}
         self._evaluated_for: object = None
 
     def update(self, strength: float = 1) -> None:
         """Evaluate the data at the problem's time. ``strength`` scales all of it, from rest at 0."""
-        wanted = strength, self._law.fluid.parameters
-        if not self._conditions or not (self._watch.changed() or wanted != self._evaluated_for):
+        wanted = strength, self._law.fluid.parameters, self._watch.values()
+        if not self._conditions or wanted == self._evaluated_for:
             return
-        values, rest = np.zeros_like(self._values.dat.data_ro), self._law.resting
+        values, rest = np.zeros_like(self.values.dat.data_ro), self._law.resting
         for tag, condition in self._conditions.items():
             if isinstance(condition, Velocity):
                 values[self._nodes[tag], :2] = strength * self._projected("u", tag, condition.u)
             else:
                 values[self._nodes[tag], 2:3] = strength * self._projected("p", tag, as_vector([condition.p]))
+        self._close_leaks(values[:, :2], strength)
         inflow = self._inflow(values[:, :2])
         for tag, condition in self._conditions.items():
             nodes, name = self._nodes[tag], f"C on boundary {self._problem.tags.describe(tag)}"
             if condition.C is not None:
                 given = self._projected("C", tag, all_components(self._problem.completed(condition.C)))
-                values[nodes, 3:] = rest + strength * (self._law.encode(name, given, self._values.comm) - rest)
+                values[nodes, 3:] = rest + strength * (self._law.encode(name, given, self.values.comm) - rest)
             elif isinstance(condition, Velocity) and self._problem.tags.any(inflow[self._facets[nodes]]):
                 G = strength * self._projected("the gradient of u", tag, condition.u, differentiated=True)
                 values[nodes, 3:] = self._law.encode(
-                    name, self._developed(values[nodes, :2], G, nodes), self._values.comm
+                    name, self._developed(values[nodes, :2], G, nodes), self.values.comm
                 )
-        self._values.dat.data_wo[:], self.C_given.dat.data_wo[:], self._evaluated_for = values, inflow, wanted
+        self.values.dat.data_wo[:], self.C_given.dat.data_wo[:], self._evaluated_for = values, inflow, wanted
 
     @property
     def greatest_speed(self) -> float:
-        return max(self._values.comm.allgather(float(np.abs(self._values.dat.data_ro[:, :2]).max(initial=0))))
+        return max(self.values.comm.allgather(float(np.abs(self.values.dat.data_ro[:, :2]).max(initial=0))))
 
     def _projected(self, name: str, tag: int, value: Expr, *, differentiated: bool = False) -> np.ndarray:
         """The L² projection, which keeps the flux through each facet, at the nodes of ``tag``."""
@@ -105,10 +120,43 @@ class BoundaryData:
             raise error if self._evaluated_for is None else RunError(str(error))
         return found
 
+    def _fluxes(self, u: np.ndarray) -> np.ndarray:
+        """Of ``u`` (node, component), out through each of this rank's facets."""
+        return np.bincount(self._facets, self._weights * (u * self._normals).sum(axis=1), len(self._slivers))
+
+    def _close_leaks(self, u: np.ndarray, strength: float) -> None:
+        """Take from ``u`` (node, component) the flux that is only the polygon's.
+
+        A velocity that is tangent to a curve crosses a chord by the integral of its divergence over the sliver between
+        the two. A boundary with no more flux than that is a wall, and a net flux of that size is no fault of the data.
+        """
+        tags, comm = self._problem.tags, self.values.comm
+        if not tags.any(self._slivers):
+            return
+        flux = self._fluxes(u)
+        round_off = 1e-12 * comm.allreduce(self._weights @ np.linalg.norm(u, axis=1))
+        leaks, allowed = np.zeros_like(flux), np.zeros_like(flux)
+        for tag, condition in self._conditions.items():
+            own = tags.facets([tag])[: len(flux)]
+            if not (tags.any(self._slivers[own]) and tags.any(np.abs(flux[own]) > round_off)):
+                continue
+            assert isinstance(condition, Velocity)
+            G = self._projected("the gradient of u", tag, condition.u, differentiated=True)
+            bound = SLIVER_MARGIN * strength * largest(comm, np.abs(G[:, 0] + G[:, 3])) * self._slivers[own]
+            if tags.any(np.abs(flux[own]) > bound + round_off):
+                allowed[own] = bound
+            else:
+                leaks[own] = flux[own]
+        net, room = comm.allreduce((flux - leaks).sum()), comm.allreduce(allowed.sum())
+        if self._problem.pressure_is_free and abs(net) < room:
+            leaks += net / room * allowed
+        lengths = np.bincount(self._facets, self._weights, len(flux))
+        u -= (leaks / lengths)[self._facets, None] * self._normals
+
     def _inflow(self, u: np.ndarray) -> np.ndarray:
         """The facets through which the prescribed velocity lets fluid in."""
-        problem, comm, count = self._problem, self._values.comm, len(self.C_given.dat.data_ro)
-        flux = np.bincount(self._facets, self._weights * (u * self._normals).sum(axis=1), count)
+        problem, comm, count = self._problem, self.values.comm, len(self.C_given.dat.data_ro)
+        flux = self._fluxes(u)
         net, total = comm.allreduce(flux.sum()), comm.allreduce(self._weights @ np.linalg.norm(u, axis=1))
         inside = ~problem.tags.exterior[:count]
         if comm.allreduce(np.abs(flux[inside]).sum()) > 1e-8 * total:

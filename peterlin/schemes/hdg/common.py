@@ -1,24 +1,29 @@
 """What the HDG schemes share: the paper's spaces, its forms, and the initial data."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 
 import firedrake as fd
+import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
+from peterlin.base.progress import tell
+from peterlin.base.runtime import largest
 from peterlin.fluids.law import Law
 from peterlin.problem.problem import Problem
+from peterlin.schemes.hdg.adherence import Adherence
 from peterlin.schemes.hdg.boundary_data import BoundaryData
 from peterlin.schemes.hdg.equations import Equations
 from peterlin.schemes.hdg.forms import Forms
-from peterlin.schemes.hdg.penalties import choose_penalties
+from peterlin.schemes.hdg.penalties import LocalPenalties, Penalties
 from peterlin.schemes.hdg.switches import Switches
-from peterlin.schemes.hdg.units import Units
+from peterlin.schemes.hdg.units import SLOWEST, Units
 from peterlin.schemes.hdg.unknowns import Unknowns, kinds
 from peterlin.schemes.limits import check_limits
 from peterlin.schemes.projection import Forcing, Projection, set_initial_conformation
-from peterlin.schemes.scheme import Scheme
-from peterlin.schemes.settings import Settings
+from peterlin.schemes.scheme import Miss, Scheme
+from peterlin.schemes.settings import IMPLICIT, Settings
 from peterlin.schemes.state import State
 
 
@@ -30,16 +35,17 @@ class HDG(Scheme):
         mesh, k = problem.mesh, settings.degree
         vectors, tensors = (fd.VectorFunctionSpace(mesh, "DG", k, dim=dim) for dim in (2, law.size))
         super().__init__(problem, settings, law, State(vectors, fd.FunctionSpace(mesh, "DG", k - 1), tensors))
-        alpha, beta = choose_penalties(problem, settings)
-        self.penalties, self.length = {"alpha": alpha, "beta": beta}, self.integrals.area**0.5
-        check_limits(problem, self.rate, alpha, beta)
-        self.forms = Forms(mesh, k, law, alpha=alpha, beta=beta, unscaled_penalty=settings.unscaled_penalty)
+        self.penalties = (LocalPenalties if settings.scheme == IMPLICIT else Penalties)(problem, settings, law)
+        self.length = self.integrals.area**0.5
+        check_limits(problem, self.rate, **self.penalties.uniform)
+        self.forms = Forms(mesh, k, law)
         self.switches, self.data, self.forcing = (
             Switches(problem),
             BoundaryData(problem, k, law),
             Forcing(problem, k, law),
         )
-        self.equations = Equations(self.forms, law, self.state, self.switches, self.data)
+        self.equations = Equations(self.forms, self.penalties, law, self.state, self.switches, self.data)
+        self._adherence = Adherence(self.state.u, self.data.values, problem.tags, self.switches.tangent_facets)
         self.state.u.assign(Projection(problem.u0, vectors).update())
         set_initial_conformation(self.state.c, problem, law)
 
@@ -48,6 +54,22 @@ class HDG(Scheme):
         """1/τ."""
         return 1 / self.settings.tau
 
+    @property
+    def penalty_values(self) -> dict[str, float | str]:
+        return self.penalties.values
+
+    def continue_from(self, stored: Mapping[str, object]) -> None:
+        if self.penalties.continue_from(stored):
+            tell(self.problem.mesh.comm, "The stored run has one penalty for the whole mesh, and goes on with that.")
+
+    def missed_velocity(self) -> Miss | None:
+        return self._adherence.find_miss(self._speed_floor())
+
+    def _speed_floor(self) -> float:
+        """A flow that is slower than this is the round-off of the stresses."""
+        p, c = (largest(self.problem.mesh.comm, np.abs(field.dat.data_ro)) for field in (self.state.p, self.state.c))
+        return SLOWEST * float(Units("upc", self.law, self.state, self.length)(np.array([0, p, c]))[0])
+
     def units(self, components_of_C: int) -> Units:
         return Units(kinds(components_of_C), self.law, self.state, self.length)
 
@@ -55,10 +77,11 @@ class HDG(Scheme):
         equation = self.equations.flow(x, test, *self._convection_and_stress(x), f)
         return equation + self.pressure_level(x.pressure[0], test.pressure[0])
 
-    def _traction(self) -> tuple[Expr, Expr]:
+    def _traction(self) -> tuple[Expr, Expr, Expr]:
         x = Unknowns.unpack(self.solution)
         x = x._replace(pressure=(x.pressure[0], x.pressure[1] - self.pressure_shift))
-        return self.equations.traction(x, *self._convection_and_stress(x)), self.equations.pressure(x)[1]
+        traction = self.equations.traction(x, *self._convection_and_stress(x))
+        return traction, self.equations.pressure(x)[1], self.equations.velocity(x)[1]
 
     @abstractmethod
     def _convection_and_stress(self, x: Unknowns) -> tuple[Expr, Expr]:

@@ -5,7 +5,7 @@ import numpy as np
 from ufl import Form, dot
 from ufl.core.expr import Expr
 
-from peterlin.arrays.triangles import facet_normals
+from peterlin.arrays.triangles import facet_ends, facet_normals
 from peterlin.base.errors import InputError
 from peterlin.meshes.checks import cell_vertices
 from peterlin.meshes.sampling import sample
@@ -28,6 +28,23 @@ def free_directions(scheme: HDG) -> np.ndarray:
     return vectors.T[values <= 1e-14 * values.max()]
 
 
+def check_rotation_is_held(scheme: HDG) -> None:
+    """Refuse a fluid that slips on concentric circles and on nothing else: it can spin at any rate."""
+    tags, switches = scheme.problem.tags, scheme.switches
+    if switches.curved_mirror is None or tags.any(switches.tangent_facets) or not scheme.problem.pressure_is_free:
+        return
+    vertices, chosen = cell_vertices(tags.mesh), tags.of_cells(switches.normal_facets)
+    normals = np.concatenate(tags.mesh.comm.allgather(facet_normals(vertices)[0][chosen]))
+    middles = np.concatenate(tags.mesh.comm.allgather(facet_ends(vertices).mean(axis=2)[chosen]))
+    arms = middles[:, 0] * normals[:, 1] - middles[:, 1] * normals[:, 0]
+    about_the_best_centre = arms - normals @ np.linalg.lstsq(normals, arms)[0]
+    if np.abs(about_the_best_centre).max() < 1e-6 * scheme.length:
+        raise InputError(
+            "every boundary is a Symmetry() on a circle about one centre, so without inertia, or in a steady state, "
+            "nothing determines how fast the fluid spins. Add a wall."
+        )
+
+
 class Drift:
     """In the free ``directions`` the mean velocity keeps its initial value, as it would with any inertia.
 
@@ -43,7 +60,7 @@ class Drift:
         )
         mesh = scheme.problem.mesh
         self._point, self._centre = scheme.one_cell / fd.CellVolume(mesh), fd.dx(mesh, degree=1)
-        self._stiffness = fd.Constant(float(scheme.law.viscosity))
+        self._stiffness = fd.Constant(float(scheme.law.viscosity + scheme.law.polymer_viscosity))
 
     def form(self, u: Expr, v: Expr) -> Form:
         projector = fd.Constant(self._directions.T @ self._directions)

@@ -8,6 +8,7 @@ from ufl.core.expr import Expr
 from peterlin.fluids.law import Law
 from peterlin.schemes.hdg.boundary_data import BoundaryData
 from peterlin.schemes.hdg.forms import Forms, Pair
+from peterlin.schemes.hdg.penalties import Penalties
 from peterlin.schemes.hdg.switches import Switches
 from peterlin.schemes.hdg.unknowns import Unknowns
 from peterlin.schemes.state import State
@@ -21,6 +22,7 @@ class Equations:
     """
 
     forms: Forms
+    penalties: Penalties
     law: Law
     state: State
     switches: Switches
@@ -29,14 +31,14 @@ class Equations:
     def flow(self, x: Unknowns, test: Unknowns, w: Expr, stress: Expr, f: Expr) -> Form:
         """Mass (2.1a) and momentum (2.1b), with the convecting velocity ``w``."""
         forms, state, on, density = self.forms, self.state, self.switches, self.law.density
-        n, penalty, wn = forms.n, forms.nu_alpha / forms.h, density * dot(w, forms.n)
+        n, penalty, wn = forms.n, self.penalties.of_velocity(), density * dot(w, forms.n)
         velocity, pressure, pressure_test = self.velocity(x), self.pressure(x), self.pressure(test)
         (u, ubar), (v, vbar) = velocity, test.velocity
         free = (v, self.free(vbar))
         interior = (
             inner(density * state.rate * (u - state.u_past) - f, v) * forms.dx
             + forms.o_h(density * w, velocity, free)
-            + forms.a_h(velocity, free)
+            + forms.a_h(velocity, free, self.penalties.of_velocity(stress))
             + forms.b_h(pressure, free)
             + forms.b_h(pressure_test, velocity)
             - forms.elastic(stress, free)
@@ -46,6 +48,11 @@ class Equations:
         passing = (wn - on.outflow * min_value(wn, 0) / 2) * ubar - dot(stress, n) + self.data.p * n
         given = penalty * inner(ubar - self.data.u, vbar - free[1])
         equation = interior + (given + on.opening * inner(passing, free[1])) * forms.ds
+        if on.curved_mirror is not None:
+            crossing = penalty * on.curved_mirror.normal_velocity(u) * dot(vbar, n)
+            # The tangential traction has the symmetric gradient, whose second half is n·∇u t = −κ u·t.
+            sliding = (on.mirror * wn - forms.nu * on.curved_mirror.curvature) * inner(ubar, free[1])
+            equation += (sliding - crossing) * forms.ds
         if on.plate is not None:
             equation += on.plate * penalty * dot(x.velocity[1], perp(n)) * dot(vbar, perp(n)) * forms.dK
         return equation
@@ -59,6 +66,7 @@ class Equations:
         """
         forms, on, wn = self.forms, self.switches, dot(w, self.forms.n)
         (c, cbar), (d, dbar), C_given = conformation, test, self.data.C_given
+        penalty = self.penalties.of_conformation()
         free, conditions = (1 - C_given) * dbar, C_given * inner(cbar - given, dbar)
         if on.mirror is not None and len(c) > 1:
             # Across a mirror line C has no shear component: a·c = 0. That takes the place of one equation, b's.
@@ -66,7 +74,7 @@ class Equations:
             a = as_vector([n1 * t1, n1 * t2 + n2 * t1, n2 * t2, *rest])
             b = as_vector([2 * n1 * t1, n1 * t2 + n2 * t1, 2 * n2 * t2, *rest])
             free -= on.mirror * dot(b, dbar) * a
-            conditions += on.mirror * weight * (forms.eps_beta / forms.h + stagnant) * dot(a, cbar) * dot(b, dbar)
+            conditions += on.mirror * weight * (penalty + stagnant) * dot(a, cbar) * dot(b, dbar)
         trial, weighted, closure = conformation, weight * free, stagnant * inner(cbar - c, free)
         if on.plate is not None:
             # With Ĉ = C and D̂ = D the facet terms vanish, which is the natural condition on each side.
@@ -75,7 +83,7 @@ class Equations:
         # C is carried through an open boundary, which leaves ε ∂C/∂n = 0. Backflow brings the cell's own C.
         carried = max_value(wn, 0) * cbar + min_value(wn, 0) * (c + on.C_offered * (given - c))
         return (
-            forms.A_h(trial, (d, weighted))
+            forms.A_h(trial, (d, weighted), penalty)
             + forms.o_h(w, trial, (d, weighted), upwind)
             + closure * forms.dK
             + (conditions + on.open * weight * inner(carried, free)) * forms.ds
@@ -99,7 +107,7 @@ class Equations:
     def traction(self, x: Unknowns, w: Expr, stress: Expr) -> Expr:
         """The numerical flux of momentum out of the fluid, less what the flow carries: the force on the boundary."""
         forms, (u, ubar), n = self.forms, self.velocity(x), self.forms.n
-        stabilisation = forms.nu_alpha / forms.h + self.law.density * max_value(dot(w, n), 0)
+        stabilisation = self.penalties.of_velocity(stress) + self.law.density * max_value(dot(w, n), 0)
         return self.pressure(x)[1] * n - dot(forms.nu * grad(u) + stress, n) + stabilisation * (u - ubar)
 
     def free(self, vbar: Expr) -> Expr:
@@ -113,7 +121,8 @@ class Equations:
         return x.velocity if plate is None else (u, (1 - plate) * ubar + plate * self.data.u)
 
     def pressure(self, x: Unknowns) -> Pair:
-        (p, pbar), plate, forms = x.pressure, self.switches.plate, self.forms
-        return (
-            x.pressure if plate is None else (p, pbar + plate * forms.nu_alpha / forms.h * dot(x.velocity[1], forms.n))
-        )
+        if self.switches.plate is None:
+            return x.pressure
+        p, pbar = x.pressure
+        jump = self.penalties.of_velocity() * dot(x.velocity[1], self.forms.n)
+        return p, pbar + self.switches.plate * jump

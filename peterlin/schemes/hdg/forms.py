@@ -27,37 +27,31 @@ class CellBoundaries:
 class Forms:
     """The parameters are Constants, so that one compilation serves all their values."""
 
-    def __init__(
-        self, mesh: fd.MeshGeometry, degree: int, law: Law, *, alpha: float, beta: float, unscaled_penalty: bool
-    ) -> None:
+    def __init__(self, mesh: fd.MeshGeometry, degree: int, law: Law) -> None:
         self.nu, self.eps = law.viscosity, law.diffusion
-        self.nu_alpha = self.nu * fd.Constant(alpha)
-        self.eps_beta = self.eps * fd.Constant(beta * (not unscaled_penalty)) + fd.Constant(beta * unscaled_penalty)
         self.n = fd.FacetNormal(mesh)
-        # The paper's "characteristic length" h_K. The length of each facet is the reading that fits its tables.
-        self.h = fd.FacetArea(mesh)
         # Exact for every term of the paper's step but |w·n|, which is no polynomial.
         self.dx = fd.dx(mesh, degree=4 * degree)
         self.ds = fd.ds(mesh, degree=3 * degree + 1)
         self.dK = CellBoundaries(fd.dS(mesh, degree=3 * degree + 1), self.ds)
 
-    def a_h(self, velocity: Pair, test: Pair) -> Form:
-        """Viscosity, with the penalty να/h."""
-        return self._diffusion(self.nu, self.nu_alpha, velocity, test)
+    def a_h(self, velocity: Pair, test: Pair, penalty: Expr) -> Form:
+        """Viscosity. The paper's penalty is να/h."""
+        return self._diffusion(self.nu, penalty, velocity, test)
 
-    def A_h(self, conformation: Pair, test: Pair) -> Form:
-        """Diffusion of C, with the penalty εβ/h, or β/h if unscaled."""
-        return self._diffusion(self.eps, self.eps_beta, conformation, test)
+    def A_h(self, conformation: Pair, test: Pair, penalty: Expr) -> Form:
+        """Diffusion of C. The paper's penalty is εβ/h."""
+        return self._diffusion(self.eps, penalty, conformation, test)
 
     def _diffusion(self, kappa: Expr, penalty: Expr, trial: Pair, test: Pair) -> Form:
-        """∫_K κ ∇u : ∇v − ∫_∂K κ (∇u n)·(v − v̂) − ∫_∂K κ (u − û)·(∇v n) + ∫_∂K (penalty/h) (u − û)·(v − v̂)."""
+        """∫_K κ ∇u : ∇v − ∫_∂K κ (∇u n)·(v − v̂) − ∫_∂K κ (u − û)·(∇v n) + ∫_∂K penalty (u − û)·(v − v̂)."""
         (u, ubar), (v, vbar), n = trial, test, self.n
         return (
             kappa * inner(grad(u), grad(v)) * self.dx
             + (
                 -kappa * inner(dot(grad(u), n), v - vbar)
                 - kappa * inner(u - ubar, dot(grad(v), n))
-                + penalty / self.h * inner(u - ubar, v - vbar)
+                + penalty * inner(u - ubar, v - vbar)
             )
             * self.dK
         )

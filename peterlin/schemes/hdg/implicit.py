@@ -1,5 +1,7 @@
 """The paper's spaces and forms with the lifted gradient, for any fluid, and with every term at the new time."""
 
+from contextlib import suppress
+
 import firedrake as fd
 import numpy as np
 from ufl import Form, dot, grad, inner, outer, perp
@@ -9,18 +11,26 @@ from peterlin.arrays.lattice import lattice
 from peterlin.base.errors import InputError, RunError
 from peterlin.fluids.law import Law
 from peterlin.meshes.sampling import cell_rule, fit, mean_rule, sample
+from peterlin.problem.expressions import Watch
 from peterlin.problem.problem import Problem
+from peterlin.schemes.hdg.advice import advice
 from peterlin.schemes.hdg.common import HDG
-from peterlin.schemes.hdg.drift import Drift, free_directions
+from peterlin.schemes.hdg.drift import Drift, check_rotation_is_held, free_directions
+from peterlin.schemes.hdg.penalties import LocalPenalties
 from peterlin.schemes.hdg.unknowns import Unknowns, packed_space
 from peterlin.schemes.settings import Settings
 from peterlin.schemes.state import Level
+from peterlin.solvers.failure import Cause, SolveFailure
 from peterlin.solvers.newton import DirectNewton, Newton, ReuseNewton
 from peterlin.solvers.prediction import Predictor
 from peterlin.solvers.scaling import Scaling
 
 # A step that fails is halved until it is this share of the whole.
 SMALLEST_PART = 2**-8
+
+
+class StepFailure(RunError):
+    """Newton's method has failed, also in the smallest part of a time step."""
 
 
 def _law(problem: Problem, settings: Settings) -> Law:
@@ -35,6 +45,7 @@ def _law(problem: Problem, settings: Settings) -> Law:
 
 class ImplicitHDG(HDG):
     prefixes = ("implicit_",)
+    penalties: LocalPenalties
     _predictor: Predictor | None
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -42,7 +53,8 @@ class ImplicitHDG(HDG):
         self.solution = fd.Function(packed_space(problem.mesh, settings.degree, self.law.size))
         # Scales all that drives the flow.
         self.strength, self._cross_stress = fd.Constant(1.0), fd.Constant(0.0)
-        self._fluid_changed()
+        self._law_watch = Watch(*self.law.foreign_constants)
+        self._cross_stress_for: object = None
         self._scaling = Scaling.of_function(self.solution, self.units(self.law.size))
         self._report = {"newton_iterations": 0, "substeps": 0}
         self.restored({})
@@ -52,7 +64,10 @@ class ImplicitHDG(HDG):
         x, test = Unknowns.unpack(self.solution), Unknowns.unpack(fd.TestFunction(self.solution.function_space()))
         self.form = self._residual(x, test)
         self._drift = None
-        if float(self.law.density) * self.rate == 0 and len(directions := free_directions(self)):
+        has_inertia = float(self.law.density) * self.rate > 0
+        if not has_inertia:
+            check_rotation_is_held(self)
+        if not has_inertia and len(directions := free_directions(self)):
             self._drift = Drift(self, directions)
             self.form += self._drift.form(x.velocity[0], test.velocity[0])
         with self.options.applied():
@@ -79,8 +94,11 @@ class ImplicitHDG(HDG):
             )
         # In developed flow it is the pressure less the stress across the channel that is the same all over an opening.
         cross = self._cross_stress * self.switches.opening * dot(t, dot(law.stress(cbar), t))
+        shear_at_exit, its_test = (dot(t, dot(grad(w), n)) for w in (u, test.velocity[0]))
+        exit_penalty = self.switches.outflow * self.penalties.of_outflow(law.stress(c))
         return (
             self.flow(x, test, self.strength * self.forcing.f)
+            + exit_penalty * shear_at_exit * its_test * forms.ds
             + cross * dot(n, equations.free(test.velocity[1])) * forms.ds
             + inner(change(c), d) * forms.dx
             + transport
@@ -102,14 +120,18 @@ class ImplicitHDG(HDG):
             self._drift.complete(newton, v)
         return newton
 
-    def _fluid_changed(self) -> None:
+    def _update_cross_stress(self) -> None:
         """Few polymers, such as Giesekus's, have a stress across a shear flow. Only their openings get the term."""
-        if self.law.dimension == 3 and not self.problem.pressure_is_free:
-            try:
-                stress = self.data.shear(self.law.fluid, np.array([0.2 / self.law.time_scale]))[1][0]
-            except RunError:
+        wanted = self.law.fluid.parameters, self._law_watch.values()
+        if self.law.dimension == 2 or self.problem.pressure_is_free or wanted == self._cross_stress_for:
+            return
+        self._cross_stress_for = wanted
+        # A law may have a threshold, so it is tried well beyond the linear range, if it has a steady shear there.
+        for weissenberg in ([0.2, 3, 50], [0.2]):
+            with suppress(RunError):
+                stress = self.data.shear(self.law.fluid, np.array(weissenberg) / self.law.time_scale)[1]
+                self._cross_stress.assign(float((np.abs(stress[:, 2]) > 1e-9 * np.abs(stress[:, 1])).any()))
                 return
-            self._cross_stress.assign(float(abs(stress[2]) > 1e-9 * abs(stress[1])))
 
     def restored(self, forces: dict[int, np.ndarray]) -> None:
         """Newton's method starts from the state, with its traces on the facets."""
@@ -124,14 +146,14 @@ class ImplicitHDG(HDG):
         return dict(self._report)
 
     def update_data(self) -> None:
+        self._update_cross_stress()
         self.forcing.update()
         self.data.update(float(self.strength))
 
-    def converge(self, tolerance: float = 0) -> str:
-        """Newton's method from ``solution``, with the data at the problem's time. Return why it failed, or ""."""
+    def converge(self, tolerance: float = 0) -> None:
+        """Newton's method from ``solution``, with the data at the problem's time. It may raise SolveFailure."""
         self.update_data()
-        if failure := self.newton.solve(tolerance):
-            return failure
+        self.newton.solve(tolerance)
         cell, bound = self.solution.subfunctions[0], self.law.fluid.max_trace
         with self.solution.dat.vec_ro as x:
             self._scaling.fit(x.array_r)
@@ -140,8 +162,7 @@ class ImplicitHDG(HDG):
         if bound is not None and not self.law.logarithmic:
             c = sample(cell, lattice(2 * self.settings.degree))[..., 2:]
             if self.problem.tags.any(c.sum(axis=-1) - c[..., 1] + (self.law.size == 3) >= bound):
-                return "tr C reaches L2"
-        return ""
+                raise SolveFailure(Cause.OUT_OF_RANGE)
 
     def _values(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         cell, p, _ = self.solution.dat.data_ro
@@ -171,11 +192,13 @@ class ImplicitHDG(HDG):
             self.problem.time.assign(self.time_of(state.step + done + share))
             ratio = share / previous if previous and settings.time_order == 2 else 0
             state.prepare_step(share * settings.tau, ratio, now, before)
-            if failure := self.converge():
+            try:
+                self.converge()
+            except SolveFailure as failure:
                 if share <= SMALLEST_PART:
-                    raise RunError(
-                        f"Newton's method failed, also in 1/{1 / share:.0f} of the step ({failure}). {self.advice}"
-                    )
+                    cure = advice(self, failure.cause, at_first_motion=False)
+                    message = f"Newton's method failed, also in 1/{1 / share:.0f} of the step ({failure}). {cure}"
+                    raise StepFailure(message) from None
                 last.dat.copy(self.solution.dat)
                 share /= 2
                 continue
@@ -192,8 +215,3 @@ class ImplicitHDG(HDG):
         work.dat.data_wo[:] = c
         fit(work, rule, self.law.carried(sample(work, rule[0])))
         return u, work.dat.data_ro.copy()
-
-    @property
-    def advice(self) -> str:
-        logarithm = ", or log_conformation=True" * (not self.law.logarithmic and self.problem.eps == 0)
-        return f"Try a mesh that is finer where the stress is largest, a lower degree, or some diffusion{logarithm}."

@@ -32,13 +32,14 @@ class Stagnation:
         forms, space, self._comm = scheme.forms, scheme.problem.tags.space, scheme.problem.mesh.comm
         self.weight, self.stagnant, lengths = fd.Function(space).assign(1), fd.Function(space), fd.Function(space)
         set_cell_values(lengths, facet_normals(cell_vertices(scheme.problem.mesh))[1][..., None])
-        penalty, relaxation = float(forms.eps_beta), 1 / scheme.law.time_scale
+        penalty, relaxation = float(scheme.penalties.eps_beta), 1 / scheme.law.time_scale
         self.is_degenerate = 2 * penalty < NEGLIGIBLE * scheme.length**2 * relaxation
         # Both are speeds: that of diffusion across a facet, and that at which a flux would rival the other terms.
         self._diffusive, self._rival = penalty / lengths.dat.data_ro, (scheme.rate + relaxation) * lengths.dat.data_ro
         self._speed = None
         if scheme.problem.tags.any(self._diffusive < 1e-6 * self._rival):
-            self._speed = Assembled(abs(dot(scheme.state.w, forms.n)) / forms.h * fd.TestFunction(space) * forms.dK)
+            mean = abs(dot(scheme.state.w, forms.n)) / fd.FacetArea(scheme.problem.mesh)
+            self._speed = Assembled(mean * fd.TestFunction(space) * forms.dK)
 
     def update(self) -> None:
         if self._speed is not None:

@@ -2,10 +2,11 @@
 
 from peterlin.problem.boundaries import Outflow, Pressure, Symmetry, Velocity
 from peterlin.problem.problem import Problem
+from peterlin.schemes.hdg.curved_mirror import curved_mirror
 
 
 class Switches:
-    """The last two are None in a problem that has no such facet, and their terms are then left out.
+    """The last three are None in a problem that has no such facet, and their terms are then left out.
 
     normal, tangent   this part of û is prescribed
     open              C can be carried across
@@ -13,6 +14,7 @@ class Switches:
     outflow           an Outflow
     C_offered         a Pressure that has a C for the fluid that enters
     mirror            a Symmetry
+    curved_mirror     its shape, if it is not straight
     plate             a wall with fluid on both sides
     """
 
@@ -29,7 +31,9 @@ class Switches:
         self.tangent_facets = tags.exterior & ~outflow & ~mirror | plate
         self.tangent = tags.indicator(self.tangent_facets)
         self.normal = tags.indicator(self.normal_facets) if tags.any(pressure | mirror) else self.tangent
-        self.exterior, self.open = tags.indicator(tags.exterior), tags.indicator(velocity | outflow | pressure)
+        self.curved_mirror = curved_mirror(tags, mirror)
+        self.exterior = tags.indicator(tags.exterior)
+        self.open = tags.indicator(velocity | outflow | pressure | (mirror & bool(self.curved_mirror)))
         self.opening, self.outflow = tags.indicator(outflow | pressure), tags.indicator(outflow)
         self.C_offered = tags.indicator(offered)
         self.mirror, self.plate = (tags.indicator(mask) if tags.any(mask) else None for mask in (mirror, plate))

@@ -21,7 +21,10 @@ class Units:
         c = 1.0 if law.logarithmic else c
         stress = max(p, law.modulus * c)
         # Pressure per velocity.
-        viscous, inertial = float(law.viscosity) / length, float(law.density) * float(self._rate) * length
+        viscous, inertial = (
+            float(law.viscosity + law.polymer_viscosity) / length,
+            float(law.density) * float(self._rate) * length,
+        )
         velocity = max(u, SLOWEST * stress / (viscous + inertial)) or length / law.time_scale
         units = {"u": velocity, "p": max(stress, (viscous + SLOWEST * inertial) * velocity), "c": c or 1.0}
         return np.array([units[kind] for kind in self._kinds.lower()])

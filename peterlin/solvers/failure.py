@@ -1,0 +1,24 @@
+"""Why a solve has failed."""
+
+from enum import Enum
+
+from peterlin.base.errors import RunError
+
+
+class Cause(Enum):
+    SINGULAR = "its matrix is singular or not finite"
+    NOT_FINITE = "its values are not finite"
+    FACTORS = "the facet system cannot be factorised"
+    LINEAR = "the linear solve does not converge"
+    NONLINEAR = "the iteration does not converge"
+    RESIDUAL = "its steps vanish while the equations do not hold"
+    OUT_OF_RANGE = "tr C reaches L2"
+    UNSETTLED = "the flow does not settle in time"
+
+
+class SolveFailure(RunError):
+    """All ranks raise it together, and the solver stays usable. ``detail`` is PETSc's reason, if it gave one."""
+
+    def __init__(self, cause: Cause, detail: str = "") -> None:
+        super().__init__(f"{cause.value}: {detail}" if detail else cause.value)
+        self.cause = cause
