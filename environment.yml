@@ -10,9 +10,10 @@ dependencies:
   - petsc=3.26.0=real*
   - slepc=3.26.0=real*
   - openmpi=5
-  - c-compiler
-  - cxx-compiler
-  - fortran-compiler
+  # GCC 15.3 miscompiles some of Firedrake's kernels, without a word, when it vectorises them.
+  - gcc=12
+  - gxx=12
+  - gfortran=12
   - cmake
   - make
   - ninja

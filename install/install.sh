@@ -62,7 +62,7 @@ active_environment_serves() {
     local package
     [ -n "${CONDA_PREFIX:-}" ] || return 1
     for package in "petsc-$(declared petsc)-real" "slepc-$(declared slepc)-real" "python-$(declared python)." \
-        openmpi- c-compiler- cxx-compiler- fortran-compiler- cmake-; do
+        "gcc-$(declared gcc)." openmpi- gxx- gfortran- cmake-; do
         compgen -G "$CONDA_PREFIX/conda-meta/$package*.json" >/dev/null || return 1
     done
 }

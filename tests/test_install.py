@@ -9,6 +9,7 @@ import tomllib
 from importlib import metadata
 from pathlib import Path
 
+import firedrake as fd
 import pytest
 import yaml
 from helpers import PETERLIN, ROOT, call, copy_of_checkout
@@ -114,6 +115,16 @@ def test_slepc_works():
     solver.setOperators(PETSc.Mat().createDense(2, array=[2.0, 1, 1, 2], comm=PETSc.COMM_SELF))
     solver.solve()
     assert solver.getEigenvalue(0) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_the_compiler_gets_firedrakes_kernels_right(degree):
+    """GCC 15.3 is wrong here by as much as the field itself."""
+    mesh = fd.UnitSquareMesh(3, 3)
+    x, y = fd.SpatialCoordinate(mesh)
+    exact = fd.as_vector([x * y + 1, y * y - x])
+    continuous = fd.Function(fd.FunctionSpace(mesh, "BDM", degree)).interpolate(exact)
+    assert fd.errornorm(exact, fd.Function(fd.VectorFunctionSpace(mesh, "DG", degree)).interpolate(continuous)) < 1e-12
 
 
 def test_a_failed_build_resumes_at_its_stage():
