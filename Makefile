@@ -7,8 +7,8 @@ OPTIONS := $(if $(filter-out 0,$(QUICK)),--quick) $(if $(JOBS),--jobs $(JOBS)) $
 BIN := .venv/bin
 DEMOS := manufactured cylinder contraction drag_curves cavity viscoelastic_cylinder schaefer_turek cross_slot \
 	start_up steady_shear
-QUICK_TESTS := $(addprefix tests/,arrays pointwise fluids solvers/test_cellwise.py problem/test_plates.py \
-	schemes/test_implicit.py schemes/test_positivity.py test_promises.py)
+QUICK_TESTS := $(addprefix tests/,mesh/test_locating.py pointwise model/fluids/test_models.py algebra/test_cellwise.py \
+	model/test_plates.py discretisation/test_implicit.py discretisation/test_positivity.py test_promises.py)
 
 .PHONY: help env test test-quick lint check update-check bench validation $(ARTIFACTS)
 .NOTPARALLEL:

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.ticker import LogLocator
 from processes import HERE, measure, report, timed
 
-from peterlin.render import style
+from peterlin.flow.drawing import style
 
 TARGET = 2e-4
 # Elements on a quarter circle for pyoomph, and for us edges on the half circle, by degree.

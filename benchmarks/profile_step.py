@@ -10,9 +10,9 @@ from typing import Any
 from processes import HERE
 
 from peterlin import OldroydB, Simulation, example2
-from peterlin.render.tables import markdown
-from peterlin.solvers.cellwise import CellwiseForm
-from peterlin.solvers.condensation import Condensation
+from peterlin.algebra.cellwise import CellwiseForm
+from peterlin.algebra.condensation import Condensation
+from peterlin.reproduction.writing.tables import markdown
 
 sys.path.append(str(HERE.parent / "demos"))
 from cylinder import LIQUID, cylinder  # noqa: E402

@@ -28,7 +28,7 @@ def cavity(n: int, steps: int, final_time: float = 8, **settings: Any) -> Simula
 if __name__ == "__main__":
     from reporting import PICTURES, picture, table
 
-    from peterlin.render import style
+    from peterlin.flow.drawing import style
 
     (figure, ((axes,),)), rows = style.panels(1, 1, (6.5, 3.6)), []
     for number, (n, steps) in enumerate(((16, 200), (32, 400))):

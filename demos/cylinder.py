@@ -30,7 +30,7 @@ def drag(flow: Steady, wi: float) -> float:
 if __name__ == "__main__":
     from reporting import PICTURES, picture, table
 
-    from peterlin.render import style
+    from peterlin.flow.drawing import style
 
     figure, grid = style.panels(1, 2, (5, 3.6))
     rows = {wi: {"Wi": str(wi), "published": f"{value:.4f}"} for wi, value in PUBLISHED.items()}

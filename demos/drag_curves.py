@@ -6,7 +6,7 @@ from cylinder import LIQUID, PUBLISHED, cylinder, drag
 from reporting import picture, table
 
 from peterlin import PTT, FeneCR, FeneP, Giesekus, OldroydB, RunError
-from peterlin.render import style
+from peterlin.flow.drawing import style
 
 FLUIDS = {
     "Oldroyd-B": OldroydB(**LIQUID),

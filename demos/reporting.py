@@ -6,9 +6,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from peterlin.render.destination import Destination
-from peterlin.render.style import save
-from peterlin.render.tables import markdown
+from peterlin.flow.drawing.style import save
+from peterlin.reproduction.writing.destination import Destination
+from peterlin.reproduction.writing.tables import markdown
 
 ROOT = Path(__file__).parents[1]
 PICTURES = ROOT / "docs/pictures"

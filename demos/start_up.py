@@ -24,7 +24,7 @@ def start_up(n: int, steps: int, final_time: float = 10) -> tuple[np.ndarray, np
 if __name__ == "__main__":
     from reporting import picture, table
 
-    from peterlin.render import style
+    from peterlin.flow.drawing import style
 
     (figure, ((speed, error),)), rows = style.panels(1, 2, (4.8, 3.4)), []
     for number, (n, steps) in enumerate(((4, 250), (8, 500), (16, 1000))):

@@ -43,7 +43,7 @@ def polymer_error(fluid: Polymer, gamma: float, *, log_conformation: bool) -> fl
 if __name__ == "__main__":
     from reporting import picture, table
 
-    from peterlin.render import style
+    from peterlin.flow.drawing import style
 
     errors = {eps: solve(eps=eps) for eps in (1, 0.01, 0)}
     table(

@@ -7,20 +7,21 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from peterlin.base import old_paths
 from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
 
 if TYPE_CHECKING:
-    from peterlin.fluids.models import PTT, FeneCR, FeneP, Giesekus, OldroydB
-    from peterlin.fluids.peterlin import Peterlin
-    from peterlin.fluids.polymer import Polymer
-    from peterlin.meshes.reading import read_mesh
-    from peterlin.problem.boundaries import Outflow, Pressure, Symmetry, Velocity, Wall
-    from peterlin.problem.examples import example1, example2
-    from peterlin.problem.problem import Exact, Problem
-    from peterlin.problem.tables import piecewise_linear
-    from peterlin.render.plot import plot
-    from peterlin.simulation.simulation import Simulation
-    from peterlin.simulation.steady import Steady
+    from peterlin.flow.drawing.plot import plot
+    from peterlin.flow.simulation import Simulation
+    from peterlin.flow.steady import Steady
+    from peterlin.mesh.reading import read_mesh
+    from peterlin.model.boundaries import Outflow, Pressure, Symmetry, Velocity, Wall
+    from peterlin.model.fluids.models import PTT, FeneCR, FeneP, Giesekus, OldroydB
+    from peterlin.model.fluids.peterlin import Peterlin
+    from peterlin.model.fluids.polymer import Polymer
+    from peterlin.model.problem import Exact, Problem
+    from peterlin.model.tables import piecewise_linear
+    from peterlin.reproduction.examples import example1, example2
 
 __version__ = "0.2.0"
 __all__ = [
@@ -54,19 +55,29 @@ __all__ = [
 # Firedrake scales by MPI, and threads in BLAS only compete with it. This must precede the import of NumPy.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+# Programs for earlier releases import these paths.
+old_paths.keep(
+    {
+        "peterlin.render.style": "peterlin.flow.drawing.style",
+        "peterlin.render.destination": "peterlin.reproduction.writing.destination",
+        "peterlin.render.tables": "peterlin.reproduction.writing.tables",
+        "peterlin.results.result": "peterlin.reproduction.runs.result",
+    }
+)
+
 # Loaded on first use, so that rendering and `peterlin --help` work without Firedrake.
 _MODULES = {
-    "fluids.models": ("FeneCR", "FeneP", "Giesekus", "OldroydB", "PTT"),
-    "fluids.peterlin": ("Peterlin",),
-    "fluids.polymer": ("Polymer",),
-    "meshes.reading": ("read_mesh",),
-    "problem.boundaries": ("Outflow", "Pressure", "Symmetry", "Velocity", "Wall"),
-    "problem.examples": ("example1", "example2"),
-    "problem.problem": ("Exact", "Problem"),
-    "problem.tables": ("piecewise_linear",),
-    "render.plot": ("plot",),
-    "simulation.simulation": ("Simulation",),
-    "simulation.steady": ("Steady",),
+    "model.fluids.models": ("FeneCR", "FeneP", "Giesekus", "OldroydB", "PTT"),
+    "model.fluids.peterlin": ("Peterlin",),
+    "model.fluids.polymer": ("Polymer",),
+    "mesh.reading": ("read_mesh",),
+    "model.boundaries": ("Outflow", "Pressure", "Symmetry", "Velocity", "Wall"),
+    "reproduction.examples": ("example1", "example2"),
+    "model.problem": ("Exact", "Problem"),
+    "model.tables": ("piecewise_linear",),
+    "flow.drawing.plot": ("plot",),
+    "flow.simulation": ("Simulation",),
+    "flow.steady": ("Steady",),
 }
 
 

@@ -200,8 +200,8 @@ def test_the_installed_package_reproduces_a_table_outside_the_checkout(route):
     call("site/bin/peterlin", "reproduce", "table1", "--quick", env=env)
     assert "not a checkout" in Path("quick/docs/provenance.json").read_text()
     assert metadata.version("firedrake") in Path("quick/docs/provenance.json").read_text()
-    assert {"report.md", "stored.csv"} <= set(os.listdir("site/peterlin/paper"))
-    assert Path("site/peterlin/studies/reference.csv").exists()
+    assert {"report.md", "stored.csv"} <= set(os.listdir("site/peterlin/reproduction/paper"))
+    assert Path("site/peterlin/reproduction/studies/reference.csv").exists()
 
 
 @pytest.mark.parametrize("command", ["run example1", "reproduce table1"])

@@ -1,1 +1,1 @@
-"""Errors, files, memory, MPI ranks and the terminal. Imports nothing else of the package."""
+"""What every part shares: errors, files, ranks, the terminal, and which column of an array is which."""

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from peterlin.base.errors import InputError, check_choice, check_count
 from peterlin.base.files import check_writable
-from peterlin.schemes.settings import SOLVERS
+from peterlin.discretisation.settings import SOLVERS
 
 if TYPE_CHECKING:
-    from peterlin.render.artifact import Artifact
-    from peterlin.results.store import Store
+    from peterlin.reproduction.runs.store import Store
+    from peterlin.reproduction.writing.artifact import Artifact
 
 
 def _add_shared_arguments(parser: argparse.ArgumentParser, output: str) -> None:
@@ -41,8 +41,8 @@ def add_check_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _chosen(names: list[str]) -> list["Artifact"]:
-    from peterlin.paper import figures, report, tables
-    from peterlin.studies import catalogue, reference
+    from peterlin.reproduction.paper import figures, report, tables
+    from peterlin.reproduction.studies import catalogue, reference
 
     groups = {"all": [*tables.ARTIFACTS, *figures.ARTIFACTS, report.ARTIFACT], "studies": catalogue.ARTIFACTS}
     groups["reference"] = [reference.ARTIFACT]
@@ -53,7 +53,7 @@ def _chosen(names: list[str]) -> list["Artifact"]:
 
 
 def _store(arguments: argparse.Namespace) -> "Store":
-    from peterlin.results.store import Store
+    from peterlin.reproduction.runs.store import Store
 
     if arguments.jobs is not None:
         check_count("jobs", arguments.jobs)
@@ -62,7 +62,7 @@ def _store(arguments: argparse.Namespace) -> "Store":
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from peterlin.render.destination import Destination
+    from peterlin.reproduction.writing.destination import Destination
 
     artifacts, store, quick = _chosen(arguments.names), _store(arguments), arguments.quick
     store.fill((case for artifact in artifacts for case in artifact.cases(quick)), jobs=arguments.jobs)
@@ -75,7 +75,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def check(arguments: argparse.Namespace) -> None:
-    from peterlin.paper import check, redrawing
+    from peterlin.reproduction.paper import check, redrawing
 
     if arguments.update and arguments.quick:
         raise InputError("--update stores the full and the quick numbers together: leave out --quick")

@@ -17,8 +17,8 @@ import peterlin
 from peterlin.base.errors import InputError, check_count, check_number
 from peterlin.base.memory import check_fits
 from peterlin.base.runtime import on_root
-from peterlin.output import folder as output
-from peterlin.schemes.settings import SCHEMES, SOLVERS, Settings
+from peterlin.discretisation.settings import SCHEMES, SOLVERS, Settings
+from peterlin.flow.output import folder as output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

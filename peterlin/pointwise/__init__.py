@@ -1,1 +1,1 @@
-"""UFL expressions, and their derivatives, as compiled functions of one point. Imports base."""
+"""Functions of a point, from UFL to compiled C. This part knows no mesh and no fluid."""

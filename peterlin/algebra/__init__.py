@@ -1,0 +1,1 @@
+"""Assembly, condensation and Newton's method. This part knows no fluid."""

@@ -1,0 +1,170 @@
+"""The residual of a hybrid form, its derivative, and the cell matrices of its Jacobian.
+
+In a hybrid form no term couples two cells. So each integral is a law at a point, between two tables, and one kernel
+serves every degree. The tests hold the result to Firedrake's own assembly of the same form.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from ufl import Argument, Form
+
+from peterlin.algebra.layout import Layout
+from peterlin.algebra.tabulation import AREA, EXTERIOR, LENGTH, CellData, Jet, Points, sparse
+from peterlin.mesh.sampling import cell_rule, facet_rule
+from peterlin.pointwise.graph import Node, gradient, needed, tangents
+from peterlin.pointwise.kernel import Kernel, Table
+
+# Cell matrices are made about this many numbers at a time, so that they are condensed while still in the cache.
+CHUNK = 500_000
+
+
+@dataclass(frozen=True)
+class Integral:
+    """``fluxes`` has what multiplies each jet of the test function. It is taken over the first ``cells``."""
+
+    fluxes: dict[Node, Node]
+    points: Points
+    weights: np.ndarray
+    cells: int
+
+
+@dataclass(frozen=True)
+class Pass:
+    kernel: Kernel
+    spread: Table
+    collect: Table
+    integral: Integral
+
+
+class CellwiseForm:
+    """``form`` is linear in its test function, and any function of ``unknown``, whose values come as a vector."""
+
+    def __init__(self, form: Form, unknown: fd.Function, layout: Layout) -> None:
+        self.layout, self._unknown, self._direction = layout, unknown, fd.Function(unknown.function_space())
+        self._data = CellData(unknown.function_space()[0].mesh(), layout.cells)
+        self._integrals = list(self._traced(form))
+        self._residual = self._passes([[((jet,), flux) for jet, flux in i.fluxes.items()] for i in self._integrals])
+        self._rows = np.empty((len(layout.cells), layout.width))
+        # Terms a (b·x − c) that couple all cells. They are left out of the cell matrices.
+        self.global_terms: list[tuple[PETSc.Vec, PETSc.Vec, float]] = []
+
+    def constants(self) -> np.ndarray:
+        """The values that the form's Constants have now."""
+        return np.concatenate([one.kernel.parameter_values() for one in self._residual])
+
+    def refresh(self) -> None:
+        """Read the form's other functions."""
+        self._data.read(skipped=(self._unknown, self._direction))
+
+    def residual(self, x: PETSc.Vec, result: PETSc.Vec) -> None:
+        """Derivatives are taken at ``x`` from now on."""
+        self._assemble(self._residual, self._unknown, x, result)
+        for left, right, offset in self.global_terms:
+            result.axpy(right.dot(x) - offset, left)
+
+    def derivative(self, direction: PETSc.Vec, result: PETSc.Vec) -> None:
+        self._assemble(self._derivative, self._direction, direction, result)
+        for left, right, _ in self.global_terms:
+            result.axpy(right.dot(direction), left)
+
+    def cell_matrices(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Some cells at a time, and their matrices."""
+        width, count = self.layout.width, len(self.layout.cells)
+        size = 32 * max(1, CHUNK // (32 * width**2))
+        matrices = np.empty((size, width**2))
+        for first in range(0, count, size):
+            cells = slice(first, min(first + size, count))
+            self._run(self._jacobian, cells, matrices)
+            yield cells, matrices[: cells.stop - first].reshape(-1, width, width)
+
+    def _assemble(self, passes: list[Pass], function: fd.Function, vector: PETSc.Vec, result: PETSc.Vec) -> None:
+        columns = self._data.place(function)
+        self.layout.gather(vector, self._data.values[:, columns])
+        self._run(passes, slice(0, len(self._rows)), self._rows)
+        self.layout.assemble(self._rows, result)
+
+    def _run(self, passes: list[Pass], cells: slice, result: np.ndarray) -> None:
+        result.fill(0)
+        for one in passes:
+            values = self._data.values[cells.start : min(cells.stop, one.integral.cells)]
+            one.kernel.run(len(one.integral.points), one.spread, values, one.collect, result)
+
+    def _traced(self, form: Form) -> Iterator[Integral]:
+        """A term over all of ∂K comes as one over dS and the same over ds. The other ds terms are the boundary's."""
+        terms: dict[tuple[str, int], list[Node]] = defaultdict(list)
+        for integral in form.integrals():
+            key = integral.integral_type(), integral.metadata()["quadrature_degree"]
+            terms[key] += self._data.trace(integral.integrand())
+        for (kind, degree), nodes in list(terms.items()):
+            for node in nodes if kind == "interior_facet" else ():
+                terms["exterior_facet", degree].remove(node)
+        data, layout = self._data, self.layout
+        kinds = {
+            "cell": (cell_rule, data.geometry(AREA), len(layout.cells)),
+            "interior_facet": (facet_rule, data.geometry(LENGTH), len(layout.cells)),
+            "exterior_facet": (facet_rule, data.geometry(LENGTH) * data.geometry(EXTERIOR), layout.boundary_cells),
+        }
+        for (kind, degree), nodes in sorted(terms.items()):
+            rule, measure, cells = kinds[kind]
+            integrand = measure * sum(nodes, data.graph.zero)
+            tests = [node for node in _jets([integrand]) if isinstance(_jet(node).field, Argument)]
+            if fluxes := gradient(integrand, tests):
+                yield Integral(fluxes, Points(rule(degree)[0]), rule(degree)[1], cells)
+
+    def _trials(self, integral: Integral) -> list[Node]:
+        return [node for node in _jets(list(integral.fluxes.values())) if _jet(node).field is self._unknown]
+
+    @cached_property
+    def _derivative(self) -> list[Pass]:
+        outputs, graph = [], self._data.graph
+        for integral in self._integrals:
+            seeds = {node: graph.input(_jet(node)._replace(field=self._direction)) for node in self._trials(integral)}
+            (changes,) = tangents(list(integral.fluxes.values()), [seeds])
+            outputs.append([((test,), change) for test, change in zip(integral.fluxes, changes, strict=True)])
+        return self._passes(outputs)
+
+    @cached_property
+    def _jacobian(self) -> list[Pass]:
+        outputs = []
+        for integral in self._integrals:
+            trials = self._trials(integral)
+            columns = tangents(list(integral.fluxes.values()), ({trial: trial.graph.one} for trial in trials))
+            pairs = ((test, trial) for trial in trials for test in integral.fluxes)
+            outputs.append(list(zip(pairs, (entry for column in columns for entry in column), strict=True)))
+        return self._passes(outputs)
+
+    def _passes(self, outputs: Sequence[Sequence[tuple[tuple[Node, ...], Node]]]) -> list[Pass]:
+        """For each integral: values at a point, each with the one or two jets whose basis functions it multiplies."""
+        passes = []
+        for integral, pairs in zip(self._integrals, outputs, strict=True):
+            if kept := [(jets, value) for jets, value in pairs if value is not value.graph.zero]:
+                kernel = Kernel([value for _, value in kept])
+                collect = self._collect([jets for jets, _ in kept], integral)
+                passes.append(Pass(kernel, self._data.spread(kernel, integral.points), collect, integral))
+        return passes
+
+    def _collect(self, outputs: list[tuple[Node, ...]], integral: Integral) -> Table:
+        entries, count = [], len(integral.points)
+        for number, jets in enumerate(outputs):
+            products, rows = integral.weights[:, None], np.zeros(1, dtype=int)
+            for table, places in (integral.points.tabulate(_jet(node)) for node in jets):
+                products = (products[:, :, None] * table[:, None]).reshape(count, -1)
+                rows = (rows[:, None] * self.layout.width + places).ravel()
+            at, entry = products.nonzero()
+            entries.append((products[at, entry], rows[entry], number + at * len(outputs)))
+        return Table(sparse(entries, (self.layout.width ** len(outputs[0]), count * len(outputs))), drop="rows")
+
+
+def _jets(outputs: list[Node]) -> list[Node]:
+    return [node for node in needed(outputs) if isinstance(node.value, Jet)]
+
+
+def _jet(node: Node) -> Jet:
+    assert isinstance(node.value, Jet)
+    return node.value

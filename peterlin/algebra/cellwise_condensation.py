@@ -1,0 +1,61 @@
+"""Static condensation of our own cell matrices, for the implicit scheme: Slate compiles its Jacobian for minutes."""
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from peterlin.algebra.cellwise import CellwiseForm
+from peterlin.algebra.condensation import Condensation
+from peterlin.base.runtime import everywhere
+
+
+class CellwiseCondensation(Condensation):
+    def __init__(self, form: CellwiseForm, prefix: str) -> None:
+        self._form, layout = form, form.layout
+        count, inside, block = len(layout.cells), layout.cell_width, layout.block
+        self._forward, self._back = np.empty((count, layout.width, inside)), np.empty((count, inside, 3 * block))
+        sizes = layout.facet_vector.sizes
+        self._blocks = np.ascontiguousarray(layout.facets)
+        # A facet meets itself and the four other facets of its two cells.
+        neighbours = min(5, sizes[0] // block), min(4, (sizes[1] - sizes[0]) // block)
+        S = PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=neighbours, comm=layout.comm)
+        super().__init__(layout, S, prefix)
+
+    def factorise(self, units: np.ndarray) -> bool:
+        layout = self._layout
+        row_sizes = layout.summed_on_facets(self._condense(units[layout.local_components]))
+        if not everywhere(layout.comm, np.isfinite(row_sizes).all() and row_sizes.all()):
+            self._S.assemble(PETSc.Mat.AssemblyType.FLUSH)
+            return False
+        self._S.assemble()
+        self._factorise_facets(row_sizes, units)
+        return True
+
+    def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        (cell_rhs, facet_rhs), (cells, facets) = layout.split(rhs), layout.split(solution)
+        both = (self._forward @ cell_rhs[..., None])[..., 0]
+        facets[:] = self._solve_facets(facet_rhs - layout.summed_on_facets(both[:, layout.cell_width :]))
+        cells[:] = both[:, : layout.cell_width] - (self._back @ layout.around_cells(facets)[..., None])[..., 0]
+
+    def _condense(self, units: np.ndarray) -> np.ndarray:
+        """Return the sizes of the rows that each cell adds to S. They are not finite if a cell's matrix is singular."""
+        layout = self._form.layout
+        row_sizes = np.empty((len(layout.cells), 3 * layout.block))
+        self._S.zeroEntries()
+        try:
+            with np.errstate(all="ignore"):
+                for cells, matrices in self._form.cell_matrices():
+                    S, blocks = self._eliminate(cells, matrices, units), self._blocks[cells]
+                    row_sizes[cells] = np.abs(S) @ units[layout.cell_width :]
+                    self._S.setValuesBlockedRCV(blocks, blocks, S.reshape(len(S), -1), addv=True)
+        except np.linalg.LinAlgError:
+            row_sizes[:] = np.nan
+        return row_sizes
+
+    def _eliminate(self, cells: slice, matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
+        n = self._form.layout.cell_width
+        A, B, C, D = matrices[:, :n, :n], matrices[:, :n, n:], matrices[:, n:, :n], matrices[:, n:, n:]
+        inverse, rows = self._forward[cells, :n], np.abs(A) @ units[:n]
+        np.divide(np.linalg.inv(A / rows[..., None]), rows[:, None], out=inverse)
+        np.matmul(C, inverse, out=self._forward[cells, n:])
+        return D - C @ np.matmul(inverse, B, out=self._back[cells])

@@ -1,0 +1,91 @@
+"""Where the unknowns of a hybrid space stand in a vector: those of the cells, and then those of the facets."""
+
+import firedrake as fd
+import numpy as np
+from firedrake.functionspaceimpl import WithGeometry as Space
+from firedrake.petsc import PETSc
+
+from peterlin.algebra.tabulation import exterior_facets, local_values, widths
+from peterlin.mesh.sampling import set_cell_values
+from peterlin.mesh.tags import facet_numbers
+
+
+class Layout:
+    """The last field of ``space`` lives on the facets, a ``block`` of unknowns on each, and the others on the cells.
+
+    The ``boundary_cells`` come first in ``cells``, so that boundary terms run over those alone.
+    """
+
+    def __init__(self, space: Space) -> None:
+        mesh, self.comm, self._widths = space[0].mesh(), space.comm, widths(space)
+        on_boundary = exterior_facets(mesh).any(axis=1)
+        self.cells, self.boundary_cells = np.argsort(~on_boundary, kind="stable"), int(on_boundary.sum())
+        self.width, self.cell_width, self.block = sum(self._widths), sum(self._widths[:-1]), self._widths[-1] // 3
+        numbers, owned = facet_numbers(mesh)
+        self.facets, self._cell_size = numbers[self.cells], len(self.cells) * self.cell_width
+
+        self.facet_vector = PETSc.Vec().createMPI((owned * self.block, None), self.block, comm=self.comm)
+        self._around = PETSc.Vec().createSeq(self.facets.size * self.block, comm=fd.COMM_SELF)
+        wanted = PETSc.IS().createBlock(self.block, self.facets.ravel(), comm=fd.COMM_SELF)
+        self._scatter = PETSc.Scatter().create(self.facet_vector, wanted, self._around, None)
+
+        firsts = np.cumsum([0, *(field.block_size for field in space)])
+        # Which component of the packed space each unknown is: in a cell with its facets, and in a vector.
+        self.local_components = np.concatenate(
+            [
+                first + np.arange(w) % field.block_size
+                for field, first, w in zip(space, firsts, self._widths, strict=False)
+            ]
+        ).astype(np.int8)
+        inside, around = self.local_components[: self.cell_width], self.local_components[-self.block :]
+        self.components = np.concatenate([np.tile(inside, len(self.cells)), np.tile(around, owned)])
+
+    def vector(self) -> PETSc.Vec:
+        return PETSc.Vec().createMPI((len(self.components), None), comm=self.comm)
+
+    def split(self, array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Views of a vector's array: a row for each cell, and this rank's facets."""
+        return array[: self._cell_size].reshape(-1, self.cell_width), array[self._cell_size :]
+
+    def cell_unknowns_in_firedrake(self, space: Space) -> np.ndarray:
+        """Where each cell's unknowns stand in this rank's part of a Firedrake vector: an array (cell, unknown).
+
+        The unknowns on the facets need no such table. They stand in Firedrake's order.
+        """
+        places = fd.Function(space)
+        with places.dat.vec_wo as vector:
+            vector.array[:] = np.arange(vector.local_size)
+        return local_values(places, self.cells)[:, : self.cell_width].astype(np.intp)
+
+    def around_cells(self, facet_values: np.ndarray) -> np.ndarray:
+        """A row for each cell, with the values on its three facets. It is valid until the next call."""
+        self.facet_vector.array_w[:] = facet_values
+        self._scatter.scatter(self.facet_vector, self._around)
+        return self._around.array_r.reshape(-1, 3 * self.block)
+
+    def summed_on_facets(self, rows: np.ndarray) -> np.ndarray:
+        """The transpose of ``around_cells``."""
+        self._around.array_w.reshape(rows.shape)[:] = rows
+        self.facet_vector.zeroEntries()
+        self._scatter.scatter(self._around, self.facet_vector, addv=True, mode="reverse")
+        return self.facet_vector.array_r
+
+    def gather(self, vector: PETSc.Vec, rows: np.ndarray) -> None:
+        inside, facets = self.split(vector.array_r)
+        rows[:, : self.cell_width], rows[:, self.cell_width :] = inside, self.around_cells(facets)
+
+    def assemble(self, rows: np.ndarray, vector: PETSc.Vec) -> None:
+        inside, facets = self.split(vector.array_w)
+        inside[:], facets[:] = rows[:, : self.cell_width], self.summed_on_facets(rows[:, self.cell_width :])
+
+    def read(self, function: fd.Function, vector: PETSc.Vec) -> None:
+        rows = local_values(function, self.cells)
+        self.assemble(rows, vector)
+        self.split(vector.array)[1][:] /= self.summed_on_facets(np.ones_like(rows[:, self.cell_width :]))
+
+    def write(self, vector: PETSc.Vec, function: fd.Function) -> None:
+        rows = np.empty((len(self.cells), self.width))
+        self.gather(vector, rows)
+        rows[self.cells] = rows.copy()
+        for part, values in zip(function.subfunctions, np.hsplit(rows, np.cumsum(self._widths[:-1])), strict=True):
+            set_cell_values(part, values.reshape(len(rows), values.shape[1] // part.dat.cdim, part.dat.cdim))

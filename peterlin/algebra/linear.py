@@ -1,0 +1,71 @@
+"""A linear equation F(x) = 0 that is solved again and again, with changing coefficients."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import firedrake as fd
+from ufl import Form
+
+from peterlin.algebra.cellwise import CellwiseForm
+from peterlin.algebra.failure import SolveFailure
+from peterlin.algebra.krylov import Corrector
+from peterlin.algebra.layout import Layout
+from peterlin.algebra.prediction import Predictor
+from peterlin.algebra.presets import Options
+from peterlin.algebra.scaling import Scaling, UnitRule
+from peterlin.algebra.slate import SlateCondensation
+from peterlin.base.errors import RunError
+
+
+class ReuseSolver:
+    """The fast way, for a hybrid form: Slate condenses it, and those factors serve for many steps.
+
+    In each step it is solved for ``loads`` right-hand sides in turn.
+    """
+
+    def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, loads: int = 1) -> None:
+        self._name, self._solution, self._layout = prefix.rstrip("_"), solution, Layout(solution.function_space())
+        self._form = CellwiseForm(form, solution, self._layout)
+        self._scaling = Scaling(self._layout.components, units, solution.comm)
+        inverse = SlateCondensation(fd.derivative(form, solution), self._layout, prefix + "condensed_")
+        self.corrector = Corrector(self._form, inverse, self._scaling, prefix)
+        self._predictors = [Predictor() for _ in range(loads)]
+        self._x, self._residual, self._step = (self._layout.vector() for _ in range(3))
+
+    def solve(self, load: int = 0) -> None:
+        self._predictors[load].predict(self._x, self._scaling.norm)
+        self._form.refresh()
+        self._form.residual(self._x, self._residual)
+        try:
+            self.corrector.correct(self._x, self._residual, self._step)
+        except SolveFailure as failure:
+            raise RunError(f"the {self._name} solve failed, also with a fresh factorisation: {failure}") from None
+        self._x.axpy(-1, self._step)
+        self._predictors[load].record(self._x)
+        self._layout.write(self._x, self._solution)
+        if load == len(self._predictors) - 1:
+            self.corrector.end_step()
+
+
+class DirectSolver:
+    """The plain way: a stock Firedrake solver, which assembles and factorises at every step."""
+
+    def __init__(
+        self, form: Form, solution: fd.Function, prefix: str, preset: Options, bcs: Sequence[fd.DirichletBC] = ()
+    ) -> None:
+        self._name, self._solution = prefix.rstrip("_"), solution
+        problem = fd.NonlinearVariationalProblem(form, solution, bcs=bcs)
+        parameters = {"snes_type": "ksponly", **preset}
+        self._make = partial(
+            fd.NonlinearVariationalSolver, problem, solver_parameters=parameters, options_prefix=prefix
+        )
+        self._solver = self._make()
+
+    def solve(self) -> None:
+        self._solution.dat.zero()
+        try:
+            self._solver.solve()
+        except fd.ConvergenceError as error:
+            # MUMPS would keep its error.
+            self._solver = self._make()
+            raise RunError(f"the {self._name} solve failed ({' '.join(str(error).split())})") from error

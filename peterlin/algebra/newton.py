@@ -1,0 +1,240 @@
+"""Newton's method for F(x) = 0, through PETSc's SNES."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import partial
+from types import SimpleNamespace
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from petsctools import OptionsManager
+from ufl import Form
+
+from peterlin.algebra import presets
+from peterlin.algebra.cellwise import CellwiseForm
+from peterlin.algebra.cellwise_condensation import CellwiseCondensation
+from peterlin.algebra.failure import Cause, SolveFailure
+from peterlin.algebra.krylov import Corrector, weakly
+from peterlin.algebra.layout import Layout
+from peterlin.algebra.scaling import Scaling, UnitRule
+from peterlin.base.runtime import largest
+
+Reason = PETSc.SNES.ConvergedReason
+# Steps that have stopped shrinking below this size are round-off.
+ROUND_OFF = 1e-8
+# The tolerance is for the root mean square of the error. The worst equation may miss by this many times as much.
+WORST_EQUATION = 100
+# Steps that grow while they are below this size are those of a law that is stiff where they start.
+WARMING_UP = 0.03
+# Factors are not kept across a change of a Constant by this ratio: they could make a wrong solution's step look small.
+LARGEST_RATIO = 10
+
+
+class Newton(ABC):
+    """It has converged once its steps are small in the fields' units, and each equation holds beside its own terms.
+
+    No ``damped`` component moves by more than 1 in a step.
+    """
+
+    def __init__(self, snes: PETSc.SNES, scaling: Scaling, damped: Sequence[int]) -> None:
+        self._scaling, self._damped = scaling, list(damped)
+        self._attach(snes)
+        self.iterations = 0
+
+    def solve(self, tolerance: float = 0) -> None:
+        """From the solution as it stands, to ``tolerance`` if that is the looser. Raise SolveFailure if that fails."""
+        self._tolerance = max(tolerance, self._snes.getTolerances()[2])
+        self._sizes: list[float] = []
+        self._failure: Cause | None = None
+        self._damping, self._converged, self._false_alarms = 1.0, False, 0
+        # The steps before this one were small for another reason than convergence.
+        self._telling_from = 0
+        self._iterate()
+        self.iterations += len(self._sizes)
+        if not self._converged:
+            raise SolveFailure(self._failure or self._cause_of_petscs_stop())
+
+    @abstractmethod
+    def _iterate(self) -> None: ...
+
+    def _linear_error(self) -> float:
+        return 0
+
+    def _distrust_factors(self) -> None:
+        return
+
+    def _cause_of_petscs_stop(self) -> Cause:
+        return Cause.NOT_FINITE if self._snes.reason == Reason.DIVERGED_FUNCTION_NANORINF else Cause.FACTORS
+
+    def _attach(self, snes: PETSc.SNES) -> None:
+        self._snes = snes
+        snes.setLineSearchPreCheck(weakly(self._damp))
+        snes.setConvergenceTest(weakly(self._test))
+
+    def _damp(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        self._scaling.fit(x.array_r - step.array_r)
+        self._sizes.append(self._scaling.norm(step))
+        self._damping = self._scaling.sizes(step.array_r)[self._damped].max(initial=1)
+        step.scale(1 / self._damping)
+        return True
+
+    def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        rtol, atol, _, most = snes.getTolerances()
+        residual = norms[2]
+        if iteration == 0:
+            self._first_residual = residual
+        if not math.isfinite(residual):
+            self._failure = self._failure or Cause.NOT_FINITE
+        if self._failure:
+            return Reason.DIVERGED_LINEAR_SOLVE
+        if residual < max(atol, rtol * self._first_residual):
+            self._converged = True
+            return Reason.CONVERGED_FNORM_ABS if residual < atol else Reason.CONVERGED_FNORM_RELATIVE
+        steps_are_small = self._steps_are_small()
+        if steps_are_small and self._equations_hold(snes):
+            self._converged = True
+            return Reason.CONVERGED_SNORM_RELATIVE
+        if iteration < most and not self._diverges():
+            return Reason.ITERATING
+        reason = Reason.DIVERGED_DTOL if iteration < most else Reason.DIVERGED_MAX_IT
+        self._failure = Cause.RESIDUAL if steps_are_small else Cause.NONLINEAR
+        return reason
+
+    def _steps_are_small(self) -> bool:
+        if not self._sizes or self._damping > 1:
+            return False
+        size, before = self._sizes[-1], self._sizes[-2:][0]
+        left = max(size * size / before, self._linear_error()) if size and before else size
+        stalled = len(self._sizes) > 1 and before / 2 < size < ROUND_OFF
+        return min(size, left) <= self._tolerance or stalled
+
+    def _equations_hold(self, snes: PETSc.SNES) -> bool:
+        allowed = WORST_EQUATION * self._tolerance
+        found = relative_residual(snes, self._scaling.units)
+        if found > allowed:
+            self._false_alarms += 1
+            self._telling_from = len(self._sizes)
+            if found > 100 * allowed or self._false_alarms > 1:
+                self._distrust_factors()
+        return found <= allowed
+
+    def _diverges(self) -> bool:
+        """Giving up early is cheap, since the caller then tries a smaller change."""
+        sizes = self._sizes[self._telling_from :]
+        while len(sizes) > 1 and sizes[0] < min(sizes[1], WARMING_UP):
+            sizes = sizes[1:]
+        return len(sizes) > 3 and (sizes[-1] > 3 * sizes[0] or min(sizes[-3:]) > min(sizes[:-3]))
+
+
+def relative_residual(snes: PETSc.SNES, units: np.ndarray) -> float:
+    """The largest ratio of an equation's residual to the size of its terms, at the solution of ``snes``.
+
+    That size is how much the residual changes when every unknown moves by a share of its unit. The Jacobian would
+    not do in its place: where a law is stiff, its slope is far larger than any of its values.
+    """
+    share, random = 0.1, np.random.default_rng(0)
+    x, residual = snes.getSolution(), snes.getFunction()[0].array_r.copy()
+    moved, result = x.duplicate(), x.duplicate()
+    sizes = np.zeros_like(residual)
+    with np.errstate(all="ignore"):
+        # One random move can leave a single equation almost unchanged.
+        for _ in range(3):
+            moved.array_w[:] = x.array_r + units * random.uniform(-share, share, len(units))
+            snes.computeFunction(moved, result)
+            sizes = np.fmax(sizes, np.abs(result.array_r - residual) / share)
+        ratios = np.abs(residual[sizes > 0]) / sizes[sizes > 0]
+    # The derivatives are taken where the residual was last evaluated.
+    snes.computeFunction(x, result)
+    return largest(x.comm.tompi4py(), ratios)
+
+
+class ReuseNewton(Newton):
+    """The fast way: exact derivatives without a matrix, and factors that are kept for as long as they pay."""
+
+    def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, damped: Sequence[int]) -> None:
+        self._solution, self.layout = solution, Layout(solution.function_space())
+        self.form = CellwiseForm(form, solution, self.layout)
+        scaling = Scaling(self.layout.components, units, solution.comm)
+        inverse = CellwiseCondensation(self.form, prefix + "condensed_")
+        self.corrector = Corrector(self.form, inverse, scaling, prefix, nonlinear=True)
+        self._x, snes = self.layout.vector(), PETSc.SNES().create(solution.comm)
+        snes.setFunction(weakly(self._residual), self.layout.vector())
+        snes.setJacobian(lambda *_: None, self.corrector.matrix)
+        snes.setOptionsPrefix(prefix)
+        # The user's ksp options are for the corrector's GMRES.
+        snes.ksp.setOptionsPrefix(f"{prefix}outer_")
+        snes.ksp.setType("preonly")
+        snes.ksp.pc.setType("python")
+        snes.ksp.pc.setPythonContext(SimpleNamespace(apply=weakly(self._correct)))
+        self._lag = PETSc.Options(prefix).getInt("snes_lag_preconditioner", 0)
+        with OptionsManager(dict(presets.NEWTON), prefix).inserted_options():
+            snes.setFromOptions()
+        self._factorised_with = self.form.constants()
+        super().__init__(snes, scaling, damped)
+
+    def _iterate(self) -> None:
+        self.form.refresh()
+        if self._constants_have_jumped():
+            self._distrust_factors()
+        self.layout.read(self._solution, self._x)
+        self._snes.solve(None, self._x)
+        if self._converged:
+            self.layout.write(self._x, self._solution)
+            self.corrector.end_step()
+        else:
+            self.corrector.rule.due = True
+
+    def _residual(self, snes: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
+        self.form.residual(x, result)
+
+    def _correct(self, pc: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
+        corrector, before = self.corrector, self.corrector.iterations
+        if self._lag > 0 and len(self._sizes) % self._lag == 0:
+            corrector.rule.due = True
+        factorisations = corrector.factorisations
+        try:
+            corrector.correct(self._x, residual, step)
+        except SolveFailure as failure:
+            # An exception must not pass through PETSc.
+            self._failure = failure.cause
+            step.zeroEntries()
+            return
+        if corrector.factorisations > factorisations:
+            self._factorised_with = self.form.constants()
+        # Far from the solution, factors that were slow once will be slow several times more.
+        if corrector.target > 1e3 * self._tolerance and corrector.iterations - before > corrector.inverse.cost / 4:
+            corrector.rule.due = True
+
+    def _linear_error(self) -> float:
+        return self.corrector.target
+
+    def _distrust_factors(self) -> None:
+        self.corrector.rule.due = True
+
+    def _constants_have_jumped(self) -> bool:
+        then, now = np.abs(self._factorised_with), np.abs(self.form.constants())
+        return bool((np.maximum(then, now) > LARGEST_RATIO * np.minimum(then, now)).any())
+
+
+class DirectNewton(Newton):
+    """The plain way: UFL's derivative, condensed by Slate and factorised at every iteration."""
+
+    def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, damped: Sequence[int]) -> None:
+        problem, parameters = fd.NonlinearVariationalProblem(form, solution), {**presets.NEWTON, **presets.SCPC}
+        self._make = partial(
+            fd.NonlinearVariationalSolver, problem, solver_parameters=parameters, options_prefix=prefix
+        )
+        self._solver = self._make()
+        super().__init__(self._solver.snes, Scaling.of_function(solution, units), damped)
+
+    def _iterate(self) -> None:
+        try:
+            self._solver.solve()
+        except fd.ConvergenceError:
+            self._converged = False
+            if self._snes.ksp.reason < 0:
+                # MUMPS would keep its error.
+                self._solver = self._make()
+                self._attach(self._solver.snes)

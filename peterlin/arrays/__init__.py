@@ -1,1 +1,0 @@
-"""Triangles, lattices and solutions as plain NumPy arrays. Imports base, and not Firedrake."""

@@ -1,0 +1,1 @@
+"""The forms, each written once, and the steps that solve them."""

@@ -1,0 +1,112 @@
+"""The paper's comparison: continuous P1-bubble/P1/P1 elements, with the same semi-implicit step."""
+
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from ufl import Form, Identity, as_vector, div, dot, grad, inner, tr
+from ufl.core.expr import Expr
+
+from peterlin.algebra import presets
+from peterlin.algebra.linear import DirectSolver
+from peterlin.base.errors import InputError
+from peterlin.discretisation import lagged
+from peterlin.discretisation.limits import check_limits
+from peterlin.discretisation.projection import Forcing, Projection
+from peterlin.discretisation.scheme import Scheme
+from peterlin.discretisation.settings import Settings
+from peterlin.discretisation.state import State
+from peterlin.model.boundaries import Wall
+from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.tensors import components, stretching, symmetric
+from peterlin.model.problem import Problem
+
+
+class FEM(Scheme):
+    """The trace of C closes here too, so the default solver splits the step as the HDG one does."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        lagged.check_fluid(problem.fluid, settings.scheme)
+        if not all(isinstance(b, Wall) and not problem.tags.is_inside(tag) for tag, b in problem.boundaries.items()):
+            raise InputError(
+                f"the {settings.scheme} scheme knows no-slip walls only, on the outside: use the hdg scheme"
+            )
+        check_limits(problem, 1 / settings.tau, 1, 1)
+        mesh = problem.mesh
+        mini = fd.FiniteElement("CG", "triangle", 1) + fd.FiniteElement("Bubble", "triangle", 3)
+        self._scalars = fd.FunctionSpace(mesh, "CG", 1)
+        state = State(fd.VectorFunctionSpace(mesh, mini), self._scalars, fd.VectorFunctionSpace(mesh, "CG", 1, dim=3))
+        super().__init__(problem, settings, Law(problem.fluid), state)
+        self.prefixes = ("monolithic_",) if settings.solver == "monolithic" else ("flow_", "deviator_")
+        # Exact for convection, where three cubics meet and one is differentiated.
+        self.dx = fd.dx(mesh, degree=8)
+        self._E = fd.Constant(np.eye(2))
+
+        # Discontinuous cubics hold every test function, so projecting the data there first changes nothing.
+        vectors, tensors = (fd.VectorFunctionSpace(mesh, "DG", 3, dim=dim) for dim in (2, 3))
+        self._forcing = Forcing(problem, 3, self.law)
+        exact_solve = {"solver_parameters": dict(presets.LU)}
+        walls = fd.DirichletBC(state.u.function_space(), 0, "on_boundary")
+        state.u.project(Projection(problem.u0, vectors).update(), bcs=walls, **exact_solve)
+        state.c.project(Projection(components(problem.C0), tensors).update(), **exact_solve)
+
+    def convection(self, u: Expr, v: Expr) -> Expr:
+        """((w·∇)u)·v, for u or for C."""
+        return inner(dot(grad(u), self.state.w), v)
+
+    def weighted(self, d: Expr) -> Expr:
+        """The test function of the C equation, outside its diffusion term."""
+        return d
+
+    def flow(self, u: Expr, p: Expr, trace: Expr, v: Expr, q: Expr) -> Form:
+        state = self.state
+        stress = self.law.viscosity * grad(u) + lagged.elastic_stress(trace, symmetric(state.c_lag))
+        inertia = inner(state.rate * (u - state.u_past) - self._forcing.f, v) + self.convection(u, v)
+        return (inertia + inner(stress, grad(v)) - p * div(v) - q * div(u)) * self.dx + self.pressure_level(p, q)
+
+    def conformation(self, c: Expr, d: Expr, u: Expr, part: lagged.Part) -> Form:
+        """The equation for c, which is ``part`` of C."""
+        state, weight, C_lag = self.state, self.weighted(d), symmetric(self.state.c_lag)
+        source = part(stretching(grad(u), C_lag)) + lagged.reaction(c, C_lag, self._forcing.F, part)
+        change = inner(state.rate * (c - part(symmetric(state.c_past))) - source, weight)
+        return (change + self.convection(c, weight) + self.law.diffusion * inner(grad(c), grad(d))) * self.dx
+
+    @cached_property
+    def _flow(self) -> tuple[fd.Function, DirectSolver]:
+        """With all of C for the monolithic solver, and otherwise with its trace."""
+        state, whole = self.state, self.settings.solver == "monolithic"
+        space = state.u.function_space() * self._scalars * (state.c.function_space() if whole else self._scalars)
+        solution = fd.Function(space)
+        (u, p, c), (v, q, d) = fd.split(solution), fd.TestFunctions(space)
+        if whole:
+            form = self.flow(u, p, tr(symmetric(c)), v, q) + self.conformation(c, d, u, components)
+        else:
+            form = self.flow(u, p, c, v, q) + self.conformation(as_vector([c]), as_vector([d]), u, lagged.trace_part)
+        walls = [fd.DirichletBC(space.sub(0), 0, "on_boundary")]
+        return solution, DirectSolver(form, solution, self.prefixes[0], presets.LU, walls)
+
+    @cached_property
+    def _deviator(self) -> tuple[fd.Function, DirectSolver]:
+        c, d, u = fd.Function(self._scalars), fd.TestFunction(self._scalars), self._flow[0].subfunctions[0]
+        form = self.conformation(as_vector([c]), as_vector([d]), u, lagged.part_along(self._E))
+        return c, DirectSolver(form, c, "deviator_", presets.LU)
+
+    def _step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        self._prepare_linear_step()
+        self._forcing.update()
+        self._flow[1].solve()
+        u, p, c = self._flow[0].dat.data_ro
+        if c.ndim == 2:
+            return u, p, c
+        parts = []
+        for E in lagged.DEVIATOR_BASIS:
+            self._E.assign(np.array(E))
+            self._deviator[1].solve()
+            parts.append(self._deviator[0].dat.data_ro.copy())
+        return u, p, lagged.from_parts(c, *parts)
+
+    def _traction(self) -> tuple[Expr, Expr, Expr]:
+        state = self.state
+        stress = lagged.elastic_stress(tr(symmetric(state.c)), symmetric(state.c_lag))
+        total = self.law.viscosity * grad(state.u) + stress - state.p * Identity(2)
+        return -dot(total, fd.FacetNormal(self.problem.mesh)), state.p, state.u

@@ -1,0 +1,69 @@
+"""A velocity is prescribed weakly, so a solution can miss it. One that misses it widely is wrong."""
+
+import firedrake as fd
+import numpy as np
+
+from peterlin.base.runtime import largest
+from peterlin.discretisation.scheme import Miss
+from peterlin.mesh.cells import facet_ends, facet_normals
+from peterlin.mesh.checks import cell_vertices
+from peterlin.mesh.sampling import basis, cell_values, combine, degree_of, facet_rule
+from peterlin.mesh.tags import Tags
+
+# At the corner of a lid a right solution misses by up to the lid's speed, and in a thin boundary layer by up to the
+# speed outside it. So one facet may miss by this many times the greatest prescribed speed, or the root mean square.
+PRESCRIBED_SPEEDS = 1.5
+MEAN_SPEEDS = 5
+# A whole boundary that moves may be missed by this share of its speed, in the mean.
+SHARE_OF_A_BOUNDARY = 0.5
+
+
+class Adherence:
+    """Holds ``u`` against the first two components of ``data``, on the ``facets`` where those are prescribed."""
+
+    def __init__(self, u: fd.Function, data: fd.Function, tags: Tags, facets: np.ndarray) -> None:
+        self._u, self._data, self._comm = u, data, u.comm
+        prescribed = tags.of_cells(facets)
+        self._cells = np.flatnonzero(prescribed.any(axis=1))
+        vertices = cell_vertices(tags.mesh)[self._cells]
+        # Arrays (cell, facet). The lengths are 0 where nothing is prescribed.
+        self._lengths = facet_normals(vertices)[1] * prescribed[self._cells]
+        self._tagged = [tags.of_cells(tags.facets([tag]))[self._cells] for tag in tags.known]
+        self._middles = facet_ends(vertices).mean(axis=2)
+        points, self._weights = facet_rule(2 * degree_of(u))
+        self._u_basis = basis(u.function_space(), points)
+        self._data_basis = basis(data.function_space(), points)
+
+    def find_miss(self, floor: float) -> Miss | None:
+        """The worst miss, if the prescribed velocity is missed widely, and by more than ``floor``."""
+        found = combine(self._u_basis, cell_values(self._u, self._cells))
+        wanted = combine(self._data_basis, cell_values(self._data, self._cells)[..., :2])
+        misses = self._facet_means(found - wanted)
+        speeds = self._facet_means(wanted)
+        fastest = largest(self._comm, speeds)
+
+        nodal = self._u.dat.data_ro
+        mean_speed = (self._comm.allreduce(float((nodal**2).sum())) / self._comm.allreduce(len(nodal))) ** 0.5
+        if largest(self._comm, misses) > max(PRESCRIBED_SPEEDS * fastest, MEAN_SPEEDS * mean_speed, floor):
+            return self._worst(misses, speeds)
+
+        for tagged in self._tagged:
+            lengths = self._lengths * tagged
+            length, missed, moved = self._comm.allreduce(np.array([(lengths * v).sum() for v in (1, misses, speeds)]))
+            is_a_driver = moved > length * max(fastest / 10, mean_speed, floor)
+            if is_a_driver and missed > SHARE_OF_A_BOUNDARY * moved:
+                return self._worst(misses * tagged, speeds)
+        return None
+
+    def _facet_means(self, vectors: np.ndarray) -> np.ndarray:
+        """From ``vectors`` (cell, point, component) to their mean length (cell, facet)."""
+        weighted = np.linalg.norm(vectors, axis=2) * self._weights
+        means = weighted.reshape(len(vectors), 3, len(self._weights) // 3).sum(axis=2)
+        return means * (self._lengths > 0)
+
+    def _worst(self, misses: np.ndarray, speeds: np.ndarray) -> Miss:
+        own = Miss(0.0, 0.0, 0.0, 0.0)
+        if misses.size:
+            place = np.unravel_index(misses.argmax(), misses.shape)
+            own = Miss(misses[place], speeds[place], *self._middles[place])
+        return max(self._comm.allgather(own))

@@ -1,0 +1,34 @@
+"""What to tell a user when Newton's method has failed."""
+
+from peterlin.algebra.failure import Cause
+from peterlin.base.runtime import everywhere
+from peterlin.discretisation.hdg.common import HDG
+
+
+def advice(scheme: HDG, cause: Cause, *, at_first_motion: bool) -> str:
+    """The likeliest cause and its cure. ``at_first_motion`` is whether even the weakest flow has failed."""
+    law, name = scheme.law, type(scheme.law.fluid).__name__
+    if not everywhere(scheme.problem.mesh.comm, law.is_finite_at(scheme.state.c.dat.data_ro)):
+        return (
+            f"The stress or the relaxation of {name} is not finite at the C that the solve starts from. Look for a "
+            "division by zero, or the root or the logarithm of a negative number."
+        )
+    if scheme.options.given:
+        return "Try without the petsc_options first."
+    if cause is Cause.RESIDUAL:
+        return f"That is the mark of a law with a jump or an infinite slope: smooth that of {name}."
+    if cause is Cause.UNSETTLED:
+        return f"{name} does not relax near rest, so its steady flow is sought by following it in time."
+    if at_first_motion:
+        return (
+            f"Even the weakest flow fails, so the mesh is not the cause. Check that the laws of {name} are smooth "
+            "around its rest state and vanish there, and that the boundary conditions determine the flow."
+        )
+    if float(law.elastic) == 0:
+        return "The fluid has no memory, so the cause is inertia. Try a mesh that is finer in the boundary layers."
+    cures = ["a mesh that is finer where the stress is largest", "a lower degree", "some diffusion"]
+    if not law.logarithmic and scheme.problem.eps == 0:
+        cures.append("log_conformation=True")
+    if scheme.settings.alpha is not None:
+        cures.insert(0, "the default penalty in place of alpha")
+    return f"Try {', '.join(cures[:-1])}, or {cures[-1]}."

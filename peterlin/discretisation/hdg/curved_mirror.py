@@ -1,0 +1,49 @@
+"""A Symmetry on a polygon that stands for a curve.
+
+With u·n = 0 on each edge the fluid would have to turn every corner, and would stick. So it may cross an edge, to
+carry on through the sliver between the edge and the curve. What leaves through an edge comes back through it.
+"""
+
+from dataclasses import dataclass
+
+import firedrake as fd
+import numpy as np
+from ufl import dot, grad, perp
+from ufl.core.expr import Expr
+
+from peterlin.mesh.cells import facet_ends, positions
+from peterlin.mesh.checks import cell_vertices
+from peterlin.mesh.curvature import curvatures
+from peterlin.mesh.sampling import facet_rule, fit, set_cell_values
+from peterlin.mesh.tags import Tags
+
+
+@dataclass(frozen=True)
+class CurvedMirror:
+    """On the facets: the ``curvature``, which is 0 off the mirror, and the ``offset`` from the facet's middle."""
+
+    curvature: fd.Function
+    offset: fd.Function
+
+    def normal_velocity(self, u: Expr) -> Expr:
+        """∂s (δ u·t), where δ = ½ κ (h²/4 − s²) is the width of the sliver at the distance s from the middle."""
+        mesh = self.offset.function_space().mesh()
+        t = perp(fd.FacetNormal(mesh))
+        width = self.curvature / 2 * (fd.FacetArea(mesh) ** 2 / 4 - dot(self.offset, self.offset))
+        return width * dot(t, dot(grad(u), t)) - self.curvature * dot(self.offset, u)
+
+
+def curved_mirror(tags: Tags, facets: np.ndarray) -> CurvedMirror | None:
+    """None if the mirror ``facets`` are straight."""
+    if not tags.any(facets):
+        return None
+    values = curvatures(tags, facets)
+    if not tags.any(values):
+        return None
+    curvature = fd.Function(tags.space)
+    set_cell_values(curvature, values[..., None])
+    offset = fd.Function(fd.VectorFunctionSpace(tags.mesh, "HDiv Trace", 1))
+    vertices, rule = cell_vertices(tags.mesh), facet_rule(2)
+    middles = facet_ends(vertices).mean(axis=2).repeat(2, axis=1)
+    fit(offset, rule, positions(vertices, rule[0]) - middles)
+    return CurvedMirror(curvature, offset)

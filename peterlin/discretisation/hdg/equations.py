@@ -1,0 +1,128 @@
+"""Equation (2.1), put together from the forms and the boundary conditions. Every HDG scheme solves these."""
+
+from dataclasses import dataclass
+
+from ufl import Form, as_vector, dot, grad, inner, max_value, min_value, perp
+from ufl.core.expr import Expr
+
+from peterlin.discretisation.hdg.boundary_data import BoundaryData
+from peterlin.discretisation.hdg.forms import Forms, Pair
+from peterlin.discretisation.hdg.penalties import Penalties
+from peterlin.discretisation.hdg.switches import Switches
+from peterlin.discretisation.hdg.unknowns import Unknowns
+from peterlin.discretisation.state import State
+from peterlin.model.fluids.law import Law
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Residuals. A prescribed facet value is imposed by switching its test function off and adding ∫ (û − g)·v̂.
+
+    On a plate û is prescribed, and p̂ has two sides. So the unknown that û·n leaves free holds the jump of p̂.
+    """
+
+    forms: Forms
+    penalties: Penalties
+    law: Law
+    state: State
+    switches: Switches
+    data: BoundaryData
+
+    def flow(self, x: Unknowns, test: Unknowns, w: Expr, stress: Expr, f: Expr) -> Form:
+        """Mass (2.1a) and momentum (2.1b), with the convecting velocity ``w``."""
+        forms, state, on, density = self.forms, self.state, self.switches, self.law.density
+        n, penalty, wn = forms.n, self.penalties.of_velocity(), density * dot(w, forms.n)
+        velocity, pressure, pressure_test = self.velocity(x), self.pressure(x), self.pressure(test)
+        (u, ubar), (v, vbar) = velocity, test.velocity
+        free = (v, self.free(vbar))
+        interior = (
+            inner(density * state.rate * (u - state.u_past) - f, v) * forms.dx
+            + forms.o_h(density * w, velocity, free)
+            + forms.a_h(velocity, free, self.penalties.of_velocity(stress))
+            + forms.b_h(pressure, free)
+            + forms.b_h(pressure_test, velocity)
+            - forms.elastic(stress, free)
+        )
+        # Momentum and elastic stress pass through an opening, which leaves (ν∇u − pI)n = −p n. Backflow through an
+        # Outflow meets a resistance that takes out the kinetic energy it would bring (Braack and Mucha, 2014).
+        passing = (wn - on.outflow * min_value(wn, 0) / 2) * ubar - dot(stress, n) + self.data.p * n
+        given = penalty * inner(ubar - self.data.u, vbar - free[1])
+        equation = interior + (given + on.opening * inner(passing, free[1])) * forms.ds
+        if on.curved_mirror is not None:
+            crossing = penalty * on.curved_mirror.normal_velocity(u) * dot(vbar, n)
+            # The tangential traction has the symmetric gradient, whose second half is n·∇u t = −κ u·t.
+            sliding = (on.mirror * wn - forms.nu * on.curved_mirror.curvature) * inner(ubar, free[1])
+            equation += (sliding - crossing) * forms.ds
+        if on.plate is not None:
+            equation += on.plate * penalty * dot(x.velocity[1], perp(n)) * dot(vbar, perp(n)) * forms.dK
+        return equation
+
+    def transport(
+        self, conformation: Pair, test: Pair, w: Expr, given: Expr, *, upwind: float, weight: Expr, stagnant: Expr
+    ) -> Form:
+        """Convection and diffusion in (2.1c), of any components of C. ``given`` has their boundary values.
+
+        The equation for Ĉ on each facet is multiplied by ``weight``, and ``stagnant`` (Ĉ − C) is added to it.
+        """
+        forms, on, wn = self.forms, self.switches, dot(w, self.forms.n)
+        (c, cbar), (d, dbar), C_given = conformation, test, self.data.C_given
+        penalty = self.penalties.of_conformation()
+        free, conditions = (1 - C_given) * dbar, C_given * inner(cbar - given, dbar)
+        if on.mirror is not None and len(c) > 1:
+            # Across a mirror line C has no shear component: a·c = 0. That takes the place of one equation, b's.
+            (n1, n2), (t1, t2), rest = forms.n, perp(forms.n), [0] * (len(c) - 3)
+            a = as_vector([n1 * t1, n1 * t2 + n2 * t1, n2 * t2, *rest])
+            b = as_vector([2 * n1 * t1, n1 * t2 + n2 * t1, 2 * n2 * t2, *rest])
+            free -= on.mirror * dot(b, dbar) * a
+            conditions += on.mirror * weight * (penalty + stagnant) * dot(a, cbar) * dot(b, dbar)
+        trial, weighted, closure = conformation, weight * free, stagnant * inner(cbar - c, free)
+        if on.plate is not None:
+            # With Ĉ = C and D̂ = D the facet terms vanish, which is the natural condition on each side.
+            trial, weighted = (c, (1 - on.plate) * cbar + on.plate * c), (1 - on.plate) * weighted + on.plate * d
+            closure += on.plate * inner(cbar - c, dbar)
+        # C is carried through an open boundary, which leaves ε ∂C/∂n = 0. Backflow brings the cell's own C.
+        carried = max_value(wn, 0) * cbar + min_value(wn, 0) * (c + on.C_offered * (given - c))
+        return (
+            forms.A_h(trial, (d, weighted), penalty)
+            + forms.o_h(w, trial, (d, weighted), upwind)
+            + closure * forms.dK
+            + (conditions + on.open * weight * inner(carried, free)) * forms.ds
+        )
+
+    def pure_transport(self, conformation: Pair, test: Pair, w: Expr, entering: Expr) -> Form:
+        """Convection without diffusion, for Newton's method. On an opening ``entering`` = 0 determines Ĉ.
+
+        The paper's Ĉ is the upwind value, and its equation has the factor |w·n|. Where that is small, or changes sign,
+        Newton's steps for Ĉ have no bound. Here Ĉ is the mean of the two sides, so 2Ĉ − C is the neighbour's value,
+        which o_h takes where it flows in. The flux is the same upwind one.
+        """
+        forms, on, (c, cbar), (d, dbar) = self.forms, self.switches, conformation, test
+        given, developed, carried = self.data.C_given + on.C_offered, on.opening - on.C_offered, self.law.form.carried
+        return (
+            forms.o_h(w, (carried(c), carried(cbar + (1 - on.exterior) * (cbar - c))), (d, 0 * dbar))
+            + (1 - given - developed) * inner(cbar - c, dbar) * forms.dK
+            + inner(given * (cbar - self.data.c) + developed * entering, dbar) * forms.ds
+        )
+
+    def traction(self, x: Unknowns, w: Expr, stress: Expr) -> Expr:
+        """The numerical flux of momentum out of the fluid, less what the flow carries: the force on the boundary."""
+        forms, (u, ubar), n = self.forms, self.velocity(x), self.forms.n
+        stabilisation = self.penalties.of_velocity(stress) + self.law.density * max_value(dot(w, n), 0)
+        return self.pressure(x)[1] * n - dot(forms.nu * grad(u) + stress, n) + stabilisation * (u - ubar)
+
+    def free(self, vbar: Expr) -> Expr:
+        """The part of a test function on the facets that no prescribed velocity replaces."""
+        on, n = self.switches, self.forms.n
+        free = (1 - on.tangent) * vbar
+        return free if on.normal is on.tangent else free + (on.tangent - on.normal) * dot(vbar, n) * n
+
+    def velocity(self, x: Unknowns) -> Pair:
+        (u, ubar), plate = x.velocity, self.switches.plate
+        return x.velocity if plate is None else (u, (1 - plate) * ubar + plate * self.data.u)
+
+    def pressure(self, x: Unknowns) -> Pair:
+        if self.switches.plate is None:
+            return x.pressure
+        p, pbar = x.pressure
+        jump = self.penalties.of_velocity() * dot(x.velocity[1], self.forms.n)
+        return p, pbar + self.switches.plate * jump

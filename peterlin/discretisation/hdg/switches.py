@@ -1,0 +1,39 @@
+"""Fields that are 0 or 1 on each facet, and tell the forms which condition holds there."""
+
+from peterlin.discretisation.hdg.curved_mirror import curved_mirror
+from peterlin.model.boundaries import Outflow, Pressure, Symmetry, Velocity
+from peterlin.model.problem import Problem
+
+
+class Switches:
+    """The last three are None in a problem that has no such facet, and their terms are then left out.
+
+    normal, tangent   this part of û is prescribed
+    open              C can be carried across
+    opening           an Outflow or a Pressure
+    outflow           an Outflow
+    C_offered         a Pressure that has a C for the fluid that enters
+    mirror            a Symmetry
+    curved_mirror     its shape, if it is not straight
+    plate             a wall with fluid on both sides
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        tags = problem.tags
+        velocity, outflow, pressure, mirror = (
+            tags.facets(problem.tags_with(kind)) for kind in (Velocity, Outflow, Pressure, Symmetry)
+        )
+        offered = tags.facets(
+            tag for tag, b in problem.boundaries.items() if isinstance(b, Pressure) and b.C is not None
+        )
+        plate = tags.facets(problem.boundaries) & ~tags.exterior
+        self.normal_facets = tags.exterior & ~outflow & ~pressure | plate
+        self.tangent_facets = tags.exterior & ~outflow & ~mirror | plate
+        self.tangent = tags.indicator(self.tangent_facets)
+        self.normal = tags.indicator(self.normal_facets) if tags.any(pressure | mirror) else self.tangent
+        self.curved_mirror = curved_mirror(tags, mirror)
+        self.exterior = tags.indicator(tags.exterior)
+        self.open = tags.indicator(velocity | outflow | pressure | (mirror & bool(self.curved_mirror)))
+        self.opening, self.outflow = tags.indicator(outflow | pressure), tags.indicator(outflow)
+        self.C_offered = tags.indicator(offered)
+        self.mirror, self.plate = (tags.indicator(mask) if tags.any(mask) else None for mask in (mirror, plate))

@@ -1,0 +1,52 @@
+"""The Peterlin model as the paper's step, equation (2.1), lags it. HDG and FEM share these terms.
+
+This is the one place outside ``fluids`` that knows a fluid.
+"""
+
+from collections.abc import Callable
+
+import firedrake as fd
+import numpy as np
+from ufl import Identity, as_vector, inner, tr
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.peterlin import Peterlin
+
+# From a symmetric tensor to the vector of those of its components that an equation is for.
+Part = Callable[[Expr], Expr]
+# With I, an orthogonal basis E of the symmetric tensors: C = ½ Σ (C : E) E.
+DEVIATOR_BASIS = ([[1.0, 0.0], [0.0, -1.0]], [[0.0, 1.0], [1.0, 0.0]])
+
+
+def has_linear_step(fluid: Fluid) -> bool:
+    return type(fluid) is Peterlin
+
+
+def check_fluid(fluid: Fluid, scheme: str) -> None:
+    if not has_linear_step(fluid):
+        raise InputError(f"the {scheme} scheme is for the Peterlin model: {type(fluid).__name__} needs hdg-implicit")
+
+
+def elastic_stress(trace_new: Expr, C_old: Expr) -> Expr:
+    """(tr Cⁿ⁺¹) Cⁿ."""
+    return trace_new * C_old
+
+
+def reaction(c: Expr, C_old: Expr, F: Expr, part: Part) -> Expr:
+    """(tr Cⁿ) I − (tr Cⁿ)² Cⁿ⁺¹ + Fⁿ⁺¹, where c is ``part`` of Cⁿ⁺¹. No component sees another."""
+    return part(tr(C_old) * Identity(2) + F) - tr(C_old) ** 2 * c
+
+
+def trace_part(C: Expr) -> Expr:
+    return as_vector([tr(C)])
+
+
+def part_along(E: fd.Constant) -> Part:
+    return lambda C: as_vector([inner(C, E)])
+
+
+def from_parts(trace: np.ndarray, difference: np.ndarray, shear: np.ndarray) -> np.ndarray:
+    """Components from C : E, that is from C11 + C22, C11 − C22 and 2 C12."""
+    return np.stack([trace + difference, shear, trace - difference], axis=-1) / 2

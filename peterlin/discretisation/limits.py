@@ -1,0 +1,41 @@
+"""Refusing parameters so extreme that one term of an equation is lost in the round-off of another."""
+
+from peterlin.base.errors import InputError
+from peterlin.mesh.cells import areas
+from peterlin.mesh.checks import cell_vertices
+from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.problem import Problem
+
+# Beyond this ratio of two terms, fewer than four digits of the smaller are left.
+LOST = 1e12
+
+
+def check_memory(fluid: Fluid, rate: float) -> None:
+    """A polymer's stress comes from C − I, which is about the relaxation time times the flow's ``rate``."""
+    if "relaxation_time" in fluid.parameters and 0 < LOST * fluid.time_scale * rate < 1:
+        raise InputError(
+            f"relaxation_time = {fluid.time_scale:g} is so short for this flow that the stress is lost in round-off. "
+            "Use relaxation_time=0, which is the same fluid."
+        )
+
+
+def check_limits(problem: Problem, rate: float, alpha: float, beta: float, fluid: Fluid | None = None) -> None:
+    """``rate`` is 1/τ. ``fluid`` stands in for the problem's."""
+    fluid = fluid or problem.fluid
+    check_memory(fluid, rate)
+    fluid = fluid.equivalent()
+    density, viscosity, diffusion = fluid.coefficients
+    comm, cells = problem.mesh.comm, areas(cell_vertices(problem.mesh))
+    h_squared = comm.allreduce(cells.sum()) / comm.allreduce(len(cells))
+    if diffusion * beta / h_squared > LOST * (rate + 1 / fluid.time_scale):
+        raise InputError(
+            f"the diffusion of C (eps) = {diffusion:g}, with beta = {beta:g}, is so large that on this mesh every "
+            "other term for C is lost in round-off. Check its units."
+        )
+    if density * rate > 1e3 * LOST * viscosity * alpha / h_squared:
+        raise InputError(
+            f"the viscosity (nu) = {viscosity:g} is so small that, with a time step of {1 / rate:g}, it is lost in "
+            "round-off beside inertia. Check the units of both."
+        )
+    if max(alpha, beta) > LOST:
+        raise InputError("alpha and beta must be below 1e12: beside such a penalty the equations are lost in round-off")

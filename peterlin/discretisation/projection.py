@@ -1,0 +1,99 @@
+"""L² projections of the problem's data. The HDG forms see only these, so all problems share their kernels."""
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.functionspaceimpl import WithGeometry as Space
+from ufl import as_vector, inner
+from ufl.core.expr import Expr
+
+from peterlin.algebra.assembled import Assembled
+from peterlin.base.errors import InputError, RunError
+from peterlin.base.runtime import everywhere
+from peterlin.mesh.sampling import cell_rule, degree_of, fit, reference_mass, sample
+from peterlin.model.expressions import Watch
+from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.tensors import components, embedded, symmetric
+from peterlin.model.problem import Problem
+
+
+def data_degree(degree: int) -> int:
+    """The quadrature for data. It is high so that a smooth gradient in f does not leak into the velocity."""
+    return 2 * degree + 6
+
+
+def uniform_values(vector: Expr) -> np.ndarray | None:
+    """The components, if they are plain Constants and so need no kernel."""
+    plain = ufl.classes.ConstantValue | ufl.classes.MultiIndex | ufl.classes.Indexed | ufl.classes.ListTensor
+    if all(isinstance(node, plain) for node in ufl.corealg.traversal.unique_pre_traversal(vector)):
+        return np.array([component.evaluate((), {}, (), ufl.utils.stacks.StackDict()) for component in vector], float)
+    return None
+
+
+def all_components(C: Expr) -> Expr:
+    """Three, and C33 if it is given."""
+    return components(C, C.ufl_shape[0] + 1)
+
+
+class Projection:
+    """Keeps ``function``, in a discontinuous space on the cells, the projection of the vector ``expression``."""
+
+    def __init__(self, expression: Expr, space: Space) -> None:
+        mesh, self.function = space.mesh(), fd.Function(space)
+        self._expression, self._watch, self._moments = expression, Watch(expression), None
+        if uniform_values(expression) is None:
+            # Divided by the area, the mass matrix of every straight cell is the same.
+            dx = fd.dx(mesh, degree=data_degree(space.ufl_element().degree()))
+            self._moments = Assembled(inner(expression, fd.TestFunction(space)) / fd.CellVolume(mesh) * dx)
+        self._inverse_mass = np.linalg.inv(reference_mass(space))
+        self._evaluated_for: object = None
+        self._nodes = space.cell_node_map().values
+
+    def update(self) -> fd.Function:
+        if (values := self._watch.values()) != self._evaluated_for:
+            if self._moments is None:
+                self.function.dat.data_wo[:] = uniform_values(self._expression)
+            else:
+                moments = self._moments.update().dat.data_ro[self._nodes]
+                self.function.dat.data_wo[self._nodes] = self._inverse_mass @ moments
+            self._evaluated_for = values
+        return self.function
+
+
+def set_initial_conformation(c: fd.Function, problem: Problem, law: Law) -> None:
+    """Where C has a range to keep to, it is checked and encoded at points first, since projecting may overshoot."""
+    C0, degree = all_components(problem.completed(problem.C0)), degree_of(c)
+    if not law.has_range:
+        c.assign(Projection(C0, c.function_space()).update())
+        return
+    if (uniform := uniform_values(C0)) is not None:
+        c.dat.data_wo[:] = law.encode("C0", uniform[None], c.comm)
+        return
+    given = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", degree + 2, dim=len(C0)))
+    encoded = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", degree + 2, dim=law.size))
+    encoded.dat.data_wo[:] = law.encode("C0", given.interpolate(C0).dat.data_ro, c.comm)
+    rule = cell_rule(2 * degree + 2)
+    fit(c, rule, sample(encoded, rule[0]))
+
+
+class Forcing:
+    """``f`` and ``F`` in discontinuous polynomials. If those hold the test functions, the scheme is unchanged.
+
+    They are projected together, because those of an exact solution share most of their costly subexpressions.
+    """
+
+    def __init__(self, problem: Problem, degree: int, law: Law) -> None:
+        data = as_vector([*problem.f, *components(problem.F, law.dimension + 1)])
+        self._projection = Projection(data, fd.VectorFunctionSpace(problem.mesh, "DG", degree, dim=len(data)))
+        both = self._projection.function
+        self.f, self.F = as_vector([both[0], both[1]]), symmetric(as_vector([both[2], both[3], both[4]]))
+        if law.dimension == 3:
+            self.F = embedded(self.F, both[5])
+        self._lacks_C33 = law.size == 3 and problem.exact is None
+
+    def update(self) -> None:
+        both = self._projection.update()
+        if not everywhere(both.comm, np.isfinite(both.dat.data_ro).all()):
+            raise RunError("the forcing, f or F, is not finite")
+        if self._lacks_C33 and not everywhere(both.comm, not both.dat.data_ro[:, 5:].any()):
+            raise InputError("F must have F33 = 0: in this model C33 never leaves 1")

@@ -1,0 +1,1 @@
+"""``Simulation`` and ``Steady``: they advance or continue a solution, and measure it."""

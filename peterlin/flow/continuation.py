@@ -1,0 +1,125 @@
+"""Finding a way from one steady solution to another."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import firedrake as fd
+import numpy as np
+
+from peterlin.algebra.failure import Cause, SolveFailure
+from peterlin.discretisation.hdg.steady import SteadyHDG
+from peterlin.model.fluids.fluid import Fluid
+
+# A point on the way only has to predict the next.
+LOOSE = 1e-4
+# The way ends where a step that changes no parameter by more than this share still fails.
+SMALLEST_CHANGE = 0.01
+MOST_ATTEMPTS = 200
+
+
+@dataclass(frozen=True)
+class Point:
+    """A fluid, the values of the problem's own parameters, and the share of the data that drives the flow."""
+
+    fluid: Fluid
+    data: dict[str, float]
+    strength: float = 1.0
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.fluid.parameters | self.data
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.array([*self.parameters.values(), self.strength])
+
+    def changed(self, changes: Mapping[str, float]) -> "Point":
+        of_fluid = {name: value for name, value in changes.items() if name not in self.data}
+        data = {name: changes.get(name, value) for name, value in self.data.items()}
+        return Point(self.fluid.replace(**of_fluid), data, self.strength)
+
+    def towards(self, other: "Point", share: float) -> "Point":
+        if share == 1:
+            return other
+        *values, strength = (self.values + share * (other.values - self.values)).tolist()
+        changes = {name: new for (name, old), new in zip(self.parameters.items(), values, strict=True) if new != old}
+        return replace(self.changed(changes), strength=strength)
+
+
+class Continuation:
+    """Keeps the last few solutions, to predict the next from.
+
+    ``failure`` is why Newton's method last failed, and ``is_loose`` whether the last solution is one on the way.
+    """
+
+    def __init__(self, scheme: SteadyHDG) -> None:
+        self._scheme, self.is_loose = scheme, False
+        self.failure = Cause.NONLINEAR
+        self._trail: list[tuple[Point, fd.Function]] = []
+
+    @property
+    def last(self) -> Point | None:
+        return self._trail[-1][0] if self._trail else None
+
+    def attempt(self, point: Point, tolerance: float = 0) -> bool:
+        """Newton's method from the scheme's solution as it stands."""
+        self._scheme.use(point.fluid, point.data, point.strength)
+        try:
+            self._scheme.settle(tolerance)
+        except SolveFailure as failure:
+            self.failure = failure.cause
+            return False
+        self.remember(point)
+        self.is_loose = tolerance > 0
+        return True
+
+    def remember(self, point: Point) -> None:
+        others = [entry for entry in self._trail[-2:] if (entry[0].values != point.values).any()]
+        self._trail = [*others, (point, self._scheme.solution.copy(deepcopy=True))]
+
+    def forget(self) -> None:
+        self._trail = []
+
+    def return_to_last(self) -> None:
+        point, solution = self._trail[-1]
+        solution.dat.copy(self._scheme.solution.dat)
+        self._scheme.use(point.fluid, point.data, point.strength)
+
+    def walk(self, target: Point, show: Callable[[Point, float], None], *, share: float = 1.0) -> bool:
+        """From the last solution, first by ``share`` of the way, halving a step that fails. Return if it arrived."""
+        origin, done, successes = self._trail[-1][0], 0.0, 0
+        for _ in range(MOST_ATTEMPTS):
+            share = min(share, 1 - done)
+            point, here = origin.towards(target, done + share), self._trail[-1][0].values
+            show(point, done)
+            self._predict(point)
+            if self.attempt(point, 0 if done + share == 1 else LOOSE):
+                if (done := done + share) == 1:
+                    return True
+                successes += 1
+                share *= 2 if successes > 1 else 1
+            elif (np.abs(point.values - here) <= SMALLEST_CHANGE * np.abs(here)).all() or share < 2**-20:
+                break
+            else:
+                share, successes = share / 2, 0
+        return False
+
+    def _predict(self, point: Point) -> None:
+        """By the polynomial through the last solutions that are in line with ``point``, and far enough apart."""
+        here, places, solutions = self._trail[-1][0].values, [0.0], [self._trail[-1][1]]
+        step = point.values - here
+        for earlier, solution in self._trail[-2::-1] if step.any() else ():
+            offset, moving = earlier.values - here, np.flatnonzero(step)[0]
+            place = offset[moving] / step[moving]
+            if (
+                not np.allclose(offset, place * step, rtol=1e-6, atol=0)
+                or np.abs(np.subtract(places, place)).min() < 0.3
+            ):
+                break
+            places.append(place)
+            solutions.append(solution)
+        weights = np.linalg.solve(np.vander(places).T, np.ones(len(places)))
+        for index, part in enumerate(self._scheme.solution.dat):
+            part.data_wo[:] = sum(
+                w * solution.dat[index].data_ro for w, solution in zip(weights, solutions, strict=True)
+            )

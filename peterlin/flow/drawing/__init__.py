@@ -1,0 +1,1 @@
+"""Pictures of a flow. They are drawn from plain arrays, without Firedrake."""

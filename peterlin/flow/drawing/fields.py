@@ -1,0 +1,174 @@
+"""The paper's six panels. Each cell is drawn from its own polynomial, so jumps show as they are."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize, SymLogNorm
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+
+from peterlin.flow.drawing.streamlines import draw_streamlines
+from peterlin.flow.drawing.style import panels
+from peterlin.flow.snapshot import Snapshot
+from peterlin.mesh.locating import search_tree
+from peterlin.mesh.reference import lattice, subtriangles
+
+ARROWS = 400
+# A picture that is longer than this, beside its width, is stretched to it.
+LONGEST = 10
+
+
+@dataclass(frozen=True)
+class Window:
+    """The corners of the part of the plane that is drawn."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def around(cls, state: Snapshot) -> "Window":
+        return cls(state.vertices.min(axis=(0, 1)), state.vertices.max(axis=(0, 1)))
+
+    @property
+    def stretch(self) -> np.ndarray:
+        size = self.high - self.low
+        return np.maximum(size.max() / LONGEST / size, 1)
+
+    @property
+    def height(self) -> float:
+        """As drawn, for a width of 1."""
+        width, height = (self.high - self.low) * self.stretch
+        return float(height / width)
+
+    def cells(self, state: Snapshot) -> np.ndarray:
+        return ((state.vertices.max(axis=1) > self.low) & (state.vertices.min(axis=1) < self.high)).all(axis=1)
+
+    def holds(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        margin = 1e-9 * (self.high - self.low)
+        points = np.column_stack([x, y])
+        return ((points >= self.low - margin) & (points <= self.high + margin)).all(axis=1)
+
+
+def for_drawing(state: Snapshot) -> tuple[Snapshot, Triangulation]:
+    """A triangle is drawn in one colour, so large cells are cut into small triangles first."""
+    fine = state.resampled(int(np.clip(round((100_000 / len(state.vertices)) ** 0.5), 2, 24)))
+    points = fine.positions(lattice(fine.order))
+    triangles = subtriangles(fine.order) + points.shape[1] * np.arange(len(points))[:, None, None]
+    x, y = points.reshape(-1, 2).T
+    return fine, Triangulation(x, y, triangles.reshape(-1, 3))
+
+
+def frame(axes: Axes, window: Window, title: str) -> None:
+    (left, bottom), (right, top), stretch = window.low, window.high, window.stretch
+    axes.set(title=title, xlim=(left, right), ylim=(bottom, top), aspect=stretch[1] / stretch[0], xlabel="$x_1$")
+    axes.set_ylabel("$x_2$", rotation=0, labelpad=8)
+    axes.ticklabel_format(scilimits=(-2, 4))
+
+
+def colour_bar(axes: Axes, drawn: ScalarMappable, label: str, extend: str = "neither") -> Colorbar:
+    height = axes.get_data_ratio() * float(axes.get_aspect())
+    share = max(height, 0.5) if height >= 0.2 else 0.3
+    place = axes.inset_axes((1 + 0.04 * share, 0, 0.05 * share, 1))
+    bar = axes.figure.colorbar(drawn, cax=place, label=label, extend=extend)
+    if isinstance(drawn.norm, SymLogNorm):
+        decades = int(np.log10(drawn.get_clim()[1]))
+        ticks = 10.0 ** np.arange(0, decades + 1, 1 + decades // 4)
+        bar.set_ticks([*-ticks[::-1], 0, *ticks])
+        bar.minorticks_off()
+    return bar
+
+
+def _scale(values: np.ndarray, *, signed: bool, dimensionless: bool) -> Normalize:
+    """White is zero in a signed field. A dimensionless one is logarithmic once a few values dwarf the rest."""
+    size = np.abs(values)
+    dwarfed = dimensionless and size.max() > 20 * max(np.median(size), 1)
+    if signed:
+        return SymLogNorm(1, vmin=-size.max(), vmax=size.max()) if dwarfed else CenteredNorm(0, size.max() or 1)
+    linear = Normalize(values.min(), values.max())
+    wide = dwarfed or (dimensionless and values.max() > 200 * values.min())
+    if not wide or values.min() <= 0:
+        return linear
+    # A few values near zero, such as the speed on a wall, must not use up the colours.
+    logarithmic = LogNorm(max(values.min(), np.quantile(values, 0.01) / 10), values.max())
+    quartiles = np.quantile(values, [0.25, 0.75])
+    return logarithmic if np.ptp(logarithmic(quartiles)) > 2 * np.ptp(linear(quartiles)) else linear
+
+
+def draw_field(
+    axes: Axes, mesh: Triangulation, values: np.ndarray, label: str, *, signed: bool = False, dimensionless: bool = True
+) -> None:
+    """A field that is negative anywhere gets a diverging map, so that its sign can be read."""
+    seen = values.ravel()[Window(*np.transpose([axes.get_xlim(), axes.get_ylim()])).holds(mesh.x, mesh.y)]
+    seen = seen if len(seen) else values.ravel()
+    signed = signed or seen.min() < 0
+    look: dict[str, Any] = {
+        "cmap": "RdBu_r" if signed else "viridis",
+        "norm": _scale(seen, signed=signed, dimensionless=dimensionless),
+    }
+    drawn = axes.tripcolor(mesh, values.ravel()[mesh.triangles].mean(axis=1), antialiased=False, **look)
+    colour_bar(axes, drawn, label, extend="min" if look["norm"].vmin > seen.min() else "neither")
+
+
+def _draw_arrows(axes: Axes, fine: Snapshot, window: Window) -> None:
+    """At the drawn points nearest to a regular grid, and none in holes."""
+    points, u = fine.positions(lattice(fine.order)).reshape(-1, 2), fine.u.reshape(-1, 2)
+    low, size = window.low * window.stretch, (window.high - window.low) * window.stretch
+    spacing = (size.prod() / ARROWS) ** 0.5
+    counts = np.maximum(np.rint(size / spacing), 1)
+    grid = np.meshgrid(*(low[i] + size[i] * (np.arange(counts[i]) + 0.5) / counts[i] for i in range(2)))
+    distance, nearest = search_tree(points * window.stretch).query(np.reshape(grid, (2, -1)).T)
+    chosen = nearest[distance < spacing / 3]
+    speed = np.hypot(*u.T)
+    scale = (np.hypot(*(u * window.stretch).T).max() or 1) / (1.4 * spacing)
+    style: dict[str, Any] = {
+        "angles": "xy",
+        "scale_units": "xy",
+        "units": "xy"[window.stretch.argmin()],
+        "pivot": "middle",
+    }
+    drawn = axes.quiver(*points[chosen].T, *u[chosen].T, speed[chosen], scale=scale, width=spacing / 8, **style)
+    drawn.set(cmap="viridis", clim=(speed.min(), speed.max()))
+    colour_bar(axes, drawn, "$|u_h|$")
+
+
+def within(state: Snapshot, window: Window) -> Snapshot:
+    cells = window.cells(state)
+    return replace(state, vertices=state.vertices[cells], u=state.u[cells], p=state.p[cells], c=state.c[cells])
+
+
+def _places(height: float) -> tuple[Figure, np.ndarray]:
+    if height < 0.2:
+        figure, grid = panels(6, 1, (11, 0.85 + 9 * height))
+    elif height < 0.5:
+        figure, grid = panels(3, 2, (6.2, 0.85 + 4.6 * height))
+        grid = grid.T
+    elif height > 2:
+        figure, grid = panels(1, 6, (1.9 + 6 / height, 7))
+    else:
+        figure, grid = panels(2, 3, (4.1, 3.3 + 2.4 * (min(height, 1.5) - 1)))
+    return figure, grid.ravel()
+
+
+def six_panels(
+    state: Snapshot, title: str, *, window: Window | None = None, any_units: bool = False, streamlines: bool = False
+) -> Figure:
+    """Only C is dimensionless if the solution is in ``any_units``."""
+    window = window or Window.around(state)
+    (fine, mesh), (figure, places) = for_drawing(within(state, window)), _places(window.height)
+    scalars = {"$|u_h|$": np.linalg.norm(fine.u, axis=-1), "$u_h$": None, "$p_h$": fine.p}
+    scalars |= {f"$C_{{{index}h}}$": fine.c[..., i] for i, index in enumerate(("11", "12", "22"))}
+    for letter, axes, (label, values) in zip("abcdef", places, scalars.items(), strict=True):
+        frame(axes, window, f"({letter}) {label}" + " and streamlines" * (streamlines and letter == "a"))
+        if values is None:
+            _draw_arrows(axes, fine, window)
+        else:
+            draw_field(axes, mesh, values, label, signed=letter == "e", dimensionless=letter > "c" or not any_units)
+    if streamlines:
+        draw_streamlines(places[0], state, window.cells(state), "white")
+    stretched = f" ($x_{window.stretch.argmax() + 1}$ is stretched {window.stretch.max():.3g} times)"
+    figure.suptitle((title + stretched * bool(window.stretch.max() > 1)).strip())
+    return figure

@@ -1,0 +1,55 @@
+"""The public way to draw a flow."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+
+from peterlin.base.errors import InputError, check_choice
+from peterlin.base.files import check_writable
+from peterlin.base.runtime import on_root
+from peterlin.flow.drawing.fields import Window, six_panels
+from peterlin.flow.drawing.style import save
+
+if TYPE_CHECKING:
+    from peterlin.flow.flow import Flow
+
+
+def plot(
+    simulation: "Flow",
+    path: str | Path,
+    *,
+    title: str | None = None,
+    window: Sequence[float] | None = None,
+    streamlines: bool = True,
+) -> None:
+    """Write |u|, u, p, C11, C12 and C22 of a Simulation or a Steady to an image file. Under MPI, all ranks call this.
+
+    ``window`` is (left, right, bottom, top).
+    """
+    path, state = Path(path), simulation.snapshot()
+    check_choice("the ending of the plot's name", path.suffix[1:].lower(), FigureCanvasBase.get_supported_filetypes())
+    shown = Window.around(state) if window is None else _window(window)
+    if not shown.cells(state).any():
+        raise InputError(f"the window {window} shows none of the mesh: it is (left, right, bottom, top)")
+    heading = (f"t = {state.time:g}" if hasattr(simulation, "time") else "Steady flow") if title is None else title
+
+    def draw() -> None:
+        check_writable(path.parent)
+        save(six_panels(state, heading, window=shown, any_units=True, streamlines=streamlines), path, tight=True)
+
+    on_root(simulation.problem.mesh.comm, draw)
+
+
+def _window(limits: Sequence[float]) -> Window:
+    try:
+        low, high = np.array(limits, dtype=float).reshape(2, 2).T
+    except (TypeError, ValueError):
+        low = high = np.zeros(2)
+    if not (np.isfinite([low, high]).all() and (low < high).all()):
+        raise InputError(
+            f"window must be (left, right, bottom, top), with left < right and bottom < top, not {limits!r}"
+        )
+    return Window(low, high)

@@ -1,0 +1,40 @@
+"""Streamlines, as contours of the stream function."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.tri import Triangulation
+
+from peterlin.flow.snapshot import Snapshot, monomials
+from peterlin.flow.stream import stream_function
+from peterlin.mesh.cells import facet_ends, facet_normals, positions
+from peterlin.mesh.locating import search_tree
+from peterlin.mesh.reference import lattice, subtriangles
+
+FINENESS = 6
+
+
+def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str) -> None:
+    """Those that pass through are evenly spaced in flux. An eddy gets some of its own, however weak it is."""
+    order, points = state.order + 1, lattice(FINENESS)
+    whole = stream_function(state)
+    psi = whole[cells] @ (monomials(points, order) @ np.linalg.inv(monomials(lattice(order), order))).T
+    low, high = _range_on_boundary(state.vertices, whole[:, [0, order, -1]])
+    size, first, last = np.ptp(psi), max(low, psi.min()), min(high, psi.max())
+    levels = [np.linspace(first, last, 18)[1:-1]] if last - first > 1e-6 * size > 0 else []
+    for rim, eye in ((min(low, psi.max()), psi.min()), (max(high, psi.min()), psi.max())):
+        if not low <= eye <= high and abs(eye - rim) > 1e-6 * size > 0:
+            levels.append(rim + (eye - rim) * np.linspace(0.15, 0.95, 12 if abs(eye - rim) > size / 3 else 4) ** 2)
+    if levels:
+        x, y = positions(state.vertices[cells], points).reshape(-1, 2).T
+        triangles = subtriangles(FINENESS) + len(points) * np.arange(len(psi))[:, None, None]
+        mesh = Triangulation(x, y, triangles.reshape(-1, 3))
+        axes.tricontour(
+            mesh, psi.ravel(), np.unique(np.concatenate(levels)), colors=colour, linewidths=0.5, linestyles="-"
+        )
+
+
+def _range_on_boundary(vertices: np.ndarray, at_corners: np.ndarray) -> tuple[float, float]:
+    middles, lengths = facet_ends(vertices).mean(axis=2).reshape(-1, 2), facet_normals(vertices)[1].ravel()
+    alone = search_tree(middles).query(middles, 2)[0][:, 1] > 1e-6 * lengths
+    values = facet_ends(at_corners).reshape(-1, 2)[alone]
+    return values.min(), values.max()

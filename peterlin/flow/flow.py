@@ -1,0 +1,175 @@
+"""What a time-dependent flow and a steady one both offer."""
+
+import os
+from collections.abc import Callable, Collection
+from dataclasses import fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import firedrake as fd
+import numpy as np
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError, check_choice
+from peterlin.base.memory import check_fits
+from peterlin.base.runtime import warn
+from peterlin.discretisation.scheme import Scheme
+from peterlin.discretisation.settings import IMPLICIT, LOCAL, Settings
+from peterlin.flow.compilation import compiling
+from peterlin.flow.guard import Guard
+from peterlin.flow.observer import Observer
+from peterlin.flow.output.history import Row
+from peterlin.flow.points import Points, Probes
+from peterlin.flow.snapshot import Snapshot
+from peterlin.flow.start import started_from, stored_solution
+from peterlin.flow.stream import stream_function
+from peterlin.flow.tensor_fields import TensorFields
+from peterlin.mesh.reference import lattice
+from peterlin.mesh.sampling import fit
+from peterlin.mesh.tags import Tag
+from peterlin.model.data_checks import check_data
+from peterlin.model.problem import Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def check_names(given: Collection[str], without: Collection[str] = ()) -> None:
+    for name in given:
+        check_choice("a setting", name, [field.name for field in fields(Settings) if field.name not in without])
+
+
+def is_indefinite(row: Row) -> bool:
+    """Strictly: C = 0, the Newtonian limit, has lost nothing."""
+    return row["min_eigenvalue"] < 0
+
+
+class Flow:
+    """``u``, ``p``, ``C`` and ``stress`` always show the current state, and ``history`` has a row for each.
+
+    Under MPI, all ranks must make the same calls, and all get the same answers.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        make_scheme: Callable[[Problem, Settings], Scheme],
+        start: "Flow | str | Path | None",
+    ) -> None:
+        self.problem, self._comm, self._settings = problem, problem.mesh.comm, settings
+        self._guard, own = Guard(problem), problem.private_copy()
+        cells = self._comm.allreduce(problem.mesh.cell_set.size)
+        check_fits(cells, settings.degree, settings.solver, coupled=settings.scheme == IMPLICIT)
+        with compiling(problem, settings):
+            check_data(problem)
+            self._scheme = make_scheme(self._started(own, start), settings)
+        self._state, self._observer = self._scheme.state, Observer(self._scheme)
+        self.u, self.p = self._state.u, self._state.p
+        self._tensors = TensorFields(self._state.c, self._observer)
+        self.history: list[Row] = []
+        self._was_positive = self._was_adherent = True
+
+    @cached_property
+    def C(self) -> Expr:
+        return self._tensors.field("C", self._scheme.law.conformation(self._state.c))
+
+    @cached_property
+    def stress(self) -> Expr:
+        return self._tensors.field("stress", self._scheme.law.stress(self._state.c))
+
+    def errors(self) -> dict[str, float]:
+        """``u_l2``, ``u_h1``, ``p_l2``, ``c_l2`` and ``c_h1``, against the exact solution."""
+        if self.problem.exact is None:
+            raise InputError("errors need an exact solution: give the Problem one with exact=Exact(u, p, C)")
+        self._guard.check_mesh()
+        self.problem.time.assign(self._scheme.time)
+        return self._observer.errors()
+
+    def force(self, boundary: Tag) -> np.ndarray:
+        """The force (x, y) of the fluid on a boundary, elastic part included."""
+        if not self._scheme.knows_forces:
+            self._guard.check_mesh()
+        tags, forces = self.problem.tags.resolve(boundary), self._scheme.forces()
+        self._require_solve(bool(forces))
+        return np.sum([forces[tag] for tag in tags], axis=0)
+
+    def along(self, boundary: Tag) -> "pd.DataFrame":
+        """The pressure, the wall shear stress and the elastic stress along a boundary."""
+        from peterlin.flow.walls import boundary_table
+
+        tags = self.problem.tags.resolve(boundary)
+        self._require_solve(self._scheme.has_fluxes)
+        self._guard.check_mesh()
+        return boundary_table(self._scheme, self._observer, tags)
+
+    def values_at(self, points: Points) -> dict[str, np.ndarray]:
+        """``u``, ``p``, ``C`` and ``stress`` as arrays with a row for each point (x, y)."""
+        self._guard.check_mesh()
+        return Probes(self._scheme, self._observer, points).values()
+
+    def stream_function(self) -> fd.Function:
+        """ψ with u = (∂ψ/∂y, −∂ψ/∂x), which is 0 at the lowest of the leftmost vertices."""
+        state, count = self.snapshot(), self.problem.mesh.cell_set.size
+        degree, first, points = (
+            self.u.ufl_element().embedded_superdegree + 1,
+            self._comm.exscan(count) or 0,
+            lattice(state.order + 1),
+        )
+        psi = fd.Function(fd.FunctionSpace(self.problem.mesh, "DG", degree), name="stream_function")
+        fit(psi, (points, np.ones(len(points))), stream_function(state)[first : first + count, :, None])
+        return psi
+
+    def snapshot(self) -> Snapshot:
+        """For ``plot`` and the result files."""
+        return self._observer.snapshot()
+
+    def _summary(self, *names: str) -> dict[str, Any]:
+        names += ("kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "max_div")
+        return {name: self.history[-1][name] for name in names}
+
+    def _whole(self) -> tuple[Expr, Expr]:
+        """u, and C with its C33."""
+        return self.u, self._scheme.law.form.tensor(self._state.c)
+
+    def _started(self, problem: Problem, start: "Flow | str | Path | None") -> Problem:
+        if start is None:
+            return problem
+        if isinstance(start, Flow):
+            return started_from(problem, *start._whole())  # noqa: SLF001
+        if not isinstance(start, str | os.PathLike):
+            raise InputError(f"start must be a Simulation, a Steady, or the output folder of one, not {start!r}")
+        return started_from(problem, *stored_solution(Path(start), problem))
+
+    def _require_solve(self, done: bool) -> None:
+        if not done:
+            raise InputError("a force comes from the fluxes of a finished step: call advance(), run() or solve() first")
+
+    def _observe(self, first_columns: Row, when: str) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            row = {**first_columns, **self._observer.measure(), **self._scheme.report()}
+        self.history.append(row)
+        self._tensors.update()
+        if self._was_positive and is_indefinite(row):
+            self._was_positive = False
+            cure = "With the HDG scheme, keep_positive (--keep-positive) prevents this."
+            if self._settings.scheme == IMPLICIT:
+                cure = "A finer mesh there helps. Without diffusion, log_conformation prevents this."
+            warn(
+                self._comm,
+                f"C is not positive definite at {when}: its least eigenvalue is {row['min_eigenvalue']:.3g}, at "
+                f"({row['min_eigenvalue_x']:.3g}, {row['min_eigenvalue_y']:.3g}). The run goes on. {cure}",
+            )
+        if self._was_adherent and self._scheme.has_fluxes and (miss := self._scheme.missed_velocity()):
+            self._was_adherent = False
+            cure = "Refine the mesh there"
+            if self._settings.scheme != IMPLICIT:
+                cure += f", raise alpha, or use the {IMPLICIT} scheme"
+            elif self._scheme.penalty_values["alpha"] != LOCAL:
+                cure += ", or use the default penalty in place of alpha"
+            warn(
+                self._comm,
+                f"the flow misses its prescribed velocity at {when}: by {miss.size:.3g} at ({miss.x:.3g}, "
+                f"{miss.y:.3g}), where the speed should be {miss.speed:.3g}. Do not trust it. {cure}.",
+            )

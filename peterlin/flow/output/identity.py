@@ -1,0 +1,181 @@
+"""What makes a run the same run, so that a stored one is never taken for something else.
+
+Settings and parameters are kept as they are. A field is kept as a fingerprint: rows of numbers, each row a size and a
+weighted sum. The weights depend on the place within the mesh's bounding box alone. So a fingerprint is the same on any
+number of ranks and for any numbering of the cells, and is as sharp in microns as in metres.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from ufl import as_vector, inner
+from ufl.core.expr import Expr
+
+from peterlin.algebra.assembled import Assembled
+from peterlin.discretisation.projection import uniform_values
+from peterlin.discretisation.scheme import Scheme
+from peterlin.mesh.cells import facet_ends
+from peterlin.mesh.checks import cell_vertices
+from peterlin.model.boundaries import Wall
+from peterlin.model.expressions import flattened, terminals
+from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.symbolic import sampled_laws
+
+# Data that varies in time is compared at the first and the last step, and at up to this many between.
+MOST_TIMES = 32
+
+
+class Identity:
+    """That of a run in time, or else of a ``steady`` flow, which has no initial data and whose parameters are swept."""
+
+    def __init__(self, scheme: Scheme, *, steady: bool) -> None:
+        self._scheme, self._problem, self._steady = scheme, scheme.problem, steady
+        self._comm = scheme.problem.mesh.comm
+        vertices = cell_vertices(scheme.problem.mesh)
+        self._low = np.min(self._comm.allgather(vertices.min(axis=(0, 1), initial=np.inf)), axis=0)
+        self._size = np.max(self._comm.allgather(vertices.max(axis=(0, 1), initial=-np.inf)), axis=0) - self._low
+        self._centres = (vertices.mean(axis=1) - self._low) / self._size
+        self._middles = (facet_ends(vertices).mean(axis=2) - self._low) / self._size
+        self._in_time: dict[tuple[str, int], list[float]] = {}
+
+    def at(self, step: int, fluid: Fluid, swept: Mapping[str, float]) -> dict[str, Any]:
+        """Of the run up to ``step``, or of the steady flow of this ``fluid`` with these values of the parameters."""
+        with self._values(swept):
+            return self._settings(fluid) | self._geometry | self._laws(step, fluid) | self._data(step)
+
+    def _settings(self, fluid: Fluid) -> dict[str, Any]:
+        """The final time, the solver and the number of ranks are left out: they may change."""
+        scheme, problem = self._scheme, self._problem
+        names = ("scheme", "degree", "unscaled_penalty", "time_order", "keep_positive")
+        conditions = [f"{tag}: {type(condition).__name__}" for tag, condition in self._conditions.items()]
+        return {
+            "the fluid": type(fluid).__name__,
+            **fluid.attributes,
+            "the list of parameters": ", ".join(sorted(problem.parameters)) or "empty",
+            **{name: float(constant) for name, constant in problem.parameters.items()},
+            "log_conformation": scheme.law.logarithmic,
+            "the time step (final_time/steps)": scheme.settings.tau,
+            **{name: getattr(scheme.settings, name) for name in names},
+            **scheme.penalty_values,
+            "boundaries": ", ".join(conditions) or "all walls",
+        }
+
+    @cached_property
+    def _conditions(self) -> dict[int, Any]:
+        """An outer Wall() is left out, since a boundary without a condition is the same."""
+        problem = self._problem
+        return {
+            tag: condition
+            for tag, condition in sorted(problem.boundaries.items())
+            if not isinstance(condition, Wall) or problem.tags.is_inside(tag)
+        }
+
+    @cached_property
+    def _geometry(self) -> dict[str, Any]:
+        tags = self._problem.tags
+        box = [*self._size.tolist(), *self._low.tolist()]
+        outline = self._middles[tags.of_cells(tags.exterior)]
+        geometry = {
+            "the mesh's number of cells (2n²)": self._comm.allreduce(len(self._centres)),
+            "the mesh": [box, self._places(self._centres), self._places(self._middles), self._places(outline)],
+        }
+        for tag in tags.known:
+            geometry[f"the place of boundary {tag}"] = [self._places(self._middles[tags.of_cells(tags.facets([tag]))])]
+        return geometry
+
+    def _places(self, points: np.ndarray) -> list[float]:
+        return self._comm.allreduce(np.array([points.size / 2, _weights(points).sum()])).tolist()
+
+    def _laws(self, step: int, fluid: Fluid) -> dict[str, Any]:
+        varies = self._problem.time in self._scheme.law.foreign_constants
+        rows: list[list[list[float]]] = [[], []]
+        for at in self._steps(step, varies=varies):
+            self._problem.time.assign(self._scheme.time_of(at))
+            values = sampled_laws(fluid.equivalent())
+            # Far from rest a law may overflow, or be undefined.
+            values = np.where(np.abs(values) < 1e150, values, 0)
+            for law, row in enumerate(rows):
+                sizes, sums = np.abs(values[:, law]).sum(axis=1), values[:, law] @ [0.9, 0.7, -0.5, 0.3]
+                row += np.column_stack([sizes, sums]).tolist()
+        return {"the fluid's stress": rows[0], "the fluid's relaxation": rows[1]}
+
+    def _data(self, step: int) -> dict[str, Any]:
+        found = {}
+        for name, (value, moments) in self._moments.items():
+            varies = self._problem.time in terminals(value)
+            steps = [0] if name in ("u0", "C0") else self._steps(step, varies=varies)
+            found[name] = [self._fingerprint(name, moments, at) for at in steps]
+        return found
+
+    def _steps(self, last: int, *, varies: bool) -> list[int]:
+        if self._steady or not varies or last <= 1:
+            return [1]
+        stride = 1
+        while last > MOST_TIMES * stride:
+            stride *= 2
+        return [*range(1, last, stride), last]
+
+    def _fingerprint(self, name: str, moments: Assembled, step: int) -> list[float]:
+        if self._steady or (name, step) not in self._in_time:
+            self._problem.time.assign(self._scheme.time_of(step))
+            result = moments.update()
+            by_cell = np.nan_to_num(result.dat.data_ro[result.function_space().cell_node_map().values[:, 0]])
+            weights = _weights(self._centres[:, None] + np.arange(by_cell.shape[1])[:, None])
+            sums = np.array([np.abs(by_cell).sum(), (weights * by_cell).sum()])
+            self._in_time[name, step] = self._comm.allreduce(sums).tolist()
+        return self._in_time[name, step]
+
+    @cached_property
+    def _moments(self) -> dict[str, tuple[Expr, Assembled]]:
+        """Each datum, with its integrals in each cell."""
+        problem = self._problem
+        names = ("f", "F") if self._steady else ("u0", "C0", "f", "F")
+        moments = {name: (value := getattr(problem, name), self._integrals(value, None)) for name in names}
+        for tag, condition in self._conditions.items():
+            for name, value in vars(condition).items():
+                if value is not None:
+                    moments[f"{name} on boundary {tag}"] = value, self._integrals(value, tag)
+        return moments
+
+    def _integrals(self, value: Expr, tag: int | None) -> Assembled:
+        """Of each component, plain and with a weight, over each cell or over its part of the boundary ``tag``."""
+        mesh, tags = self._problem.mesh, self._problem.tags
+        entries = flattened(value) if value.ufl_shape else as_vector([value])
+        if not any(isinstance(leaf, fd.Constant) for leaf in terminals(entries)):
+            # Plain numbers become a Constant, so that all share a kernel.
+            uniform = uniform_values(entries)
+            entries = entries if uniform is None else flattened(fd.Constant(uniform))
+        place = fd.SpatialCoordinate(mesh) - fd.Constant(self._low)
+        weight = fd.cos(0.3 + inner(place, fd.Constant([5, 8] / self._size)))
+        test = fd.TestFunction(fd.VectorFunctionSpace(mesh, "DG", 0, dim=2 * len(entries)))
+        integrand = inner(as_vector([*entries, *(weight * entries)]), test)
+        if tag is None:
+            return Assembled(integrand * fd.dx(mesh, degree=6))
+        integrand *= tags.indicator(tags.facets([tag]))
+        form = integrand * fd.ds(mesh, degree=6)
+        if tags.is_inside(tag):
+            form += (integrand("+") + integrand("-")) * fd.dS(mesh, degree=6)
+        return Assembled(form)
+
+    @contextmanager
+    def _values(self, swept: Mapping[str, float]) -> Iterator[None]:
+        """The problem's parameters have the values ``swept`` inside. They and the time get theirs back afterwards."""
+        constants = [self._problem.time, *self._problem.parameters.values()]
+        before = [float(constant) for constant in constants]
+        for name, constant in self._problem.parameters.items():
+            constant.assign(swept.get(name, float(constant)))
+        try:
+            yield
+        finally:
+            for constant, value in zip(constants, before, strict=True):
+                constant.assign(value)
+
+
+def _weights(points: np.ndarray) -> np.ndarray:
+    """For ``points`` (..., coordinate) of the unit square: numbers that have no symmetry, and change quickly."""
+    x, y = points[..., 0], points[..., 1]
+    return np.cos(0.3 + 37 * x + 59 * y + 23 * x * y)

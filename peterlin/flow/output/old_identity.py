@@ -1,0 +1,61 @@
+"""How checkpoints of formats 1 and 2 know their problem. This must not change, or they would no longer open."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from ufl import Measure, inner
+from ufl.core.expr import Expr
+
+from peterlin.discretisation.scheme import Scheme
+from peterlin.mesh.cells import areas
+from peterlin.mesh.checks import cell_vertices
+from peterlin.model.boundaries import Wall
+from peterlin.model.expressions import flattened
+
+
+def old_identity(scheme: Scheme) -> dict[str, Any]:
+    """The final time, the solver and the number of ranks are left out: they may change."""
+    problem, settings, mesh = scheme.problem, scheme.settings, scheme.problem.mesh
+    vertices = cell_vertices(mesh)
+    centres = vertices.mean(axis=1)
+    moments = np.column_stack([np.ones(len(centres)), centres, centres.prod(axis=1), centres**2, areas(vertices)])
+    conditions = {
+        tag: b
+        for tag, b in sorted(problem.boundaries.items())
+        if not isinstance(b, Wall) or problem.tags.is_inside(tag)
+    }
+    fluid = vars(problem.fluid)
+    parameters: dict[str, Any] = {
+        "the fluid": type(problem.fluid).__name__,
+        **{name: value for name, value in fluid.items() if isinstance(value, bool | str)},
+        **problem.fluid.parameters,
+        "log_conformation": scheme.law.logarithmic,
+        "the time step (final_time/steps)": settings.tau,
+        **{
+            name: getattr(settings, name)
+            for name in ("scheme", "degree", "unscaled_penalty", "time_order", "keep_positive")
+        },
+        **scheme.penalty_values,
+        "the mesh's number of cells (2n²)": mesh.comm.allreduce(len(vertices)),
+        "the mesh": mesh.comm.allreduce(areas(vertices) @ moments).tolist(),
+        "boundaries": ", ".join(f"{tag}: {type(b).__name__}" for tag, b in conditions.items()) or "all walls",
+    }
+    dx, ds = fd.dx(mesh, degree=6), fd.ds(mesh, degree=6)
+    data = {name: (getattr(problem, name), dx) for name in ("u0", "C0", "f", "F")}
+    for tag, b in conditions.items():
+        data |= {f"{name} on boundary {tag}": (v, ds(tag)) for name, v in vars(b).items() if v is not None}
+    for name, (value, measure) in data.items():
+        parameters[name] = _fingerprint(scheme, value, measure, 0.0 if name in ("u0", "C0") else scheme.time_of(1))
+    problem.time.assign(scheme.time)
+    return parameters
+
+
+def _fingerprint(scheme: Scheme, value: Expr, measure: Measure, time: float) -> list[float]:
+    """A moment of the data, with a weight that has no symmetry, and its norm."""
+    scheme.problem.time.assign(time)
+    x, y = fd.SpatialCoordinate(scheme.problem.mesh)
+    value = flattened(value)
+    weights = fd.as_vector(np.arange(1.0, 1 + len(value)).tolist())
+    moment = fd.assemble(inner(value, weights) * fd.cos(0.3 + x + 2 * y) * measure)
+    return np.nan_to_num([moment, np.sqrt(fd.assemble(inner(value, value) * measure))]).tolist()

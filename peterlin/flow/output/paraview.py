@@ -1,0 +1,57 @@
+"""The fields as a ParaView time series."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import firedrake as fd
+import numpy as np
+
+from peterlin.base.files import write_text
+from peterlin.base.runtime import on_root, optional_module
+from peterlin.mesh.sampling import node_points, set_cell_values
+
+INDEX = """<?xml version="1.0" ?>
+<VTKFile type="Collection" version="0.1" byte_order="LittleEndian">
+<Collection>
+{}</Collection>
+</VTKFile>
+"""
+
+
+def require_vtk() -> None:
+    optional_module("vtk", "Writing ParaView files")
+
+
+class TimeSeries:
+    """Frames of an earlier run at ``path`` are kept if they come before the time ``start``.
+
+    The ``points`` of a frame are evenly spaced in each cell. They include the vertices, so det C and the eigenvalue
+    are exact where ParaView reads them.
+    """
+
+    def __init__(self, path: Path, mesh: fd.MeshGeometry, degree: int, start: float) -> None:
+        self._mesh, self._element = mesh, fd.FiniteElement("DG", "triangle", degree, variant="equispaced")
+        self.points = node_points(fd.FunctionSpace(mesh, self._element))
+        self._functions: dict[str, fd.Function] = {}
+        frames = on_root(mesh.comm, lambda: _keep_frames_before(path, start))
+        self._file = fd.VTKFile(str(path), comm=mesh.comm, mode="a" if frames else "w")
+
+    def write(self, time: float, fields: Mapping[str, np.ndarray]) -> None:
+        """Each field is an array (cell, point, ...)."""
+        for name, values in fields.items():
+            if name not in self._functions:
+                make = (fd.FunctionSpace, fd.VectorFunctionSpace, fd.TensorFunctionSpace)[values.ndim - 2]
+                self._functions[name] = fd.Function(make(self._mesh, self._element), name=name)
+            set_cell_values(self._functions[name], values.reshape(*values.shape[:2], self._functions[name].dat.cdim))
+        self._file.write(*self._functions.values(), time=time)
+
+
+def _keep_frames_before(path: Path, time: float) -> int:
+    """Rewrite the index from its whole entries: a killed run may have left it cut short."""
+    if not path.exists():
+        return 0
+    entries = re.finditer(r'<DataSet timestep="([^"]+)"[^<>]*/>\n', path.read_text(encoding="utf-8"))
+    kept = [entry[0] for entry in entries if float(entry[1]) < time * (1 - 1e-12)]
+    write_text(path, INDEX.format("".join(kept)))
+    return len(kept)

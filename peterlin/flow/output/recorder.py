@@ -1,0 +1,213 @@
+"""Writing a run, or a sweep, to its folder as it goes, and picking it up from there."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count, takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from peterlin.base.errors import InputError
+from peterlin.base.files import write_text
+from peterlin.base.invariants import determinant, least_eigenvalue
+from peterlin.base.runtime import on_root
+from peterlin.discretisation.scheme import Scheme
+from peterlin.discretisation.settings import IMPLICIT
+from peterlin.flow.observer import Observer
+from peterlin.flow.output import checkpoint
+from peterlin.flow.output import folder as files
+from peterlin.flow.output.history import Row, append_row, read_history, write_history
+from peterlin.flow.output.identity import Identity
+from peterlin.flow.output.old_identity import old_identity
+from peterlin.flow.output.paraview import TimeSeries, require_vtk
+from peterlin.flow.points import Probes
+from peterlin.flow.start import recoded
+from peterlin.mesh.sampling import degree_of
+from peterlin.mesh.transfer import transfer
+from peterlin.model.fluids.fluid import Fluid
+
+OTHER_SWEEP = (
+    ". Use overwrite=True to replace that sweep, or another folder. To sweep a Constant of the data, name it with "
+    "Problem(parameters=...)."
+)
+
+
+class Recorder:
+    """A checkpoint is written after its row and its frame, so whatever it describes is on disk already."""
+
+    def __init__(self, folder: Path, scheme: Scheme, observer: Observer, *, steady: bool) -> None:
+        self.folder, self._scheme, self._observer, self._comm = folder, scheme, observer, scheme.problem.mesh.comm
+        require_vtk()
+        self._identity = Identity(scheme, steady=steady)
+        # What this kind of folder adds to the identity.
+        self._more: dict[str, Any] = {}
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        on_root(self._comm, lambda: write_text(self.folder / files.SUMMARY, json.dumps(summary, indent=2) + "\n"))
+
+    def _open_series(self, start: float) -> None:
+        degree = degree_of(self._scheme.state.u)
+        self._series = TimeSeries(self.folder / files.FIELDS, self._scheme.problem.mesh, degree, start)
+
+    def _write_frame(self, time: float) -> None:
+        fields = self._observer.fields(self._series.points)
+        C = fields["C"][..., [0, 0, 1], [0, 1, 1]]
+        # The linear steps do not use the stress of their own C, but a lagged one.
+        if self._scheme.settings.scheme != IMPLICIT:
+            del fields["stress"]
+        self._series.write(time, fields | {"det_C": determinant(C), "least_eigenvalue": least_eigenvalue(C)})
+
+    def _force_columns(self) -> Row:
+        forces, missing = self._scheme.forces(), (math.nan, math.nan)
+        pairs = ((tag, zip("xy", forces.get(tag, missing), strict=True)) for tag in self._scheme.problem.tags.known)
+        return {f"force{tag}_{axis}": float(value) for tag, both in pairs for axis, value in both}
+
+    def _write_checkpoint(self, path: Path, step: int) -> None:
+        scheme, law = self._scheme, self._scheme.law
+        forces = {str(tag): force.tolist() for tag, force in scheme.forces().items()}
+        unknown = {"dimension": law.dimension, "logarithmic": law.logarithmic, "max_trace": law.fluid.max_trace}
+        swept = {name: float(constant) for name, constant in scheme.problem.parameters.items()}
+        identity = self._identity.at(step, law.fluid, swept) | self._more
+        description = checkpoint.Description(
+            step, scheme.time, identity, forces, scheme.problem.mesh.name, unknown, law.fluid.parameters, swept
+        )
+        checkpoint.save(path, scheme.state.functions, description)
+
+    def _check(self, stored: checkpoint.Description, fluid: Fluid, swept: dict[str, float], cure: str = "") -> None:
+        """Refuse a run that was ``stored`` for another problem than ours, with this ``fluid`` and ``swept`` values."""
+        is_old = stored.version < 3
+        identity = old_identity(self._scheme) if is_old else self._identity.at(stored.step, fluid, swept)
+        stored.check_matches(identity | self._more, cure)
+
+    @contextmanager
+    def _continuing(self, stored: Mapping[str, object]) -> Iterator[None]:
+        """Take the defaults of a stored run, unless it is refused inside."""
+        before = dict(self._scheme.penalty_values)
+        self._scheme.continue_from(stored)
+        try:
+            yield
+        except InputError:
+            self._scheme.continue_from(before)
+            raise
+
+    def _load(self, path: Path, description: checkpoint.Description) -> None:
+        functions = self._scheme.state.functions
+        stored = checkpoint.read(path, [function.name() for function in functions], description, self._comm)
+        for source, target in zip(stored, functions, strict=True):
+            if source.ufl_shape != target.ufl_shape:
+                source = recoded(source, description.unknown, self._scheme.law)
+            transfer(source, target, f"'{path}'")
+
+
+class RunRecorder(Recorder):
+    def __init__(
+        self, folder: Path, scheme: Scheme, observer: Observer, history: list[Row], probes: Probes | None
+    ) -> None:
+        super().__init__(folder, scheme, observer, steady=False)
+        self._history, self._probes = history, probes
+        self._more["points"] = "none" if probes is None else str(probes.points.tolist())
+
+    def open(self, *, resume: bool, overwrite: bool) -> bool:
+        """Return whether the run was resumed from the folder."""
+        if not on_root(self._comm, lambda: files.check_folder(self.folder, resume=resume, overwrite=overwrite)):
+            return False
+        path, scheme = self.folder / files.CHECKPOINT, self._scheme
+        description = on_root(self._comm, lambda: checkpoint.describe(path))
+        with self._continuing(description.parameters):
+            self._check(description, scheme.problem.fluid, {})
+        if description.step > scheme.settings.steps:
+            raise InputError(f"cannot resume: the checkpoint is at t = {description.time:g}, beyond final_time")
+        self._load(path, description)
+        scheme.state.step = description.step
+        scheme.restored({int(tag): np.array(force) for tag, force in description.forces.items()})
+        self._history[:] = on_root(self._comm, lambda: read_history(self.folder / files.HISTORY, description.step))
+        return True
+
+    def start(self, *, resumed: bool) -> None:
+        self._saved_step = self._scheme.state.step
+        if not resumed:
+            on_root(self._comm, lambda: files.clear_folder(self.folder))
+            self._write_checkpoint(self.folder / files.CHECKPOINT, self._saved_step)
+        self._open_series(self._scheme.time)
+        self._write_frame(self._scheme.time)
+        self._complete_last_row()
+        on_root(self._comm, lambda: write_history(self.folder / files.HISTORY, self._history))
+
+    def record(self) -> None:
+        self._complete_last_row()
+        on_root(self._comm, lambda: append_row(self.folder / files.HISTORY, self._history[-1]))
+
+    def save(self) -> None:
+        if self._saved_step != (step := self._scheme.state.step):
+            self._write_frame(self._scheme.time)
+            self._write_checkpoint(self.folder / files.CHECKPOINT, step)
+            self._saved_step = step
+
+    def _complete_last_row(self) -> None:
+        self._history[-1] |= self._force_columns() | (self._probes.columns() if self._probes else {})
+
+
+class SweepRecorder(Recorder):
+    """``stored`` describes the solutions in the folder. Their numbers, from 1, are their times in ParaView."""
+
+    def __init__(self, folder: Path, scheme: Scheme, observer: Observer, *, overwrite: bool) -> None:
+        super().__init__(folder, scheme, observer, steady=True)
+        self.stored = on_root(self._comm, lambda: self._find(overwrite))
+        with self._continuing(self.stored[-1].parameters if self.stored else {}):
+            for stored in self.stored[:1]:
+                self._check_solution(stored)
+            self.check_last()
+        self._rows = on_root(self._comm, lambda: read_history(folder / files.HISTORY, len(self.stored)))
+        self._open_series(len(self.stored) + 1)
+
+    def index_of(self, parameters: dict[str, float]) -> int | None:
+        """Of the stored solution for these parameters of the fluid and the problem."""
+        return next((i for i, stored in enumerate(self.stored) if stored.fluid | stored.swept == parameters), None)
+
+    def check_last(self) -> None:
+        """Refuse to go on if the data has changed since the last solution was stored."""
+        for stored in self.stored[-1:]:
+            self._check_solution(stored)
+
+    def load(self, index: int) -> None:
+        self._check_solution(self.stored[index])
+        self._load(self._path(index + 1), self.stored[index])
+        self._scheme.restored({})
+
+    def record(self, row: Row) -> None:
+        number = len(self.stored) + 1
+        self._rows.append(row | {"step": number} | self._force_columns())
+        on_root(self._comm, lambda: write_history(self.folder / files.HISTORY, self._rows))
+        self._write_frame(number)
+        self._write_checkpoint(self._path(number), number)
+        self.stored.append(on_root(self._comm, lambda: checkpoint.describe(self._path(number))))
+
+    def _check_solution(self, stored: checkpoint.Description) -> None:
+        problem = self._scheme.problem
+        if stored.version < 3 and problem.parameters:
+            raise InputError(
+                f"the sweep in '{self.folder}' has no values of {', '.join(problem.parameters)}{OTHER_SWEEP}"
+            )
+        fluid = problem.fluid
+        if set(stored.fluid) != set(fluid.parameters):
+            names = ", ".join(sorted(set(stored.fluid) ^ set(fluid.parameters)))
+            raise InputError(f"cannot resume with other parameters: the fluid differs in having {names}{OTHER_SWEEP}")
+        changes = {name: value for name, value in stored.fluid.items() if value != fluid.parameters[name]}
+        self._check(stored, fluid.replace(**changes), stored.swept, OTHER_SWEEP)
+
+    def _path(self, number: int) -> Path:
+        return self.folder / files.SOLUTIONS / f"{number:05}.h5"
+
+    def _find(self, overwrite: bool) -> list[checkpoint.Description]:
+        files.check_length(self.folder)
+        # A sweep that was killed before its first checkpoint has nothing to keep.
+        is_sweep = (self.folder / files.SOLUTIONS).is_dir() and not (self.folder / files.CHECKPOINT).exists()
+        files.check_folder(self.folder, overwrite=overwrite or is_sweep)
+        if overwrite or not files.solutions(self.folder):
+            files.clear_folder(self.folder)
+        (self.folder / files.SOLUTIONS).mkdir(exist_ok=True)
+        found = takewhile(Path.exists, map(self._path, count(1)))
+        return [checkpoint.describe(path) for path in found]

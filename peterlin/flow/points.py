@@ -1,0 +1,52 @@
+"""Values at given points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from peterlin.base.errors import InputError
+from peterlin.discretisation.scheme import Scheme
+from peterlin.flow.observer import Observer
+from peterlin.mesh.checks import cell_vertices
+from peterlin.mesh.locating import locate
+from peterlin.mesh.sampling import basis, cell_values
+
+Points = Sequence[Sequence[float]] | np.ndarray
+# A share of the cell. It admits a point on a curved boundary that the mesh cuts off.
+REACH = 0.1
+
+
+class Probes:
+    """A point on a facet takes its value from one of the cells that meet there."""
+
+    def __init__(self, scheme: Scheme, observer: Observer, points: Points) -> None:
+        try:
+            self.points = np.array(points, dtype=float, ndmin=2)
+        except (TypeError, ValueError):
+            self.points = np.empty(0)
+        if self.points.shape[1:] != (2,) or not np.isfinite(self.points).all():
+            raise InputError(f"points must be pairs (x, y) of finite numbers, not {points!r}")
+        state, mesh, self._observer = scheme.state, scheme.problem.mesh, observer
+        cells, reference, outside = locate(cell_vertices(mesh), self.points)
+        by_rank = np.array(mesh.comm.allgather(outside))
+        for x, y in self.points[by_rank.min(axis=0) > REACH]:
+            raise InputError(f"the point ({x:g}, {y:g}) lies outside the mesh")
+        self._own = by_rank.argmin(axis=0) == mesh.comm.rank
+        self._cells = cells[self._own]
+        self._bases = {f: basis(f.function_space(), reference)[self._own] for f in (state.u, state.p, state.c)}
+
+    def values(self) -> dict[str, np.ndarray]:
+        found = []
+        for function, weights in self._bases.items():
+            values = np.zeros((len(self.points), function.dat.cdim))
+            values[self._own] = np.einsum("pn,pnk->pk", weights, cell_values(function)[self._cells])
+            found.append(function.comm.allreduce(values))
+        return self._observer.named(*found)
+
+    def columns(self) -> dict[str, float]:
+        values = self.values()
+        columns: dict[str, float] = {}
+        for number, (u, p, C) in enumerate(zip(values["u"], values["p"], values["C"], strict=True), start=1):
+            named = {"u1": u[0], "u2": u[1], "p": p, "C11": C[0, 0], "C12": C[0, 1], "C22": C[1, 1]}
+            columns |= {f"point{number}_{name}": float(value) for name, value in named.items()}
+        return columns

@@ -1,0 +1,150 @@
+"""The time loop."""
+
+import math
+from contextlib import nullcontext
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from peterlin.base import progress as terminal
+from peterlin.base.errors import InputError, Interrupted, RunError, check_count, check_number
+from peterlin.discretisation.catalogue import default_scheme, make_scheme
+from peterlin.discretisation.hdg.implicit import StepFailure
+from peterlin.discretisation.settings import Settings
+from peterlin.flow.compilation import compiling
+from peterlin.flow.flow import Flow, check_names, is_indefinite
+from peterlin.flow.output.recorder import RunRecorder
+from peterlin.flow.points import Points, Probes
+from peterlin.flow.signals import deferred_signals
+from peterlin.model.data_checks import warn_of_frozen_time
+from peterlin.model.problem import Problem
+
+
+def _settings(problem: Problem, final_time: float | None, steps: int | None, others: dict[str, Any]) -> Settings:
+    check_names(others)
+    if not problem.defaults and (final_time is None or steps is None):
+        raise InputError("final_time and steps must be given: only the paper's examples have defaults for them")
+    final_time = check_number("final_time", problem.defaults["final_time"] if final_time is None else final_time)
+    if steps is None:
+        steps = max(1, round(final_time / problem.defaults["tau"]))
+    others.setdefault("scheme", default_scheme(problem.fluid))
+    return Settings(final_time=final_time, steps=steps, **others)
+
+
+class Simulation(Flow):
+    """A problem on its way from t = 0 to ``final_time``. docs/interface.md explains the settings."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        final_time: float | None = None,
+        steps: int | None = None,
+        start: Flow | str | Path | None = None,
+        **settings: Any,
+    ) -> None:
+        super().__init__(problem, _settings(problem, final_time, steps, settings), make_scheme, start)
+        self._seconds: list[float] = []
+        self._observe_step()
+
+    @property
+    def step(self) -> int:
+        return self._state.step
+
+    @property
+    def time(self) -> float:
+        return self._scheme.time
+
+    def advance(self) -> None:
+        """Take one step. A step that fails raises RunError and leaves the state as it was."""
+        self._guard.check()
+        started, where = perf_counter(), f"step {self.step + 1}, t = {self._scheme.time_of(self.step + 1):g}"
+        try:
+            with nullcontext() if self._seconds else compiling(self.problem, self._settings):
+                self._scheme.advance()
+        except RunError as error:
+            hint = f" {self._observer.largest_stress()}" if isinstance(error, StepFailure) else ""
+            raise RunError(f"{where}: {error}{hint}") from error
+        self._observe_step()
+        if self._comm.size > 1:
+            PETSc.garbage_cleanup(self._comm)
+        self._seconds.append(perf_counter() - started)
+
+    def run(
+        self,
+        output: str | Path | None = None,
+        *,
+        resume: bool = False,
+        overwrite: bool = False,
+        save_every: int | None = None,
+        points: Points = (),
+        progress: bool | None = None,
+    ) -> "Simulation":
+        """Advance to the final time, writing to the folder ``output`` if one is given."""
+        steps = self._settings.steps
+        every = math.ceil(steps / 50) if save_every is None else check_count("save_every", save_every)
+        if output is None and (resume or save_every or len(points)):
+            raise InputError("resume, save_every and points need an output folder")
+        self._guard.check()
+        if self.step == 0:
+            warn_of_frozen_time(self.problem)
+        with deferred_signals(self._comm, active=output is not None) as caught_signal:
+            recorder = None if output is None else self._open(Path(output), resume, overwrite, points)
+            with terminal.progress_bar(self._comm, self.step, steps, progress) as bar:
+                while self.step < steps:
+                    self._advance_and_record(recorder, every)
+                    bar.update()
+                    if recorder and (number := caught_signal()):
+                        recorder.save()
+                        message = f"stopped at step {self.step}, t = {self.time:g}, and saved: --resume continues"
+                        raise Interrupted(message, number)
+            if recorder:
+                recorder.save()
+                recorder.write_summary(self.summary())
+        return self
+
+    def summary(self) -> dict[str, Any]:
+        """What ``peterlin run --json`` prints."""
+        summary = self._summary("time")
+        summary["positivity_lost_at"] = next((row["time"] for row in self.history if is_indefinite(row)), None)
+        summary["seconds_per_step"] = float(np.mean(self._seconds[1:])) if len(self._seconds) > 1 else None
+        if self._settings.keep_positive:
+            for name in ("corrected_cells", "shrunk_cells", "reset_cells"):
+                summary[name] = int(sum(row.get(name, 0) for row in self.history))
+            summary["corrected_steps"] = sum(row.get("corrected_cells", 0) > 0 for row in self.history)
+            summary["largest_correction"] = max(row.get("largest_correction", 0.0) for row in self.history)
+        if "substeps" in self.history[-1]:
+            summary["newton_iterations"] = int(sum(row["newton_iterations"] for row in self.history))
+            summary["divided_steps"] = sum(row["substeps"] > 1 for row in self.history)
+        return summary | (self.errors() if self.problem.exact else {})
+
+    def _open(self, folder: Path, resume: bool, overwrite: bool, points: Points) -> RunRecorder:
+        probes = Probes(self._scheme, self._observer, points) if len(points) else None
+        recorder = RunRecorder(folder, self._scheme, self._observer, self.history, probes)
+        resumed = recorder.open(resume=resume, overwrite=overwrite)
+        if resume:
+            found = f"Resuming at step {self.step}, t = {self.time:g}."
+            terminal.tell(self._comm, found if resumed else f"'{folder}' has no checkpoint: starting anew.")
+        if not self.history or self.history[-1]["step"] != self.step:
+            self._observe_step()
+        self._tensors.update()
+        recorder.start(resumed=resumed)
+        return recorder
+
+    def _advance_and_record(self, recorder: RunRecorder | None, save_every: int) -> None:
+        try:
+            self.advance()
+        except (RunError, InputError):
+            if recorder:
+                recorder.save()
+            raise
+        if recorder:
+            recorder.record()
+            if self.step % save_every == 0:
+                recorder.save()
+
+    def _observe_step(self) -> None:
+        self._observe({"step": self.step, "time": self.time}, f"step {self.step}, t = {self.time:g}")

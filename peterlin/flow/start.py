@@ -1,0 +1,56 @@
+"""Starting from an earlier solution, on any mesh and of any degree."""
+
+import copy
+from pathlib import Path
+from typing import Any
+
+import firedrake as fd
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.base.runtime import on_root
+from peterlin.flow.output import checkpoint
+from peterlin.flow.output import folder as files
+from peterlin.mesh.sampling import degree_of
+from peterlin.mesh.transfer import moved
+from peterlin.model.fluids.conformation import Direct, Logarithmic
+from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.tensors import components, plane
+from peterlin.model.problem import Problem
+from peterlin.pointwise.function import PointFunction
+
+
+def started_from(problem: Problem, u: Expr, C: Expr) -> Problem:
+    """C33 is kept only where it has a value of its own, and the new fluid a place for it."""
+    started, keeps_C33 = copy.copy(problem), C.ufl_shape == problem.fluid.rest.shape == (3, 3) and C[2, 2] != 1
+    started.u0, started.C0 = (moved(field, problem.mesh, "start") for field in (u, C if keeps_C33 else plane(C)))
+    return started
+
+
+def stored_solution(folder: Path, problem: Problem) -> tuple[Expr, Expr]:
+    """u and C of the last checkpoint in the output folder of a run or of a sweep."""
+
+    def find() -> tuple[Path, checkpoint.Description]:
+        files.check_length(folder)
+        if not (found := [path for path in (*files.solutions(folder), folder / files.CHECKPOINT) if path.exists()]):
+            raise InputError(f"'{folder}' holds no solution to start from")
+        return found[-1], checkpoint.describe(found[-1])
+
+    path, description = on_root(problem.mesh.comm, find)
+    (u, c), unknown = checkpoint.read(path, ("u", "c"), description, problem.mesh.comm), description.unknown
+    return u, _stored_form(len(c), unknown).tensor(c)
+
+
+def recoded(c: fd.Function, unknown: dict[str, Any], law: Law) -> fd.Function:
+    """A stored ``c`` with as many components as ``law`` has: one of the two may carry a C33 that the other lacks."""
+    form = _stored_form(len(c), unknown)
+    C = PointFunction(lambda c: components(form.tensor(c), law.size), len(c))(c.dat.data_ro)
+    result = fd.Function(fd.VectorFunctionSpace(c.function_space().mesh(), "DG", degree_of(c), dim=law.size))
+    result.dat.data_wo[:] = law.form.encode(C)
+    return result
+
+
+def _stored_form(size: int, unknown: dict[str, Any]) -> Direct:
+    if unknown["logarithmic"]:
+        return Logarithmic(size, unknown["dimension"], unknown["max_trace"])
+    return Direct(size, unknown["dimension"])

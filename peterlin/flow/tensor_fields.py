@@ -1,0 +1,36 @@
+"""C and the stress, for the user's own UFL."""
+
+import firedrake as fd
+from ufl.algorithms import estimate_total_polynomial_degree
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.core.expr import Expr
+
+from peterlin.flow.observer import Observer
+from peterlin.mesh.sampling import degree_of, node_points, set_cell_values
+
+
+class TensorFields:
+    """UFL takes an exponential of C for a polynomial of a degree in the hundreds, and its compiler then crashes.
+
+    So such an expression is handed out as a Function that interpolates it, and is kept up to date.
+    """
+
+    def __init__(self, c: fd.Function, observer: Observer) -> None:
+        self._mesh, self._observer = c.function_space().mesh(), observer
+        self._degree = 2 * degree_of(c) + 4
+        self._functions: dict[str, fd.Function] = {}
+
+    def field(self, name: str, expression: Expr) -> Expr:
+        """``expression`` or its stand-in. ``name`` is the observer's for it."""
+        if estimate_total_polynomial_degree(apply_algebra_lowering(expression)) <= self._degree:
+            return expression
+        function = fd.Function(fd.TensorFunctionSpace(self._mesh, "DG", self._degree), name=name)
+        function.stands_for = expression
+        self._functions[name] = function
+        self.update()
+        return function
+
+    def update(self) -> None:
+        for name, function in self._functions.items():
+            values = self._observer.fields(node_points(function.function_space()))[name]
+            set_cell_values(function, values.reshape(*values.shape[:2], 4))

@@ -1,1 +1,0 @@
-"""What flows: each model's stress, relaxation and rest state. Imports arrays and pointwise, and knows no mesh."""

@@ -1,0 +1,62 @@
+"""The curve that a polygon stands for."""
+
+import firedrake as fd
+import numpy as np
+
+from peterlin.mesh.cells import facet_ends, facet_normals
+from peterlin.mesh.checks import cell_vertices
+from peterlin.mesh.tags import Tags, facet_numbers
+
+# A polygon that turns by more than this at a vertex has a corner there. So a circle takes ten edges.
+CORNER = np.radians(40)
+# One that turns by less is straight, with coordinates that were rounded.
+STRAIGHT = 1e-5
+
+
+def curvatures(tags: Tags, facets: np.ndarray) -> np.ndarray:
+    """The curvature of the chain ``facets``, as an array (cell, facet). It is positive where the fluid bulges out.
+
+    A facet is curved if the chain turns the same way at both its ends, so one shallow corner bends nothing.
+    """
+    first, second = np.moveaxis(curvatures_at_ends(tags, facets), 2, 0)
+    first, second = np.where(np.isnan(first), second, first), np.where(np.isnan(second), first, second)
+    curved = first * second > 0
+    result = np.zeros(curved.shape)
+    result[curved] = 2 * (first * second)[curved] / (first + second)[curved]
+    return result
+
+
+def curvatures_at_ends(tags: Tags, facets: np.ndarray) -> np.ndarray:
+    """An array (cell, facet, end). It is NaN at a corner, where the chain ends or branches, and off the chain."""
+    mesh, chosen = tags.mesh, tags.of_cells(facets)
+    vertices = cell_vertices(mesh)
+    ends = facet_ends(vertices)[chosen]
+    # For each chosen facet and each of its ends: the vertex's number, and the vector from there along the facet.
+    numbers = facet_ends(_vertex_numbers(mesh))[chosen]
+    vectors = ends[:, ::-1] - ends
+
+    # A facet inside the domain has two cells, and counts once.
+    distinct = np.unique(np.concatenate(mesh.comm.allgather(facet_numbers(mesh)[0][chosen])), return_index=True)[1]
+    all_numbers = np.concatenate(mesh.comm.allgather(numbers))[distinct].ravel()
+    all_vectors = np.concatenate(mesh.comm.allgather(vectors))[distinct].reshape(-1, 2)
+    known, place, counts = np.unique(all_numbers, return_inverse=True, return_counts=True)
+    sums = np.zeros((len(known), 2))
+    np.add.at(sums, place, all_vectors)
+
+    own = np.searchsorted(known, numbers)
+    onwards = sums[own] - vectors
+    normals, lengths = (part[chosen][:, None] for part in facet_normals(vertices))
+    angles = np.arctan2(-(onwards * normals).sum(axis=2), -(onwards * vectors).sum(axis=2) / lengths)
+    angles[np.abs(angles) < STRAIGHT] = 0
+    angles[(counts[own] != 2) | (np.abs(angles) > CORNER)] = np.nan
+    result = np.full((*chosen.shape, 2), np.nan)
+    result[chosen] = 4 * np.tan(angles / 2) / (lengths + np.linalg.norm(onwards, axis=2))
+    return result
+
+
+def _vertex_numbers(mesh: fd.MeshGeometry) -> np.ndarray:
+    """The numbers, over all ranks, of the vertices of this rank's cells: an array (cell, vertex)."""
+    numbers = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
+    with numbers.dat.vec_wo as vector:
+        vector.array[:] = range(*vector.owner_range)
+    return numbers.dat.data_ro_with_halos[numbers.cell_node_map().values].astype(int)

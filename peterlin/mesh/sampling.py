@@ -1,0 +1,131 @@
+"""Values of finite element functions at the same reference points in every cell, with no kernel to compile."""
+
+import math
+from functools import cache
+
+import firedrake as fd
+import numpy as np
+from FIAT import FiniteElement, ufc_simplex
+from FIAT.quadrature_schemes import create_quadrature
+from firedrake.functionspaceimpl import WithGeometry as Space
+
+from peterlin.mesh.cells import areas, facet_ends
+from peterlin.mesh.checks import cell_vertices
+from peterlin.mesh.reference import lattice
+
+Rule = tuple[np.ndarray, np.ndarray]
+
+
+def _element(space: Space) -> FiniteElement:
+    element = space.finat_element
+    return getattr(element, "base_element", element).fiat_equivalent
+
+
+def degree_of(function: fd.Function) -> int:
+    return int(function.ufl_element().embedded_superdegree)
+
+
+def is_trace(space: Space) -> bool:
+    return space.ufl_element().family() == "HDiv Trace"
+
+
+def basis(space: Space, points: np.ndarray, derivative: tuple[int, int] = (0, 0)) -> np.ndarray:
+    """An array (point, basis function) on the reference cell. A trace space takes points inside the facets."""
+    return _element(space).tabulate(sum(derivative), points)[derivative].T
+
+
+def node_points(space: Space) -> np.ndarray:
+    return np.array([next(iter(node.get_point_dict())) for node in _element(space).dual_basis()])
+
+
+@cache
+def cell_rule(degree: int) -> Rule:
+    """Firedrake's points for this degree, with weights that give the mean over a cell."""
+    rule = create_quadrature(ufc_simplex(2), degree)
+    return rule.get_points(), 2 * rule.get_weights()
+
+
+@cache
+def facet_rule(degree: int) -> Rule:
+    """Gauss points on the three facets in turn, with weights that give the mean over each."""
+    positions, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    ends = facet_ends(lattice(1)[None])[0]
+    points = ends[:, :1] + (positions[:, None] + 1) / 2 * (ends[:, 1:] - ends[:, :1])
+    return points.reshape(-1, 2), np.tile(weights / 2, 3)
+
+
+@cache
+def gauss_derivative(count: int) -> np.ndarray:
+    """The matrix from a polynomial's values at ``count`` Gauss points of [0, 1] to its derivatives there."""
+    legendre = np.polynomial.legendre
+    points = legendre.leggauss(count)[0]
+    slopes = legendre.legval(points, legendre.legder(np.eye(count))).T
+    return 2 * slopes @ np.linalg.inv(legendre.legvander(points, count - 1))
+
+
+def mean_rule(space: Space) -> Rule:
+    """Exact for a product of two functions in ``space``: on the cell or, for a trace space, on each facet."""
+    return (facet_rule if is_trace(space) else cell_rule)(2 * _element(space).degree())
+
+
+def reference_mass(space: Space) -> np.ndarray:
+    points, weights = mean_rule(space)
+    values = basis(space, points)
+    return values.T @ (weights[:, None] * values)
+
+
+def bernstein(space: Space, degree: int) -> np.ndarray:
+    """The matrix from a cell's nodal values to its Bernstein coefficients, which for degree 1 are vertex values."""
+    points = lattice(degree)
+    barycentric = np.column_stack([1 - points.sum(axis=1), points])
+    powers = np.rint(degree * barycentric).astype(int)
+    counts = [math.factorial(degree) / math.prod(map(math.factorial, power)) for power in powers]
+    return np.linalg.solve(counts * (barycentric[:, None] ** powers).prod(axis=2), basis(space, points))
+
+
+def cell_values(function: fd.Function, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """Nodal values in this rank's own cells: an array (cell, node, component)."""
+    values = function.dat.data_ro_with_halos
+    return np.take(values.reshape(len(values), function.dat.cdim), function.cell_node_map().values[cells], axis=0)
+
+
+def set_cell_values(function: fd.Function, values: np.ndarray) -> None:
+    """The reverse of ``cell_values``. A node that cells share gets its value from one of them."""
+    nodes, data = function.cell_node_map().values, function.dat.data_wo
+    data = data.reshape(len(data), function.dat.cdim)
+    if function.comm.size == 1:
+        data[nodes] = values
+    else:
+        own = nodes < len(data)
+        data[nodes[own]] = values[own]
+
+
+def combine(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Apply ``matrix`` to the nodes of each cell."""
+    return np.tensordot(matrix, values, axes=(1, 1)).swapaxes(0, 1)
+
+
+def sample(function: fd.Function, points: np.ndarray) -> np.ndarray:
+    """An array (cell, point, component)."""
+    return combine(basis(function.function_space(), points), cell_values(function))
+
+
+def fit(function: fd.Function, rule: Rule, values: np.ndarray) -> None:
+    """Make ``function``, cell by cell, the L² projection of ``values`` at the points of ``rule``."""
+    root = np.sqrt(rule[1])
+    set_cell_values(
+        function, combine(np.linalg.pinv(root[:, None] * basis(function.function_space(), rule[0])) * root, values)
+    )
+
+
+class Integrals:
+    """Integrals over the whole mesh, of values at the ``points`` of a rule of the given degree."""
+
+    def __init__(self, mesh: fd.MeshGeometry, degree: int) -> None:
+        self._comm, self._areas = mesh.comm, areas(cell_vertices(mesh))
+        self.points, self._weights = cell_rule(degree)
+        self.area = self._comm.allreduce(self._areas.sum())
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Of each component of an array (cell, point, component)."""
+        return self._comm.allreduce(self._weights @ np.tensordot(self._areas, values, axes=1))

@@ -1,0 +1,132 @@
+"""The tagged curves of a mesh: their names, and where they lie."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from peterlin.base.errors import InputError, plain
+from peterlin.base.runtime import everywhere
+from peterlin.mesh.cells import facet_ends, facet_normals
+
+Tag = int | str
+FACE_SETS = "Face Sets"
+# A name is kept as the name of an empty label, because labels follow a mesh when it is distributed or refined.
+NAME_LABEL = "peterlin_names"
+
+
+def store_names(plex: PETSc.DMPlex, names: Mapping[int, str]) -> None:
+    plex.createLabel(NAME_LABEL)
+    for tag, name in names.items():
+        code = name.encode().hex()
+        # In pieces: PETSc cuts a long name short when it saves a label.
+        for start in range(0, len(code), 64):
+            plex.createLabel(f"{NAME_LABEL}_{tag}_{start:06}_{code[start : start + 64]}")
+
+
+def _stored_names(plex: PETSc.DMPlex) -> dict[int, str]:
+    codes: dict[int, str] = {}
+    for label in sorted(map(plex.getLabelName, range(plex.getNumLabels()))):
+        if label.startswith(f"{NAME_LABEL}_"):
+            tag, _, code = label.split("_")[-3:]
+            codes[int(tag)] = codes.get(int(tag), "") + code
+    return {tag: bytes.fromhex(code).decode() for tag, code in codes.items()}
+
+
+def facet_numbers(mesh: fd.MeshGeometry) -> tuple[np.ndarray, int]:
+    """The numbers, over all ranks, of the facets of this rank's cells, and how many facets this rank owns."""
+    numbers = fd.Function(fd.FunctionSpace(mesh, "HDiv Trace", 0))
+    with numbers.dat.vec_wo as vector:
+        vector.array[:] = range(*vector.owner_range)
+    return numbers.dat.data_ro_with_halos[numbers.cell_node_map().values].astype(PETSc.IntType), len(
+        numbers.dat.data_ro
+    )
+
+
+class Tags:
+    """``known`` lists the tags of all ranks. A set of facets is a mask over this rank's nodes of ``space``."""
+
+    def __init__(self, mesh: fd.MeshGeometry) -> None:
+        self.mesh, self.space, plex = mesh, fd.FunctionSpace(mesh, "HDiv Trace", 0), mesh.topology_dm
+        self._names, self._was_read = _stored_names(plex), plex.hasLabel(NAME_LABEL)
+        self.exterior = self._mask("on_boundary")
+        self._periodic = self._periodic_facets()
+        local = plex.getLabelIdIS(FACE_SETS).indices.tolist() if plex.hasLabel(FACE_SETS) else []
+        masks = {tag: self._mask(tag) for tag in sorted(set().union(*mesh.comm.allgather(local)))}
+        self._masks = {tag: mask for tag, mask in masks.items() if self.any(mask)}
+        self.known = [tag for tag, mask in self._masks.items() if not self.any(mask & self._periodic)]
+
+    def facets(self, tags: Iterable[int]) -> np.ndarray:
+        return np.any([np.zeros_like(self.exterior), *(self._masks[tag] for tag in tags)], axis=0)
+
+    def any(self, facets: np.ndarray) -> bool:
+        return not everywhere(self.mesh.comm, not facets.any())
+
+    def is_inside(self, tag: int) -> bool:
+        """Whether any of it has fluid on both sides."""
+        return self.any(self._masks[tag] & ~self.exterior)
+
+    def of_cells(self, facets: np.ndarray) -> np.ndarray:
+        """The same mask as an array (cell, facet), for this rank's own cells."""
+        return facets[self.space.cell_node_map().values]
+
+    def indicator(self, facets: np.ndarray) -> fd.Function:
+        function = fd.Function(self.space)
+        function.dat.data_wo[:] = facets[: self.space.node_set.size]
+        return function
+
+    def describe(self, tag: int) -> str:
+        return f"{tag} ({self._names[tag]})" if tag in self._names else str(tag)
+
+    def resolve(self, tag: Tag) -> list[int]:
+        """A name stands for every tag that bears it."""
+        given = plain(tag)
+        if isinstance(given, str):
+            given = given.strip()
+        numbers = [number for number, name in sorted(self._names.items()) if name == given]
+        if not numbers and (given.isdecimal() if isinstance(given, str) else isinstance(given, Integral)):
+            numbers = [int(tag)]
+        if present := [number for number in numbers if number in self._masks]:
+            if set(present) <= set(self.known):
+                return present
+            raise InputError(f"boundary {given!r} is a periodic side: the flow passes through it as through the inside")
+        raise InputError(f"unknown boundary {given!r}: {self._advice()}")
+
+    def every_part_reaches(self, walls: np.ndarray, openings: np.ndarray) -> bool:
+        """Whether, cut along ``walls``, the domain is still one piece or has one of the ``openings`` in each."""
+        comm, (numbers, _) = self.mesh.comm, facet_numbers(self.mesh)
+        parts = numbers, self.of_cells(walls), self.of_cells(openings)
+        numbers, closed, opened = (np.concatenate(comm.allgather(part)) for part in parts)
+        incidence = coo_array((1.0 * ~closed.ravel(), (np.arange(numbers.size) // 3, numbers.ravel())))
+        count, piece = connected_components(incidence @ incidence.T > 0)
+        return count == 1 or len(set(piece[opened.any(axis=1)])) == count
+
+    def _advice(self) -> str:
+        if self._names and not self._masks:
+            return (
+                "the mesh file names its groups, but no element is in one. In format 2.2, Mesh.SaveAll (-save_all) "
+                "drops the tags: switch it off, or use format 4.1."
+            )
+        known = ", ".join(map(self.describe, self.known))
+        advice = f"use one of {known}." if known else "the mesh has no boundary tags. In Gmsh, add Physical Curves."
+        reader = " Firedrake's Mesh() keeps no names, and one tag of each curve: open a Gmsh file with read_mesh."
+        return advice if self._was_read else advice + reader
+
+    def _mask(self, tag: int | str) -> np.ndarray:
+        mask = np.zeros(self.space.node_set.total_size, dtype=bool)
+        mask[self.space.boundary_nodes(tag)] = True
+        return mask
+
+    def _periodic_facets(self) -> np.ndarray:
+        """Those that their two cells see in different places."""
+        coordinates, nodes = self.mesh.coordinates, self.space.cell_node_map().values_with_halo
+        vertices = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values_with_halo]
+        middles, one_side = facet_ends(vertices).mean(axis=2), np.zeros((len(self.exterior), 2))
+        one_side[nodes] = middles
+        periodic = np.zeros_like(self.exterior)
+        periodic[nodes[np.linalg.norm(middles - one_side[nodes], axis=2) > 1e-4 * facet_normals(vertices)[1]]] = True
+        return periodic

@@ -1,0 +1,123 @@
+"""From the content of a mesh file to one sound, connected triangulation, with its periodic sides joined."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from peterlin.mesh import checks
+from peterlin.mesh.cells import facet_ends, facet_normals
+from peterlin.mesh.gmsh_format import SAVE_AGAIN, Content, Unusable
+from peterlin.mesh.seams import backed_by_fluid
+
+
+@dataclass(frozen=True)
+class Triangulation:
+    """Numbered by position alone, so that every way of saving a mesh gives the same arrays.
+
+    On a periodic mesh a vertex has several positions. Then ``corners`` has those of each triangle's own.
+    """
+
+    points: np.ndarray
+    triangles: np.ndarray
+    edges: dict[int, np.ndarray]
+    names: dict[int, str]
+    corners: np.ndarray | None
+
+
+def triangulate(content: Content) -> Triangulation:
+    used = np.unique(content.triangles)
+    xyz = content.xyz[used]
+    if not np.isfinite(xyz).all():
+        raise Unusable(f"has coordinates that are not finite. {SAVE_AGAIN}")
+    xy = _in_plane(xyz)
+    size = np.ptp(xy, axis=0).max()
+
+    # Rounded, because a text file loses the last bit of a coordinate.
+    order = np.lexsort(np.round(xy / (size or 1), 11).T)
+    points, number = np.ascontiguousarray(xy[order]), np.full(len(content.xyz), -1)
+    number[used[order]] = np.arange(len(used))
+    # Format 2.2 repeats an element for each group it is in.
+    triangles = np.unique(np.sort(number[content.triangles], axis=1), axis=0)
+    if complaint := checks.degenerate_cells(points[triangles]):
+        raise Unusable(complaint)
+    sides, uses = np.unique(_sides(triangles), axis=0, return_counts=True)
+    if uses.max() > 2:
+        raise Unusable("has overlapping cells. In Gmsh, join the surfaces with BooleanFragments.")
+    edges = {tag: np.unique(np.sort(number[ends], axis=1), axis=0) for tag, ends in content.edges.items() if len(ends)}
+    _check_curves(edges, sides, content.names)
+    tagged = {tuple(side) for ends in edges.values() for side in ends.tolist()}
+    _check_seams(points, triangles, set(map(tuple, sides[uses == 1].tolist())) - tagged)
+
+    corners = None
+    if links := [link for nodes in content.periodic if len(link := number[nodes][(number[nodes] >= 0).all(axis=1)])]:
+        vertex, corners = _joined(points, links, sides[uses == 1]), points[triangles]
+        _check_joined(vertex[triangles], corners)
+        points, triangles = points[np.unique(vertex, return_index=True)[1]], vertex[triangles]
+        edges = {tag: vertex[ends] for tag, ends in edges.items()}
+    side_of_cell = np.unique(_sides(triangles), axis=0, return_inverse=True)[1].ravel()
+    incidence = coo_array((np.ones(triangles.size), (np.arange(triangles.size) // 3, side_of_cell)))
+    if (pieces := connected_components(incidence @ incidence.T)[0]) > 1:
+        raise Unusable(f"is in {pieces} separate pieces. In Gmsh, join them with Coherence or BooleanFragments.")
+    return Triangulation(points, triangles, edges, content.names, corners)
+
+
+def _in_plane(xyz: np.ndarray) -> np.ndarray:
+    """The two coordinates that vary, in their order: (x, y), (x, z) or (y, z)."""
+    extents = np.ptp(xyz, axis=0)
+    for across in (2, 1, 0):
+        if extents[across] <= 1e-10 * extents.max():
+            return np.delete(xyz, across, axis=1)
+    raise Unusable(checks.THREE_DIMENSIONS)
+
+
+def _check_seams(points: np.ndarray, triangles: np.ndarray, untagged: set[tuple[int, ...]]) -> None:
+    """``untagged`` has the sides on the boundary that are in no Physical Curve."""
+    vertices = points[triangles]
+    ends = np.sort(facet_ends(triangles), axis=2).reshape(-1, 2)
+    chosen = np.array([tuple(side) in untagged for side in ends.tolist()]).reshape(-1, 3)
+    normals, lengths = facet_normals(vertices)
+    middles = facet_ends(vertices).mean(axis=2)[chosen]
+    if (backed := backed_by_fluid(vertices, middles, (normals * lengths[..., None])[chosen])).any():
+        raise Unusable(checks.seam_at(middles[backed][0]))
+
+
+def _sides(triangles: np.ndarray) -> np.ndarray:
+    return np.sort(triangles[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2), axis=1)
+
+
+def _check_curves(edges: dict[int, np.ndarray], sides: np.ndarray, names: dict[int, str]) -> None:
+    known = set(map(tuple, sides.tolist()))
+    for tag, ends in edges.items():
+        if not known.issuperset(map(tuple, ends.tolist())):
+            raise Unusable(
+                f"has a Physical Curve, {names.get(tag, tag)}, that does not follow the sides of its triangles. "
+                "In Gmsh, embed it with `Curve{...} In Surface{...};`, or take it out of the group."
+            )
+
+
+def _joined(points: np.ndarray, links: list[np.ndarray], boundary: np.ndarray) -> np.ndarray:
+    """The vertex that each point becomes."""
+    for link in links:
+        shifts = points[link[:, 0]] - points[link[:, 1]]
+        if np.ptp(shifts, axis=0).max() > 1e-6 * np.abs(shifts).max():
+            raise Unusable(
+                "has a $Periodic section that rotates or mirrors. Only `Periodic Curve ... Translate` works."
+            )
+        if not np.isin(link, boundary).all():
+            raise Unusable("has a $Periodic section that ties nodes inside the domain. Only its sides can be joined.")
+    pairs = np.concatenate(links)
+    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(points), len(points)))
+    return connected_components(graph, directed=False)[1]
+
+
+def _check_joined(triangles: np.ndarray, corners: np.ndarray) -> None:
+    """A side is known by its two vertices, so two sides with the same ones must be images of each other."""
+    local = [[0, 1], [1, 2], [0, 2]]
+    ends, vectors = triangles[:, local].reshape(-1, 2), np.diff(corners[:, local], axis=2).reshape(-1, 2)
+    vectors *= np.sign(ends[:, 1:] - ends[:, :1])
+    _, first, side = np.unique(_sides(triangles), axis=0, return_index=True, return_inverse=True)
+    gaps = np.linalg.norm(vectors - vectors[first][side.ravel()], axis=1)
+    if not (gaps < 1e-4 * np.linalg.norm(vectors, axis=1)).all():
+        raise Unusable(checks.SHORT_PERIOD)

@@ -1,1 +1,0 @@
-"""Reading, checking and sampling meshes, and their tags. Imports base and arrays, and knows no equation."""

@@ -1,0 +1,101 @@
+"""Boundary conditions, and attaching them to the curves of a mesh."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+from peterlin.base.errors import InputError
+from peterlin.base.runtime import warn
+from peterlin.mesh.tags import Tags
+from peterlin.model.expressions import VECTOR, Data, expression
+
+
+class Condition:
+    """What holds on a boundary."""
+
+
+@dataclass(frozen=True)
+class Wall(Condition):
+    """No slip: u = 0 and κ ∂C/∂n = 0. Any boundary without another condition is a wall."""
+
+
+@dataclass(frozen=True)
+class Velocity(Condition):
+    """The velocity is ``u``. Entering fluid has the conformation ``C``, or else that of steady shear."""
+
+    u: Data
+    C: Data | None = None
+
+
+@dataclass(frozen=True)
+class Outflow(Condition):
+    """(ηs ∇u − pI)n = 0 and κ ∂C/∂n = 0. The elastic stress leaves undisturbed."""
+
+
+@dataclass(frozen=True)
+class Pressure(Condition):
+    """Flow along the normal, at the pressure ``p``. Entering fluid has the conformation ``C``, or else is developed."""
+
+    p: Data
+    C: Data | None = None
+
+
+@dataclass(frozen=True)
+class Symmetry(Condition):
+    """A mirror line, at any angle: u·n = 0, and no tangential traction."""
+
+
+def attach(given: Mapping[Any, Condition], tags: Tags, matrices: list[tuple[int, ...]]) -> dict[int, Condition]:
+    """The conditions by tag, with their data as expressions. ``matrices`` are the shapes that C may have."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"boundaries must be a dictionary from tags or names to conditions, not {given!r}")
+    conditions: dict[int, Condition] = {}
+    for name, condition in given.items():
+        for tag in tags.resolve(name):
+            if tag in conditions:
+                raise InputError(f"boundary {name!r} has two conditions: give it by name or by tag, not both")
+            conditions[tag] = _with_expressions(tags, tag, condition, matrices)
+    for first, second in combinations(sorted(conditions), 2):
+        if conditions[first] != conditions[second] and tags.any(tags.facets([first]) & tags.facets([second])):
+            both = f"{tags.describe(first)} and {tags.describe(second)}"
+            raise InputError(f"boundaries {both} share facets: give a condition to only one of them")
+    _check_inner_curves(conditions, tags)
+    return conditions
+
+
+def _with_expressions(tags: Tags, tag: int, condition: Condition, matrices: list[tuple[int, ...]]) -> Condition:
+    if not isinstance(condition, Condition):
+        raise InputError(
+            f"boundary {tags.describe(tag)} must be Wall(), Velocity(u, C), Outflow(), Pressure(p, C) or Symmetry(), "
+            f"not {condition!r}"
+        )
+    shapes: dict[str, list[tuple[int, ...]]] = {"u": [VECTOR], "p": [()], "C": matrices}
+    data = {
+        name: expression(f"{name} on boundary {tags.describe(tag)}", value, shapes[name], tags.mesh)
+        for name, value in vars(condition).items()
+        if value is not None or name != "C"
+    }
+    return type(condition)(**data)
+
+
+def _check_inner_curves(conditions: dict[int, Condition], tags: Tags) -> None:
+    for tag, condition in conditions.items():
+        if tags.is_inside(tag) and not isinstance(condition, Wall | Velocity):
+            raise InputError(
+                f"boundary {tags.describe(tag)} lies inside the domain, where it can be a Wall(), or a Velocity(u) "
+                f"along itself, but no {type(condition).__name__}"
+            )
+    walls = tags.facets(conditions) & ~tags.exterior
+    openings = tags.facets(tag for tag, condition in conditions.items() if isinstance(condition, Outflow | Pressure))
+    if tags.any(walls) and not tags.every_part_reaches(walls, openings):
+        raise InputError(
+            "the walls inside the domain close off a part of it, whose pressure nothing determines. "
+            "Leave that part out of the mesh, or give it an Outflow() or a Pressure(p)."
+        )
+    if loose := [tag for tag in tags.known if tags.any(tags.facets([tag]) & ~tags.exterior & ~walls)]:
+        warn(
+            tags.mesh.comm,
+            f"curve {', '.join(map(tags.describe, loose))} lies inside the domain and has no condition, so it is no "
+            "obstacle. Give it Wall() to make it a thin wall.",
+        )

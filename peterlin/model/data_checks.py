@@ -1,0 +1,87 @@
+"""Checks on a problem's data that take evaluating it."""
+
+import firedrake as fd
+import numpy as np
+from ufl import Measure, as_vector, inner
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.base.runtime import warn
+from peterlin.model.expressions import flattened, terminals
+from peterlin.model.parameters import constants_at_zero
+from peterlin.model.problem import Problem
+
+
+def check_data(problem: Problem) -> None:
+    """Initial data must be finite at t = 0, and every conformation tensor symmetric."""
+    problem.time.assign(0.0)
+    dx, ds = fd.dx(problem.mesh, degree=6), fd.ds(problem.mesh, degree=6)
+    _check_finite("u0", problem.u0, dx)
+    _check_finite("C0", problem.C0, dx)
+    _check_symmetric("C0", problem.C0, dx)
+    # The F of an exact solution is symmetric if its C is, and slow to compile.
+    if problem.exact is None:
+        _check_symmetric("F", problem.F, dx)
+    else:
+        _check_symmetric("exact.C", problem.exact.C, dx)
+    for tag, condition in problem.boundaries.items():
+        if (C := getattr(condition, "C", None)) is not None:
+            _check_symmetric(f"C on boundary {problem.tags.describe(tag)}", C, ds(tag))
+
+
+def warn_of_frozen_time(problem: Problem) -> None:
+    """Tell those whose data seems meant to vary in time, and cannot. An exact solution may well be steady."""
+    if problem.exact is not None:
+        return
+    comm, known = problem.mesh.comm, [problem.time, *problem.parameters.values()]
+    for name, value in problem.data.items():
+        if any(constant not in known for constant in constants_at_zero(value)):
+            warn(
+                comm,
+                f"{name} depends on a Constant that is 0, and stays so. If that is the time, give it to the Problem "
+                "as time=. If it is meant to stay, name it in parameters=.",
+            )
+            return
+    if problem.is_timed and problem.time not in [*problem.leaves(), *terminals(problem.u0, problem.C0)]:
+        warn(
+            comm,
+            "nothing in the problem depends on its time=. Python's and NumPy's functions, such as np.interp and "
+            "math.sin, take a Constant's value once. Use UFL's, and piecewise_linear(t, times, values) for a table.",
+        )
+
+
+def not_finite(name: str) -> InputError:
+    return InputError(f"{name} is not finite everywhere. Look for a division by zero or the root of a negative.")
+
+
+def _squared(value: Expr, measure: Measure) -> float:
+    return float(fd.assemble(inner(value, value) * measure))
+
+
+def _check_finite(name: str, value: Expr, measure: Measure) -> None:
+    if isinstance(value, fd.Constant):
+        found = value.values()
+    else:
+        # Not squared: the compiler would turn (√x)² into x.
+        found = fd.assemble(sum(value[index] for index in np.ndindex(value.ufl_shape)) * measure)
+    if not np.isfinite(found).all():
+        raise not_finite(name)
+
+
+def _check_symmetric(name: str, C: Expr, measure: Measure) -> None:
+    """A 3 x 3 tensor must also be that of a plane flow."""
+    entries = C.values().reshape(C.ufl_shape) if isinstance(C, fd.Constant) else C
+    faults = [] if entries[0, 1] == entries[1, 0] else [entries[0, 1] - entries[1, 0]]
+    across = [entries[i, j] for i, j in ((0, 2), (1, 2), (2, 0), (2, 1))] if C.ufl_shape == (3, 3) else []
+    faults += [entry for entry in across if entry != 0]
+    if not faults:
+        return
+    if isinstance(C, fd.Constant):
+        fault, size = np.square(faults).sum(), np.square(entries).sum()
+    else:
+        fault, size = _squared(as_vector(faults), measure), _squared(flattened(C), measure)
+    if fault > 1e-20 * size:
+        cure = "Make its entries [0, 1] and [1, 0] equal" + ", and those out of the plane 0 but for [2, 2]" * bool(
+            across
+        )
+        raise InputError(f"{name} is not symmetric. {cure}.")

@@ -1,0 +1,93 @@
+"""Turning what users type into UFL expressions of a known shape."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.mesh.transfer import moved
+
+# UFL, numbers, or nested sequences of either.
+Data: TypeAlias = Expr | float | np.ndarray | Sequence["Data"]
+VECTOR, MATRIX = (2,), (2, 2)
+SHAPE_NAMES = {(): "a scalar", VECTOR: "a vector of length 2", MATRIX: "a 2 x 2 matrix", (3, 3): "a 3 x 3 one"}
+
+
+def _holds_ufl(value: Data) -> bool:
+    return any(map(_holds_ufl, value)) if isinstance(value, list | tuple) else isinstance(value, Expr)
+
+
+def expression(
+    name: str, value: Data, shapes: Sequence[tuple[int, ...]], mesh: fd.MeshGeometry, *, movable: bool = False
+) -> Expr:
+    """Numbers become Constants, which share kernels. What is ``movable`` may come from another mesh."""
+    wanted = " or ".join(SHAPE_NAMES[shape] for shape in shapes)
+    if callable(value) and not isinstance(value, Expr):
+        raise InputError(
+            f"{name} must be {wanted} in UFL, not a Python function. Write it with the Constant that you give the "
+            "Problem as time=, or take it from a table with piecewise_linear(t, times, values)."
+        )
+    try:
+        if isinstance(value, ufl.classes.Zero):
+            result = fd.Constant(np.zeros(value.ufl_shape))
+        elif isinstance(value, Expr):
+            result = value
+        elif _holds_ufl(value):
+            result = ufl.as_tensor(value)
+        else:
+            result = fd.Constant(np.array(value, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be {wanted}, in UFL or numbers, not {value!r}") from error
+    if result.ufl_shape not in shapes:
+        raise InputError(f"{name} must be {wanted}, but its shape is {result.ufl_shape}")
+    if movable:
+        result = exact_form(result)
+    if movable and _is_foreign(result, mesh):
+        result = moved(result, mesh, name)
+    if _is_foreign(result, mesh):
+        raise InputError(f"{name} is defined on another mesh than the problem's")
+    return result
+
+
+def exact_form(value: Expr) -> Expr:
+    """A flow's C as the exponential that it is, and so positive, in place of the polynomials that stand for it."""
+    return getattr(value, "stands_for", value)
+
+
+def _is_foreign(value: Expr, mesh: fd.MeshGeometry) -> bool:
+    return any(domain is not mesh for domain in ufl.domain.extract_domains(value))
+
+
+def flattened(value: Expr) -> Expr:
+    """Entry by entry. Firedrake's kernel cache does not tell a whole 2 x 2 Constant from a 3 x 3 one."""
+    return ufl.as_vector([value[index] for index in np.ndindex(value.ufl_shape)])
+
+
+def anchored(value: Expr, mesh: fd.MeshGeometry) -> Expr:
+    """UFL takes a gradient only of what it can place on a mesh, so a uniform field is tied to one."""
+    return (
+        value if ufl.domain.extract_domains(value) else value * (1 + fd.Constant(0.0) * fd.SpatialCoordinate(mesh)[0])
+    )
+
+
+def terminals(*expressions: Expr) -> list[Expr]:
+    """The leaves of the ``expressions``, each once."""
+    found = (leaf for e in expressions for leaf in ufl.corealg.traversal.traverse_unique_terminals(e))
+    return list(dict.fromkeys(found))
+
+
+class Watch:
+    """Tells whether expressions can have changed, so that steady data is evaluated once."""
+
+    def __init__(self, *expressions: Expr) -> None:
+        leaves = terminals(*expressions)
+        self._constants = [leaf for leaf in leaves if isinstance(leaf, fd.Constant)]
+        self._has_functions = any(isinstance(leaf, fd.Function) for leaf in leaves)
+
+    def values(self) -> object:
+        """Something that equals the result of an earlier call only if nothing can have changed since."""
+        return object() if self._has_functions else [constant.values().tobytes() for constant in self._constants]

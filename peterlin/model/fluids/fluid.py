@@ -1,0 +1,129 @@
+"""What every fluid is. With (∇u)ᵢⱼ = ∂uᵢ/∂xⱼ, its flow obeys
+
+ρ (∂t u + u·∇u) − ηs Δu + ∇p = ∇·σ(C) + f,    ∇·u = 0,
+∂t C + u·∇C − κ ΔC = (∇u) C + C (∇u)ᵀ − R(C) + F.
+"""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from inspect import get_annotations
+from numbers import Real
+from typing import Any, ClassVar, Self, dataclass_transform
+
+import firedrake as fd
+import numpy as np
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError, check_choice, plain
+
+
+def _is_data(name: str, value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return name not in ("_made_with", "_copied_as") and all(_is_data(name, entry) for entry in value)
+    return isinstance(plain(value), Real | str | np.ndarray)
+
+
+def _comparable(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_comparable(entry) for entry in value]
+    return value.tolist() if isinstance(value, np.ndarray) else plain(value)
+
+
+@dataclass_transform(kw_only_default=True)
+class Fluid(ABC):
+    """A subclass is a dataclass by itself: each annotated name is a keyword argument.
+
+    The solver calls ``stress`` and ``relaxation`` on a copy whose numbers are Constants, so they must be written with
+    UFL's functions. Then a new value of a parameter compiles nothing.
+    """
+
+    # The conformation at rest. Its shape is that of the C which the methods are given.
+    rest: ClassVar[np.ndarray]
+
+    def __init_subclass__(cls) -> None:
+        dataclass(cls, kw_only=True, init="__init__" not in vars(cls) and bool(get_annotations(cls)))
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        fluid = super().__new__(cls)
+        vars(fluid)["_made_with"] = arguments, keywords
+        return fluid
+
+    @abstractmethod
+    def stress(self, C: Expr) -> Expr:
+        """The elastic stress σ."""
+
+    @abstractmethod
+    def relaxation(self, C: Expr) -> Expr:
+        """R, the rate at which C returns to rest."""
+
+    @abstractmethod
+    def energy(self, C: Expr) -> Expr:
+        """The elastic energy per unit area."""
+
+    @property
+    @abstractmethod
+    def coefficients(self) -> tuple[float, float, float]:
+        """ρ, ηs and κ."""
+
+    @property
+    @abstractmethod
+    def time_scale(self) -> float:
+        """About how long C takes to relax. 0 means that it never leaves its rest."""
+
+    @property
+    def max_trace(self) -> float | None:
+        """What tr C stays below, if the model has such a bound."""
+        return None
+
+    def equivalent(self) -> Self:
+        """A fluid that flows as this one does, and whose laws can be evaluated."""
+        return self
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        values = {name: plain(value) for name, value in vars(self).items()}
+        return {name: float(v) for name, v in values.items() if isinstance(v, Real) and not isinstance(v, bool)}
+
+    @property
+    def elastic_viscosity(self) -> float:
+        """The viscosity of a stress that vanishes at rest: ηp. A stress that does not shows its own."""
+        return 0.0
+
+    @property
+    def attributes(self) -> dict[str, object]:
+        """The numbers, switches, words and lists of them that it holds, as plain values that can be compared."""
+        return {name: _comparable(value) for name, value in vars(self).items() if _is_data(name, value)}
+
+    def replace(self, **changes: float) -> Self:
+        """Made anew, so that it is checked, and what a subclass derives from its arguments follows them."""
+        for name in changes:
+            check_choice(f"a parameter of {type(self).__name__}", name, self.parameters)
+        arguments, keywords = vars(self)["_made_with"]
+        as_made = type(self)(*arguments, **keywords).attributes
+        assigned = {name: vars(self)[name] for name, value in self.attributes.items() if as_made.get(name) != value}
+        objects = {name: getattr(self, name, value) for name, value in keywords.items() if name not in self.attributes}
+        # An attribute that the class knows nothing of, such as a label, is carried along.
+        added = {name: assigned.pop(name) for name in list(assigned) if name not in as_made}
+        try:
+            fluid = type(self)(*arguments, **keywords | objects | assigned | changes)
+        except TypeError as error:
+            names = ", ".join(assigned | changes)
+            raise InputError(f"{names} can change only as keyword arguments of the fluid: {error}") from None
+        vars(fluid).update(added)
+        return fluid
+
+    def with_constants(self, names: Iterable[str] | None = None) -> Self:
+        """A copy in which the parameters ``names``, or else all, are Constants."""
+        symbolic, parameters = copy.copy(self), self.parameters
+        vars(symbolic).update(
+            {name: fd.Constant(parameters[name]) for name in (parameters if names is None else names)}
+        )
+        return symbolic
+
+    def steady_shear(self, shear_rates: float | np.ndarray) -> dict[str, np.ndarray]:
+        """What a rheometer measures: ``viscosity``, ``shear_stress``, ``N1`` and ``N2``; and the 2 x 2 ``C``."""
+        from peterlin.model.fluids.shear import rheometer
+
+        return rheometer(self.replace(), shear_rates)

@@ -1,0 +1,37 @@
+"""The paper's fluid."""
+
+import numpy as np
+from ufl import Identity, tr
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import check_number
+from peterlin.model.fluids.fluid import Fluid
+
+
+class Peterlin(Fluid):
+    """The diffusive Peterlin model, equation (1.1): dimensionless, with the viscosity ν and the diffusion ε."""
+
+    nu: float
+    eps: float
+    rest = np.eye(2) / np.sqrt(2)
+
+    def __post_init__(self) -> None:
+        self.nu = check_number("nu", self.nu)
+        self.eps = check_number("eps", self.eps, zero_allowed=True)
+
+    def stress(self, C: Expr) -> Expr:
+        return tr(C) * C
+
+    def relaxation(self, C: Expr) -> Expr:
+        return tr(C) ** 2 * C - tr(C) * Identity(2)
+
+    def energy(self, C: Expr) -> Expr:
+        return tr(C) ** 2 / 4
+
+    @property
+    def coefficients(self) -> tuple[float, float, float]:
+        return 1.0, self.nu, self.eps
+
+    @property
+    def time_scale(self) -> float:
+        return 0.5

@@ -1,0 +1,135 @@
+"""A fluid with Constants for its parameters, which must mean what the fluid with plain numbers does.
+
+Python can tell the two apart without a word: ``if self.order == 1`` is false for every Constant, and ``math.exp``
+takes a Constant's value once. So the laws of the two are held against each other.
+"""
+
+from collections.abc import Collection
+
+import firedrake as fd
+import numpy as np
+from ufl import as_matrix
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.tensors import components, embedded, symmetric
+from peterlin.pointwise.function import PointFunction
+
+
+class SymbolicFluid:
+    """``fluid`` has a Constant for each parameter, but for those that its laws need as plain numbers."""
+
+    def __init__(self, given: Fluid) -> None:
+        # Our own models are written in UFL alone.
+        self._is_ours = type(given).__module__.startswith("peterlin.")
+        self._free = list(given.parameters) if self._is_ours else _free_parameters(given)
+        self._frozen = {name: value for name, value in given.parameters.items() if name not in self._free}
+        self.fluid = given.with_constants(self._free)
+        self.laws = laws_of(self.fluid)
+        self._checked = {tuple(given.parameters.values())}
+
+    @property
+    def foreign_constants(self) -> list[fd.Constant]:
+        """The user's own Constants in the laws, such as the time."""
+        own = [getattr(self.fluid, name) for name in self._free]
+        return [constant for constant in self.laws.constants if constant not in own]
+
+    def assign(self, other: Fluid) -> None:
+        """Take the parameters of another fluid of this model, or refuse them and change nothing."""
+        self.check(other)
+        self._set(other.parameters)
+
+    def check(self, other: Fluid) -> None:
+        key = tuple(other.parameters.values())
+        if self._is_ours or key in self._checked:
+            return
+        before = {name: float(getattr(self.fluid, name)) for name in self._free} | self._frozen
+        self._set(other.parameters)
+        found = self.laws.interpreted(conformations(other))
+        self._set(before)
+        changed = [name for name, value in other.parameters.items() if value != before[name]]
+        if set(changed) & set(self._frozen) or not _agree(found, sampled_laws(other)):
+            raise InputError(
+                f"{type(other).__name__} uses a parameter as a plain number, so {', '.join(changed)} cannot change in "
+                "a sweep. Make a new Problem for each value, or write the laws with UFL's functions: conditional in "
+                "place of if, and ufl.exp in place of math.exp."
+            )
+        self._checked.add(key)
+
+    def _set(self, parameters: dict[str, float]) -> None:
+        for name in self._free:
+            getattr(self.fluid, name).assign(parameters[name])
+
+
+def laws_of(fluid: Fluid) -> PointFunction:
+    """From C11, C12, C22 and C33 to a row of the same components for the stress, and one for the relaxation."""
+
+    def laws(c: Expr) -> Expr:
+        C = symmetric(c) if len(fluid.rest) == 2 else embedded(symmetric(c), c[3])
+        rows = []
+        for name in ("stress", "relaxation"):
+            law = getattr(fluid, name)(C)
+            if getattr(law, "ufl_shape", None) != C.ufl_shape:
+                size = f"{len(fluid.rest)} x {len(fluid.rest)}"
+                raise InputError(f"{type(fluid).__name__}.{name}(C) must give a {size} UFL tensor, as C is")
+            rows.append(list(components(law, 4)))
+        return as_matrix(rows)
+
+    return PointFunction(laws, 4)
+
+
+def conformations(fluid: Fluid) -> np.ndarray:
+    """States from compressed to stretched 10,000 times, within the bound of the trace: an array (state, component).
+
+    Stored runs know their fluid by its laws at these, so they must never change.
+    """
+    stretches = np.concatenate([[-0.8, -0.3, -0.02], np.geomspace(1e-2, 1e4, 19)])[:, None]
+    turns = np.arange(len(stretches))[:, None]
+    directions = np.array([0.6, 0, 0.4, 0.2]) + np.array([0.35, 0.1, 0.3, 0.15]) * np.sin(turns * [1, 2, 3, 5] + 1)
+    if fluid.max_trace is not None:
+        growth = directions[:, [0, 2, 3]].sum(axis=1, keepdims=True) * stretches.clip(0)
+        stretches = stretches / (1 + growth / (0.99 * (fluid.max_trace - 3)))
+    return np.array([1, 0, 1, 1]) + stretches * directions
+
+
+def sampled_laws(fluid: Fluid) -> np.ndarray:
+    """What the laws of ``fluid`` mean, as an array (state, law, component) for its ``conformations``."""
+    if (values := _sampled(fluid, ())) is not None:
+        return values
+    return laws_of(fluid.with_constants(_needed_as_constants(fluid))).interpreted(conformations(fluid))
+
+
+def _needed_as_constants(fluid: Fluid) -> list[str]:
+    """A law such as conditional(self.a > 0, ...) cannot be written with a plain number."""
+    if _sampled(fluid, ()) is not None:
+        return []
+    names = set(fluid.parameters)
+    return [name for name in fluid.parameters if _sampled(fluid, names - {name}) is None]
+
+
+def _sampled(fluid: Fluid, constants: Collection[str]) -> np.ndarray | None:
+    """With these parameters as ``constants``. None if the laws cannot be written so."""
+    try:
+        return laws_of(fluid.with_constants(constants)).interpreted(conformations(fluid))
+    except Exception:  # Whatever the user's code raises.
+        return None
+
+
+def _free_parameters(fluid: Fluid) -> list[str]:
+    """Those that can be Constants without a change of meaning."""
+    meant, names = sampled_laws(fluid), list(fluid.parameters)
+    if _agree(_sampled(fluid, names), meant):
+        return names
+    free = _needed_as_constants(fluid)
+    for name in names:
+        if name not in free and _agree(_sampled(fluid, [*free, name]), meant):
+            free.append(name)
+    return free
+
+
+def _agree(found: np.ndarray | None, meant: np.ndarray) -> bool:
+    if found is None:
+        return False
+    found, meant = (np.where(np.isfinite(values), values, 0) for values in (found, meant))
+    return bool((np.abs(found - meant) <= 1e-9 * np.abs(meant).max(axis=-1, keepdims=True)).all())

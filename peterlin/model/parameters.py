@@ -1,0 +1,51 @@
+"""The Constants of a problem's data: those that have names, and those that seem meant for the time."""
+
+from collections.abc import Callable, Mapping
+
+import firedrake as fd
+import ufl
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError, check_real
+from peterlin.model.fluids.fluid import Fluid
+
+# The arguments of ``solve``, and the columns of a history.
+RESERVED = {
+    *("self", "output", "overwrite", "progress", "step", "time", "seconds", "newton_iterations", "substeps"),
+    *("energy", "kinetic_energy", "trace_integral", "min_det", "min_c11", "max_trace", "max_div"),
+    *("min_eigenvalue", "min_eigenvalue_x", "min_eigenvalue_y"),
+}
+
+
+def named_constants(
+    given: Mapping[str, fd.Constant], fluid: Fluid, time: fd.Constant, leaves: Callable[[], list[Expr]]
+) -> dict[str, fd.Constant]:
+    """Check the ``parameters`` of a problem. ``leaves`` gives all that its equations depend on."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"parameters must be a dictionary from names to Constants, not {given!r}")
+    used = leaves() if given else []
+    named: dict[str, fd.Constant] = {}
+    for name, constant in given.items():
+        if not isinstance(name, str) or not name.isidentifier():
+            raise InputError(f"the name of a parameter must be one that a keyword argument can have, not {name!r}")
+        if name in RESERVED or name in fluid.parameters:
+            raise InputError(f"the name {name!r} belongs to the fluid, to solve() or to the history: choose another")
+        if not isinstance(constant, fd.Constant) or constant.ufl_shape != ():
+            raise InputError(f"the parameter {name} must be a scalar firedrake.Constant, not {constant!r}")
+        if constant is time or constant in named.values():
+            raise InputError(f"the Constant of the parameter {name} is the time, or has another name already")
+        if constant not in used:
+            raise InputError(
+                f"nothing in the boundary data, the forcing or the fluid depends on the parameter {name}. "
+                "Python's and NumPy's functions, and float(), take a Constant's value once: use UFL's."
+            )
+        check_real(name, float(constant))
+        named[name] = constant
+    return named
+
+
+def constants_at_zero(value: Expr) -> list[fd.Constant]:
+    """The scalar Constants that are 0 and that ``value`` computes with. One that is merely an entry is not listed."""
+    operators = ufl.corealg.traversal.unique_pre_traversal(value)
+    operands = (o for node in operators if not isinstance(node, ufl.classes.ListTensor) for o in node.ufl_operands)
+    return [o for o in operands if isinstance(o, fd.Constant) and o.ufl_shape == () and float(o) == 0]

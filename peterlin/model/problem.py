@@ -1,0 +1,163 @@
+"""A fluid on a mesh, with its initial data, forcing and boundary conditions."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import div, dot, grad
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.mesh.checks import check_mesh
+from peterlin.mesh.seams import check_seams
+from peterlin.mesh.tags import Tags
+from peterlin.model.boundaries import Condition, Outflow, Pressure, attach
+from peterlin.model.expressions import MATRIX, VECTOR, Data, anchored, expression, terminals
+from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.peterlin import Peterlin
+from peterlin.model.fluids.symbolic import SymbolicFluid
+from peterlin.model.fluids.tensors import embedded, plane, stretching
+from peterlin.model.originals import Original
+from peterlin.model.parameters import named_constants
+
+
+@dataclass(frozen=True)
+class Exact:
+    """An exact solution, in UFL. Initial data, forcing and errors follow from it."""
+
+    u: Expr
+    p: Expr
+    C: Expr
+
+
+def _chosen_fluid(fluid: Fluid | None, nu: float | None, eps: float | None) -> Fluid:
+    if fluid is None and nu is not None and eps is not None:
+        return Peterlin(nu=nu, eps=eps)
+    if fluid is None or nu is not None or eps is not None:
+        raise InputError("give either fluid=, or nu= and eps=, which are short for fluid=Peterlin(nu=, eps=)")
+    if not isinstance(fluid, Fluid):
+        raise InputError(f"fluid must be one such as OldroydB(...), or an instance of a Polymer, not {fluid!r}")
+    return fluid.replace()
+
+
+class Problem:
+    """docs/interface.md explains each argument.
+
+    Data depends on time through ``time``, a Constant that the solver sets before it evaluates anything.
+    """
+
+    def __init__(
+        self,
+        mesh: fd.MeshGeometry,
+        *,
+        fluid: Fluid | None = None,
+        nu: float | None = None,
+        eps: float | None = None,
+        u0: Data | None = None,
+        C0: Data | None = None,
+        f: Data | None = None,
+        F: Data | None = None,
+        boundaries: Mapping[Any, Condition] | None = None,
+        exact: Exact | None = None,
+        time: fd.Constant | None = None,
+        parameters: Mapping[str, fd.Constant] | None = None,
+    ) -> None:
+        self.fluid = _chosen_fluid(fluid, nu, eps)
+        self.given_fluid = None if fluid is None else Original(fluid, lambda: fluid.attributes)
+        check_mesh(mesh)
+        self.mesh, self.tags = mesh, Tags(mesh)
+        if time is not None and not (isinstance(time, fd.Constant) and time.ufl_shape == ()):
+            raise InputError(f"time must be a scalar firedrake.Constant, not {time!r}")
+        self.time = fd.Constant(0.0) if time is None else time
+
+        self.exact, matrices = None, sorted({MATRIX, self.fluid.rest.shape})
+        implied = (np.zeros(VECTOR), self.fluid.rest, np.zeros(VECTOR), np.zeros(MATRIX))
+        if exact is not None:
+            self.exact = Exact(
+                expression("exact.u", exact.u, [VECTOR], mesh),
+                expression("exact.p", exact.p, [()], mesh),
+                expression("exact.C", exact.C, matrices, mesh),
+            )
+            implied = (self.exact.u, self.exact.C, *self._forcing_of(self.exact))
+        self.u0 = expression("u0", implied[0] if u0 is None else u0, [VECTOR], mesh, movable=True)
+        self.C0 = expression("C0", implied[1] if C0 is None else C0, matrices, mesh, movable=True)
+        self.f = expression("f", implied[2] if f is None else f, [VECTOR], mesh)
+        self.F = expression("F", implied[3] if F is None else F, matrices, mesh)
+        self.boundaries = attach({} if boundaries is None else boundaries, self.tags, matrices)
+        check_seams(self.tags, list(self.boundaries))
+        self.is_timed = time is not None
+        self.parameters = named_constants({} if parameters is None else parameters, self.fluid, self.time, self.leaves)
+        # Settings that stand in for those a Simulation is not given. The paper's examples keep theirs here.
+        self.defaults: dict[str, float] = {}
+
+    @property
+    def nu(self) -> float:
+        return self.fluid.coefficients[1]
+
+    @nu.setter
+    def nu(self, value: float) -> None:
+        self.fluid = self.fluid.replace(nu=value)
+
+    @property
+    def eps(self) -> float:
+        return self.fluid.coefficients[2]
+
+    @eps.setter
+    def eps(self, value: float) -> None:
+        self.fluid = self.fluid.replace(eps=value)
+
+    @property
+    def pressure_is_free(self) -> bool:
+        """Whether the pressure is determined only up to a constant."""
+        return not self.tags_with(Outflow, Pressure)
+
+    @property
+    def data(self) -> dict[str, Expr]:
+        """The forcing and the boundary data, by the names that messages give them."""
+        data = {"f": self.f, "F": self.F}
+        for tag, condition in self.boundaries.items():
+            for name, value in vars(condition).items():
+                if value is not None:
+                    data[f"{name} on boundary {self.tags.describe(tag)}"] = value
+        return data
+
+    def leaves(self) -> list[Expr]:
+        """All that the equations depend on through the data, and through Constants in the fluid's laws."""
+        return terminals(*self.data.values(), *SymbolicFluid(self.fluid.equivalent()).foreign_constants)
+
+    def state(self) -> dict[str, object]:
+        """What tells whether it has been changed."""
+        parts = self.data | {"the mesh": self.mesh, "time": self.time} | self.parameters
+        kinds = {tag: type(condition) for tag, condition in self.boundaries.items()}
+        fluid = {"the fluid": type(self.fluid), **self.fluid.attributes}
+        return {name: id(part) for name, part in parts.items()} | {"the boundaries": kinds} | fluid
+
+    def private_copy(self) -> "Problem":
+        """One that later changes of this one leave alone. It shares the mesh and the Constants."""
+        private = copy.copy(self)
+        private.fluid, private.boundaries = self.fluid.replace(), dict(self.boundaries)
+        return private
+
+    def tags_with(self, *kinds: type) -> list[int]:
+        return [tag for tag, condition in self.boundaries.items() if isinstance(condition, kinds)]
+
+    def completed(self, C: Expr) -> Expr:
+        """Beside an exact solution, a 2 x 2 tensor of a polymer has C33 = 1."""
+        return embedded(C, 1) if self.exact and C.ufl_shape != self.fluid.rest.shape else C
+
+    def _forcing_of(self, exact: Exact) -> tuple[Expr, Expr]:
+        """The f and F for which ``exact`` solves the equations."""
+        u, p, C = (anchored(field, self.mesh) for field in (exact.u, exact.p, self.completed(exact.C)))
+        fluid = SymbolicFluid(self.fluid.equivalent()).fluid
+        density, viscosity, diffusion = map(fd.Constant, self.fluid.equivalent().coefficients)
+        f = density * self._material(u, u) - viscosity * div(grad(u)) + grad(p) - div(plane(fluid.stress(C)))
+        G = grad(u) if C.ufl_shape == MATRIX else embedded(grad(u), 0)
+        return f, self._material(C, u) - diffusion * div(grad(C)) - stretching(G, C) + fluid.relaxation(C)
+
+    def _material(self, field: Expr, u: Expr) -> Expr:
+        t = ufl.variable(self.time)
+        return ufl.diff(ufl.replace(field, {self.time: t}), t) + dot(grad(field), u)

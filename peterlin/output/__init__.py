@@ -1,1 +1,0 @@
-"""The files of a run: history, ParaView and checkpoints. Imports meshes, and knows no scheme."""

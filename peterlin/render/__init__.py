@@ -1,1 +1,0 @@
-"""From results to LaTeX, Markdown and PNG. Imports arrays and results, and not Firedrake."""

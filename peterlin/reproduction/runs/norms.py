@@ -1,0 +1,39 @@
+"""Norms of the difference of two snapshots on one mesh, for measures of the error that the solver does not take."""
+
+import numpy as np
+
+from peterlin.flow.snapshot import Snapshot
+from peterlin.mesh.cells import areas, to_reference
+
+Rule = tuple[np.ndarray, np.ndarray]
+
+FROBENIUS = np.array([1, 2, 1])
+MIDPOINTS: Rule = np.array([[0.5, 0], [0.5, 0.5], [0, 0.5]]), np.full(3, 1 / 3)
+VERTICES: Rule = np.array([[0.0, 0], [1, 0], [0, 1]]), np.full(3, 1 / 3)
+
+
+def _collapsed_gauss(count: int) -> Rule:
+    x, w = np.polynomial.legendre.leggauss(count)
+    s, t = np.meshgrid((x + 1) / 2, (x + 1) / 2)
+    return np.column_stack([s.ravel(), (t * (1 - s)).ravel()]), (np.outer(w, w) * (1 - s)).ravel() / 2
+
+
+# Exact for the square of a polynomial of degree 6.
+EXACT = _collapsed_gauss(7)
+
+
+def difference(first: Snapshot, second: Snapshot, field: str, rule: Rule = EXACT) -> np.ndarray:
+    """An array (cell, point, component)."""
+    a, b = (state.interpolation(rule[0]) @ getattr(state, field) for state in (first, second))
+    return a - b
+
+
+def gradient_difference(first: Snapshot, second: Snapshot, field: str) -> np.ndarray:
+    """An array (direction, cell, point, component), on the exact rule."""
+    a, b = ([s.interpolation(EXACT[0], d) @ getattr(s, field) for d in (0, 1)] for s in (first, second))
+    return np.einsum("cxd,dcpk->xcpk", to_reference(first.vertices), np.subtract(a, b))
+
+
+def integral(state: Snapshot, values: np.ndarray, rule: Rule = EXACT) -> np.ndarray:
+    """Of each component, summed over any leading axis."""
+    return np.einsum("c,p,xcpk->k", areas(state.vertices), rule[1], values.reshape(-1, *values.shape[-3:]))

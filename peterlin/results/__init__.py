@@ -1,1 +1,0 @@
-"""Runs as files: naming them, computing each once, and keeping them. Imports simulation."""

@@ -1,1 +1,0 @@
-"""Discretisations: spaces, forms, and one step. Imports problem and solvers."""

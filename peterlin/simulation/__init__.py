@@ -1,1 +1,0 @@
-"""Advancing in time or solving for a steady flow, and observing it. Imports schemes and output."""

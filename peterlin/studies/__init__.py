@@ -1,1 +1,0 @@
-"""Experiments that go beyond the paper, for docs/studies.md. Imports paper, results and render."""
