@@ -15,10 +15,10 @@ from firedrake.petsc import PETSc
 from ufl import Argument, Form
 
 from peterlin.algebra.layout import Layout
-from peterlin.algebra.tabulation import AREA, EXTERIOR, LENGTH, CellData, Jet, Points, sparse
+from peterlin.algebra.tabulation import CellData, Jet, ReferencePoints, sparse
 from peterlin.mesh.sampling import cell_rule, facet_rule
 from peterlin.pointwise.graph import Node, gradient, needed, tangents
-from peterlin.pointwise.kernel import Kernel, Table
+from peterlin.pointwise.kernel import Kernel, SparseTable
 
 # Cell matrices are made about this many numbers at a time, so that they are condensed while still in the cache.
 CHUNK = 500_000
@@ -29,7 +29,7 @@ class Integral:
     """``fluxes`` has what multiplies each jet of the test function. It is taken over the first ``cells``."""
 
     fluxes: dict[Node, Node]
-    points: Points
+    points: ReferencePoints
     weights: np.ndarray
     cells: int
 
@@ -37,8 +37,8 @@ class Integral:
 @dataclass(frozen=True)
 class Pass:
     kernel: Kernel
-    spread: Table
-    collect: Table
+    spread: SparseTable
+    collect: SparseTable
     integral: Integral
 
 
@@ -47,9 +47,10 @@ class CellwiseForm:
 
     def __init__(self, form: Form, unknown: fd.Function, layout: Layout) -> None:
         self.layout, self._unknown, self._direction = layout, unknown, fd.Function(unknown.function_space())
-        self._data = CellData(unknown.function_space()[0].mesh(), layout.cells)
+        self._data = CellData(layout.geometry, layout.cells)
         self._integrals = list(self._traced(form))
-        self._residual = self._passes([[((jet,), flux) for jet, flux in i.fluxes.items()] for i in self._integrals])
+        outputs = [[((test,), flux) for test, flux in integral.fluxes.items()] for integral in self._integrals]
+        self._residual = self._passes(outputs)
         self._rows = np.empty((len(layout.cells), layout.width))
         # Terms a (b·x − c) that couple all cells. They are left out of the cell matrices.
         self.global_terms: list[tuple[PETSc.Vec, PETSc.Vec, float]] = []
@@ -105,17 +106,18 @@ class CellwiseForm:
             for node in nodes if kind == "interior_facet" else ():
                 terms["exterior_facet", degree].remove(node)
         data, layout = self._data, self.layout
+        facet_size = data.quantity("facet_size")
         kinds = {
-            "cell": (cell_rule, data.geometry(AREA), len(layout.cells)),
-            "interior_facet": (facet_rule, data.geometry(LENGTH), len(layout.cells)),
-            "exterior_facet": (facet_rule, data.geometry(LENGTH) * data.geometry(EXTERIOR), layout.boundary_cells),
+            "cell": (cell_rule, data.quantity("cell_size"), len(layout.cells)),
+            "interior_facet": (facet_rule, facet_size, len(layout.cells)),
+            "exterior_facet": (facet_rule, facet_size * data.quantity("is_exterior"), layout.boundary_cells),
         }
         for (kind, degree), nodes in sorted(terms.items()):
             rule, measure, cells = kinds[kind]
             integrand = measure * sum(nodes, data.graph.zero)
             tests = [node for node in _jets([integrand]) if isinstance(_jet(node).field, Argument)]
             if fluxes := gradient(integrand, tests):
-                yield Integral(fluxes, Points(rule(degree)[0]), rule(degree)[1], cells)
+                yield Integral(fluxes, ReferencePoints(rule(degree)[0]), rule(degree)[1], cells)
 
     def _trials(self, integral: Integral) -> list[Node]:
         return [node for node in _jets(list(integral.fluxes.values())) if _jet(node).field is self._unknown]
@@ -149,7 +151,7 @@ class CellwiseForm:
                 passes.append(Pass(kernel, self._data.spread(kernel, integral.points), collect, integral))
         return passes
 
-    def _collect(self, outputs: list[tuple[Node, ...]], integral: Integral) -> Table:
+    def _collect(self, outputs: list[tuple[Node, ...]], integral: Integral) -> SparseTable:
         entries, count = [], len(integral.points)
         for number, jets in enumerate(outputs):
             products, rows = integral.weights[:, None], np.zeros(1, dtype=int)
@@ -158,7 +160,7 @@ class CellwiseForm:
                 rows = (rows[:, None] * self.layout.width + places).ravel()
             at, entry = products.nonzero()
             entries.append((products[at, entry], rows[entry], number + at * len(outputs)))
-        return Table(sparse(entries, (self.layout.width ** len(outputs[0]), count * len(outputs))), drop="rows")
+        return SparseTable(sparse(entries, (self.layout.width ** len(outputs[0]), count * len(outputs))), drop="rows")
 
 
 def _jets(outputs: list[Node]) -> list[Node]:

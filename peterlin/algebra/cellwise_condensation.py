@@ -9,14 +9,21 @@ from peterlin.base.runtime import everywhere
 
 
 class CellwiseCondensation(Condensation):
+    """For each cell, ``_forward`` stacks A⁻¹ on C A⁻¹, and ``_back`` is A⁻¹ B."""
+
     def __init__(self, form: CellwiseForm, prefix: str) -> None:
         self._form, layout = form, form.layout
         count, inside, block = len(layout.cells), layout.cell_width, layout.block
-        self._forward, self._back = np.empty((count, layout.width, inside)), np.empty((count, inside, 3 * block))
+        self._forward, self._back = (
+            np.empty((count, layout.width, inside)),
+            np.empty((count, inside, layout.facet_width)),
+        )
         sizes = layout.facet_vector.sizes
         self._blocks = np.ascontiguousarray(layout.facets)
-        # A facet meets itself and the four other facets of its two cells.
-        neighbours = min(5, sizes[0] // block), min(4, (sizes[1] - sizes[0]) // block)
+        # A facet meets itself and the other facets of its two cells. Those may be this rank's or another's.
+        others = 2 * (layout.geometry.facets_per_cell - 1)
+        own_size, whole_size = sizes
+        neighbours = min(1 + others, own_size // block), min(others, (whole_size - own_size) // block)
         S = PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=neighbours, comm=layout.comm)
         super().__init__(layout, S, prefix)
 
@@ -32,15 +39,17 @@ class CellwiseCondensation(Condensation):
 
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout
-        (cell_rhs, facet_rhs), (cells, facets) = layout.split(rhs), layout.split(solution)
-        both = (self._forward @ cell_rhs[..., None])[..., 0]
-        facets[:] = self._solve_facets(facet_rhs - layout.summed_on_facets(both[:, layout.cell_width :]))
-        cells[:] = both[:, : layout.cell_width] - (self._back @ layout.around_cells(facets)[..., None])[..., 0]
+        cell_rhs, facet_rhs = layout.split(rhs)
+        cell_solution, facet_solution = layout.split(solution)
+        eliminated = (self._forward @ cell_rhs[..., None])[..., 0]
+        in_cells, on_facets = np.hsplit(eliminated, [layout.cell_width])
+        facet_solution[:] = self._solve_facets(facet_rhs - layout.summed_on_facets(on_facets))
+        cell_solution[:] = in_cells - (self._back @ layout.around_cells(facet_solution)[..., None])[..., 0]
 
     def _condense(self, units: np.ndarray) -> np.ndarray:
         """Return the sizes of the rows that each cell adds to S. They are not finite if a cell's matrix is singular."""
         layout = self._form.layout
-        row_sizes = np.empty((len(layout.cells), 3 * layout.block))
+        row_sizes = np.empty((len(layout.cells), layout.facet_width))
         self._S.zeroEntries()
         try:
             with np.errstate(all="ignore"):

@@ -115,7 +115,10 @@ class Corrector:
             raise SolveFailure(Cause.FACTORS, reason_of(self.inverse.ksp))
         if not math.isfinite(size):
             raise SolveFailure(Cause.NOT_FINITE)
-        self.target = max(self._ksp.rtol, self._ksp.atol, self._nonlinear * size * min(0.03, 3 * size))
+        self.target = max(self._ksp.rtol, self._ksp.atol)
+        if self._nonlinear:
+            # Newton's method itself leaves an error of about the square of its step.
+            self.target = max(self.target, size * min(0.03, 3 * size))
         if size <= self.target:
             return
         self._form.derivative(step, self._rest)

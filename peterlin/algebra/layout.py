@@ -5,9 +5,9 @@ import numpy as np
 from firedrake.functionspaceimpl import WithGeometry as Space
 from firedrake.petsc import PETSc
 
-from peterlin.algebra.tabulation import exterior_facets, local_values, widths
+from peterlin.algebra.tabulation import local_values, widths
+from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import set_cell_values
-from peterlin.mesh.tags import facet_numbers
 
 
 class Layout:
@@ -16,29 +16,39 @@ class Layout:
     The ``boundary_cells`` come first in ``cells``, so that boundary terms run over those alone.
     """
 
-    def __init__(self, space: Space) -> None:
-        mesh, self.comm, self._widths = space[0].mesh(), space.comm, widths(space)
-        on_boundary = exterior_facets(mesh).any(axis=1)
-        self.cells, self.boundary_cells = np.argsort(~on_boundary, kind="stable"), int(on_boundary.sum())
-        self.width, self.cell_width, self.block = sum(self._widths), sum(self._widths[:-1]), self._widths[-1] // 3
-        numbers, owned = facet_numbers(mesh)
-        self.facets, self._cell_size = numbers[self.cells], len(self.cells) * self.cell_width
+    def __init__(self, space: Space, geometry: Geometry) -> None:
+        self.geometry = geometry
+        self.comm = geometry.comm
+        on_boundary = geometry.is_exterior.any(axis=1)
+        self.cells = np.argsort(~on_boundary, kind="stable")
+        self.boundary_cells = int(on_boundary.sum())
+        # The number of each facet of each cell: an array (cell, facet).
+        self.facets = geometry.facet_numbers[self.cells]
 
-        self.facet_vector = PETSc.Vec().createMPI((owned * self.block, None), self.block, comm=self.comm)
+        # A cell has ``cell_width`` unknowns of its own, and ``width`` with those on its facets.
+        self._widths = widths(space)
+        self.width = sum(self._widths)
+        self.cell_width = sum(self._widths[:-1])
+        self.facet_width = self._widths[-1]
+        self.block = self.facet_width // geometry.facets_per_cell
+        self._cell_size = len(self.cells) * self.cell_width
+
+        owned_facets = geometry.facet_space.node_set.size
+        self.facet_vector = PETSc.Vec().createMPI((owned_facets * self.block, None), self.block, comm=self.comm)
         self._around = PETSc.Vec().createSeq(self.facets.size * self.block, comm=fd.COMM_SELF)
         wanted = PETSc.IS().createBlock(self.block, self.facets.ravel(), comm=fd.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self.facet_vector, wanted, self._around, None)
 
-        firsts = np.cumsum([0, *(field.block_size for field in space)])
         # Which component of the packed space each unknown is: in a cell with its facets, and in a vector.
-        self.local_components = np.concatenate(
-            [
-                first + np.arange(w) % field.block_size
-                for field, first, w in zip(space, firsts, self._widths, strict=False)
-            ]
-        ).astype(np.int8)
-        inside, around = self.local_components[: self.cell_width], self.local_components[-self.block :]
-        self.components = np.concatenate([np.tile(inside, len(self.cells)), np.tile(around, owned)])
+        by_field = []
+        first = 0
+        for field, width in zip(space, self._widths, strict=True):
+            by_field.append(first + np.arange(width) % field.block_size)
+            first += field.block_size
+        self.local_components = np.concatenate(by_field).astype(np.int8)
+        in_cells = np.tile(self.local_components[: self.cell_width], len(self.cells))
+        on_facets = np.tile(self.local_components[-self.block :], owned_facets)
+        self.components = np.concatenate([in_cells, on_facets])
 
     def vector(self) -> PETSc.Vec:
         return PETSc.Vec().createMPI((len(self.components), None), comm=self.comm)
@@ -58,10 +68,10 @@ class Layout:
         return local_values(places, self.cells)[:, : self.cell_width].astype(np.intp)
 
     def around_cells(self, facet_values: np.ndarray) -> np.ndarray:
-        """A row for each cell, with the values on its three facets. It is valid until the next call."""
+        """A row for each cell, with the values on its facets. It is valid until the next call."""
         self.facet_vector.array_w[:] = facet_values
         self._scatter.scatter(self.facet_vector, self._around)
-        return self._around.array_r.reshape(-1, 3 * self.block)
+        return self._around.array_r.reshape(-1, self.facet_width)
 
     def summed_on_facets(self, rows: np.ndarray) -> np.ndarray:
         """The transpose of ``around_cells``."""

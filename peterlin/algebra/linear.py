@@ -15,6 +15,7 @@ from peterlin.algebra.presets import Options
 from peterlin.algebra.scaling import Scaling, UnitRule
 from peterlin.algebra.slate import SlateCondensation
 from peterlin.base.errors import RunError
+from peterlin.mesh.geometry import Geometry
 
 
 class ReuseSolver:
@@ -23,8 +24,14 @@ class ReuseSolver:
     In each step it is solved for ``loads`` right-hand sides in turn.
     """
 
-    def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, loads: int = 1) -> None:
-        self._name, self._solution, self._layout = prefix.rstrip("_"), solution, Layout(solution.function_space())
+    def __init__(
+        self, form: Form, solution: fd.Function, geometry: Geometry, prefix: str, units: UnitRule, loads: int = 1
+    ) -> None:
+        self._name, self._solution, self._layout = (
+            prefix.rstrip("_"),
+            solution,
+            Layout(solution.function_space(), geometry),
+        )
         self._form = CellwiseForm(form, solution, self._layout)
         self._scaling = Scaling(self._layout.components, units, solution.comm)
         inverse = SlateCondensation(fd.derivative(form, solution), self._layout, prefix + "condensed_")

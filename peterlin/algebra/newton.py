@@ -20,6 +20,7 @@ from peterlin.algebra.krylov import Corrector, weakly
 from peterlin.algebra.layout import Layout
 from peterlin.algebra.scaling import Scaling, UnitRule
 from peterlin.base.runtime import largest
+from peterlin.mesh.geometry import Geometry
 
 Reason = PETSc.SNES.ConvergedReason
 # Steps that have stopped shrinking below this size are round-off.
@@ -105,7 +106,9 @@ class Newton(ABC):
     def _steps_are_small(self) -> bool:
         if not self._sizes or self._damping > 1:
             return False
-        size, before = self._sizes[-1], self._sizes[-2:][0]
+        size = self._sizes[-1]
+        before = self._sizes[-2] if len(self._sizes) > 1 else size
+        # The error that is left, if the steps go on shrinking as they did.
         left = max(size * size / before, self._linear_error()) if size and before else size
         stalled = len(self._sizes) > 1 and before / 2 < size < ROUND_OFF
         return min(size, left) <= self._tolerance or stalled
@@ -153,8 +156,10 @@ def relative_residual(snes: PETSc.SNES, units: np.ndarray) -> float:
 class ReuseNewton(Newton):
     """The fast way: exact derivatives without a matrix, and factors that are kept for as long as they pay."""
 
-    def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, damped: Sequence[int]) -> None:
-        self._solution, self.layout = solution, Layout(solution.function_space())
+    def __init__(
+        self, form: Form, solution: fd.Function, geometry: Geometry, prefix: str, units: UnitRule, damped: Sequence[int]
+    ) -> None:
+        self._solution, self.layout = solution, Layout(solution.function_space(), geometry)
         self.form = CellwiseForm(form, solution, self.layout)
         scaling = Scaling(self.layout.components, units, solution.comm)
         inverse = CellwiseCondensation(self.form, prefix + "condensed_")

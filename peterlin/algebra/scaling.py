@@ -22,10 +22,11 @@ class Scaling:
     @classmethod
     def of_function(cls, function: fd.Function, rule: UnitRule) -> "Scaling":
         """For vectors in Firedrake's own order."""
-        firsts = np.cumsum([0, *(part.cdim for part in function.dat)])
-        parts = [
-            first + np.arange(part.data_ro.size) % part.cdim for part, first in zip(function.dat, firsts, strict=False)
-        ]
+        parts = []
+        first = 0
+        for part in function.dat:
+            parts.append(first + np.arange(part.data_ro.size) % part.cdim)
+            first += part.cdim
         return cls(np.concatenate(parts), rule, function.comm)
 
     def sizes(self, values: np.ndarray) -> np.ndarray:

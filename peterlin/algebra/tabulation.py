@@ -10,16 +10,14 @@ from scipy.sparse import coo_array, csr_array
 from ufl import Argument, classes
 from ufl.core.expr import Expr
 
+from peterlin.base.components import Components
 from peterlin.base.errors import InputError
-from peterlin.mesh.cells import areas, facet_normals, to_reference
-from peterlin.mesh.checks import cell_vertices
+from peterlin.mesh.geometry import Geometry
+from peterlin.mesh.reference import FIRST_DERIVATIVES, VALUE, Derivative
 from peterlin.mesh.sampling import basis, cell_values
 from peterlin.pointwise.graph import Graph, Node
-from peterlin.pointwise.kernel import Kernel, Table, identity
+from peterlin.pointwise.kernel import Kernel, SparseTable, identity
 from peterlin.pointwise.tracing import Component, Tracer
-
-# The columns of the geometry: ∂ξr/∂xi at 2 i + r, the area, and then each quantity for the three facets in turn.
-AREA, NORMAL, LENGTH, EXTERIOR, GEOMETRY_WIDTH = 4, (5, 8), 11, 14, 17
 
 
 class Jet(NamedTuple):
@@ -27,28 +25,29 @@ class Jet(NamedTuple):
 
     field: fd.Function | Argument
     component: int
-    derivative: tuple[int, int]
+    derivative: Derivative
 
 
-def exterior_facets(mesh: fd.MeshGeometry) -> np.ndarray:
-    """A mask (cell, facet)."""
-    space = fd.FunctionSpace(mesh, "HDiv Trace", 0)
-    return np.isin(space.cell_node_map().values, space.boundary_nodes("on_boundary"))
+class Quantity(NamedTuple):
+    """A component of one of ``Geometry.quantities``."""
+
+    name: str
+    component: int
 
 
 def widths(space: Space) -> list[int]:
-    """How many values each field of ``space`` has in a cell."""
+    """Return how many values each field of ``space`` has in a cell."""
     return [field.cell_node_map().arity * field.block_size for field in space]
 
 
 def local_values(function: fd.Function, cells: np.ndarray) -> np.ndarray:
-    """A row for each cell: field by field, node by node, component by component."""
+    """Return a row for each of the ``cells``: field by field, node by node, component by component."""
     parts = [cell_values(part, cells) for part in function.subfunctions]
     return np.hstack([part.reshape(len(cells), part.shape[1] * part.shape[2]) for part in parts])
 
 
-class Points:
-    """Reference points: in the cell, or the same number on each facet in turn."""
+class ReferencePoints:
+    """Points in the reference cell, or the same number of them on each of its facets in turn."""
 
     def __init__(self, points: np.ndarray) -> None:
         self.points = points
@@ -58,12 +57,15 @@ class Points:
         return len(self.points)
 
     def tabulate(self, jet: Jet) -> tuple[np.ndarray, np.ndarray]:
-        """An array (point, basis function), and the places of those functions among the field's ``local_values``."""
-        space, component, first = jet.field.function_space(), jet.component, 0
+        """Return an array (point, basis function), and the places of those functions among the ``local_values``."""
+        space = jet.field.function_space()
+        component = jet.component
+        first = 0
         for field, width in zip(space, widths(space), strict=True):
             if component < field.block_size:
                 break
-            component, first = component - field.block_size, first + width
+            component -= field.block_size
+            first += width
         key = field.ufl_element(), jet.derivative
         if key not in self._bases:
             self._bases[key] = basis(field, self.points, jet.derivative)
@@ -73,24 +75,30 @@ class Points:
 class CellData:
     """Traces expressions on a mesh, and holds ``values``: for each of ``cells``, all that those expressions read."""
 
-    def __init__(self, mesh: fd.MeshGeometry, cells: np.ndarray) -> None:
-        self.mesh, self.cells, self.graph = mesh, cells, Graph()
+    def __init__(self, geometry: Geometry, cells: np.ndarray) -> None:
+        self._geometry = geometry
+        self.cells = cells
+        self.graph = Graph()
         self.trace = Tracer(self.graph, self._leaf)
         self.columns: dict[fd.Function, slice] = {}
         self._versions: dict[fd.Function, int] = {}
-        self.values = np.empty((len(cells), GEOMETRY_WIDTH))
-        vertices = cell_vertices(mesh)[cells]
-        normals, lengths = facet_normals(vertices)
-        parts = to_reference(vertices).reshape(-1, 4), areas(vertices), normals[..., 0], normals[..., 1], lengths
-        self.values[:] = np.column_stack([*parts, exterior_facets(mesh)[cells]])
 
-    def geometry(self, column: int) -> Node:
-        return self.graph.input(column)
+        quantities = geometry.quantities()
+        # For each quantity, how many facets and how many components it has.
+        self._shapes = {name: values.shape[1:] for name, values in quantities.items()}
+        sizes = {name: facets * width for name, (facets, width) in self._shapes.items()}
+        self._quantities = Components(**sizes)
+        rows = {name: values[cells].reshape(len(cells), sizes[name]) for name, values in quantities.items()}
+        self.values = self._quantities.pack(**rows)
+
+    def quantity(self, name: str, component: int = 0) -> Node:
+        return self.graph.input(Quantity(name, component))
 
     def place(self, function: fd.Function) -> slice:
-        """The columns of ``values`` that hold ``function``."""
+        """Return the columns of ``values`` that hold ``function``."""
         if function not in self.columns:
-            first, width = self.values.shape[1], sum(widths(function.function_space()))
+            first = self.values.shape[1]
+            width = sum(widths(function.function_space()))
             self.columns[function] = slice(first, first + width)
             self.values = np.hstack([self.values, np.zeros((len(self.cells), width))])
         return self.columns[function]
@@ -100,44 +108,57 @@ class CellData:
         for function, columns in self.columns.items():
             version = function.dat.dat_version
             if self._versions.get(function) != version and not any(function is other for other in skipped):
-                self.values[:, columns], self._versions[function] = local_values(function, self.cells), version
+                self.values[:, columns] = local_values(function, self.cells)
+                self._versions[function] = version
 
-    def spread(self, kernel: Kernel, points: Points) -> Table:
-        """From a row of ``values`` to the kernel's inputs at each point."""
-        entries, every = [], np.arange(len(points))
+    def spread(self, kernel: Kernel, points: ReferencePoints) -> SparseTable:
+        """Return the table from a row of ``values`` to the kernel's inputs at each point."""
+        entries = []
         for number, node in enumerate(kernel.inputs):
             if isinstance(node.value, Jet):
                 table, places = points.tabulate(node.value)
                 at, function = table.nonzero()
-                columns, weights = self.place(node.value.field).start + places[function], table[at, function]
+                columns = self.place(node.value.field).start + places[function]
+                weights = table[at, function]
             else:
-                assert isinstance(node.value, int)
-                at, weights = every, np.ones(len(points))
-                columns = node.value + (node.value > AREA) * (3 * every // len(points))
+                assert isinstance(node.value, Quantity)
+                facets, width = self._shapes[node.value.name]
+                at = np.arange(len(points))
+                facet = facets * at // len(points)
+                columns = self._quantities.columns(node.value.name).start + facet * width + node.value.component
+                weights = np.ones(len(points))
             entries.append((weights, at * len(kernel.inputs) + number, columns))
-        return Table(sparse(entries, (len(points) * len(kernel.inputs), self.values.shape[1])), drop="columns")
+        shape = len(points) * len(kernel.inputs), self.values.shape[1]
+        return SparseTable(sparse(entries, shape), drop="columns")
 
     def _leaf(self, terminal: Expr, component: Component, axis: int | None) -> Node:
         match terminal:
             case classes.FacetNormal():
-                return self.geometry(NORMAL[component[0]])
+                return self.quantity("normal", component[0])
             case classes.FacetArea():
-                return self.geometry(LENGTH)
+                return self.quantity("facet_size")
             case classes.CellVolume():
-                return self.geometry(AREA)
+                return self.quantity("cell_size")
             case classes.SpatialCoordinate():
-                return self._leaf(self.mesh.coordinates, component, axis)
+                return self._leaf(self._geometry.mesh.coordinates, component, axis)
             case fd.Function() | Argument():
                 flat = int(np.ravel_multi_index(component, terminal.ufl_shape))
                 if axis is None:
-                    return self.graph.input(Jet(terminal, flat, (0, 0)))
-                along = [self.graph.input(Jet(terminal, flat, derivative)) for derivative in ((1, 0), (0, 1))]
-                return along[0] * self.geometry(2 * axis) + along[1] * self.geometry(2 * axis + 1)
+                    return self.graph.input(Jet(terminal, flat, VALUE))
+                return self._derivative(terminal, flat, axis)
         raise InputError(f'UFL\'s {type(terminal).__name__} can be used in an HDG form only with solver="monolithic"')
+
+    def _derivative(self, field: fd.Function | Argument, component: int, axis: int) -> Node:
+        """Apply the chain rule."""
+        total = self.graph.zero
+        for number, derivative in enumerate(FIRST_DERIVATIVES):
+            slope = self.graph.input(Jet(field, component, derivative))
+            total += slope * self.quantity("to_reference", axis * len(FIRST_DERIVATIVES) + number)
+        return total
 
 
 def sparse(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]) -> csr_array:
-    """From lists of weights, rows and columns."""
+    """Make a matrix from ``entries``, each of which has weights, their rows and their columns."""
     weights, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     return coo_array((weights, (rows.astype(np.intc), columns.astype(np.intc))), shape=shape).tocsr()
 
@@ -145,16 +166,16 @@ def sparse(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tupl
 class Sampler:
     """A vector-valued expression at the same reference ``points`` of some ``cells``."""
 
-    def __init__(self, expression: Expr, mesh: fd.MeshGeometry, cells: np.ndarray, points: np.ndarray) -> None:
-        self._data, self._points = CellData(mesh, cells), Points(points)
+    def __init__(self, expression: Expr, geometry: Geometry, cells: np.ndarray, points: np.ndarray) -> None:
+        self._data = CellData(geometry, cells)
+        self._points = ReferencePoints(points)
         self._kernel = Kernel(self._data.trace(expression))
         self._spread = self._data.spread(self._kernel, self._points)
-        self._collect = Table(identity(len(points) * self._kernel.output_count), drop="rows")
+        self._collect = SparseTable(identity(len(points) * self._kernel.output_count), drop="rows")
 
     def __call__(self) -> np.ndarray:
-        """An array (cell, point, component)."""
+        """Return its current values, as an array (cell, point, component)."""
         self._data.read()
-        shape = len(self._data.cells), len(self._points), self._kernel.output_count
-        result = np.zeros((shape[0], shape[1] * shape[2]))
-        self._kernel.run(shape[1], self._spread, self._data.values, self._collect, result)
-        return result.reshape(shape)
+        result = np.zeros((len(self._data.cells), len(self._points) * self._kernel.output_count))
+        self._kernel.run(len(self._points), self._spread, self._data.values, self._collect, result)
+        return result.reshape(len(result), len(self._points), self._kernel.output_count)

@@ -1,15 +1,17 @@
-"""Invariants of symmetric 2 x 2 tensors, stored as (C11, C12, C22) along the last axis of an array."""
+"""Invariants of symmetric tensors in the plane. Each function takes an array (..., component)."""
 
 import numpy as np
 
+from peterlin.base.components import PLANE
+
 
 def half_trace(c: np.ndarray) -> np.ndarray:
-    return (c[..., 0] + c[..., 2]) / 2
+    return PLANE.trace(c) / 2
 
 
 def deviator_size(c: np.ndarray) -> np.ndarray:
-    """Half the gap between the eigenvalues."""
-    return np.hypot((c[..., 0] - c[..., 2]) / 2, c[..., 1])
+    """Return half the gap between the eigenvalues."""
+    return np.hypot((PLANE.entry(c, 0, 0) - PLANE.entry(c, 1, 1)) / 2, PLANE.entry(c, 0, 1))
 
 
 def least_eigenvalue(c: np.ndarray) -> np.ndarray:
@@ -17,9 +19,11 @@ def least_eigenvalue(c: np.ndarray) -> np.ndarray:
 
 
 def determinant(c: np.ndarray) -> np.ndarray:
-    return c[..., 0] * c[..., 2] - c[..., 1] ** 2
+    return PLANE.entry(c, 0, 0) * PLANE.entry(c, 1, 1) - PLANE.entry(c, 0, 1) ** 2
 
 
 def exponential(c: np.ndarray) -> np.ndarray:
-    identity, m, r = np.array([1, 0, 1]), half_trace(c)[..., None], deviator_size(c)[..., None].clip(1e-100)
-    return np.exp(m) * (np.cosh(r) * identity + np.sinh(r) / r * (c - m * identity))
+    mean = half_trace(c)[..., None]
+    radius = deviator_size(c)[..., None].clip(1e-100)
+    deviator = c - mean * PLANE.identity
+    return np.exp(mean) * (np.cosh(radius) * PLANE.identity + np.sinh(radius) / radius * deviator)

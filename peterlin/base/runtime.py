@@ -82,6 +82,26 @@ def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
     return result
 
 
+@contextmanager
+def failing_together(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on all ranks the InputError that any raises inside. The block itself must not communicate."""
+    failure = None
+    try:
+        yield
+    except InputError as error:
+        failure = error
+    for found in comm.allgather(failure):
+        if found is not None:
+            raise found
+
+
+def gathered(comm: MPI.Comm, values: np.ndarray) -> np.ndarray:
+    """Join the ``values`` of all ranks along their first axis."""
+    import numpy as np
+
+    return np.concatenate(comm.allgather(values))
+
+
 def everywhere(comm: MPI.Comm, condition: object) -> bool:
     return all(comm.allgather(bool(condition)))
 

@@ -10,6 +10,7 @@ import numpy as np
 from ufl import Identity, as_vector, inner, tr
 from ufl.core.expr import Expr
 
+from peterlin.base.components import PLANE
 from peterlin.base.errors import InputError
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.peterlin import Peterlin
@@ -48,5 +49,6 @@ def part_along(E: fd.Constant) -> Part:
 
 
 def from_parts(trace: np.ndarray, difference: np.ndarray, shear: np.ndarray) -> np.ndarray:
-    """Components from C : E, that is from C11 + C22, C11 − C22 and 2 C12."""
-    return np.stack([trace + difference, shear, trace - difference], axis=-1) / 2
+    """Return the components of C from each C : E, that is from C11 + C22, C11 − C22 and 2 C12."""
+    matrices = np.array([[trace + difference, shear], [shear, trace - difference]]) / 2
+    return PLANE.pack(np.moveaxis(matrices, -1, 0))

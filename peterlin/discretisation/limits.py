@@ -1,8 +1,6 @@
 """Refusing parameters so extreme that one term of an equation is lost in the round-off of another."""
 
 from peterlin.base.errors import InputError
-from peterlin.mesh.cells import areas
-from peterlin.mesh.checks import cell_vertices
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.problem import Problem
 
@@ -10,7 +8,7 @@ from peterlin.model.problem import Problem
 LOST = 1e12
 
 
-def check_memory(fluid: Fluid, rate: float) -> None:
+def check_relaxation_time(fluid: Fluid, rate: float) -> None:
     """A polymer's stress comes from C − I, which is about the relaxation time times the flow's ``rate``."""
     if "relaxation_time" in fluid.parameters and 0 < LOST * fluid.time_scale * rate < 1:
         raise InputError(
@@ -22,11 +20,10 @@ def check_memory(fluid: Fluid, rate: float) -> None:
 def check_limits(problem: Problem, rate: float, alpha: float, beta: float, fluid: Fluid | None = None) -> None:
     """``rate`` is 1/τ. ``fluid`` stands in for the problem's."""
     fluid = fluid or problem.fluid
-    check_memory(fluid, rate)
+    check_relaxation_time(fluid, rate)
     fluid = fluid.equivalent()
     density, viscosity, diffusion = fluid.coefficients
-    comm, cells = problem.mesh.comm, areas(cell_vertices(problem.mesh))
-    h_squared = comm.allreduce(cells.sum()) / comm.allreduce(len(cells))
+    h_squared = problem.geometry.size / problem.geometry.cell_count
     if diffusion * beta / h_squared > LOST * (rate + 1 / fluid.time_scale):
         raise InputError(
             f"the diffusion of C (eps) = {diffusion:g}, with beta = {beta:g}, is so large that on this mesh every "

@@ -8,12 +8,14 @@ from ufl import as_vector, inner
 from ufl.core.expr import Expr
 
 from peterlin.algebra.assembled import Assembled
+from peterlin.base.components import PLANE, WITH_C33, Components
 from peterlin.base.errors import InputError, RunError
 from peterlin.base.runtime import everywhere
+from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import cell_rule, degree_of, fit, reference_mass, sample
 from peterlin.model.expressions import Watch
 from peterlin.model.fluids.law import Law
-from peterlin.model.fluids.tensors import components, embedded, symmetric
+from peterlin.model.fluids.tensors import all_components, components, symmetric
 from peterlin.model.problem import Problem
 
 
@@ -30,21 +32,16 @@ def uniform_values(vector: Expr) -> np.ndarray | None:
     return None
 
 
-def all_components(C: Expr) -> Expr:
-    """Three, and C33 if it is given."""
-    return components(C, C.ufl_shape[0] + 1)
-
-
 class Projection:
     """Keeps ``function``, in a discontinuous space on the cells, the projection of the vector ``expression``."""
 
-    def __init__(self, expression: Expr, space: Space) -> None:
-        mesh, self.function = space.mesh(), fd.Function(space)
+    def __init__(self, expression: Expr, space: Space, geometry: Geometry) -> None:
+        self.function = fd.Function(space)
         self._expression, self._watch, self._moments = expression, Watch(expression), None
         if uniform_values(expression) is None:
             # Divided by the area, the mass matrix of every straight cell is the same.
-            dx = fd.dx(mesh, degree=data_degree(space.ufl_element().degree()))
-            self._moments = Assembled(inner(expression, fd.TestFunction(space)) / fd.CellVolume(mesh) * dx)
+            dx = geometry.dx(data_degree(space.ufl_element().degree()))
+            self._moments = Assembled(inner(expression, fd.TestFunction(space)) / geometry.cell_size * dx)
         self._inverse_mass = np.linalg.inv(reference_mass(space))
         self._evaluated_for: object = None
         self._nodes = space.cell_node_map().values
@@ -64,7 +61,7 @@ def set_initial_conformation(c: fd.Function, problem: Problem, law: Law) -> None
     """Where C has a range to keep to, it is checked and encoded at points first, since projecting may overshoot."""
     C0, degree = all_components(problem.completed(problem.C0)), degree_of(c)
     if not law.has_range:
-        c.assign(Projection(C0, c.function_space()).update())
+        c.assign(Projection(C0, c.function_space(), problem.geometry).update())
         return
     if (uniform := uniform_values(C0)) is not None:
         c.dat.data_wo[:] = law.encode("C0", uniform[None], c.comm)
@@ -83,17 +80,20 @@ class Forcing:
     """
 
     def __init__(self, problem: Problem, degree: int, law: Law) -> None:
-        data = as_vector([*problem.f, *components(problem.F, law.dimension + 1)])
-        self._projection = Projection(data, fd.VectorFunctionSpace(problem.mesh, "DG", degree, dim=len(data)))
+        layout = WITH_C33 if law.is_polymer else PLANE
+        self._components = Components(f=len(problem.f), F=layout.size)
+        data = as_vector(self._components.pack_entries(f=problem.f, F=components(problem.F, layout)))
+        space = fd.VectorFunctionSpace(problem.mesh, "DG", degree, dim=len(data))
+        self._projection = Projection(data, space, problem.geometry)
         both = self._projection.function
-        self.f, self.F = as_vector([both[0], both[1]]), symmetric(as_vector([both[2], both[3], both[4]]))
-        if law.dimension == 3:
-            self.F = embedded(self.F, both[5])
-        self._lacks_C33 = law.size == 3 and problem.exact is None
+        self.f = as_vector(self._components.entries(both, "f"))
+        self.F = symmetric(as_vector(self._components.entries(both, "F")), layout)
+        self._lacks_C33 = law.layout == PLANE and problem.exact is None
 
     def update(self) -> None:
         both = self._projection.update()
         if not everywhere(both.comm, np.isfinite(both.dat.data_ro).all()):
             raise RunError("the forcing, f or F, is not finite")
-        if self._lacks_C33 and not everywhere(both.comm, not both.dat.data_ro[:, 5:].any()):
+        F33 = PLANE.others(self._components.of(both.dat.data_ro, "F"))
+        if self._lacks_C33 and not everywhere(both.comm, not F33.any()):
             raise InputError("F must have F33 = 0: in this model C33 never leaves 1")

@@ -1,11 +1,23 @@
 """The discrete solution, and what a step takes from earlier time levels."""
 
+from typing import NamedTuple
+
 import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry as Space
 
-# The nodal values of u and c at one time.
-Level = tuple[np.ndarray, np.ndarray]
+
+class NodalValues(NamedTuple):
+    u: np.ndarray
+    p: np.ndarray
+    c: np.ndarray
+
+
+class Level(NamedTuple):
+    """The nodal values that a time derivative takes from one time."""
+
+    u: np.ndarray
+    c: np.ndarray
 
 
 class State:
@@ -34,7 +46,7 @@ class State:
     @property
     def levels(self) -> tuple[Level, Level]:
         """Now, and one step earlier."""
-        return (self.u.dat.data_ro, self.c.dat.data_ro), (self.u_old.dat.data_ro, self.c_old.dat.data_ro)
+        return Level(self.u.dat.data_ro, self.c.dat.data_ro), Level(self.u_old.dat.data_ro, self.c_old.dat.data_ro)
 
     def prepare_step(self, tau: float, ratio: float, now: Level, before: Level) -> None:
         """BDF2, where τ is ``ratio`` times the step from ``before`` to ``now``. A ratio of 0 gives backward Euler."""

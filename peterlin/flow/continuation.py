@@ -94,10 +94,12 @@ class Continuation:
             show(point, done)
             self._predict(point)
             if self.attempt(point, 0 if done + share == 1 else LOOSE):
-                if (done := done + share) == 1:
+                done += share
+                if done == 1:
                     return True
                 successes += 1
-                share *= 2 if successes > 1 else 1
+                if successes > 1:
+                    share *= 2
             elif (np.abs(point.values - here) <= SMALLEST_CHANGE * np.abs(here)).all() or share < 2**-20:
                 break
             else:
@@ -106,20 +108,22 @@ class Continuation:
 
     def _predict(self, point: Point) -> None:
         """By the polynomial through the last solutions that are in line with ``point``, and far enough apart."""
-        here, places, solutions = self._trail[-1][0].values, [0.0], [self._trail[-1][1]]
-        step = point.values - here
-        for earlier, solution in self._trail[-2::-1] if step.any() else ():
-            offset, moving = earlier.values - here, np.flatnonzero(step)[0]
-            place = offset[moving] / step[moving]
-            if (
-                not np.allclose(offset, place * step, rtol=1e-6, atol=0)
-                or np.abs(np.subtract(places, place)).min() < 0.3
-            ):
-                break
-            places.append(place)
-            solutions.append(solution)
+        last_point, last_solution = self._trail[-1]
+        step = point.values - last_point.values
+        # Along the line, the last solution has the place 0 and ``point`` the place 1.
+        places = [0.0]
+        solutions = [last_solution]
+        if step.any():
+            moving = np.flatnonzero(step)[0]
+            for earlier, solution in reversed(self._trail[:-1]):
+                offset = earlier.values - last_point.values
+                place = offset[moving] / step[moving]
+                is_in_line = np.allclose(offset, place * step, rtol=1e-6, atol=0)
+                if not is_in_line or np.abs(np.subtract(places, place)).min() < 0.3:
+                    break
+                places.append(place)
+                solutions.append(solution)
         weights = np.linalg.solve(np.vander(places).T, np.ones(len(places)))
         for index, part in enumerate(self._scheme.solution.dat):
-            part.data_wo[:] = sum(
-                w * solution.dat[index].data_ro for w, solution in zip(weights, solutions, strict=True)
-            )
+            terms = zip(weights, solutions, strict=True)
+            part.data_wo[:] = sum(weight * solution.dat[index].data_ro for weight, solution in terms)

@@ -59,11 +59,12 @@ class Flow:
         start: "Flow | str | Path | None",
     ) -> None:
         self.problem, self._comm, self._settings = problem, problem.mesh.comm, settings
-        self._guard, own = Guard(problem), problem.private_copy()
-        cells = self._comm.allreduce(problem.mesh.cell_set.size)
-        check_fits(cells, settings.degree, settings.solver, coupled=settings.scheme == IMPLICIT)
+        own = problem.private_copy()
+        self._guard = Guard(problem, own.geometry)
+        check_fits(own.geometry.cell_count, settings.degree, settings.solver, coupled=settings.scheme == IMPLICIT)
         with compiling(problem, settings):
-            check_data(problem)
+            own.time.assign(0.0)
+            check_data(own)
             self._scheme = make_scheme(self._started(own, start), settings)
         self._state, self._observer = self._scheme.state, Observer(self._scheme)
         self.u, self.p = self._state.u, self._state.p
@@ -84,7 +85,6 @@ class Flow:
         if self.problem.exact is None:
             raise InputError("errors need an exact solution: give the Problem one with exact=Exact(u, p, C)")
         self._guard.check_mesh()
-        self.problem.time.assign(self._scheme.time)
         return self._observer.errors()
 
     def force(self, boundary: Tag) -> np.ndarray:
@@ -111,14 +111,13 @@ class Flow:
 
     def stream_function(self) -> fd.Function:
         """ψ with u = (∂ψ/∂y, −∂ψ/∂x), which is 0 at the lowest of the leftmost vertices."""
-        state, count = self.snapshot(), self.problem.mesh.cell_set.size
-        degree, first, points = (
-            self.u.ufl_element().embedded_superdegree + 1,
-            self._comm.exscan(count) or 0,
-            lattice(state.order + 1),
-        )
-        psi = fd.Function(fd.FunctionSpace(self.problem.mesh, "DG", degree), name="stream_function")
-        fit(psi, (points, np.ones(len(points))), stream_function(state)[first : first + count, :, None])
+        state = self.snapshot()
+        count = len(self._scheme.geometry.cells)
+        first = self._comm.exscan(count) or 0
+        own_values = stream_function(state)[first : first + count, :, None]
+        psi = fd.Function(fd.FunctionSpace(self.problem.mesh, "DG", state.order + 1), name="stream_function")
+        points = lattice(state.order + 1)
+        fit(psi, (points, np.ones(len(points))), own_values)
         return psi
 
     def snapshot(self) -> Snapshot:
@@ -151,6 +150,10 @@ class Flow:
             row = {**first_columns, **self._observer.measure(), **self._scheme.report()}
         self.history.append(row)
         self._tensors.update()
+        self._warn_of_indefinite(row, when)
+        self._warn_of_missed_velocity(when)
+
+    def _warn_of_indefinite(self, row: Row, when: str) -> None:
         if self._was_positive and is_indefinite(row):
             self._was_positive = False
             cure = "With the HDG scheme, keep_positive (--keep-positive) prevents this."
@@ -161,8 +164,11 @@ class Flow:
                 f"C is not positive definite at {when}: its least eigenvalue is {row['min_eigenvalue']:.3g}, at "
                 f"({row['min_eigenvalue_x']:.3g}, {row['min_eigenvalue_y']:.3g}). The run goes on. {cure}",
             )
+
+    def _warn_of_missed_velocity(self, when: str) -> None:
         if self._was_adherent and self._scheme.has_fluxes and (miss := self._scheme.missed_velocity()):
             self._was_adherent = False
+            place = ", ".join(f"{coordinate:.3g}" for coordinate in miss.place)
             cure = "Refine the mesh there"
             if self._settings.scheme != IMPLICIT:
                 cure += f", raise alpha, or use the {IMPLICIT} scheme"
@@ -170,6 +176,6 @@ class Flow:
                 cure += ", or use the default penalty in place of alpha"
             warn(
                 self._comm,
-                f"the flow misses its prescribed velocity at {when}: by {miss.size:.3g} at ({miss.x:.3g}, "
-                f"{miss.y:.3g}), where the speed should be {miss.speed:.3g}. Do not trust it. {cure}.",
+                f"the flow misses its prescribed velocity at {when}: by {miss.size:.3g} at ({place}), "
+                f"where the speed should be {miss.speed:.3g}. Do not trust it. {cure}.",
             )

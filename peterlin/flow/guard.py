@@ -1,9 +1,7 @@
 """Refusing to go on when the problem has changed in a way that a flow cannot follow."""
 
-import numpy as np
-
 from peterlin.base.errors import InputError
-from peterlin.base.runtime import everywhere
+from peterlin.mesh.geometry import Geometry
 from peterlin.model.originals import Original
 from peterlin.model.problem import Problem
 
@@ -11,9 +9,8 @@ from peterlin.model.problem import Problem
 class Guard:
     """A flow follows the Constants and Functions of its data. All else it takes once, when it is made."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._mesh = problem.mesh
-        self._coordinates = problem.mesh.coordinates.dat.data_ro.copy()
+    def __init__(self, problem: Problem, geometry: Geometry) -> None:
+        self._geometry = geometry
         self._originals = {"the Problem": Original(problem, problem.state)}
         if problem.given_fluid is not None:
             self._originals["the fluid that the Problem was given"] = problem.given_fluid
@@ -29,5 +26,5 @@ class Guard:
                 )
 
     def check_mesh(self) -> None:
-        if not everywhere(self._mesh.comm, np.array_equal(self._mesh.coordinates.dat.data_ro, self._coordinates)):
+        if self._geometry.has_moved():
             raise InputError("the mesh has moved since this flow was made. Make a new Problem and a new flow on it.")

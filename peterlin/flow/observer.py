@@ -4,21 +4,20 @@ import math
 
 import firedrake as fd
 import numpy as np
-from ufl import grad, inner
+from ufl import inner
 from ufl.core.expr import Expr
 
-from peterlin.base.invariants import determinant, half_trace, least_eigenvalue
+from peterlin.base.components import PLANE
+from peterlin.base.invariants import determinant, least_eigenvalue
+from peterlin.base.runtime import gathered
 from peterlin.discretisation.projection import data_degree
 from peterlin.discretisation.scheme import Scheme
 from peterlin.flow.snapshot import LogSnapshot, Snapshot
-from peterlin.mesh.cells import positions, to_reference
-from peterlin.mesh.checks import cell_vertices
-from peterlin.mesh.reference import lattice
-from peterlin.mesh.sampling import Integrals, basis, cell_values, combine, degree_of, sample
+from peterlin.mesh.geometry import Quadrature
+from peterlin.mesh.reference import FIRST_DERIVATIVES, lattice
+from peterlin.mesh.sampling import basis, cell_values, combine, degree_of, sample
+from peterlin.model.fluids.law import OBSERVABLES
 from peterlin.model.fluids.tensors import plane
-
-# From three components to a 2 x 2 matrix.
-MATRIX = [[0, 1], [1, 2]]
 
 
 class Observer:
@@ -28,80 +27,101 @@ class Observer:
     """
 
     def __init__(self, scheme: Scheme) -> None:
-        self._scheme, self._state, self._law, mesh = scheme, scheme.state, scheme.law, scheme.problem.mesh
-        velocities, conformations = self._state.u.function_space(), self._state.c.function_space()
-        self._comm, self._vertices, k = mesh.comm, cell_vertices(mesh), degree_of(self._state.c)
-        self._integrals = Integrals(mesh, 2 * degree_of(self._state.u) + 2 * self._law.has_range)
-        self._u_at_rule, self._c_at_rule = (
-            basis(space, self._integrals.points) for space in (velocities, conformations)
-        )
-        self._to_reference, self._points = to_reference(self._vertices), lattice(1 if k == 1 else 2 * k)
-        self._c_at_lattice = basis(conformations, self._points)
-        self._u_derivatives = [basis(velocities, lattice(degree_of(self._state.u)), d) for d in ((1, 0), (0, 1))]
+        self._scheme = scheme
+        self._state = scheme.state
+        self._law = scheme.law
+        self._geometry = scheme.geometry
+        self._comm = scheme.geometry.comm
+        velocities = self._state.u.function_space()
+        conformations = self._state.c.function_space()
+        u_degree = degree_of(self._state.u)
+        k = degree_of(self._state.c)
+
+        # The stress of a C with a range may be no polynomial.
+        self._quadrature = Quadrature(self._geometry, 2 * u_degree + (2 if self._law.has_range else 0))
+        self._u_at_rule = basis(velocities, self._quadrature.points)
+        self._c_at_rule = basis(conformations, self._quadrature.points)
+        self._lattice = lattice(1 if k == 1 else 2 * k)
+        self._c_at_lattice = basis(conformations, self._lattice)
+        self._u_slopes = [basis(velocities, lattice(u_degree), derivative) for derivative in FIRST_DERIVATIVES]
 
     def measure(self) -> dict[str, float]:
-        u, c = cell_values(self._state.u), cell_values(self._state.c)
-        divergence = sum(
-            combine(derivative, u[..., :1] * self._to_reference[:, :1, None, axis])
-            + combine(derivative, u[..., 1:] * self._to_reference[:, 1:, None, axis])
-            for axis, derivative in enumerate(self._u_derivatives)
-        )
-        totals = self._integrals(self._law.observables(combine(self._c_at_rule, c)))
-        # In creeping flow, per unit density.
-        kinetic_energy = (
-            (float(self._law.density) or 1) * float(self._integrals(combine(self._u_at_rule, u) ** 2).sum()) / 2
-        )
-        C = self._law.components(combine(self._c_at_lattice, c))
-        least, x, y = min(self._comm.allgather(self._least(least_eigenvalue(C), self._points)))
-        local = [determinant(C), C[..., 0], -2 * half_trace(C), -np.abs(divergence)]
-        minima = np.min(self._comm.allgather([values.min(initial=np.inf) for values in local]), axis=0)
+        """Return the columns of the history that every scheme has."""
+        u = cell_values(self._state.u)
+        c = cell_values(self._state.c)
+        totals = self._quadrature.integrate(self._law.observables(combine(self._c_at_rule, c)))
+        elastic_energy = OBSERVABLES.of(totals, "energy").item()
+        half_square = float(self._quadrature.integrate(combine(self._u_at_rule, u) ** 2).sum()) / 2
+        density = float(self._law.density)
+
+        C = self._law.in_plane(combine(self._c_at_lattice, c))
+        least, x, y = self._least(least_eigenvalue(C))
+        divergence = self._geometry.cells.divergence(np.array([combine(slopes, u) for slopes in self._u_slopes]))
+        own = [determinant(C), PLANE.entry(C, 0, 0), -PLANE.trace(C), -np.abs(divergence)]
+        minima = np.min(self._comm.allgather([values.min(initial=np.inf) for values in own]), axis=0)
+        min_det, min_c11, minus_max_trace, minus_max_div = minima.tolist()
         return {
-            "energy": kinetic_energy * bool(float(self._law.density)) + float(totals[6]),
-            "kinetic_energy": kinetic_energy,
-            "trace_integral": float(2 * half_trace(totals)),
+            "energy": density * half_square + elastic_energy,
+            # In creeping flow it is that of a unit density.
+            "kinetic_energy": (density or 1) * half_square,
+            "trace_integral": float(PLANE.trace(OBSERVABLES.of(totals, "C"))),
             "min_eigenvalue": least,
             "min_eigenvalue_x": x,
             "min_eigenvalue_y": y,
-            "min_det": float(minima[0]),
-            "min_c11": float(minima[1]),
-            "max_trace": float(-minima[2]),
-            "max_div": float(-minima[3]),
+            "min_det": min_det,
+            "min_c11": min_c11,
+            "max_trace": -minus_max_trace,
+            "max_div": -minus_max_div,
         }
 
     def largest_stress(self) -> str:
-        stress = self._law.observables(sample(self._state.c, self._points))[..., 3:6]
-        size, x, y = min(self._comm.allgather(self._least(-np.abs(stress).max(axis=-1), self._points)))
-        return f"The stress is largest at ({x:.4g}, {y:.4g}), where it is {-size:.3g}."
+        """Return a sentence that says where the stress is largest."""
+        stress = OBSERVABLES.of(self._law.observables(sample(self._state.c, self._lattice)), "stress")
+        minus_size, x, y = self._least(-np.abs(stress).max(axis=-1))
+        return f"The stress is largest at ({x:.4g}, {y:.4g}), where it is {-minus_size:.3g}."
 
     def fields(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """At the same reference points in each of this rank's cells: arrays (cell, point, ...)."""
-        return self.named(*(sample(function, points) for function in (self._state.u, self._state.p, self._state.c)))
+        """Return the fields at the reference ``points`` of this rank's cells, as arrays (cell, point, ...)."""
+        state = self._state
+        return self.named(sample(state.u, points), sample(state.p, points), sample(state.c, points))
 
     def named(self, u: np.ndarray, p: np.ndarray, c: np.ndarray) -> dict[str, np.ndarray]:
+        """Turn arrays (..., component) of the unknowns into the fields that users see."""
         found = self._law.observables(c)
-        return {"u": u, "p": p[..., 0], "C": found[..., MATRIX], "stress": found[..., 3:][..., MATRIX]}
+        C = PLANE.unpack(OBSERVABLES.of(found, "C"))
+        stress = PLANE.unpack(OBSERVABLES.of(found, "stress"))
+        return {"u": u, "p": p.squeeze(-1), "C": C, "stress": stress}
 
     def snapshot(self) -> Snapshot:
-        """The whole solution, on every rank."""
-        state, law, order = self._state, self._law, degree_of(self._state.u)
-        u, p, c = (sample(function, lattice(order)) for function in (state.u, state.p, state.c))
-        parts = (np.concatenate(self._comm.allgather(part)) for part in (self._vertices, u, p, law.carried(c)[..., :3]))
-        return (LogSnapshot if law.logarithmic else Snapshot)(self._scheme.time, order, *parts)
+        """Return the whole solution, on every rank."""
+        state = self._state
+        order = degree_of(state.u)
+        points = lattice(order)
+        u = gathered(self._comm, sample(state.u, points))
+        p = gathered(self._comm, sample(state.p, points))
+        c = gathered(self._comm, PLANE.take(self._law.carried(sample(state.c, points))))
+        kind = LogSnapshot if self._law.logarithmic else Snapshot
+        return kind(self._scheme.time, order, self._geometry.all_cells().vertices, u, p, c)
 
     def errors(self) -> dict[str, float]:
-        """At the problem's time. H¹ is the full broken norm, and C is measured in the plane, in the Frobenius norm."""
-        problem, state = self._scheme.problem, self._state
+        """Return the errors of the state. H¹ is the full broken norm. C's is the Frobenius norm, in the plane."""
+        problem = self._scheme.problem
+        state = self._state
+        grad = self._geometry.grad
+        dx = self._geometry.dx(data_degree(degree_of(state.c)))
         assert problem.exact is not None
-        dx = fd.dx(problem.mesh, degree=data_degree(degree_of(state.c)))
+        self._scheme.set_clock(state.step)
 
         def squared(error: Expr) -> float:
             return float(fd.assemble(inner(error, error) * dx))
 
-        u, p = state.u - problem.exact.u, state.p - problem.exact.p
+        u = state.u - problem.exact.u
+        p = state.p - problem.exact.p
         C = self._law.conformation(state.c) - plane(problem.exact.C)
         if problem.pressure_is_free:
-            p -= fd.Constant(fd.assemble(p * dx) / self._integrals.area)
-        u_l2, c_l2 = squared(u), squared(C)
+            p -= fd.Constant(fd.assemble(p * dx) / self._geometry.size)
+        u_l2 = squared(u)
+        c_l2 = squared(C)
         squares = {
             "u_l2": u_l2,
             "u_h1": u_l2 + squared(grad(u)),
@@ -111,10 +131,11 @@ class Observer:
         }
         return {name: math.sqrt(value) for name, value in squares.items()}
 
-    def _least(self, values: np.ndarray, points: np.ndarray) -> tuple[float, float, float]:
-        """The least of an array (cell, point), and where it is."""
-        if not len(values):
-            return math.inf, 0.0, 0.0
-        cell, point = np.unravel_index(values.argmin(), values.shape)
-        x, y = positions(self._vertices[cell], points)[point]
-        return float(values[cell, point]), float(x), float(y)
+    def _least(self, values: np.ndarray) -> tuple[float, ...]:
+        """Return the least of ``values`` (cell, point of the lattice) over all ranks, and then its coordinates."""
+        own: tuple[float, ...] = (math.inf,)
+        if len(values):
+            cell, point = np.unravel_index(values.argmin(), values.shape)
+            place = self._geometry.cells[np.array([cell])].positions(self._lattice)[0, point]
+            own = (float(values[cell, point]), *place.tolist())
+        return min(self._comm.allgather(own))

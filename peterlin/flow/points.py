@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from peterlin.base.components import PLANE
 from peterlin.base.errors import InputError
 from peterlin.discretisation.scheme import Scheme
 from peterlin.flow.observer import Observer
-from peterlin.mesh.checks import cell_vertices
-from peterlin.mesh.locating import locate
 from peterlin.mesh.sampling import basis, cell_values
 
 Points = Sequence[Sequence[float]] | np.ndarray
@@ -17,17 +16,20 @@ REACH = 0.1
 
 
 class Probes:
-    """A point on a facet takes its value from one of the cells that meet there."""
+    """A point on a facet takes its value from one of the cells that meet there.
+
+    Firedrake's PointEvaluator builds a mesh for each new set of points, which is too slow for a call at every step.
+    """
 
     def __init__(self, scheme: Scheme, observer: Observer, points: Points) -> None:
         try:
             self.points = np.array(points, dtype=float, ndmin=2)
         except (TypeError, ValueError):
             self.points = np.empty(0)
-        if self.points.shape[1:] != (2,) or not np.isfinite(self.points).all():
+        if self.points.shape[1:] != (scheme.geometry.dimension,) or not np.isfinite(self.points).all():
             raise InputError(f"points must be pairs (x, y) of finite numbers, not {points!r}")
         state, mesh, self._observer = scheme.state, scheme.problem.mesh, observer
-        cells, reference, outside = locate(cell_vertices(mesh), self.points)
+        cells, reference, outside = scheme.geometry.cells.locate(self.points)
         by_rank = np.array(mesh.comm.allgather(outside))
         for x, y in self.points[by_rank.min(axis=0) > REACH]:
             raise InputError(f"the point ({x:g}, {y:g}) lies outside the mesh")
@@ -47,6 +49,8 @@ class Probes:
         values = self.values()
         columns: dict[str, float] = {}
         for number, (u, p, C) in enumerate(zip(values["u"], values["p"], values["C"], strict=True), start=1):
-            named = {"u1": u[0], "u2": u[1], "p": p, "C11": C[0, 0], "C12": C[0, 1], "C22": C[1, 1]}
+            named = {f"u{axis}": value for axis, value in enumerate(u, start=1)}
+            named["p"] = p
+            named |= {f"C{label}": value for label, value in zip(PLANE.labels, PLANE.pack(C), strict=True)}
             columns |= {f"point{number}_{name}": float(value) for name, value in named.items()}
         return columns

@@ -5,16 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from peterlin.base.invariants import exponential
-from peterlin.mesh.cells import positions
-from peterlin.mesh.reference import lattice
-
-
-def monomials(points: np.ndarray, degree: int, derivative: int | None = None) -> np.ndarray:
-    """An array (point, monomial), differentiated along one coordinate if ``derivative`` names it."""
-    powers = np.rint(degree * lattice(degree))
-    if derivative is None:
-        return (points[..., None, :] ** powers).prod(axis=-1)
-    return powers[:, derivative] * (points[..., None, :] ** (powers - np.eye(2)[derivative]).clip(0)).prod(axis=-1)
+from peterlin.mesh.cells import Cells
+from peterlin.mesh.reference import from_lattice, lattice
 
 
 @dataclass(frozen=True)
@@ -32,13 +24,16 @@ class Snapshot:
     p: np.ndarray
     c: np.ndarray
 
+    @property
+    def cells(self) -> Cells:
+        return Cells(self.vertices)
+
     def positions(self, reference_points: np.ndarray) -> np.ndarray:
-        return positions(self.vertices, reference_points)
+        return self.cells.positions(reference_points)
 
     def interpolation(self, reference_points: np.ndarray, derivative: int | None = None) -> np.ndarray:
-        """The matrix from a cell's stored values to its values, or a reference derivative, at the points."""
-        to_monomials = np.linalg.inv(monomials(lattice(self.order), self.order))
-        return monomials(reference_points, self.order, derivative) @ to_monomials
+        """Return the matrix from a cell's stored values to its values, or a reference derivative, at the points."""
+        return from_lattice(self.order, reference_points, derivative)
 
     def resampled(self, order: int) -> "Snapshot":
         """The same polynomials on a finer lattice, or their nodal interpolants on a coarser one."""

@@ -7,6 +7,7 @@ from typing import Any
 import firedrake as fd
 from ufl.core.expr import Expr
 
+from peterlin.base.components import tensor_components
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import on_root
 from peterlin.flow.output import checkpoint
@@ -22,8 +23,10 @@ from peterlin.pointwise.function import PointFunction
 
 def started_from(problem: Problem, u: Expr, C: Expr) -> Problem:
     """C33 is kept only where it has a value of its own, and the new fluid a place for it."""
-    started, keeps_C33 = copy.copy(problem), C.ufl_shape == problem.fluid.rest.shape == (3, 3) and C[2, 2] != 1
-    started.u0, started.C0 = (moved(field, problem.mesh, "start") for field in (u, C if keeps_C33 else plane(C)))
+    keeps_C33 = problem.fluid.is_polymer and C.ufl_shape == problem.fluid.rest.shape and C[2, 2] != 1
+    started = copy.copy(problem)
+    started.u0 = moved(u, problem.mesh, "start")
+    started.C0 = moved(C if keeps_C33 else plane(C), problem.mesh, "start")
     return started
 
 
@@ -44,7 +47,7 @@ def stored_solution(folder: Path, problem: Problem) -> tuple[Expr, Expr]:
 def recoded(c: fd.Function, unknown: dict[str, Any], law: Law) -> fd.Function:
     """A stored ``c`` with as many components as ``law`` has: one of the two may carry a C33 that the other lacks."""
     form = _stored_form(len(c), unknown)
-    C = PointFunction(lambda c: components(form.tensor(c), law.size), len(c))(c.dat.data_ro)
+    C = PointFunction(lambda c: components(form.tensor(c), law.layout), len(c))(c.dat.data_ro)
     result = fd.Function(fd.VectorFunctionSpace(c.function_space().mesh(), "DG", degree_of(c), dim=law.size))
     result.dat.data_wo[:] = law.form.encode(C)
     return result
@@ -52,5 +55,5 @@ def recoded(c: fd.Function, unknown: dict[str, Any], law: Law) -> fd.Function:
 
 def _stored_form(size: int, unknown: dict[str, Any]) -> Direct:
     if unknown["logarithmic"]:
-        return Logarithmic(size, unknown["dimension"], unknown["max_trace"])
-    return Direct(size, unknown["dimension"])
+        return Logarithmic(tensor_components(size), unknown["dimension"], unknown["max_trace"])
+    return Direct(tensor_components(size), unknown["dimension"])

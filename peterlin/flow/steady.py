@@ -41,6 +41,8 @@ class Steady(Flow):
         self._point = Point(self._scheme.problem.fluid, self._data_values())
         self.fluid = self._point.fluid.replace()
         self._recorder: SweepRecorder | None = None
+        # The share of the data that the last failed way from rest came to.
+        self._reached: float | None = None
 
     def solve(
         self,
@@ -195,7 +197,7 @@ class Steady(Flow):
         return self._recorder
 
     def _show(self, point: Point, done: float) -> None:
-        driving = f", driven at {point.strength:.0%}" * (point.strength < 1)
+        driving = f", driven at {point.strength:.0%}" if point.strength < 1 else ""
         self._bar.n = done
         self._bar.set_description_str(f"{_changes(point, self._point) or 'Steady flow'}{driving}")
 

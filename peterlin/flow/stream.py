@@ -4,10 +4,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from peterlin.flow.snapshot import Snapshot, monomials
-from peterlin.mesh.cells import edge_vectors
-from peterlin.mesh.locating import search_tree
-from peterlin.mesh.reference import lattice
+from peterlin.flow.snapshot import Snapshot
+from peterlin.mesh.cells import Cells, quarter_turn, search_tree
+from peterlin.mesh.reference import lattice, monomials
 
 
 def stream_function(state: Snapshot) -> np.ndarray:
@@ -17,22 +16,27 @@ def stream_function(state: Snapshot) -> np.ndarray:
     holes and openings there are. A net flux jumps: at periodic sides, and along a cut from a hole that is a source.
     """
     order, points = state.order + 1, lattice(state.order)
-    sides = state.vertices[:, 1:] - state.vertices[:, :1]
-    slopes = np.einsum("crx,cpx->crp", sides, state.u[..., ::-1] * [-1, 1]).reshape(len(sides), -1)
+    sides = state.cells.from_reference
+    slopes = np.einsum("crx,cpx->crp", sides, quarter_turn(state.u)).reshape(len(sides), -1)
     derivatives = np.vstack([monomials(points, order, axis) for axis in (0, 1)])
     coefficients = slopes @ np.linalg.pinv(derivatives).T
-    levels = _levels(state.vertices, coefficients @ monomials(lattice(1), order).T)
+    levels = _levels(state.cells, coefficients @ monomials(lattice(1), order).T)
     return coefficients @ monomials(lattice(order), order).T + levels[:, None]
 
 
-def _levels(vertices: np.ndarray, at_corners: np.ndarray) -> np.ndarray:
+def _levels(cells: Cells, at_corners: np.ndarray) -> np.ndarray:
     """The constant for each cell that makes the cells agree, along a tree through cells and their vertices."""
-    corners, count = vertices.reshape(-1, 2), len(vertices)
-    near = 1e-6 * np.linalg.norm(edge_vectors(vertices), axis=2).min()
+    count, per_cell, dimension = cells.vertices.shape
+    corners = cells.vertices.reshape(-1, dimension)
+    near = 1e-6 * cells.facet_sizes.min()
     pairs = search_tree(corners).query_pairs(near, output_type="ndarray")
-    same = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(3 * count, 3 * count))
-    vertex = count + connected_components(same, directed=False)[1].reshape(-1, 3)
-    links = coo_array((np.ones(3 * count), (np.arange(3 * count) // 3, vertex.ravel())), shape=(vertex.max() + 1,) * 2)
+    same = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(corners), len(corners)))
+    # The nodes of the graph are the cells, and then the vertices.
+    vertex = count + connected_components(same, directed=False)[1].reshape(count, per_cell)
+    nodes = vertex.max() + 1
+    links = coo_array(
+        (np.ones(len(corners)), (np.arange(count).repeat(per_cell), vertex.ravel())), shape=(nodes, nodes)
+    )
     start = vertex.ravel()[np.lexsort(np.round(corners / near).T[::-1])[0]]
     visits, parents = breadth_first_order(links, start, directed=False)
     values = np.zeros(len(parents))

@@ -33,4 +33,4 @@ class TensorFields:
     def update(self) -> None:
         for name, function in self._functions.items():
             values = self._observer.fields(node_points(function.function_space()))[name]
-            set_cell_values(function, values.reshape(*values.shape[:2], 4))
+            set_cell_values(function, values.reshape(*values.shape[:2], function.dat.cdim))

@@ -1,41 +1,59 @@
 """What the fluid does to a boundary, point by point along it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from peterlin.base.components import PLANE
+from peterlin.base.runtime import gathered
 from peterlin.discretisation.scheme import Scheme
 from peterlin.flow.observer import Observer
-from peterlin.mesh.cells import facet_ends, facet_normals, positions
-from peterlin.mesh.checks import cell_vertices
-from peterlin.mesh.locating import search_tree
+from peterlin.mesh.cells import quarter_turn, search_tree
 
 
 def boundary_table(scheme: Scheme, observer: Observer, tags: list[int]) -> pd.DataFrame:
-    """A row for each quadrature point of ``Scheme.forces``, in order along the boundary with the fluid on the left."""
-    mesh, (points, _), (cells, values, weights) = scheme.problem.mesh, scheme.boundary_rule, scheme.on_boundaries()
-    vertices, chosen = cell_vertices(mesh)[cells], scheme.problem.tags.of_cells(scheme.problem.tags.facets(tags))[cells]
-    where = positions(vertices, points).reshape(*weights.shape, 2)
-    stress = observer.fields(points)["stress"][cells].reshape(*weights.shape, 2, 2)
-    local = facet_ends(vertices), facet_normals(vertices)[0], where, weights, values, stress
-    ends, normals, where, weights, values, stress = (np.concatenate(mesh.comm.allgather(a[chosen])) for a in local)
+    """Return a row for each quadrature point of the forces, in order along the boundary with the fluid on the left."""
+    tractions = scheme.tractions
+    cells = scheme.geometry.cells[tractions.cells]
+    chosen = tractions.facets_of(tags)
 
-    tangents = normals[:, ::-1] * [-1, 1]
-    backwards = ((ends[:, 1] - ends[:, 0]) * tangents).sum(axis=1) < 0
+    def of_all_facets(values: np.ndarray) -> np.ndarray:
+        """Turn an array (cell, facet, ...) into one (facet, ...) of the chosen facets of all ranks."""
+        return gathered(scheme.geometry.comm, values[chosen])
+
+    def by_facet(values: np.ndarray) -> np.ndarray:
+        """Turn an array (cell, point, component) into one (cell, facet, point, component)."""
+        return values.reshape(*tractions.weights.shape, values.shape[-1])
+
+    traction, p = map(of_all_facets, tractions.values())
+    weights = of_all_facets(tractions.weights)
+    places = of_all_facets(by_facet(cells.positions(tractions.points)))
+    stress = of_all_facets(by_facet(PLANE.pack(observer.fields(tractions.points)["stress"][tractions.cells])))
+    tangents = quarter_turn(of_all_facets(cells.normals))
+    ends = of_all_facets(cells.facet_ends)
+    backwards = (of_all_facets(cells.facet_vectors) * tangents).sum(axis=1) < 0
     ends[backwards] = ends[backwards, ::-1]
-    order, lengths, before = _chained(ends), weights.sum(axis=1), np.empty(len(ends))
+
+    order = _chained(ends)
+    lengths = weights.sum(axis=1)
+    before = np.empty(len(ends))
     before[order] = np.cumsum(lengths[order]) - lengths[order]
     columns = {
-        "s": before[:, None] + np.linalg.norm(where - ends[:, :1], axis=2),
-        "x": where[..., 0],
-        "y": where[..., 1],
-        "p": values[..., 2],
-        "shear_stress": np.einsum("fqx,fx->fq", values[..., :2], tangents),
-        **{f"stress{i + 1}{j + 1}": stress[..., i, j] for i, j in ((0, 0), (0, 1), (1, 1))},
-        "traction_x": values[..., 0],
-        "traction_y": values[..., 1],
+        "s": before[:, None] + np.linalg.norm(places - ends[:, :1], axis=2),
+        **_named("", "xy", places),
+        "p": p,
+        "shear_stress": np.einsum("fqx,fx->fq", traction, tangents),
+        **_named("stress", PLANE.labels, stress),
+        **_named("traction_", "xy", traction),
         "weight": weights,
     }
     return pd.DataFrame({name: column.ravel() for name, column in columns.items()}).sort_values("s", ignore_index=True)
+
+
+def _named(prefix: str, labels: Sequence[str], values: np.ndarray) -> dict[str, np.ndarray]:
+    """Return a column for each component of ``values`` (..., component)."""
+    return {prefix + label: column for label, column in zip(labels, np.moveaxis(values, -1, 0), strict=True)}
 
 
 def _chained(ends: np.ndarray) -> list[int]:

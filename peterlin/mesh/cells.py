@@ -1,35 +1,133 @@
-"""Straight triangles, given by their corners as an array (cell, vertex, coordinate)."""
+"""The map from the reference triangle to each cell, in NumPy. This is the half of ``Geometry`` without Firedrake."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
+
+from peterlin.mesh.reference import barycentric, on_facets
 
 
-def edge_vectors(vertices: np.ndarray) -> np.ndarray:
-    return np.roll(vertices, -1, axis=1) - vertices
+class Location(NamedTuple):
+    """For each point: its cell, its ``reference`` coordinates there, and how far ``outside`` it is, as a share."""
+
+    cell: np.ndarray
+    reference: np.ndarray
+    outside: np.ndarray
 
 
-def areas(vertices: np.ndarray) -> np.ndarray:
-    return np.abs(np.linalg.det(edge_vectors(vertices)[:, :2])) / 2
+def search_tree(points: np.ndarray) -> KDTree:
+    """Return a tree that splits at midpoints.
+
+    Splitting at medians never ends if many points have a coordinate 0 and the processor flushes subnormal numbers to 0,
+    as it does once a Firedrake kernel is loaded.
+    """
+    return KDTree(points, balanced_tree=False)
 
 
-def to_reference(vertices: np.ndarray) -> np.ndarray:
-    """The derivatives of the reference coordinates: an array (cell, coordinate, reference coordinate)."""
-    return np.linalg.inv(vertices[:, 1:] - vertices[:, :1])
+def quarter_turn(vectors: np.ndarray) -> np.ndarray:
+    """Turn ``vectors`` (..., coordinate) anticlockwise."""
+    return vectors[..., ::-1] * [-1, 1]
 
 
-def facet_ends(vertices: np.ndarray) -> np.ndarray:
-    """An array (cell, facet, end, coordinate). Facet i lies opposite vertex i, as in Firedrake."""
-    return vertices[:, [[1, 2], [0, 2], [0, 1]]]
+@dataclass(frozen=True)
+class Cells:
+    """Straight triangles, given by their ``vertices`` (cell, vertex, coordinate)."""
 
+    vertices: np.ndarray
 
-def facet_normals(vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The outward unit normals, an array (cell, facet, coordinate), and the facets' lengths."""
-    ends = facet_ends(vertices)
-    turned = (ends[:, :, 1] - ends[:, :, 0])[..., ::-1] * [1, -1]
-    lengths = np.linalg.norm(turned, axis=2)
-    outward = np.sign((turned * (ends[:, :, 0] - vertices)).sum(axis=2))
-    return turned * (outward / lengths)[..., None], lengths
+    def __len__(self) -> int:
+        return len(self.vertices)
 
+    def __getitem__(self, chosen: np.ndarray) -> "Cells":
+        return Cells(self.vertices[chosen])
 
-def positions(vertices: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Of reference points: an array (cell, point, coordinate)."""
-    return np.column_stack([1 - points.sum(axis=1), points]) @ vertices
+    @cached_property
+    def from_reference(self) -> np.ndarray:
+        """The derivatives of the map: an array (cell, reference coordinate, coordinate)."""
+        return self.vertices[:, 1:] - self.vertices[:, :1]
+
+    @cached_property
+    def to_reference(self) -> np.ndarray:
+        """The derivatives of its inverse: an array (cell, coordinate, reference coordinate)."""
+        return np.linalg.inv(self.from_reference)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The area of each cell."""
+        return np.abs(np.linalg.det(self.from_reference)) / 2
+
+    @property
+    def centres(self) -> np.ndarray:
+        return self.vertices.mean(axis=1)
+
+    @property
+    def facet_ends(self) -> np.ndarray:
+        """An array (cell, facet, end, coordinate)."""
+        return on_facets(self.vertices)
+
+    @property
+    def facet_middles(self) -> np.ndarray:
+        """An array (cell, facet, coordinate)."""
+        return self.facet_ends.mean(axis=2)
+
+    @cached_property
+    def facet_vectors(self) -> np.ndarray:
+        """From each facet's first end to its second: an array (cell, facet, coordinate)."""
+        return self.facet_ends[:, :, 1] - self.facet_ends[:, :, 0]
+
+    @cached_property
+    def facet_sizes(self) -> np.ndarray:
+        """The lengths, as an array (cell, facet)."""
+        return np.linalg.norm(self.facet_vectors, axis=2)
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        """The outward unit normals, as an array (cell, facet, coordinate)."""
+        turned = quarter_turn(self.facet_vectors)
+        from_opposite_vertex = self.facet_ends[:, :, 0] - self.vertices
+        outward = np.sign((turned * from_opposite_vertex).sum(axis=2))
+        return turned * (outward / self.facet_sizes)[..., None]
+
+    def positions(self, points: np.ndarray) -> np.ndarray:
+        """Map the reference ``points`` into each cell. Return an array (cell, point, coordinate)."""
+        return barycentric(points) @ self.vertices
+
+    def gradient(self, slopes: np.ndarray) -> np.ndarray:
+        """Turn ``slopes`` (reference coordinate, cell, point, component) into an array (coordinate, cell, ...)."""
+        return np.einsum("cxr,rcpk->xcpk", self.to_reference, slopes)
+
+    def divergence(self, slopes: np.ndarray) -> np.ndarray:
+        """Turn the ``slopes`` of a vector, as for ``gradient``, into an array (cell, point)."""
+        return np.einsum("cxr,rcpx->cp", self.to_reference, slopes)
+
+    def integral(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Integrate each component of ``values`` (cell, point, component). The ``weights`` give a cell's mean."""
+        return weights @ np.tensordot(self.sizes, values, axes=1)
+
+    def locate(self, points: np.ndarray, *, thorough: bool = True) -> Location:
+        """Find the cell of each of the ``points``. One outside gets the nearby cell that it is least outside of.
+
+        Unless ``thorough``, only the 32 cells with the nearest centres are tried.
+        """
+        found = Location(np.zeros(len(points), dtype=int), np.zeros(points.shape), np.full(len(points), np.inf))
+        if not len(self):
+            return found
+        tree = search_tree(self.centres)
+        waiting = np.arange(len(points))
+        # Where cells are stretched or graded, many centres can be nearer than that of the right one.
+        for wanted in (4, 32, 512, len(self)) if thorough else (32,):
+            count = min(wanted, len(self))
+            for some in np.array_split(waiting, 1 + len(waiting) * count // 1_000_000):
+                near = np.reshape(tree.query(points[some], count)[1], (len(some), count))
+                offsets = points[some, None] - self.vertices[near, 0]
+                reference = np.einsum("pcx,pcxr->pcr", offsets, self.to_reference[near])
+                beyond = -barycentric(reference).min(axis=2)
+                best = np.arange(len(some)), beyond.argmin(axis=1)
+                found.cell[some] = near[best]
+                found.reference[some] = reference[best]
+                found.outside[some] = beyond[best].clip(0)
+            waiting = waiting[found.outside[waiting] > (1e-10 if count < 512 else 0.1)]
+        return found

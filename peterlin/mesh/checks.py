@@ -4,7 +4,9 @@ import firedrake as fd
 import numpy as np
 
 from peterlin.base.errors import InputError
-from peterlin.mesh.cells import areas, edge_vectors
+from peterlin.base.runtime import failing_together
+from peterlin.mesh.cells import Cells
+from peterlin.mesh.geometry import Geometry
 
 NO_SURFACE = (
     "has no triangles, only curves. Once a model has physical groups, Gmsh saves nothing outside them: "
@@ -19,44 +21,48 @@ CURVED = (
 SHORT_PERIOD = "has too few cells between its periodic sides. Mesh it with at least three across."
 
 
-def cell_vertices(mesh: fd.MeshGeometry) -> np.ndarray:
-    """The corners of this rank's own cells: an array (cell, vertex, coordinate)."""
-    return mesh.coordinates.dat.data_ro_with_halos[mesh.coordinates.cell_node_map().values]
+class Unusable(Exception):
+    """Its message is the rest of a sentence that begins with the mesh, or with its file's name."""
 
 
-def degenerate_cells(vertices: np.ndarray) -> str:
-    """A complaint about cells without area, or an empty string."""
-    longest = (edge_vectors(vertices) ** 2).sum(axis=2).max(axis=1)
+def check_not_flat(cells: Cells) -> None:
     with np.errstate(invalid="ignore"):
-        flat = ~(areas(vertices) > 1e-12 * longest)
-    if not flat.any():
-        return ""
-    x, y = vertices[flat][0].mean(axis=0)
-    return f"has degenerate cells, with no area; one is near ({x:g}, {y:g}). Mend the geometry there and mesh again."
+        flat = ~(cells.sizes > 1e-12 * cells.facet_sizes.max(axis=1) ** 2)
+    if flat.any():
+        x, y = cells.centres[flat][0]
+        raise Unusable(
+            f"has degenerate cells, with no area; one is near ({x:g}, {y:g}). Mend the geometry there and mesh again."
+        )
 
 
 def seam_at(point: np.ndarray) -> str:
+    x, y = point
     return (
-        f"has a seam near ({point[0]:g}, {point[1]:g}): two surfaces touch there, each with its own copy of the line, "
+        f"has a seam near ({x:g}, {y:g}): two surfaces touch there, each with its own copy of the line, "
         "which would act as a wall. In Gmsh, join them with Coherence or BooleanFragments. If a thin wall is meant, "
         "make it a Physical Curve and give it Wall()."
     )
 
 
-def check_mesh(mesh: fd.MeshGeometry) -> None:
+def checked_geometry(mesh: fd.MeshGeometry) -> Geometry:
+    """Return the geometry of ``mesh``, or raise InputError if it is no mesh that we can solve on."""
     if not isinstance(mesh, fd.MeshGeometry):
         raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}. For a Gmsh file, use read_mesh(path).")
     if mesh.geometric_dimension == 3:
-        complaint = THREE_DIMENSIONS
-    elif mesh.topological_dimension < 2:
-        complaint = NO_SURFACE
-    elif not mesh.ufl_cell().is_simplex:
-        complaint = QUADRILATERALS
-    elif mesh.coordinates.ufl_element().degree() > 1:
-        complaint = CURVED
-    else:
-        corners = np.sort(fd.FunctionSpace(mesh, "CG", 1).cell_node_map().values, axis=1)
-        own = degenerate_cells(cell_vertices(mesh)) if np.diff(corners).all() else SHORT_PERIOD
-        complaint = max(mesh.comm.allgather(own))
-    if complaint:
-        raise InputError(f"the mesh {complaint}")
+        raise InputError(f"the mesh {THREE_DIMENSIONS}")
+    if mesh.topological_dimension < 2:
+        raise InputError(f"the mesh {NO_SURFACE}")
+    if not mesh.ufl_cell().is_simplex:
+        raise InputError(f"the mesh {QUADRILATERALS}")
+    if mesh.coordinates.ufl_element().degree() > 1:
+        raise InputError(f"the mesh {CURVED}")
+    geometry = Geometry(mesh)
+    corners = np.sort(geometry.vertex_numbers, axis=1)
+    with failing_together(mesh.comm):
+        if not np.diff(corners).all():
+            raise InputError(f"the mesh {SHORT_PERIOD}")
+        try:
+            check_not_flat(geometry.cells)
+        except Unusable as fault:
+            raise InputError(f"the mesh {fault}") from None
+    return geometry

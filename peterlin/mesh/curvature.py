@@ -1,11 +1,10 @@
 """The curve that a polygon stands for."""
 
-import firedrake as fd
 import numpy as np
 
-from peterlin.mesh.cells import facet_ends, facet_normals
-from peterlin.mesh.checks import cell_vertices
-from peterlin.mesh.tags import Tags, facet_numbers
+from peterlin.base.runtime import gathered
+from peterlin.mesh.reference import on_facets
+from peterlin.mesh.tags import Tags
 
 # A polygon that turns by more than this at a vertex has a corner there. So a circle takes ten edges.
 CORNER = np.radians(40)
@@ -28,35 +27,29 @@ def curvatures(tags: Tags, facets: np.ndarray) -> np.ndarray:
 
 def curvatures_at_ends(tags: Tags, facets: np.ndarray) -> np.ndarray:
     """An array (cell, facet, end). It is NaN at a corner, where the chain ends or branches, and off the chain."""
-    mesh, chosen = tags.mesh, tags.of_cells(facets)
-    vertices = cell_vertices(mesh)
-    ends = facet_ends(vertices)[chosen]
+    geometry = tags.geometry
+    cells = geometry.cells
+    chosen = tags.of_cells(facets)
+    ends = cells.facet_ends[chosen]
     # For each chosen facet and each of its ends: the vertex's number, and the vector from there along the facet.
-    numbers = facet_ends(_vertex_numbers(mesh))[chosen]
+    numbers = on_facets(geometry.vertex_numbers)[chosen]
     vectors = ends[:, ::-1] - ends
 
     # A facet inside the domain has two cells, and counts once.
-    distinct = np.unique(np.concatenate(mesh.comm.allgather(facet_numbers(mesh)[0][chosen])), return_index=True)[1]
-    all_numbers = np.concatenate(mesh.comm.allgather(numbers))[distinct].ravel()
-    all_vectors = np.concatenate(mesh.comm.allgather(vectors))[distinct].reshape(-1, 2)
+    distinct = np.unique(gathered(geometry.comm, geometry.facet_numbers[chosen]), return_index=True)[1]
+    all_numbers = gathered(geometry.comm, numbers)[distinct].ravel()
+    all_vectors = gathered(geometry.comm, vectors)[distinct].reshape(-1, 2)
     known, place, counts = np.unique(all_numbers, return_inverse=True, return_counts=True)
     sums = np.zeros((len(known), 2))
     np.add.at(sums, place, all_vectors)
 
     own = np.searchsorted(known, numbers)
     onwards = sums[own] - vectors
-    normals, lengths = (part[chosen][:, None] for part in facet_normals(vertices))
+    normals = cells.normals[chosen][:, None]
+    lengths = cells.facet_sizes[chosen][:, None]
     angles = np.arctan2(-(onwards * normals).sum(axis=2), -(onwards * vectors).sum(axis=2) / lengths)
     angles[np.abs(angles) < STRAIGHT] = 0
     angles[(counts[own] != 2) | (np.abs(angles) > CORNER)] = np.nan
     result = np.full((*chosen.shape, 2), np.nan)
     result[chosen] = 4 * np.tan(angles / 2) / (lengths + np.linalg.norm(onwards, axis=2))
     return result
-
-
-def _vertex_numbers(mesh: fd.MeshGeometry) -> np.ndarray:
-    """The numbers, over all ranks, of the vertices of this rank's cells: an array (cell, vertex)."""
-    numbers = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
-    with numbers.dat.vec_wo as vector:
-        vector.array[:] = range(*vector.owner_range)
-    return numbers.dat.data_ro_with_halos[numbers.cell_node_map().values].astype(int)

@@ -18,14 +18,11 @@ import numpy as np
 
 from peterlin.base.runtime import optional_module
 from peterlin.mesh import checks
+from peterlin.mesh.checks import Unusable
 from peterlin.mesh.gmsh_binary import as_text
 
 LINE, TRIANGLE = 1, 2
 SAVE_AGAIN = "Save it again from Gmsh."
-
-
-class Unusable(Exception):
-    """The rest of a sentence that begins with the file's name."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from mpi4py import MPI
 from peterlin.base.errors import InputError, check_number
 from peterlin.base.memory import check_fits
 from peterlin.base.runtime import on_root
-from peterlin.mesh.gmsh_format import Unusable, parse
+from peterlin.mesh.checks import Unusable
+from peterlin.mesh.gmsh_format import parse
 from peterlin.mesh.tags import FACE_SETS, store_names
 from peterlin.mesh.triangulation import Triangulation, triangulate
 

@@ -1,6 +1,15 @@
-"""Evenly spaced points on the reference triangle (0, 0), (1, 0), (0, 1), and the small triangles between them."""
+"""The reference triangle (0, 0), (1, 0), (0, 1): its facets, points in it, and polynomials on it."""
 
 import numpy as np
+
+DIMENSION = 2
+# The vertices of each facet. Facet i lies opposite vertex i, as in Firedrake.
+FACET_VERTICES = [[1, 2], [0, 2], [0, 1]]
+FACETS = len(FACET_VERTICES)
+# How often a function is differentiated by each reference coordinate.
+Derivative = tuple[int, ...]
+VALUE: Derivative = (0, 0)
+FIRST_DERIVATIVES: tuple[Derivative, ...] = ((1, 0), (0, 1))
 
 
 def _indices(order: int) -> list[tuple[int, int]]:
@@ -8,13 +17,41 @@ def _indices(order: int) -> list[tuple[int, int]]:
 
 
 def lattice(order: int) -> np.ndarray:
-    """``order`` + 1 points along each side. Order 1 gives the vertices."""
+    """Return evenly spaced points (point, coordinate), ``order`` + 1 along each side. Order 1 gives the vertices."""
     return np.array(_indices(order)) / order
 
 
 def subtriangles(order: int) -> np.ndarray:
-    """The ``order``² triangles of equal area, as indices into the lattice."""
+    """Return the ``order``² triangles of equal area, as indices into the lattice."""
     at = {index: number for number, index in enumerate(_indices(order))}
     upright = [(at[i, j], at[i + 1, j], at[i, j + 1]) for i, j in at if i + j < order]
     inverted = [(at[i + 1, j], at[i + 1, j + 1], at[i, j + 1]) for i, j in at if i + j < order - 1]
     return np.array(upright + inverted)
+
+
+def vertices_in_lattice(order: int) -> list[int]:
+    return [_indices(order).index(corner) for corner in ((0, 0), (order, 0), (0, order))]
+
+
+def barycentric(points: np.ndarray) -> np.ndarray:
+    """Return the weight of each vertex at ``points`` (..., coordinate)."""
+    return np.concatenate([1 - points.sum(axis=-1, keepdims=True), points], axis=-1)
+
+
+def on_facets(at_vertices: np.ndarray) -> np.ndarray:
+    """Rearrange an array (cell, vertex, ...) into one (cell, facet, end, ...)."""
+    return at_vertices[:, FACET_VERTICES]
+
+
+def monomials(points: np.ndarray, degree: int, derivative: int | None = None) -> np.ndarray:
+    """Return an array (point, monomial), differentiated along one coordinate if ``derivative`` names it."""
+    powers = np.rint(degree * lattice(degree))
+    if derivative is None:
+        return (points[..., None, :] ** powers).prod(axis=-1)
+    lowered = (powers - np.eye(DIMENSION)[derivative]).clip(0)
+    return powers[:, derivative] * (points[..., None, :] ** lowered).prod(axis=-1)
+
+
+def from_lattice(order: int, points: np.ndarray, derivative: int | None = None) -> np.ndarray:
+    """Return the matrix from a polynomial's values on ``lattice(order)`` to its values or slopes at ``points``."""
+    return monomials(points, order, derivative) @ np.linalg.inv(monomials(lattice(order), order))

@@ -9,10 +9,9 @@ from FIAT import FiniteElement, ufc_simplex
 from FIAT.quadrature_schemes import create_quadrature
 from firedrake.functionspaceimpl import WithGeometry as Space
 
-from peterlin.mesh.cells import areas, facet_ends
-from peterlin.mesh.checks import cell_vertices
-from peterlin.mesh.reference import lattice
+from peterlin.mesh.reference import DIMENSION, FACETS, VALUE, Derivative, barycentric, lattice, on_facets
 
+# Reference points (point, coordinate), and a weight for each.
 Rule = tuple[np.ndarray, np.ndarray]
 
 
@@ -29,7 +28,7 @@ def is_trace(space: Space) -> bool:
     return space.ufl_element().family() == "HDiv Trace"
 
 
-def basis(space: Space, points: np.ndarray, derivative: tuple[int, int] = (0, 0)) -> np.ndarray:
+def basis(space: Space, points: np.ndarray, derivative: Derivative = VALUE) -> np.ndarray:
     """An array (point, basis function) on the reference cell. A trace space takes points inside the facets."""
     return _element(space).tabulate(sum(derivative), points)[derivative].T
 
@@ -41,17 +40,17 @@ def node_points(space: Space) -> np.ndarray:
 @cache
 def cell_rule(degree: int) -> Rule:
     """Firedrake's points for this degree, with weights that give the mean over a cell."""
-    rule = create_quadrature(ufc_simplex(2), degree)
-    return rule.get_points(), 2 * rule.get_weights()
+    rule = create_quadrature(ufc_simplex(DIMENSION), degree)
+    return rule.get_points(), math.factorial(DIMENSION) * rule.get_weights()
 
 
 @cache
 def facet_rule(degree: int) -> Rule:
     """Gauss points on the three facets in turn, with weights that give the mean over each."""
     positions, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
-    ends = facet_ends(lattice(1)[None])[0]
+    ends = on_facets(lattice(1)[None])[0]
     points = ends[:, :1] + (positions[:, None] + 1) / 2 * (ends[:, 1:] - ends[:, :1])
-    return points.reshape(-1, 2), np.tile(weights / 2, 3)
+    return points.reshape(-1, DIMENSION), np.tile(weights / 2, FACETS)
 
 
 @cache
@@ -77,10 +76,10 @@ def reference_mass(space: Space) -> np.ndarray:
 def bernstein(space: Space, degree: int) -> np.ndarray:
     """The matrix from a cell's nodal values to its Bernstein coefficients, which for degree 1 are vertex values."""
     points = lattice(degree)
-    barycentric = np.column_stack([1 - points.sum(axis=1), points])
-    powers = np.rint(degree * barycentric).astype(int)
+    weights = barycentric(points)
+    powers = np.rint(degree * weights).astype(int)
     counts = [math.factorial(degree) / math.prod(map(math.factorial, power)) for power in powers]
-    return np.linalg.solve(counts * (barycentric[:, None] ** powers).prod(axis=2), basis(space, points))
+    return np.linalg.solve(counts * (weights[:, None] ** powers).prod(axis=2), basis(space, points))
 
 
 def cell_values(function: fd.Function, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -106,26 +105,12 @@ def combine(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def sample(function: fd.Function, points: np.ndarray) -> np.ndarray:
-    """An array (cell, point, component)."""
+    """Evaluate ``function`` at the reference ``points`` of each cell. Return an array (cell, point, component)."""
     return combine(basis(function.function_space(), points), cell_values(function))
 
 
 def fit(function: fd.Function, rule: Rule, values: np.ndarray) -> None:
     """Make ``function``, cell by cell, the L² projection of ``values`` at the points of ``rule``."""
     root = np.sqrt(rule[1])
-    set_cell_values(
-        function, combine(np.linalg.pinv(root[:, None] * basis(function.function_space(), rule[0])) * root, values)
-    )
-
-
-class Integrals:
-    """Integrals over the whole mesh, of values at the ``points`` of a rule of the given degree."""
-
-    def __init__(self, mesh: fd.MeshGeometry, degree: int) -> None:
-        self._comm, self._areas = mesh.comm, areas(cell_vertices(mesh))
-        self.points, self._weights = cell_rule(degree)
-        self.area = self._comm.allreduce(self._areas.sum())
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        """Of each component of an array (cell, point, component)."""
-        return self._comm.allreduce(self._weights @ np.tensordot(self._areas, values, axes=1))
+    weighted_basis = root[:, None] * basis(function.function_space(), rule[0])
+    set_cell_values(function, combine(np.linalg.pinv(weighted_basis) * root, values))

@@ -3,29 +3,33 @@
 import numpy as np
 
 from peterlin.base.errors import InputError
-from peterlin.base.runtime import warn
-from peterlin.mesh.cells import facet_ends, facet_normals
-from peterlin.mesh.checks import cell_vertices, seam_at
-from peterlin.mesh.locating import locate
+from peterlin.base.runtime import gathered, warn
+from peterlin.mesh.cells import Cells
+from peterlin.mesh.checks import seam_at
 from peterlin.mesh.tags import Tags
 
 # How far behind a facet fluid is looked for, as a share of its length.
 DEPTH = 1e-6
 
 
-def backed_by_fluid(vertices: np.ndarray, middles: np.ndarray, outwards: np.ndarray) -> np.ndarray:
-    """Which boundary facets have one of the cells ``vertices`` behind them. ``outwards`` is as long as the facet."""
-    return locate(vertices, middles + DEPTH * outwards, thorough=False)[2] == 0
+def points_behind(cells: Cells, chosen: np.ndarray) -> np.ndarray:
+    """Return a point just outside each facet of the mask ``chosen`` (cell, facet)."""
+    return (cells.facet_middles + DEPTH * cells.facet_sizes[..., None] * cells.normals)[chosen]
+
+
+def is_in_fluid(cells: Cells, points: np.ndarray) -> np.ndarray:
+    return cells.locate(points, thorough=False).outside == 0
 
 
 def check_seams(tags: Tags, with_condition: list[int]) -> None:
     """Refuse a seam that has no tag. One with a tag may be a slit, and draws a warning unless it has a condition."""
-    comm, vertices = tags.mesh.comm, cell_vertices(tags.mesh)
+    comm = tags.geometry.comm
+    cells = tags.geometry.cells
     chosen = tags.of_cells(tags.exterior & ~tags.facets(with_condition))
-    normals, lengths = facet_normals(vertices)
-    own = facet_ends(vertices).mean(axis=2), normals * lengths[..., None], tags.of_cells(tags.facets(tags.known))
-    middles, outwards, tagged = (np.concatenate(comm.allgather(part[chosen])) for part in own)
-    backed = np.any(comm.allgather(backed_by_fluid(vertices, middles, outwards)), axis=0)
+    middles = gathered(comm, cells.facet_middles[chosen])
+    tagged = gathered(comm, tags.of_cells(tags.facets(tags.known))[chosen])
+    behind = gathered(comm, points_behind(cells, chosen))
+    backed = np.any(comm.allgather(is_in_fluid(cells, behind)), axis=0)
     if (backed & ~tagged).any():
         raise InputError(f"the mesh {seam_at(middles[backed & ~tagged][0])}")
     if backed.any():

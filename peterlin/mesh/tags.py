@@ -10,8 +10,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from peterlin.base.errors import InputError, plain
-from peterlin.base.runtime import everywhere
-from peterlin.mesh.cells import facet_ends, facet_normals
+from peterlin.base.runtime import everywhere, gathered
+from peterlin.mesh.geometry import Geometry
 
 Tag = int | str
 FACE_SETS = "Face Sets"
@@ -37,26 +37,18 @@ def _stored_names(plex: PETSc.DMPlex) -> dict[int, str]:
     return {tag: bytes.fromhex(code).decode() for tag, code in codes.items()}
 
 
-def facet_numbers(mesh: fd.MeshGeometry) -> tuple[np.ndarray, int]:
-    """The numbers, over all ranks, of the facets of this rank's cells, and how many facets this rank owns."""
-    numbers = fd.Function(fd.FunctionSpace(mesh, "HDiv Trace", 0))
-    with numbers.dat.vec_wo as vector:
-        vector.array[:] = range(*vector.owner_range)
-    return numbers.dat.data_ro_with_halos[numbers.cell_node_map().values].astype(PETSc.IntType), len(
-        numbers.dat.data_ro
-    )
-
-
 class Tags:
     """``known`` lists the tags of all ranks. A set of facets is a mask over this rank's nodes of ``space``."""
 
-    def __init__(self, mesh: fd.MeshGeometry) -> None:
-        self.mesh, self.space, plex = mesh, fd.FunctionSpace(mesh, "HDiv Trace", 0), mesh.topology_dm
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry = geometry
+        self.space = geometry.facet_space
+        plex = geometry.mesh.topology_dm
         self._names, self._was_read = _stored_names(plex), plex.hasLabel(NAME_LABEL)
         self.exterior = self._mask("on_boundary")
         self._periodic = self._periodic_facets()
         local = plex.getLabelIdIS(FACE_SETS).indices.tolist() if plex.hasLabel(FACE_SETS) else []
-        masks = {tag: self._mask(tag) for tag in sorted(set().union(*mesh.comm.allgather(local)))}
+        masks = {tag: self._mask(tag) for tag in sorted(set().union(*geometry.comm.allgather(local)))}
         self._masks = {tag: mask for tag, mask in masks.items() if self.any(mask)}
         self.known = [tag for tag, mask in self._masks.items() if not self.any(mask & self._periodic)]
 
@@ -64,7 +56,7 @@ class Tags:
         return np.any([np.zeros_like(self.exterior), *(self._masks[tag] for tag in tags)], axis=0)
 
     def any(self, facets: np.ndarray) -> bool:
-        return not everywhere(self.mesh.comm, not facets.any())
+        return not everywhere(self.geometry.comm, not facets.any())
 
     def is_inside(self, tag: int) -> bool:
         """Whether any of it has fluid on both sides."""
@@ -98,10 +90,12 @@ class Tags:
 
     def every_part_reaches(self, walls: np.ndarray, openings: np.ndarray) -> bool:
         """Whether, cut along ``walls``, the domain is still one piece or has one of the ``openings`` in each."""
-        comm, (numbers, _) = self.mesh.comm, facet_numbers(self.mesh)
-        parts = numbers, self.of_cells(walls), self.of_cells(openings)
-        numbers, closed, opened = (np.concatenate(comm.allgather(part)) for part in parts)
-        incidence = coo_array((1.0 * ~closed.ravel(), (np.arange(numbers.size) // 3, numbers.ravel())))
+        comm = self.geometry.comm
+        numbers = gathered(comm, self.geometry.facet_numbers)
+        closed = gathered(comm, self.of_cells(walls))
+        opened = gathered(comm, self.of_cells(openings))
+        cells = np.indices(numbers.shape)[0]
+        incidence = coo_array((1.0 * ~closed.ravel(), (cells.ravel(), numbers.ravel())))
         count, piece = connected_components(incidence @ incidence.T > 0)
         return count == 1 or len(set(piece[opened.any(axis=1)])) == count
 
@@ -123,10 +117,11 @@ class Tags:
 
     def _periodic_facets(self) -> np.ndarray:
         """Those that their two cells see in different places."""
-        coordinates, nodes = self.mesh.coordinates, self.space.cell_node_map().values_with_halo
-        vertices = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values_with_halo]
-        middles, one_side = facet_ends(vertices).mean(axis=2), np.zeros((len(self.exterior), 2))
-        one_side[nodes] = middles
+        cells = self.geometry.cells_with_halo()
+        nodes = self.space.cell_node_map().values_with_halo
+        from_one_side = np.zeros((len(self.exterior), self.geometry.dimension))
+        from_one_side[nodes] = cells.facet_middles
+        gaps = np.linalg.norm(cells.facet_middles - from_one_side[nodes], axis=2)
         periodic = np.zeros_like(self.exterior)
-        periodic[nodes[np.linalg.norm(middles - one_side[nodes], axis=2) > 1e-4 * facet_normals(vertices)[1]]] = True
+        periodic[nodes[gaps > 1e-4 * cells.facet_sizes]] = True
         return periodic

@@ -7,9 +7,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from peterlin.mesh import checks
-from peterlin.mesh.cells import facet_ends, facet_normals
-from peterlin.mesh.gmsh_format import SAVE_AGAIN, Content, Unusable
-from peterlin.mesh.seams import backed_by_fluid
+from peterlin.mesh.cells import Cells
+from peterlin.mesh.checks import Unusable
+from peterlin.mesh.gmsh_format import SAVE_AGAIN, Content
+from peterlin.mesh.reference import on_facets
+from peterlin.mesh.seams import is_in_fluid, points_behind
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,7 @@ def triangulate(content: Content) -> Triangulation:
     number[used[order]] = np.arange(len(used))
     # Format 2.2 repeats an element for each group it is in.
     triangles = np.unique(np.sort(number[content.triangles], axis=1), axis=0)
-    if complaint := checks.degenerate_cells(points[triangles]):
-        raise Unusable(complaint)
+    checks.check_not_flat(Cells(points[triangles]))
     sides, uses = np.unique(_sides(triangles), axis=0, return_counts=True)
     if uses.max() > 2:
         raise Unusable("has overlapping cells. In Gmsh, join the surfaces with BooleanFragments.")
@@ -51,7 +52,8 @@ def triangulate(content: Content) -> Triangulation:
     _check_seams(points, triangles, set(map(tuple, sides[uses == 1].tolist())) - tagged)
 
     corners = None
-    if links := [link for nodes in content.periodic if len(link := number[nodes][(number[nodes] >= 0).all(axis=1)])]:
+    links = [number[nodes][(number[nodes] >= 0).all(axis=1)] for nodes in content.periodic]
+    if links := [link for link in links if len(link)]:
         vertex, corners = _joined(points, links, sides[uses == 1]), points[triangles]
         _check_joined(vertex[triangles], corners)
         points, triangles = points[np.unique(vertex, return_index=True)[1]], vertex[triangles]
@@ -74,17 +76,15 @@ def _in_plane(xyz: np.ndarray) -> np.ndarray:
 
 def _check_seams(points: np.ndarray, triangles: np.ndarray, untagged: set[tuple[int, ...]]) -> None:
     """``untagged`` has the sides on the boundary that are in no Physical Curve."""
-    vertices = points[triangles]
-    ends = np.sort(facet_ends(triangles), axis=2).reshape(-1, 2)
-    chosen = np.array([tuple(side) in untagged for side in ends.tolist()]).reshape(-1, 3)
-    normals, lengths = facet_normals(vertices)
-    middles = facet_ends(vertices).mean(axis=2)[chosen]
-    if (backed := backed_by_fluid(vertices, middles, (normals * lengths[..., None])[chosen])).any():
-        raise Unusable(checks.seam_at(middles[backed][0]))
+    cells = Cells(points[triangles])
+    chosen = np.reshape([tuple(side) in untagged for side in _sides(triangles).tolist()], triangles.shape)
+    behind = points_behind(cells, chosen)
+    if (backed := is_in_fluid(cells, behind)).any():
+        raise Unusable(checks.seam_at(cells.facet_middles[chosen][backed][0]))
 
 
 def _sides(triangles: np.ndarray) -> np.ndarray:
-    return np.sort(triangles[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2), axis=1)
+    return np.sort(on_facets(triangles).reshape(-1, 2), axis=1)
 
 
 def _check_curves(edges: dict[int, np.ndarray], sides: np.ndarray, names: dict[int, str]) -> None:
@@ -114,8 +114,8 @@ def _joined(points: np.ndarray, links: list[np.ndarray], boundary: np.ndarray) -
 
 def _check_joined(triangles: np.ndarray, corners: np.ndarray) -> None:
     """A side is known by its two vertices, so two sides with the same ones must be images of each other."""
-    local = [[0, 1], [1, 2], [0, 2]]
-    ends, vectors = triangles[:, local].reshape(-1, 2), np.diff(corners[:, local], axis=2).reshape(-1, 2)
+    ends = on_facets(triangles).reshape(-1, 2)
+    vectors = Cells(corners).facet_vectors.reshape(-1, 2)
     vectors *= np.sign(ends[:, 1:] - ends[:, :1])
     _, first, side = np.unique(_sides(triangles), axis=0, return_index=True, return_inverse=True)
     gaps = np.linalg.norm(vectors - vectors[first][side.ravel()], axis=1)

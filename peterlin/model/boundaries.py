@@ -72,7 +72,7 @@ def _with_expressions(tags: Tags, tag: int, condition: Condition, matrices: list
         )
     shapes: dict[str, list[tuple[int, ...]]] = {"u": [VECTOR], "p": [()], "C": matrices}
     data = {
-        name: expression(f"{name} on boundary {tags.describe(tag)}", value, shapes[name], tags.mesh)
+        name: expression(f"{name} on boundary {tags.describe(tag)}", value, shapes[name], tags.geometry.mesh)
         for name, value in vars(condition).items()
         if value is not None or name != "C"
     }
@@ -95,7 +95,7 @@ def _check_inner_curves(conditions: dict[int, Condition], tags: Tags) -> None:
         )
     if loose := [tag for tag in tags.known if tags.any(tags.facets([tag]) & ~tags.exterior & ~walls)]:
         warn(
-            tags.mesh.comm,
+            tags.geometry.comm,
             f"curve {', '.join(map(tags.describe, loose))} lies inside the domain and has no condition, so it is no "
             "obstacle. Give it Wall() to make it a thin wall.",
         )

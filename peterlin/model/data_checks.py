@@ -13,9 +13,8 @@ from peterlin.model.problem import Problem
 
 
 def check_data(problem: Problem) -> None:
-    """Initial data must be finite at t = 0, and every conformation tensor symmetric."""
-    problem.time.assign(0.0)
-    dx, ds = fd.dx(problem.mesh, degree=6), fd.ds(problem.mesh, degree=6)
+    """Refuse initial data that is not finite, and a conformation that is not symmetric, at the problem's time."""
+    dx = problem.geometry.dx(6)
     _check_finite("u0", problem.u0, dx)
     _check_finite("C0", problem.C0, dx)
     _check_symmetric("C0", problem.C0, dx)
@@ -26,7 +25,7 @@ def check_data(problem: Problem) -> None:
         _check_symmetric("exact.C", problem.exact.C, dx)
     for tag, condition in problem.boundaries.items():
         if (C := getattr(condition, "C", None)) is not None:
-            _check_symmetric(f"C on boundary {problem.tags.describe(tag)}", C, ds(tag))
+            _check_symmetric(f"C on boundary {problem.tags.describe(tag)}", C, problem.geometry.ds(6, tag))
 
 
 def warn_of_frozen_time(problem: Problem) -> None:
@@ -81,7 +80,7 @@ def _check_symmetric(name: str, C: Expr, measure: Measure) -> None:
     else:
         fault, size = _squared(as_vector(faults), measure), _squared(flattened(C), measure)
     if fault > 1e-20 * size:
-        cure = "Make its entries [0, 1] and [1, 0] equal" + ", and those out of the plane 0 but for [2, 2]" * bool(
-            across
-        )
+        cure = "Make its entries [0, 1] and [1, 0] equal"
+        if across:
+            cure += ", and those out of the plane 0 but for [2, 2]"
         raise InputError(f"{name} is not symmetric. {cure}.")

@@ -9,11 +9,13 @@ import ufl
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
+from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.transfer import moved
 
 # UFL, numbers, or nested sequences of either.
 Data: TypeAlias = Expr | float | np.ndarray | Sequence["Data"]
-VECTOR, MATRIX = (2,), (2, 2)
+VECTOR = (Geometry.dimension,)
+MATRIX = (Geometry.dimension, Geometry.dimension)
 SHAPE_NAMES = {(): "a scalar", VECTOR: "a vector of length 2", MATRIX: "a 2 x 2 matrix", (3, 3): "a 3 x 3 one"}
 
 
@@ -69,9 +71,9 @@ def flattened(value: Expr) -> Expr:
 
 def anchored(value: Expr, mesh: fd.MeshGeometry) -> Expr:
     """UFL takes a gradient only of what it can place on a mesh, so a uniform field is tied to one."""
-    return (
-        value if ufl.domain.extract_domains(value) else value * (1 + fd.Constant(0.0) * fd.SpatialCoordinate(mesh)[0])
-    )
+    if ufl.domain.extract_domains(value):
+        return value
+    return value * (1 + fd.Constant(0.0) * fd.SpatialCoordinate(mesh)[0])
 
 
 def terminals(*expressions: Expr) -> list[Expr]:

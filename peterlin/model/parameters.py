@@ -1,13 +1,15 @@
 """The Constants of a problem's data: those that have names, and those that seem meant for the time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import firedrake as fd
 import ufl
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError, check_real
+from peterlin.model.expressions import terminals
 from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.symbolic import SymbolicFluid
 
 # The arguments of ``solve``, and the columns of a history.
 RESERVED = {
@@ -17,13 +19,18 @@ RESERVED = {
 }
 
 
+def leaves_of(data: Mapping[str, Expr], fluid: Fluid) -> list[Expr]:
+    """Return the leaves of the ``data``, and the user's own Constants in the laws of the ``fluid``."""
+    return terminals(*data.values(), *SymbolicFluid(fluid.equivalent()).foreign_constants)
+
+
 def named_constants(
-    given: Mapping[str, fd.Constant], fluid: Fluid, time: fd.Constant, leaves: Callable[[], list[Expr]]
+    given: Mapping[str, fd.Constant], fluid: Fluid, time: fd.Constant, data: Mapping[str, Expr]
 ) -> dict[str, fd.Constant]:
-    """Check the ``parameters`` of a problem. ``leaves`` gives all that its equations depend on."""
+    """Check the ``parameters`` of a problem. ``data`` is its forcing and its boundary data."""
     if not isinstance(given, Mapping):
         raise InputError(f"parameters must be a dictionary from names to Constants, not {given!r}")
-    used = leaves() if given else []
+    used = leaves_of(data, fluid) if given else []
     named: dict[str, fd.Constant] = {}
     for name, constant in given.items():
         if not isinstance(name, str) or not name.isidentifier():

@@ -8,21 +8,22 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
-from ufl import div, dot, grad
+from ufl import dot
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
-from peterlin.mesh.checks import check_mesh
+from peterlin.mesh.checks import checked_geometry
+from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.seams import check_seams
 from peterlin.mesh.tags import Tags
 from peterlin.model.boundaries import Condition, Outflow, Pressure, attach
-from peterlin.model.expressions import MATRIX, VECTOR, Data, anchored, expression, terminals
+from peterlin.model.expressions import MATRIX, VECTOR, Data, anchored, expression
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.peterlin import Peterlin
 from peterlin.model.fluids.symbolic import SymbolicFluid
 from peterlin.model.fluids.tensors import embedded, plane, stretching
 from peterlin.model.originals import Original
-from peterlin.model.parameters import named_constants
+from peterlin.model.parameters import leaves_of, named_constants
 
 
 @dataclass(frozen=True)
@@ -68,29 +69,35 @@ class Problem:
     ) -> None:
         self.fluid = _chosen_fluid(fluid, nu, eps)
         self.given_fluid = None if fluid is None else Original(fluid, lambda: fluid.attributes)
-        check_mesh(mesh)
-        self.mesh, self.tags = mesh, Tags(mesh)
+        self.mesh = mesh
+        self.geometry = checked_geometry(mesh)
+        self.tags = Tags(self.geometry)
         if time is not None and not (isinstance(time, fd.Constant) and time.ufl_shape == ()):
             raise InputError(f"time must be a scalar firedrake.Constant, not {time!r}")
         self.time = fd.Constant(0.0) if time is None else time
 
-        self.exact, matrices = None, sorted({MATRIX, self.fluid.rest.shape})
-        implied = (np.zeros(VECTOR), self.fluid.rest, np.zeros(VECTOR), np.zeros(MATRIX))
+        self.exact = None
+        matrices = sorted({MATRIX, self.fluid.rest.shape})
+        implied = {"u0": np.zeros(VECTOR), "C0": self.fluid.rest, "f": np.zeros(VECTOR), "F": np.zeros(MATRIX)}
         if exact is not None:
             self.exact = Exact(
                 expression("exact.u", exact.u, [VECTOR], mesh),
                 expression("exact.p", exact.p, [()], mesh),
                 expression("exact.C", exact.C, matrices, mesh),
             )
-            implied = (self.exact.u, self.exact.C, *self._forcing_of(self.exact))
-        self.u0 = expression("u0", implied[0] if u0 is None else u0, [VECTOR], mesh, movable=True)
-        self.C0 = expression("C0", implied[1] if C0 is None else C0, matrices, mesh, movable=True)
-        self.f = expression("f", implied[2] if f is None else f, [VECTOR], mesh)
-        self.F = expression("F", implied[3] if F is None else F, matrices, mesh)
+            implied = {
+                "u0": self.exact.u,
+                "C0": self.exact.C,
+                **_forcing(self.exact, self.fluid, self.geometry, self.time),
+            }
+        self.u0 = expression("u0", implied["u0"] if u0 is None else u0, [VECTOR], mesh, movable=True)
+        self.C0 = expression("C0", implied["C0"] if C0 is None else C0, matrices, mesh, movable=True)
+        self.f = expression("f", implied["f"] if f is None else f, [VECTOR], mesh)
+        self.F = expression("F", implied["F"] if F is None else F, matrices, mesh)
         self.boundaries = attach({} if boundaries is None else boundaries, self.tags, matrices)
         check_seams(self.tags, list(self.boundaries))
         self.is_timed = time is not None
-        self.parameters = named_constants({} if parameters is None else parameters, self.fluid, self.time, self.leaves)
+        self.parameters = named_constants({} if parameters is None else parameters, self.fluid, self.time, self.data)
         # Settings that stand in for those a Simulation is not given. The paper's examples keep theirs here.
         self.defaults: dict[str, float] = {}
 
@@ -127,7 +134,7 @@ class Problem:
 
     def leaves(self) -> list[Expr]:
         """All that the equations depend on through the data, and through Constants in the fluid's laws."""
-        return terminals(*self.data.values(), *SymbolicFluid(self.fluid.equivalent()).foreign_constants)
+        return leaves_of(self.data, self.fluid)
 
     def state(self) -> dict[str, object]:
         """What tells whether it has been changed."""
@@ -140,6 +147,9 @@ class Problem:
         """One that later changes of this one leave alone. It shares the mesh and the Constants."""
         private = copy.copy(self)
         private.fluid, private.boundaries = self.fluid.replace(), dict(self.boundaries)
+        if self.geometry.has_moved():
+            private.geometry = checked_geometry(self.mesh)
+            private.tags = Tags(private.geometry)
         return private
 
     def tags_with(self, *kinds: type) -> list[int]:
@@ -147,17 +157,29 @@ class Problem:
 
     def completed(self, C: Expr) -> Expr:
         """Beside an exact solution, a 2 x 2 tensor of a polymer has C33 = 1."""
-        return embedded(C, 1) if self.exact and C.ufl_shape != self.fluid.rest.shape else C
+        return _completed(C, self.fluid) if self.exact else C
 
-    def _forcing_of(self, exact: Exact) -> tuple[Expr, Expr]:
-        """The f and F for which ``exact`` solves the equations."""
-        u, p, C = (anchored(field, self.mesh) for field in (exact.u, exact.p, self.completed(exact.C)))
-        fluid = SymbolicFluid(self.fluid.equivalent()).fluid
-        density, viscosity, diffusion = map(fd.Constant, self.fluid.equivalent().coefficients)
-        f = density * self._material(u, u) - viscosity * div(grad(u)) + grad(p) - div(plane(fluid.stress(C)))
-        G = grad(u) if C.ufl_shape == MATRIX else embedded(grad(u), 0)
-        return f, self._material(C, u) - diffusion * div(grad(C)) - stretching(G, C) + fluid.relaxation(C)
 
-    def _material(self, field: Expr, u: Expr) -> Expr:
-        t = ufl.variable(self.time)
-        return ufl.diff(ufl.replace(field, {self.time: t}), t) + dot(grad(field), u)
+def _completed(C: Expr, fluid: Fluid) -> Expr:
+    return C if C.ufl_shape == fluid.rest.shape else embedded(C, 1)
+
+
+def _forcing(exact: Exact, fluid: Fluid, geometry: Geometry, time: fd.Constant) -> dict[str, Expr]:
+    """Return the f and the F for which ``exact`` solves the equations."""
+    grad = geometry.grad
+    div = geometry.div
+    u = anchored(exact.u, geometry.mesh)
+    p = anchored(exact.p, geometry.mesh)
+    C = anchored(_completed(exact.C, fluid), geometry.mesh)
+    laws = SymbolicFluid(fluid.equivalent()).fluid
+    density, viscosity, diffusion = map(fd.Constant, fluid.equivalent().coefficients)
+
+    def material_derivative(field: Expr) -> Expr:
+        t = ufl.variable(time)
+        return ufl.diff(ufl.replace(field, {time: t}), t) + dot(grad(field), u)
+
+    G = embedded(grad(u), 0) if fluid.is_polymer else grad(u)
+    return {
+        "f": density * material_derivative(u) - viscosity * div(grad(u)) + grad(p) - div(plane(laws.stress(C))),
+        "F": material_derivative(C) - diffusion * div(grad(C)) - stretching(G, C) + laws.relaxation(C),
+    }

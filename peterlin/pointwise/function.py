@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 from peterlin.base.errors import InputError
 from peterlin.pointwise.graph import Graph, Node, needed, tangents
 from peterlin.pointwise.inspection import evaluate, vanishes
-from peterlin.pointwise.kernel import Kernel, Table, identity
+from peterlin.pointwise.kernel import Kernel, SparseTable, identity
 from peterlin.pointwise.tracing import Component, Parameter, Tracer, Variable
 
 
@@ -72,7 +72,10 @@ class PointFunction:
     def _compile(self, outputs: list[Node]) -> Callable[[np.ndarray], np.ndarray]:
         kernel, size = Kernel(outputs), len(self._inputs)
         chosen = np.eye(size)[[self._inputs.index(node) for node in kernel.inputs]]
-        spread, collect = Table(csr_array(chosen), drop="columns"), Table(identity(len(outputs)), drop="rows")
+        spread, collect = (
+            SparseTable(csr_array(chosen), drop="columns"),
+            SparseTable(identity(len(outputs)), drop="rows"),
+        )
 
         def apply(arguments: np.ndarray) -> np.ndarray:
             values = np.ascontiguousarray(arguments, dtype=float).reshape(-1, size)

@@ -15,7 +15,7 @@ from peterlin.pointwise.graph import Node, needed
 from peterlin.pointwise.tracing import Parameter
 
 
-class Table:
+class SparseTable:
     """A sparse matrix as kernel.c takes it. ``used`` lists the rows, or columns, that are kept: the others are zero."""
 
     def __init__(self, matrix: csr_array, *, drop: str) -> None:
@@ -55,7 +55,9 @@ class Kernel:
     def parameter_values(self) -> np.ndarray:
         return np.array([constant.values()[entry] for constant, entry in self._parameters], dtype=float)
 
-    def run(self, points: int, spread: Table, values: np.ndarray, collect: Table, result: np.ndarray) -> None:
+    def run(
+        self, points: int, spread: SparseTable, values: np.ndarray, collect: SparseTable, result: np.ndarray
+    ) -> None:
         """Add to each row of ``result`` what kernel.c makes of the same row of ``values``."""
         assert values.flags.c_contiguous and result.flags.c_contiguous and len(values) <= len(result)
         parameters = self.parameter_values()

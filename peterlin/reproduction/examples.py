@@ -7,7 +7,7 @@ from ufl.core.expr import Expr
 
 from peterlin.base.errors import check_count
 from peterlin.base.memory import check_fits
-from peterlin.mesh.checks import check_mesh
+from peterlin.mesh.checks import checked_geometry
 from peterlin.model.problem import Exact, Problem
 
 
@@ -27,7 +27,7 @@ def unit_square(n: int, *, graded: bool = False) -> fd.MeshGeometry:
 def _chosen(n: int, mesh: fd.MeshGeometry | None) -> fd.MeshGeometry:
     if mesh is None:
         return unit_square(n)
-    check_mesh(mesh)
+    checked_geometry(mesh)
     return mesh
 
 

@@ -10,7 +10,7 @@ from peterlin import Problem, Simulation, example1, example2
 from peterlin.algebra import presets
 from peterlin.discretisation.hdg.forms import Forms
 from peterlin.discretisation.hdg.penalties import coercivity_bound
-from peterlin.discretisation.hdg.unknowns import Unknowns
+from peterlin.mesh.geometry import Geometry
 from peterlin.model.fluids.tensors import symmetric
 
 EXACTLY = {"flow_ksp_rtol": 1e-14}
@@ -102,14 +102,14 @@ def test_discrete_energy_identity(seed, tau, eps, scheme):
     data = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 1, dim=7))
     data.dat.data[:] = random.uniform(-1, 1, data.dat.data.shape)
     f, C0 = as_vector([data[0], data[1]]), as_matrix([[3 + data[4], data[5]], [data[5], 3 + data[6]]])
-    nu, alpha, beta = 0.3, (1.01, 2.0, 30.0, 1000.0)[seed - 1] * coercivity_bound(mesh, 1), 40.0
+    nu, alpha, beta = 0.3, (1.01, 2.0, 30.0, 1000.0)[seed - 1] * coercivity_bound(Geometry(mesh), 1), 40.0
     problem = Problem(mesh, nu=nu, eps=eps, u0=as_vector([data[2], data[3]]), C0=C0, f=f)
     simulation = Simulation(
         problem, final_time=2 * tau, steps=2, alpha=alpha, beta=beta, scheme=scheme, petsc_options=EXACTLY
     )
     # The identity needs a divergence-free uⁿ, so it holds from the second step on.
     simulation.run()
-    state, unknowns = simulation._state, Unknowns.unpack(simulation._scheme.solution)
+    state, unknowns = simulation._state, simulation._scheme.packing.unpack(simulation._scheme.solution)
     (u, ubar), (T, Tbar) = unknowns.velocity, (c[0] for c in unknowns.conformation)
     u_old, C_old = state.u_old, symmetric(state.c_lag)
     n, h = fd.FacetNormal(mesh), fd.FacetArea(mesh)

@@ -12,7 +12,7 @@ from matplotlib.image import imsave
 from peterlin import RunError
 from peterlin.flow.drawing import fields
 from peterlin.flow.snapshot import Snapshot
-from peterlin.mesh.cells import positions
+from peterlin.mesh.cells import Cells
 from peterlin.mesh.reference import lattice
 from peterlin.reproduction.paper import redrawing
 from peterlin.reproduction.runs.store import Store
@@ -24,7 +24,7 @@ from peterlin.reproduction.writing.pictures import picture_difference, pixels
 def vortex():
     """Its speed is round-off on the walls, as in Figures 1(a) and 2(a)."""
     vertices = np.array([[[0.0, 0], [1, 0], [0, 1]], [[1, 1], [0, 1], [1, 0]]])
-    x, y = np.moveaxis(positions(vertices, lattice(4)), -1, 0)
+    x, y = np.moveaxis(Cells(vertices).positions(lattice(4)), -1, 0)
     bubble = 16 * x * (1 - x) * y * (1 - y)
     u = np.dstack([bubble + 1e-30, bubble])
     return Snapshot(0.0, 4, vertices, u, np.dstack([x - y]), np.dstack([1 + x, x * y - 0.3, 1 + y]))

@@ -4,18 +4,20 @@ from functools import cached_property
 
 import firedrake as fd
 import numpy as np
-from ufl import Form, Identity, as_vector, div, dot, grad, inner, tr
+from ufl import Form, Identity, as_vector, dot, inner, tr
 from ufl.core.expr import Expr
 
 from peterlin.algebra import presets
 from peterlin.algebra.linear import DirectSolver
+from peterlin.base.components import PLANE
 from peterlin.base.errors import InputError
 from peterlin.discretisation import lagged
 from peterlin.discretisation.limits import check_limits
 from peterlin.discretisation.projection import Forcing, Projection
 from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import Settings
-from peterlin.discretisation.state import State
+from peterlin.discretisation.state import NodalValues, State
+from peterlin.discretisation.tractions import FacetFields
 from peterlin.model.boundaries import Wall
 from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.tensors import components, stretching, symmetric
@@ -35,24 +37,30 @@ class FEM(Scheme):
         mesh = problem.mesh
         mini = fd.FiniteElement("CG", "triangle", 1) + fd.FiniteElement("Bubble", "triangle", 3)
         self._scalars = fd.FunctionSpace(mesh, "CG", 1)
-        state = State(fd.VectorFunctionSpace(mesh, mini), self._scalars, fd.VectorFunctionSpace(mesh, "CG", 1, dim=3))
+        state = State(
+            fd.VectorFunctionSpace(mesh, mini), self._scalars, fd.VectorFunctionSpace(mesh, "CG", 1, dim=PLANE.size)
+        )
         super().__init__(problem, settings, Law(problem.fluid), state)
         self.prefixes = ("monolithic_",) if settings.solver == "monolithic" else ("flow_", "deviator_")
         # Exact for convection, where three cubics meet and one is differentiated.
-        self.dx = fd.dx(mesh, degree=8)
+        self.dx = self.geometry.dx(8)
+        self.grad = self.geometry.grad
+        self.div = self.geometry.div
         self._E = fd.Constant(np.eye(2))
 
         # Discontinuous cubics hold every test function, so projecting the data there first changes nothing.
-        vectors, tensors = (fd.VectorFunctionSpace(mesh, "DG", 3, dim=dim) for dim in (2, 3))
+        vectors, tensors = (
+            fd.VectorFunctionSpace(mesh, "DG", 3, dim=dim) for dim in (self.geometry.dimension, PLANE.size)
+        )
         self._forcing = Forcing(problem, 3, self.law)
         exact_solve = {"solver_parameters": dict(presets.LU)}
         walls = fd.DirichletBC(state.u.function_space(), 0, "on_boundary")
-        state.u.project(Projection(problem.u0, vectors).update(), bcs=walls, **exact_solve)
-        state.c.project(Projection(components(problem.C0), tensors).update(), **exact_solve)
+        state.u.project(Projection(problem.u0, vectors, self.geometry).update(), bcs=walls, **exact_solve)
+        state.c.project(Projection(components(problem.C0), tensors, self.geometry).update(), **exact_solve)
 
     def convection(self, u: Expr, v: Expr) -> Expr:
         """((w·∇)u)·v, for u or for C."""
-        return inner(dot(grad(u), self.state.w), v)
+        return inner(dot(self.grad(u), self.state.w), v)
 
     def weighted(self, d: Expr) -> Expr:
         """The test function of the C equation, outside its diffusion term."""
@@ -60,16 +68,18 @@ class FEM(Scheme):
 
     def flow(self, u: Expr, p: Expr, trace: Expr, v: Expr, q: Expr) -> Form:
         state = self.state
-        stress = self.law.viscosity * grad(u) + lagged.elastic_stress(trace, symmetric(state.c_lag))
+        stress = self.law.viscosity * self.grad(u) + lagged.elastic_stress(trace, symmetric(state.c_lag))
         inertia = inner(state.rate * (u - state.u_past) - self._forcing.f, v) + self.convection(u, v)
-        return (inertia + inner(stress, grad(v)) - p * div(v) - q * div(u)) * self.dx + self.pressure_level(p, q)
+        return (
+            inertia + inner(stress, self.grad(v)) - p * self.div(v) - q * self.div(u)
+        ) * self.dx + self.pressure_level(p, q)
 
     def conformation(self, c: Expr, d: Expr, u: Expr, part: lagged.Part) -> Form:
         """The equation for c, which is ``part`` of C."""
         state, weight, C_lag = self.state, self.weighted(d), symmetric(self.state.c_lag)
-        source = part(stretching(grad(u), C_lag)) + lagged.reaction(c, C_lag, self._forcing.F, part)
+        source = part(stretching(self.grad(u), C_lag)) + lagged.reaction(c, C_lag, self._forcing.F, part)
         change = inner(state.rate * (c - part(symmetric(state.c_past))) - source, weight)
-        return (change + self.convection(c, weight) + self.law.diffusion * inner(grad(c), grad(d))) * self.dx
+        return (change + self.convection(c, weight) + self.law.diffusion * inner(self.grad(c), self.grad(d))) * self.dx
 
     @cached_property
     def _flow(self) -> tuple[fd.Function, DirectSolver]:
@@ -91,22 +101,24 @@ class FEM(Scheme):
         form = self.conformation(as_vector([c]), as_vector([d]), u, lagged.part_along(self._E))
         return c, DirectSolver(form, c, "deviator_", presets.LU)
 
-    def _step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _step(self) -> NodalValues:
         self._prepare_linear_step()
         self._forcing.update()
-        self._flow[1].solve()
-        u, p, c = self._flow[0].dat.data_ro
-        if c.ndim == 2:
-            return u, p, c
+        solution, solver = self._flow
+        solver.solve()
+        u, p, c = solution.dat.data_ro
+        if self.settings.solver == "monolithic":
+            return NodalValues(u, p, c)
+        part, part_solver = self._deviator
         parts = []
         for E in lagged.DEVIATOR_BASIS:
             self._E.assign(np.array(E))
-            self._deviator[1].solve()
-            parts.append(self._deviator[0].dat.data_ro.copy())
-        return u, p, lagged.from_parts(c, *parts)
+            part_solver.solve()
+            parts.append(part.dat.data_ro.copy())
+        return NodalValues(u, p, lagged.from_parts(c, *parts))
 
-    def _traction(self) -> tuple[Expr, Expr, Expr]:
+    def _on_facets(self) -> FacetFields:
         state = self.state
         stress = lagged.elastic_stress(tr(symmetric(state.c)), symmetric(state.c_lag))
-        total = self.law.viscosity * grad(state.u) + stress - state.p * Identity(2)
-        return -dot(total, fd.FacetNormal(self.problem.mesh)), state.p, state.u
+        total = self.law.viscosity * self.grad(state.u) + stress - state.p * Identity(2)
+        return FacetFields(-dot(total, self.geometry.n), state.p, state.u)

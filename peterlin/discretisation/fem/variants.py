@@ -1,7 +1,6 @@
 """The comparison with one ingredient changed, to show what that ingredient does."""
 
-import firedrake as fd
-from ufl import div, dot, grad, inner, sqrt
+from ufl import dot, inner, sqrt
 from ufl.core.expr import Expr
 
 from peterlin.discretisation.fem.galerkin import FEM
@@ -11,13 +10,13 @@ class SkewFEM(FEM):
     """Skew-symmetric convection, which does no work although the velocity is not divergence-free."""
 
     def convection(self, u: Expr, v: Expr) -> Expr:
-        return super().convection(u, v) + div(self.state.w) / 2 * inner(u, v)
+        return super().convection(u, v) + self.div(self.state.w) / 2 * inner(u, v)
 
 
 class SupgFEM(SkewFEM):
     """Skew-symmetric convection, and SUPG in the C equation. The residual is whole, since ΔC = 0 in a cell."""
 
     def weighted(self, d: Expr) -> Expr:
-        w, h = self.state.w, sqrt(2 * fd.CellVolume(self.problem.mesh))
+        w, h = self.state.w, sqrt(2 * self.geometry.cell_size)
         delta = ((2 * self.state.rate) ** 2 + 4 * dot(w, w) / h**2 + (12 * self.law.diffusion / h**2) ** 2) ** -0.5
-        return d + delta * dot(grad(d), w)
+        return d + delta * dot(self.grad(d), w)

@@ -10,43 +10,49 @@ from ufl.core.expr import Expr
 
 from peterlin.base.progress import tell
 from peterlin.base.runtime import largest
-from peterlin.discretisation.hdg.adherence import Adherence
+from peterlin.discretisation.adherence import Adherence, Miss
 from peterlin.discretisation.hdg.boundary_data import BoundaryData
 from peterlin.discretisation.hdg.equations import Equations
 from peterlin.discretisation.hdg.forms import Forms
-from peterlin.discretisation.hdg.penalties import LocalPenalties, Penalties
+from peterlin.discretisation.hdg.penalties import Penalties
 from peterlin.discretisation.hdg.switches import Switches
 from peterlin.discretisation.hdg.units import SLOWEST, Units
-from peterlin.discretisation.hdg.unknowns import Unknowns, kinds
+from peterlin.discretisation.hdg.unknowns import Packing, Unknowns
 from peterlin.discretisation.limits import check_limits
 from peterlin.discretisation.projection import Forcing, Projection, set_initial_conformation
-from peterlin.discretisation.scheme import Miss, Scheme
-from peterlin.discretisation.settings import IMPLICIT, Settings
+from peterlin.discretisation.scheme import Scheme
+from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import State
+from peterlin.discretisation.tractions import FacetFields
 from peterlin.model.fluids.law import Law
 from peterlin.model.problem import Problem
 
 
 class HDG(Scheme):
-    # Packed, with the facet unknowns of the last solve.
-    solution: fd.Function
+    """``solution`` is packed, with ``size`` components of C, and has the facet unknowns of the last solve."""
 
-    def __init__(self, problem: Problem, settings: Settings, law: Law) -> None:
-        mesh, k = problem.mesh, settings.degree
-        vectors, tensors = (fd.VectorFunctionSpace(mesh, "DG", k, dim=dim) for dim in (2, law.size))
-        super().__init__(problem, settings, law, State(vectors, fd.FunctionSpace(mesh, "DG", k - 1), tensors))
-        self.penalties = (LocalPenalties if settings.scheme == IMPLICIT else Penalties)(problem, settings, law)
-        self.length = self.integrals.area**0.5
-        check_limits(problem, self.rate, **self.penalties.uniform)
-        self.forms = Forms(mesh, k, law)
-        self.switches, self.data, self.forcing = (
-            Switches(problem),
-            BoundaryData(problem, k, law),
-            Forcing(problem, k, law),
+    def __init__(self, problem: Problem, settings: Settings, law: Law, penalties: Penalties, size: int) -> None:
+        geometry = problem.geometry
+        k = settings.degree
+        velocities = fd.VectorFunctionSpace(problem.mesh, "DG", k, dim=geometry.dimension)
+        pressures = fd.FunctionSpace(problem.mesh, "DG", k - 1)
+        conformations = fd.VectorFunctionSpace(problem.mesh, "DG", k, dim=law.size)
+        super().__init__(problem, settings, law, State(velocities, pressures, conformations))
+        check_limits(problem, self.rate, penalties.uniform["alpha"], penalties.uniform["beta"])
+
+        self.penalties = penalties
+        self.packing = Packing(geometry, k, size)
+        self.solution = fd.Function(self.packing.space)
+        self.units = Units(self.packing.names, law, self.state.rate, geometry.length)
+        self.forms = Forms(geometry, k, law)
+        self.switches = Switches(problem)
+        self.data = BoundaryData(problem, k, law)
+        self.forcing = Forcing(problem, k, law)
+        self.equations = Equations(self.forms, penalties, law, self.state, self.switches, self.data)
+        self._adherence = Adherence(
+            self.state.u, self.data.values, self.data.components, problem.tags, self.switches.tangent_facets
         )
-        self.equations = Equations(self.forms, self.penalties, law, self.state, self.switches, self.data)
-        self._adherence = Adherence(self.state.u, self.data.values, problem.tags, self.switches.tangent_facets)
-        self.state.u.assign(Projection(problem.u0, vectors).update())
+        self.state.u.assign(Projection(problem.u0, velocities, geometry).update())
         set_initial_conformation(self.state.c, problem, law)
 
     @property
@@ -60,29 +66,31 @@ class HDG(Scheme):
 
     def continue_from(self, stored: Mapping[str, object]) -> None:
         if self.penalties.continue_from(stored):
-            tell(self.problem.mesh.comm, "The stored run has one penalty for the whole mesh, and goes on with that.")
+            tell(self.geometry.comm, "The stored run has one penalty for the whole mesh, and goes on with that.")
 
     def missed_velocity(self) -> Miss | None:
-        return self._adherence.find_miss(self._speed_floor())
-
-    def _speed_floor(self) -> float:
-        """A flow that is slower than this is the round-off of the stresses."""
-        p, c = (largest(self.problem.mesh.comm, np.abs(field.dat.data_ro)) for field in (self.state.p, self.state.c))
-        return SLOWEST * float(Units("upc", self.law, self.state, self.length)(np.array([0, p, c]))[0])
-
-    def units(self, components_of_C: int) -> Units:
-        return Units(kinds(components_of_C), self.law, self.state, self.length)
+        p = largest(self.geometry.comm, np.abs(self.state.p.dat.data_ro))
+        c = largest(self.geometry.comm, np.abs(self.state.c.dat.data_ro))
+        # A flow that is slower than this is the round-off of the stresses.
+        floor = SLOWEST * self.units.of_fields(0, p, c)["u"]
+        return self._adherence.find_miss(floor)
 
     def flow(self, x: Unknowns, test: Unknowns, f: Expr) -> Form:
-        equation = self.equations.flow(x, test, *self._convection_and_stress(x), f)
-        return equation + self.pressure_level(x.pressure[0], test.pressure[0])
+        """Equations (2.1a) and (2.1b)."""
+        w, stress = self._convection_and_stress(x)
+        p, _ = x.pressure
+        q, _ = test.pressure
+        return self.equations.flow(x, test, w, stress, f) + self.pressure_level(p, q)
 
-    def _traction(self) -> tuple[Expr, Expr, Expr]:
-        x = Unknowns.unpack(self.solution)
-        x = x._replace(pressure=(x.pressure[0], x.pressure[1] - self.pressure_shift))
-        traction = self.equations.traction(x, *self._convection_and_stress(x))
-        return traction, self.equations.pressure(x)[1], self.equations.velocity(x)[1]
+    def _on_facets(self) -> FacetFields:
+        x = self.packing.unpack(self.solution)
+        p, pbar = x.pressure
+        x = x._replace(pressure=(p, pbar - self.pressure_shift))
+        w, stress = self._convection_and_stress(x)
+        _, pbar = self.equations.pressure(x)
+        _, ubar = self.equations.velocity(x)
+        return FacetFields(self.equations.traction(x, w, stress), pbar, ubar)
 
     @abstractmethod
     def _convection_and_stress(self, x: Unknowns) -> tuple[Expr, Expr]:
-        """The convecting velocity, and the elastic stress."""
+        """Return the convecting velocity, and the elastic stress."""

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import firedrake as fd
 import numpy as np
-from ufl import dot, grad, perp
+from ufl import dot
 from ufl.core.expr import Expr
 
-from peterlin.mesh.cells import facet_ends, positions
-from peterlin.mesh.checks import cell_vertices
 from peterlin.mesh.curvature import curvatures
+from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import facet_rule, fit, set_cell_values
 from peterlin.mesh.tags import Tags
 
@@ -22,15 +21,15 @@ from peterlin.mesh.tags import Tags
 class CurvedMirror:
     """On the facets: the ``curvature``, which is 0 off the mirror, and the ``offset`` from the facet's middle."""
 
+    geometry: Geometry
     curvature: fd.Function
     offset: fd.Function
 
     def normal_velocity(self, u: Expr) -> Expr:
         """∂s (δ u·t), where δ = ½ κ (h²/4 − s²) is the width of the sliver at the distance s from the middle."""
-        mesh = self.offset.function_space().mesh()
-        t = perp(fd.FacetNormal(mesh))
-        width = self.curvature / 2 * (fd.FacetArea(mesh) ** 2 / 4 - dot(self.offset, self.offset))
-        return width * dot(t, dot(grad(u), t)) - self.curvature * dot(self.offset, u)
+        t = self.geometry.t
+        width = self.curvature / 2 * (self.geometry.facet_size**2 / 4 - dot(self.offset, self.offset))
+        return width * dot(t, dot(self.geometry.grad(u), t)) - self.curvature * dot(self.offset, u)
 
 
 def curved_mirror(tags: Tags, facets: np.ndarray) -> CurvedMirror | None:
@@ -42,8 +41,9 @@ def curved_mirror(tags: Tags, facets: np.ndarray) -> CurvedMirror | None:
         return None
     curvature = fd.Function(tags.space)
     set_cell_values(curvature, values[..., None])
-    offset = fd.Function(fd.VectorFunctionSpace(tags.mesh, "HDiv Trace", 1))
-    vertices, rule = cell_vertices(tags.mesh), facet_rule(2)
-    middles = facet_ends(vertices).mean(axis=2).repeat(2, axis=1)
-    fit(offset, rule, positions(vertices, rule[0]) - middles)
-    return CurvedMirror(curvature, offset)
+    offset = fd.Function(fd.VectorFunctionSpace(tags.geometry.mesh, "HDiv Trace", 1))
+    cells = tags.geometry.cells
+    points, weights = facet_rule(2)
+    middles = cells.facet_middles.repeat(len(points) // tags.geometry.facets_per_cell, axis=1)
+    fit(offset, (points, weights), cells.positions(points) - middles)
+    return CurvedMirror(tags.geometry, curvature, offset)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from ufl import Form, as_vector, dot, grad, inner, max_value, min_value, perp
+from ufl import Form, as_vector, dot, inner, max_value, min_value, outer, sym
 from ufl.core.expr import Expr
 
+from peterlin.base.components import tensor_components
 from peterlin.discretisation.hdg.boundary_data import BoundaryData
 from peterlin.discretisation.hdg.forms import Forms, Pair
 from peterlin.discretisation.hdg.penalties import Penalties
@@ -12,6 +13,7 @@ from peterlin.discretisation.hdg.switches import Switches
 from peterlin.discretisation.hdg.unknowns import Unknowns
 from peterlin.discretisation.state import State
 from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.tensors import components
 
 
 @dataclass(frozen=True)
@@ -30,31 +32,38 @@ class Equations:
 
     def flow(self, x: Unknowns, test: Unknowns, w: Expr, stress: Expr, f: Expr) -> Form:
         """Mass (2.1a) and momentum (2.1b), with the convecting velocity ``w``."""
-        forms, state, on, density = self.forms, self.state, self.switches, self.law.density
-        n, penalty, wn = forms.n, self.penalties.of_velocity(), density * dot(w, forms.n)
-        velocity, pressure, pressure_test = self.velocity(x), self.pressure(x), self.pressure(test)
-        (u, ubar), (v, vbar) = velocity, test.velocity
-        free = (v, self.free(vbar))
+        forms = self.forms
+        state = self.state
+        on = self.switches
+        density = self.law.density
+        n = forms.n
+        penalty = self.penalties.of_velocity()
+        wn = density * dot(w, n)
+        velocity = self.velocity(x)
+        u, ubar = velocity
+        v, vbar = test.velocity
+        vbar_free = self.free(vbar)
+        free = (v, vbar_free)
         interior = (
             inner(density * state.rate * (u - state.u_past) - f, v) * forms.dx
             + forms.o_h(density * w, velocity, free)
             + forms.a_h(velocity, free, self.penalties.of_velocity(stress))
-            + forms.b_h(pressure, free)
-            + forms.b_h(pressure_test, velocity)
+            + forms.b_h(self.pressure(x), free)
+            + forms.b_h(self.pressure(test), velocity)
             - forms.elastic(stress, free)
         )
         # Momentum and elastic stress pass through an opening, which leaves (ν∇u − pI)n = −p n. Backflow through an
         # Outflow meets a resistance that takes out the kinetic energy it would bring (Braack and Mucha, 2014).
         passing = (wn - on.outflow * min_value(wn, 0) / 2) * ubar - dot(stress, n) + self.data.p * n
-        given = penalty * inner(ubar - self.data.u, vbar - free[1])
-        equation = interior + (given + on.opening * inner(passing, free[1])) * forms.ds
+        given = penalty * inner(ubar - self.data.u, vbar - vbar_free)
+        equation = interior + (given + on.opening * inner(passing, vbar_free)) * forms.ds
         if on.curved_mirror is not None:
             crossing = penalty * on.curved_mirror.normal_velocity(u) * dot(vbar, n)
             # The tangential traction has the symmetric gradient, whose second half is n·∇u t = −κ u·t.
-            sliding = (on.mirror * wn - forms.nu * on.curved_mirror.curvature) * inner(ubar, free[1])
+            sliding = (on.mirror * wn - forms.nu * on.curved_mirror.curvature) * inner(ubar, vbar_free)
             equation += (sliding - crossing) * forms.ds
         if on.plate is not None:
-            equation += on.plate * penalty * dot(x.velocity[1], perp(n)) * dot(vbar, perp(n)) * forms.dK
+            equation += on.plate * penalty * dot(x.velocity[1], forms.t) * dot(vbar, forms.t) * forms.dK
         return equation
 
     def transport(
@@ -70,9 +79,10 @@ class Equations:
         free, conditions = (1 - C_given) * dbar, C_given * inner(cbar - given, dbar)
         if on.mirror is not None and len(c) > 1:
             # Across a mirror line C has no shear component: a·c = 0. That takes the place of one equation, b's.
-            (n1, n2), (t1, t2), rest = forms.n, perp(forms.n), [0] * (len(c) - 3)
-            a = as_vector([n1 * t1, n1 * t2 + n2 * t1, n2 * t2, *rest])
-            b = as_vector([2 * n1 * t1, n1 * t2 + n2 * t1, 2 * n2 * t2, *rest])
+            layout = tensor_components(len(c))
+            shear = components(sym(outer(forms.n, forms.t)), layout)
+            a = as_vector([count * entry for count, entry in zip(layout.multiplicity.tolist(), shear, strict=True)])
+            b = 2 * shear
             free -= on.mirror * dot(b, dbar) * a
             conditions += on.mirror * weight * (penalty + stagnant) * dot(a, cbar) * dot(b, dbar)
         trial, weighted, closure = conformation, weight * free, stagnant * inner(cbar - c, free)
@@ -98,8 +108,9 @@ class Equations:
         """
         forms, on, (c, cbar), (d, dbar) = self.forms, self.switches, conformation, test
         given, developed, carried = self.data.C_given + on.C_offered, on.opening - on.C_offered, self.law.form.carried
+        neighbour = cbar + (1 - on.exterior) * (cbar - c)
         return (
-            forms.o_h(w, (carried(c), carried(cbar + (1 - on.exterior) * (cbar - c))), (d, 0 * dbar))
+            forms.o_h(w, (carried(c), carried(neighbour)), (d, 0 * dbar))
             + (1 - given - developed) * inner(cbar - c, dbar) * forms.dK
             + inner(given * (cbar - self.data.c) + developed * entering, dbar) * forms.ds
         )
@@ -108,7 +119,8 @@ class Equations:
         """The numerical flux of momentum out of the fluid, less what the flow carries: the force on the boundary."""
         forms, (u, ubar), n = self.forms, self.velocity(x), self.forms.n
         stabilisation = self.penalties.of_velocity(stress) + self.law.density * max_value(dot(w, n), 0)
-        return self.pressure(x)[1] * n - dot(forms.nu * grad(u) + stress, n) + stabilisation * (u - ubar)
+        _, pbar = self.pressure(x)
+        return pbar * n - dot(forms.nu * forms.grad(u) + stress, n) + stabilisation * (u - ubar)
 
     def free(self, vbar: Expr) -> Expr:
         """The part of a test function on the facets that no prescribed velocity replaces."""

@@ -4,21 +4,22 @@ from contextlib import suppress
 
 import firedrake as fd
 import numpy as np
-from ufl import Form, dot, grad, inner, outer, perp
+from ufl import Form, dot, inner, outer
 from ufl.core.expr import Expr
 
 from peterlin.algebra.failure import Cause, SolveFailure
 from peterlin.algebra.newton import DirectNewton, Newton, ReuseNewton
 from peterlin.algebra.prediction import Predictor
 from peterlin.algebra.scaling import Scaling
+from peterlin.base.components import WITH_C33
 from peterlin.base.errors import InputError, RunError
 from peterlin.discretisation.hdg.advice import advice
 from peterlin.discretisation.hdg.common import HDG
 from peterlin.discretisation.hdg.drift import Drift, check_rotation_is_held, free_directions
 from peterlin.discretisation.hdg.penalties import LocalPenalties
-from peterlin.discretisation.hdg.unknowns import Unknowns, packed_space
+from peterlin.discretisation.hdg.unknowns import Unknowns
 from peterlin.discretisation.settings import Settings
-from peterlin.discretisation.state import Level
+from peterlin.discretisation.state import Level, NodalValues
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import cell_rule, fit, mean_rule, sample
 from peterlin.model.expressions import Watch
@@ -33,145 +34,188 @@ class StepFailure(RunError):
     """Newton's method has failed, also in the smallest part of a time step."""
 
 
+def _has_diffusion(problem: Problem, settings: Settings) -> bool:
+    return problem.eps > 0 or settings.unscaled_penalty
+
+
 def _law(problem: Problem, settings: Settings) -> Law:
-    diffusive, is_polymer = problem.eps > 0 or settings.unscaled_penalty, len(problem.fluid.rest) == 3
-    if settings.unscaled_penalty and is_polymer:
+    fluid = problem.fluid
+    if settings.unscaled_penalty and fluid.is_polymer:
         raise InputError("unscaled_penalty is for the dimensionless Peterlin model: β/h is no speed in other units")
-    if settings.log_conformation and diffusive:
+    logarithmic = settings.log_conformation
+    if logarithmic is None:
+        logarithmic = fluid.is_polymer and not _has_diffusion(problem, settings)
+    elif logarithmic and _has_diffusion(problem, settings):
         raise InputError("log_conformation is for a fluid without diffusion of C, and without unscaled_penalty")
-    chosen = settings.log_conformation
-    return Law(problem.fluid, logarithmic=is_polymer and not diffusive if chosen is None else chosen)
+    return Law(fluid, logarithmic=logarithmic)
 
 
 class ImplicitHDG(HDG):
     prefixes = ("implicit_",)
     penalties: LocalPenalties
-    _predictor: Predictor | None
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        super().__init__(problem, settings, _law(problem, settings))
-        self.solution = fd.Function(packed_space(problem.mesh, settings.degree, self.law.size))
-        # Scales all that drives the flow.
-        self.strength, self._cross_stress = fd.Constant(1.0), fd.Constant(0.0)
-        self._law_watch = Watch(*self.law.foreign_constants)
+        law = _law(problem, settings)
+        super().__init__(problem, settings, law, LocalPenalties(problem, settings, law), law.size)
+        # It scales all that drives the flow.
+        self.strength = fd.Constant(1.0)
+        # It is 1 for a fluid with a stress across a shear flow, and else 0.
+        self._has_cross_stress = fd.Constant(0.0)
         self._cross_stress_for: object = None
-        self._scaling = Scaling.of_function(self.solution, self.units(self.law.size))
+        self._law_watch = Watch(*law.foreign_constants)
+        self._scaling = Scaling.of_function(self.solution, self.units)
+        self._predictor: Predictor | None = None
         self._report = {"newton_iterations": 0, "substeps": 0}
+        self._drift = self._make_drift()
         self.restored({})
-        problem.time.assign(self.time_of(1))
+        # Bad boundary data is refused now, and not in the first step.
+        self.set_clock(1)
         self.data.update()
 
-        x, test = Unknowns.unpack(self.solution), Unknowns.unpack(fd.TestFunction(self.solution.function_space()))
-        self.form = self._residual(x, test)
-        self._drift = None
-        has_inertia = float(self.law.density) * self.rate > 0
-        if not has_inertia:
-            check_rotation_is_held(self)
-        if not has_inertia and len(directions := free_directions(self)):
-            self._drift = Drift(self, directions)
-            self.form += self._drift.form(x.velocity[0], test.velocity[0])
+        x = self.packing.unpack(self.solution)
+        test = self.packing.tests()
+        self.form = self._momentum(x, test) + self._conformation(x, test)
         with self.options.applied():
-            self.newton = self._make_newton(test.velocity[0])
+            self.newton = self._make_newton(test)
 
-    def _residual(self, x: Unknowns, test: Unknowns) -> Form:
-        forms, law, state, equations = self.forms, self.law, self.state, self.equations
-        (u, _), (c, cbar), (d, _), n, t = x.velocity, x.conformation, test.conformation, forms.n, perp(forms.n)
+    # The equations.
+
+    def _momentum(self, x: Unknowns, test: Unknowns) -> Form:
+        forms = self.forms
+        n = forms.n
+        t = forms.t
+        u, _ = x.velocity
+        v, vbar = test.velocity
+        c, cbar = x.conformation
+        form = self.flow(x, test, self.strength * self.forcing.f)
+
+        exit_penalty = self.switches.outflow * self.penalties.of_outflow(self.law.stress(c))
+        form += exit_penalty * dot(t, dot(forms.grad(u), n)) * dot(t, dot(forms.grad(v), n)) * forms.ds
+        # In developed flow it is the pressure less the stress across the channel that is the same all over an opening.
+        across = self._has_cross_stress * self.switches.opening * dot(t, dot(self.law.stress(cbar), t))
+        form += across * dot(n, self.equations.free(vbar)) * forms.ds
+        if self._drift:
+            form += self._drift.form(u, v)
+        return form
+
+    def _conformation(self, x: Unknowns, test: Unknowns) -> Form:
+        forms = self.forms
+        law = self.law
+        u, _ = x.velocity
+        c, cbar = x.conformation
+        d, _ = test.conformation
 
         def change(c: Expr) -> Expr:
-            return state.rate * (law.form.carried(c) - state.c_past) - law.relaxation(c, self.strength * self.forcing.F)
+            time_derivative = self.state.rate * (law.form.carried(c) - self.state.c_past)
+            return time_derivative - law.relaxation(c, self.strength * self.forcing.F)
 
-        if self.problem.eps > 0 or self.settings.unscaled_penalty:
+        if _has_diffusion(self.problem, self.settings):
             # However weak the diffusion, this floor keeps Ĉ determined where no fluid crosses a facet.
-            floor = fd.Constant(1e-10 * self.length / law.time_scale)
-            transport = equations.transport(
+            floor = fd.Constant(1e-10 * self.geometry.length / law.time_scale)
+            transport = self.equations.transport(
                 x.conformation, test.conformation, u, self.data.c, upwind=1, weight=1, stagnant=floor
             )
         else:
             # Fluid that enters through an opening has been sheared upstream as it is there.
-            shear = dot(n, dot(grad(u), t)) * outer(n, t)
-            transport = equations.pure_transport(
-                x.conformation, test.conformation, u, change(cbar) - law.stretching(cbar, shear)
-            )
-        # In developed flow it is the pressure less the stress across the channel that is the same all over an opening.
-        cross = self._cross_stress * self.switches.opening * dot(t, dot(law.stress(cbar), t))
-        shear_at_exit, its_test = (dot(t, dot(grad(w), n)) for w in (u, test.velocity[0]))
-        exit_penalty = self.switches.outflow * self.penalties.of_outflow(law.stress(c))
-        return (
-            self.flow(x, test, self.strength * self.forcing.f)
-            + exit_penalty * shear_at_exit * its_test * forms.ds
-            + cross * dot(n, equations.free(test.velocity[1])) * forms.ds
-            + inner(change(c), d) * forms.dx
-            + transport
-            - forms.stretching(lambda G: law.stretching(c, G), equations.velocity(x), d, lifted=True)
-        )
+            shear = dot(forms.n, dot(forms.grad(u), forms.t)) * outer(forms.n, forms.t)
+            entering = change(cbar) - law.stretching(cbar, shear)
+            transport = self.equations.pure_transport(x.conformation, test.conformation, u, entering)
+        stretching = forms.stretching(lambda G: law.stretching(c, G), self.equations.velocity(x), d, lifted=True)
+        return inner(change(c), d) * forms.dx + transport - stretching
 
     def _convection_and_stress(self, x: Unknowns) -> tuple[Expr, Expr]:
-        return x.velocity[0], self.law.stress(x.conformation[0])
+        u, _ = x.velocity
+        c, _ = x.conformation
+        return u, self.law.stress(c)
 
-    def _make_newton(self, v: Expr) -> Newton:
-        size, plain = self.law.size, self.settings.solver == "monolithic"
-        damped = range(2, 2 + size) if self.law.logarithmic else ()
-        newton = (DirectNewton if plain else ReuseNewton)(
-            self.form, self.solution, "implicit_", self.units(size), damped
-        )
+    def _make_drift(self) -> Drift | None:
+        if float(self.law.density) * self.rate > 0:
+            return None
+        check_rotation_is_held(self.problem, self.switches)
+        directions = free_directions(self.problem, self.switches)
+        if not len(directions):
+            return None
+        if self.settings.solver == "monolithic":
+            raise InputError('a flow that neither walls nor inertia hold needs solver="auto"')
+        return Drift(self.geometry, directions, self.state.u, self.one_cell, float(self.law.whole_viscosity))
+
+    def _make_newton(self, test: Unknowns) -> Newton:
+        damped = []
+        if self.law.logarithmic:
+            damped = [number for number, name in enumerate(self.packing.cell.names) if name == "c"]
+        if self.settings.solver == "monolithic":
+            return DirectNewton(self.form, self.solution, "implicit_", self.units, damped)
+        newton = ReuseNewton(self.form, self.solution, self.geometry, "implicit_", self.units, damped)
         if self._drift:
-            if not isinstance(newton, ReuseNewton):
-                raise InputError('a flow that neither walls nor inertia hold needs solver="auto"')
-            self._drift.complete(newton, v)
+            v, _ = test.velocity
+            self._drift.complete(newton, self.solution, v)
         return newton
 
-    def _update_cross_stress(self) -> None:
-        """Few polymers, such as Giesekus's, have a stress across a shear flow. Only their openings get the term."""
-        wanted = self.law.fluid.parameters, self._law_watch.values()
-        if self.law.dimension == 2 or self.problem.pressure_is_free or wanted == self._cross_stress_for:
-            return
-        self._cross_stress_for = wanted
-        # A law may have a threshold, so it is tried well beyond the linear range, if it has a steady shear there.
-        for weissenberg in ([0.2, 3, 50], [0.2]):
-            with suppress(RunError):
-                stress = self.data.shear(self.law.fluid, np.array(weissenberg) / self.law.time_scale)[1]
-                self._cross_stress.assign(float((np.abs(stress[:, 2]) > 1e-9 * np.abs(stress[:, 1])).any()))
-                return
+    # One solve.
 
     def restored(self, forces: dict[int, np.ndarray]) -> None:
-        """Newton's method starts from the state, with its traces on the facets."""
+        """Start Newton's method from the state, with its traces on the facets."""
         super().restored(forces)
-        state, (cell, p, facet), self._predictor = self.state, self.solution.subfunctions, None
-        cell.dat.data_wo[:] = np.column_stack([state.u.dat.data_ro, state.c.dat.data_ro])
+        state = self.state
+        self._predictor = None
+        cell, p, facet = self.solution.subfunctions
+        cell.dat.data_wo[:] = self.packing.cell.pack(u=state.u.dat.data_ro, c=state.c.dat.data_ro)
         p.dat.data_wo[:] = state.p.dat.data_ro
-        rule = mean_rule(facet.function_space())
-        fit(facet, rule, np.dstack([sample(field, rule[0]) for field in (state.u, state.p, state.c)]))
-
-    def report(self) -> dict[str, float]:
-        return dict(self._report)
+        points, weights = mean_rule(facet.function_space())
+        traces = self.packing.facet.pack(
+            u=sample(state.u, points), p=sample(state.p, points), c=sample(state.c, points)
+        )
+        fit(facet, (points, weights), traces)
 
     def update_data(self) -> None:
         self._update_cross_stress()
         self.forcing.update()
         self.data.update(float(self.strength))
 
+    def _update_cross_stress(self) -> None:
+        """Few polymers, such as Giesekus's, have a stress across a shear flow. Only their openings get the term."""
+        wanted = self.law.fluid.parameters, self._law_watch.values()
+        if not self.law.is_polymer or self.problem.pressure_is_free or wanted == self._cross_stress_for:
+            return
+        self._cross_stress_for = wanted
+        # A law may have a threshold, so it is tried well beyond the linear range, if it has a steady shear there.
+        for weissenberg in ([0.2, 3, 50], [0.2]):
+            with suppress(RunError):
+                _, stress = self.data.shear(self.law.fluid, np.array(weissenberg) / self.law.time_scale)
+                across = np.abs(WITH_C33.entry(stress, 1, 1))
+                shear = np.abs(WITH_C33.entry(stress, 0, 1))
+                self._has_cross_stress.assign(float((across > 1e-9 * shear).any()))
+                return
+
     def converge(self, tolerance: float = 0) -> None:
-        """Newton's method from ``solution``, with the data at the problem's time. It may raise SolveFailure."""
+        """Run Newton's method from ``solution``, with the data at the problem's time. It may raise SolveFailure."""
         self.update_data()
         self.newton.solve(tolerance)
-        cell, bound = self.solution.subfunctions[0], self.law.fluid.max_trace
         with self.solution.dat.vec_ro as x:
             self._scaling.fit(x.array_r)
+        cell, _, _ = self.solution.subfunctions
         if self._drift:
-            self._drift.check(cell, self._scaling.by_component[0])
+            self._drift.check(self.packing.cell.of(sample(cell, self._drift.points), "u"), self.unit_of("u"))
+        bound = self.law.fluid.max_trace
         if bound is not None and not self.law.logarithmic:
-            c = sample(cell, lattice(2 * self.settings.degree))[..., 2:]
-            if self.problem.tags.any(c.sum(axis=-1) - c[..., 1] + (self.law.size == 3) >= bound):
+            C = self.packing.cell.of(sample(cell, lattice(2 * self.settings.degree)), "c")
+            if self.problem.tags.any(self.law.trace(C) >= bound):
                 raise SolveFailure(Cause.OUT_OF_RANGE)
 
-    def _values(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        cell, p, _ = self.solution.dat.data_ro
-        return cell[:, :2].copy(), p.copy(), cell[:, 2:].copy()
+    def unit_of(self, name: str) -> float:
+        """Return the unit of a field in the last solution that has converged."""
+        return float(self._scaling.by_component[self.packing.names.index(name)])
 
-    def _step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        start, iterations = self.solution.copy(deepcopy=True), self.newton.iterations
+    # One step.
+
+    def report(self) -> dict[str, float]:
+        return dict(self._report)
+
+    def _step(self) -> NodalValues:
+        start = self.solution.copy(deepcopy=True)
+        iterations = self.newton.iterations
         try:
-            parts = self._step_in_parts(start.copy(deepcopy=True))
+            parts = self._step_in_parts()
         except BaseException:
             start.dat.copy(self.solution.dat)
             raise
@@ -179,17 +223,24 @@ class ImplicitHDG(HDG):
         self._predictor = self._predictor or Predictor()
         with self.solution.dat.vec_ro as x:
             self._predictor.record(x)
-        return self._values()
+        return self.packing.values(self.solution)
 
-    def _step_in_parts(self, last: fd.Function) -> int:
-        """One part, unless Newton's method fails. Return how many it took."""
-        state, settings, (now, before) = self.state, self.settings, (self._level(*level) for level in self.state.levels)
-        done, share, parts, previous = 0.0, 1.0, 0, float(state.step > 0)
+    def _step_in_parts(self) -> int:
+        """Take the step in one part, unless Newton's method fails. Return how many parts it took."""
+        state = self.state
+        settings = self.settings
+        last_good = self.solution.copy(deepcopy=True)
+        now, before = (self._level(*level) for level in state.levels)
         if self._predictor:
             with self.solution.dat.vec_wo as x:
                 self._predictor.predict(x, self._scaling.norm)
+        # All three are shares of the step. Before the first step there is no previous part.
+        done = 0.0
+        share = 1.0
+        previous = 1.0 if state.step > 0 else 0.0
+        parts = 0
         while done < 1:
-            self.problem.time.assign(self.time_of(state.step + done + share))
+            self.set_clock(state.step + done + share)
             ratio = share / previous if previous and settings.time_order == 2 else 0
             state.prepare_step(share * settings.tau, ratio, now, before)
             try:
@@ -199,19 +250,29 @@ class ImplicitHDG(HDG):
                     cure = advice(self, failure.cause, at_first_motion=False)
                     message = f"Newton's method failed, also in 1/{1 / share:.0f} of the step ({failure}). {cure}"
                     raise StepFailure(message) from None
-                last.dat.copy(self.solution.dat)
+                last_good.dat.copy(self.solution.dat)
                 share /= 2
                 continue
-            self.solution.dat.copy(last.dat)
-            now, before, previous, done, parts = self._level(*self._values()[::2]), now, share, done + share, parts + 1
-            share *= 2 if done % (2 * share) == 0 else 1
+            self.solution.dat.copy(last_good.dat)
+            before = now
+            now = self._level_of_solution()
+            previous = share
+            done += share
+            parts += 1
+            if done % (2 * share) == 0:
+                share *= 2
         return parts
 
+    def _level_of_solution(self) -> Level:
+        u, _, c = self.packing.values(self.solution)
+        return self._level(u, c)
+
     def _level(self, u: np.ndarray, c: np.ndarray) -> Level:
-        """With the projection of what is carried in place of c. The time derivative sees no more of it than that."""
+        """Put the projection of what is carried in place of ``c``. The time derivative sees no more of it than that."""
         if not self.law.logarithmic or self.law.fluid.max_trace is None:
-            return u, c
-        rule, work = cell_rule(self.forms.dx.metadata()["quadrature_degree"]), self.state.c_past
+            return Level(u, c)
+        points, weights = cell_rule(self.forms.cell_degree)
+        work = self.state.c_past
         work.dat.data_wo[:] = c
-        fit(work, rule, self.law.carried(sample(work, rule[0])))
-        return u, work.dat.data_ro.copy()
+        fit(work, (points, weights), self.law.carried(sample(work, points)))
+        return Level(u, work.dat.data_ro.copy())

@@ -3,10 +3,11 @@
 import firedrake as fd
 import numpy as np
 
+from peterlin.base.components import PLANE
 from peterlin.discretisation.hdg.positivity import correct
 from peterlin.mesh.sampling import bernstein, cell_values, combine
 
-FROBENIUS = np.array([1, np.sqrt(2), 1])
+FROBENIUS = np.sqrt(PLANE.multiplicity)
 
 
 class Limiter:

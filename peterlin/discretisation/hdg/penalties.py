@@ -8,24 +8,22 @@ import numpy as np
 from ufl import dot, max_value
 from ufl.core.expr import Expr
 
-from peterlin.base.runtime import warn
+from peterlin.base.runtime import largest, warn
 from peterlin.discretisation.settings import IMPLICIT, LOCAL, Settings
-from peterlin.mesh.cells import areas, edge_vectors
-from peterlin.mesh.checks import cell_vertices
+from peterlin.mesh.geometry import Geometry
 from peterlin.model.fluids.law import Law
 from peterlin.model.problem import Problem
 
 
-def coercivity_bound(mesh: fd.MeshGeometry, degree: int) -> float:
+def coercivity_bound(geometry: Geometry, degree: int) -> float:
     """Any penalty above this is coercive. For degree 1 the bound is sharp, cell by cell.
 
     Coercivity needs Σ_F |F| ‖∂v/∂n‖²_F < α ‖∇v‖²_K. A polynomial g of degree k − 1 has
     ‖g‖²_F ≤ ½ k (k + 1) |F|/|K| ‖g‖²_K, so the largest eigenvalue of ½ k (k + 1) Σ_F |F|² n ⊗ n / |K| will do.
     """
-    vertices = cell_vertices(mesh)
-    edges = edge_vectors(vertices)
-    shape = np.linalg.eigvalsh(edges.swapaxes(1, 2) @ edges)[:, -1] / areas(vertices)
-    return degree * (degree + 1) / 2 * max(mesh.comm.allgather(float(shape.max(initial=0))))
+    edges = geometry.cells.facet_vectors
+    shapes = np.linalg.eigvalsh(edges.swapaxes(1, 2) @ edges).max(axis=1) / geometry.cells.sizes
+    return degree * (degree + 1) / 2 * largest(geometry.comm, shapes)
 
 
 class Penalties:
@@ -38,7 +36,7 @@ class Penalties:
         self._law = law
         self._is_scaled = fd.Constant(float(not settings.unscaled_penalty))
         # The paper's "characteristic length" h_K. The length of each facet is the reading that fits its tables.
-        self._h = fd.FacetArea(problem.mesh)
+        self._h = problem.geometry.facet_size
         self.uniform = uniform_penalties(problem, settings)
         self.values: dict[str, float | str] = dict(self.uniform)
         self._alpha = fd.Constant(self.uniform["alpha"])
@@ -71,8 +69,8 @@ class LocalPenalties(Penalties):
     def __init__(self, problem: Problem, settings: Settings, law: Law) -> None:
         super().__init__(problem, settings, law)
         k = settings.degree
-        self._normal = fd.FacetNormal(problem.mesh)
-        self._inverse_length = fd.Constant(2 * k * (k + 1)) * self._h / fd.CellVolume(problem.mesh)
+        self._normal = problem.geometry.n
+        self._inverse_length = fd.Constant(2 * k * (k + 1)) * self._h / problem.geometry.cell_size
         self._may_be_local = {
             "alpha": settings.alpha is None,
             "beta": settings.beta is None and not settings.unscaled_penalty,
@@ -115,7 +113,7 @@ class LocalPenalties(Penalties):
 
 def uniform_penalties(problem: Problem, settings: Settings) -> dict[str, float]:
     """α and β: those given; else the paper's, for its examples, where they are coercive; else twice the bound."""
-    bound = coercivity_bound(problem.mesh, settings.degree)
+    bound = coercivity_bound(problem.geometry, settings.degree)
     safe = math.ceil(round(2 * bound, 6))
     # A_h has the penalty εβ against a diffusion ε, or β against ε if unscaled.
     beta_scale = problem.eps if settings.unscaled_penalty else float(problem.eps > 0)
@@ -131,5 +129,6 @@ def uniform_penalties(problem: Problem, settings: Settings) -> dict[str, float]:
                 f"{name} = {given:g} is too small to ensure coercivity for degree {settings.degree} on this mesh, "
                 f"which takes more than {scale * bound:.3g}. A safe value is {name} = {safe_value:g}.",
             )
-        chosen[name] = float(given or (papers if papers > scale * bound else safe_value))
+        default = papers if papers > scale * bound else safe_value
+        chosen[name] = float(given or default)
     return chosen

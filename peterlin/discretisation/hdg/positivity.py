@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from peterlin.base.components import PLANE
 from peterlin.base.invariants import deviator_size, half_trace, least_eigenvalue
 
 # No eigenvalue is left below this share of the cell's mean eigenvalue.
@@ -15,7 +16,7 @@ MARGIN = 1e-6
 # A cell whose mean eigenvalue is below half of this becomes FLOOR * I.
 FLOOR = 1e-10
 
-IDENTITY = np.array([1.0, 0.0, 1.0])
+IDENTITY = PLANE.identity
 
 
 @dataclass(frozen=True)

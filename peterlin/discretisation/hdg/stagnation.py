@@ -15,48 +15,60 @@ import numpy as np
 from ufl import dot
 
 from peterlin.algebra.assembled import Assembled
-from peterlin.discretisation.hdg.common import HDG
-from peterlin.mesh.cells import facet_normals
-from peterlin.mesh.checks import cell_vertices
+from peterlin.base.runtime import largest
+from peterlin.discretisation.hdg.forms import Forms
 from peterlin.mesh.sampling import set_cell_values
+from peterlin.mesh.tags import Tags
 from peterlin.model.boundaries import Outflow, Pressure, Velocity
+from peterlin.model.problem import Problem
 
 # A flux this small, beside the greatest or beside what else changes C in a cell, is lost in round-off.
 NEGLIGIBLE = 1e-10
 
 
 class Stagnation:
-    """``weight`` and ``stagnant`` are for ``Equations.transport``."""
+    """``weight`` and ``stagnant`` are for ``Equations.transport``, with the convecting velocity ``w``.
 
-    def __init__(self, scheme: HDG) -> None:
-        forms, space, self._comm = scheme.forms, scheme.problem.tags.space, scheme.problem.mesh.comm
-        self.weight, self.stagnant, lengths = fd.Function(space).assign(1), fd.Function(space), fd.Function(space)
-        set_cell_values(lengths, facet_normals(cell_vertices(scheme.problem.mesh))[1][..., None])
-        penalty, relaxation = float(scheme.penalties.eps_beta), 1 / scheme.law.time_scale
-        self.is_degenerate = 2 * penalty < NEGLIGIBLE * scheme.length**2 * relaxation
+    ``penalty`` is εβ. ``relaxation`` and ``rate`` are 1/λ and 1/τ.
+    """
+
+    def __init__(
+        self, tags: Tags, forms: Forms, w: fd.Function, *, penalty: float, relaxation: float, rate: float
+    ) -> None:
+        geometry = tags.geometry
+        self._comm = geometry.comm
+        self.weight = fd.Function(tags.space).assign(1)
+        self.stagnant = fd.Function(tags.space)
+        self.is_degenerate = 2 * penalty < NEGLIGIBLE * geometry.length**2 * relaxation
+
+        lengths = fd.Function(tags.space)
+        set_cell_values(lengths, geometry.cells.facet_sizes[..., None])
         # Both are speeds: that of diffusion across a facet, and that at which a flux would rival the other terms.
-        self._diffusive, self._rival = penalty / lengths.dat.data_ro, (scheme.rate + relaxation) * lengths.dat.data_ro
+        self._diffusive = penalty / lengths.dat.data_ro
+        self._rival = (rate + relaxation) * lengths.dat.data_ro
         self._speed = None
-        if scheme.problem.tags.any(self._diffusive < 1e-6 * self._rival):
-            mean = abs(dot(scheme.state.w, forms.n)) / fd.FacetArea(scheme.problem.mesh)
-            self._speed = Assembled(mean * fd.TestFunction(space) * forms.dK)
+        if tags.any(self._diffusive < 1e-6 * self._rival):
+            mean = abs(dot(w, forms.n)) / geometry.facet_size
+            self._speed = Assembled(mean * fd.TestFunction(tags.space) * forms.dK)
 
     def update(self) -> None:
-        if self._speed is not None:
-            speed = self._speed.update().dat.data_ro + self._diffusive
-            greatest = max(self._comm.allgather(speed.max(initial=0)))
-            stagnant = speed <= NEGLIGIBLE * np.maximum(greatest, self._rival)
-            self.stagnant.dat.data_wo[:] = stagnant
-            self.weight.dat.data_wo[:] = 1 / np.where(stagnant, np.maximum(greatest, self._rival), speed)
+        if self._speed is None:
+            return
+        speed = self._speed.update().dat.data_ro + self._diffusive
+        scale = np.maximum(largest(self._comm, speed), self._rival)
+        stagnant = speed <= NEGLIGIBLE * scale
+        self.stagnant.dat.data_wo[:] = stagnant
+        self.weight.dat.data_wo[:] = 1 / np.where(stagnant, scale, speed)
 
 
-def normal_continuous(scheme: HDG) -> fd.Function:
-    """The BDM interpolant of u⁰, with u·n = 0 on the walls. It is divergence-free if u⁰ is."""
-    problem = scheme.problem
-    space = fd.FunctionSpace(problem.mesh, "BDM", scheme.settings.degree)
-    u, opened = fd.Function(space).interpolate(problem.u0), problem.tags_with(Velocity, Outflow, Pressure)
+def normal_continuous(problem: Problem, degree: int) -> fd.Function:
+    """Return the BDM interpolant of u⁰, with u·n = 0 on the walls. It is divergence-free if u⁰ is."""
+    space = fd.FunctionSpace(problem.mesh, "BDM", degree)
+    u = fd.Function(space).interpolate(problem.u0)
+    opened = problem.tags_with(Velocity, Outflow, Pressure)
     walls = space.boundary_nodes("on_boundary")
     for tag in problem.boundaries:
-        walls = (np.setdiff1d if tag in opened else np.union1d)(walls, space.boundary_nodes(tag))
+        nodes = space.boundary_nodes(tag)
+        walls = np.setdiff1d(walls, nodes) if tag in opened else np.union1d(walls, nodes)
     u.dat.data_with_halos[walls] = 0
     return u

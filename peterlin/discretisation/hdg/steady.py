@@ -8,7 +8,7 @@ from peterlin.algebra.failure import Cause, SolveFailure
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import largest
 from peterlin.discretisation.hdg.implicit import SMALLEST_PART, ImplicitHDG
-from peterlin.discretisation.limits import check_limits, check_memory
+from peterlin.discretisation.limits import check_limits, check_relaxation_time
 from peterlin.model.fluids.fluid import Fluid
 
 MOST_STEPS = 150
@@ -26,23 +26,23 @@ class SteadyHDG(ImplicitHDG):
 
     def check(self, fluid: Fluid) -> None:
         """Refuse a fluid that these forms cannot take."""
-        if (fluid.coefficients[2] > 0) != (self.problem.eps > 0):
+        _, _, diffusion = fluid.coefficients
+        if (diffusion > 0) != (self.problem.eps > 0):
             raise InputError("diffusion cannot be switched on or off in a sweep: make a new Steady, with start=flow")
         self.law.check(fluid)
         check_limits(self.problem, 0, fluid=fluid, **self.penalties.uniform)
-        check_memory(fluid, self.data.greatest_speed / self.length)
+        check_relaxation_time(fluid, self.data.greatest_speed / self.geometry.length)
 
     def use(self, fluid: Fluid, data: Mapping[str, float], strength: float) -> None:
         """Take this ``fluid``, these values of the problem's parameters, and this share of all that drives the flow."""
         self.law.assign(fluid)
-        self.problem.time.assign(0.0)
+        self.set_clock(0)
         self.strength.assign(strength)
         for name, value in data.items():
             self.problem.parameters[name].assign(value)
 
     def come_to_rest(self) -> None:
-        cell, p, facet = (part.data_wo for part in self.solution.dat)
-        cell[:], p[:], facet[:] = [0, 0, *self.law.resting], 0, [0, 0, 0, *self.law.resting]
+        self.packing.fill(self.solution, self.law.resting)
 
     def settle(self, tolerance: float = 0) -> None:
         """Make ``solution`` steady, or raise SolveFailure."""
@@ -60,13 +60,12 @@ class SteadyHDG(ImplicitHDG):
         self.update_data()
         times = [self.law.time_scale]
         if speed := self.data.greatest_speed:
-            times.append(self.length / speed)
+            times.append(self.geometry.length / speed)
         first, longest = min(times) / 10, 1e3 * max(times)
         tau = first
         for _ in range(MOST_STEPS):
             start = self.solution.copy(deepcopy=True)
-            u, _, c = self._values()
-            level = self._level(u, c)
+            level = self._level_of_solution()
             self.state.prepare_step(tau, 0, level, level)
             try:
                 self.converge()
@@ -85,11 +84,13 @@ class SteadyHDG(ImplicitHDG):
 
     def distance_from_state(self) -> float:
         """How far u or c of the solution is from that of the state, at most, in the fields' units."""
-        cell = self.solution.dat[0].data_ro
-        stored = np.column_stack([self.state.u.dat.data_ro, self.state.c.dat.data_ro])
-        return largest(self.problem.mesh.comm, np.abs(cell - stored) / self._scaling.by_component[: cell.shape[1]])
+        comm = self.geometry.comm
+        u, _, c = self.packing.values(self.solution)
+        u_distance = largest(comm, np.abs(u - self.state.u.dat.data_ro))
+        c_distance = largest(comm, np.abs(c - self.state.c.dat.data_ro))
+        return max(u_distance / self.unit_of("u"), c_distance / self.unit_of("c"))
 
     def accept(self) -> None:
         """Make the solution the state."""
         self.update_data()
-        self._accept(*self._values())
+        self._accept(self.packing.values(self.solution))

@@ -20,9 +20,10 @@ class Switches:
 
     def __init__(self, problem: Problem) -> None:
         tags = problem.tags
-        velocity, outflow, pressure, mirror = (
-            tags.facets(problem.tags_with(kind)) for kind in (Velocity, Outflow, Pressure, Symmetry)
-        )
+        velocity = tags.facets(problem.tags_with(Velocity))
+        outflow = tags.facets(problem.tags_with(Outflow))
+        pressure = tags.facets(problem.tags_with(Pressure))
+        mirror = tags.facets(problem.tags_with(Symmetry))
         offered = tags.facets(
             tag for tag, b in problem.boundaries.items() if isinstance(b, Pressure) and b.C is not None
         )

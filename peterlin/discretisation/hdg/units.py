@@ -1,8 +1,10 @@
 """The size that each field is measured against. All come from the solution and the problem; none is absolute."""
 
+from collections.abc import Sequence
+
+import firedrake as fd
 import numpy as np
 
-from peterlin.discretisation.state import State
 from peterlin.model.fluids.law import Law
 
 # A flow this much slower than what its stresses could drive is near their round-off, and is resolved no further.
@@ -10,21 +12,29 @@ SLOWEST = 1e-4
 
 
 class Units:
-    """A ``UnitRule`` for components of the given ``kinds``, in a domain of the size ``length``."""
+    """A ``UnitRule`` for components of the fields ``names``, in a domain of this ``length``. ``rate`` is about 1/τ."""
 
-    def __init__(self, kinds: str, law: Law, state: State, length: float) -> None:
-        self._kinds, self._law, self._rate, self._length = kinds, law, state.rate, length
+    def __init__(self, names: Sequence[str], law: Law, rate: fd.Constant, length: float) -> None:
+        self._names = names
+        self._law = law
+        self._rate = rate
+        self._length = length
 
     def __call__(self, sizes: np.ndarray) -> np.ndarray:
-        law, length = self._law, self._length
-        u, p, c = (max(size for size, kind in zip(sizes, self._kinds, strict=True) if kind == k) for k in "upc")
-        c = 1.0 if law.logarithmic else c
+        largest = dict.fromkeys(self._names, 0.0)
+        for name, size in zip(self._names, sizes, strict=True):
+            largest[name] = np.maximum(largest[name], size)
+        units = self.of_fields(**largest)
+        return np.array([units[name] for name in self._names])
+
+    def of_fields(self, u: float, p: float, c: float) -> dict[str, float]:
+        """Return the unit of each field, from the largest magnitude of each."""
+        law = self._law
+        if law.logarithmic:
+            c = 1.0
         stress = max(p, law.modulus * c)
-        # Pressure per velocity.
-        viscous, inertial = (
-            float(law.viscosity + law.polymer_viscosity) / length,
-            float(law.density) * float(self._rate) * length,
-        )
-        velocity = max(u, SLOWEST * stress / (viscous + inertial)) or length / law.time_scale
-        units = {"u": velocity, "p": max(stress, (viscous + SLOWEST * inertial) * velocity), "c": c or 1.0}
-        return np.array([units[kind] for kind in self._kinds.lower()])
+        # Both are a pressure per velocity.
+        viscous = (float(law.viscosity) + float(law.polymer_viscosity)) / self._length
+        inertial = float(law.density) * float(self._rate) * self._length
+        velocity = max(u, SLOWEST * stress / (viscous + inertial)) or self._length / law.time_scale
+        return {"u": velocity, "p": max(stress, (viscous + SLOWEST * inertial) * velocity), "c": c or 1.0}

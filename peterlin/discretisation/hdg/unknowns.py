@@ -1,42 +1,59 @@
-"""Static condensation takes three fields, so the unknowns are packed: a vector on the cells, the pressure, and a
-vector on the facets. Here they get their names back.
-"""
+"""Static condensation takes three fields, so the unknowns are packed into three. Here they get their names back."""
 
 from typing import NamedTuple
 
 import firedrake as fd
-from firedrake.functionspaceimpl import WithGeometry as Space
+import numpy as np
 from ufl import Argument, as_vector
 
+from peterlin.base.components import Components
 from peterlin.discretisation.hdg.forms import Pair
+from peterlin.discretisation.state import NodalValues
+from peterlin.mesh.geometry import Geometry
 
 
 class Unknowns(NamedTuple):
-    """Cells hold (u, c) and facets (û, p̂, ĉ), where c is a vector of some components of C."""
+    """Each is a field on the cells with its partner on the facets. C is a vector of some of its components."""
 
     velocity: Pair
     pressure: Pair
     conformation: Pair
 
-    @classmethod
-    def unpack(cls, packed: fd.Function | Argument) -> "Unknowns":
-        cell, p, facet = fd.split(packed)
-        cell, facet = list(cell), list(facet)
-        return cls(
-            velocity=(as_vector(cell[:2]), as_vector(facet[:2])),
-            pressure=(p, facet[2]),
-            conformation=(as_vector(cell[2:]), as_vector(facet[3:])),
+
+class Packing:
+    """A vector (u, c) on the cells, the pressure, and a vector (û, p̂, ĉ) on the facets, where c has ``size`` entries."""
+
+    def __init__(self, geometry: Geometry, degree: int, size: int) -> None:
+        self.cell = Components(u=geometry.dimension, c=size)
+        self.facet = Components(u=geometry.dimension, p=1, c=size)
+        # The field that each component of ``space`` belongs to.
+        self.names = [*self.cell.names, "p", *self.facet.names]
+        self.space = (
+            fd.VectorFunctionSpace(geometry.mesh, "DG", degree, dim=self.cell.width)
+            * fd.FunctionSpace(geometry.mesh, "DG", degree - 1)
+            * fd.VectorFunctionSpace(geometry.mesh, "HDiv Trace", degree, dim=self.facet.width)
         )
 
+    def unpack(self, packed: fd.Function | Argument) -> Unknowns:
+        cell, p, facet = fd.split(packed)
+        (pbar,) = self.facet.entries(facet, "p")
+        return Unknowns(
+            velocity=(as_vector(self.cell.entries(cell, "u")), as_vector(self.facet.entries(facet, "u"))),
+            pressure=(p, pbar),
+            conformation=(as_vector(self.cell.entries(cell, "c")), as_vector(self.facet.entries(facet, "c"))),
+        )
 
-def packed_space(mesh: fd.MeshGeometry, degree: int, components_of_C: int) -> Space:
-    return (
-        fd.VectorFunctionSpace(mesh, "DG", degree, dim=2 + components_of_C)
-        * fd.FunctionSpace(mesh, "DG", degree - 1)
-        * fd.VectorFunctionSpace(mesh, "HDiv Trace", degree, dim=3 + components_of_C)
-    )
+    def tests(self) -> Unknowns:
+        return self.unpack(fd.TestFunction(self.space))
 
+    def values(self, packed: fd.Function) -> NodalValues:
+        """Return copies of the values on the cells."""
+        cell, p, _ = packed.dat.data_ro
+        return NodalValues(self.cell.of(cell, "u").copy(), p.copy(), self.cell.of(cell, "c").copy())
 
-def kinds(components_of_C: int) -> str:
-    """Which field each component of the packed space belongs to. Capitals are on the facets."""
-    return "uu" + "c" * components_of_C + "p" + "UUP" + "C" * components_of_C
+    def fill(self, packed: fd.Function, c: np.ndarray) -> None:
+        """Make ``packed`` a fluid at rest, with this uniform ``c``."""
+        cell, p, facet = packed.dat
+        cell.data_wo[:] = self.cell.pack(u=0, c=c)
+        p.data_wo[:] = 0
+        facet.data_wo[:] = self.facet.pack(u=0, p=0, c=c)

@@ -11,10 +11,11 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
+from peterlin.base.components import PLANE
 from peterlin.flow.drawing.streamlines import draw_streamlines
 from peterlin.flow.drawing.style import panels
 from peterlin.flow.snapshot import Snapshot
-from peterlin.mesh.locating import search_tree
+from peterlin.mesh.cells import search_tree
 from peterlin.mesh.reference import lattice, subtriangles
 
 ARROWS = 400
@@ -160,7 +161,7 @@ def six_panels(
     window = window or Window.around(state)
     (fine, mesh), (figure, places) = for_drawing(within(state, window)), _places(window.height)
     scalars = {"$|u_h|$": np.linalg.norm(fine.u, axis=-1), "$u_h$": None, "$p_h$": fine.p}
-    scalars |= {f"$C_{{{index}h}}$": fine.c[..., i] for i, index in enumerate(("11", "12", "22"))}
+    scalars |= {f"$C_{{{label}h}}$": fine.c[..., column] for column, label in enumerate(PLANE.labels)}
     for letter, axes, (label, values) in zip("abcdef", places, scalars.items(), strict=True):
         frame(axes, window, f"({letter}) {label}" + " and streamlines" * (streamlines and letter == "a"))
         if values is None:

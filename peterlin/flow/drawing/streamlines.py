@@ -4,11 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
-from peterlin.flow.snapshot import Snapshot, monomials
+from peterlin.flow.snapshot import Snapshot
 from peterlin.flow.stream import stream_function
-from peterlin.mesh.cells import facet_ends, facet_normals, positions
-from peterlin.mesh.locating import search_tree
-from peterlin.mesh.reference import lattice, subtriangles
+from peterlin.mesh.cells import Cells, search_tree
+from peterlin.mesh.reference import from_lattice, lattice, on_facets, subtriangles, vertices_in_lattice
 
 FINENESS = 6
 
@@ -17,15 +16,15 @@ def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str
     """Those that pass through are evenly spaced in flux. An eddy gets some of its own, however weak it is."""
     order, points = state.order + 1, lattice(FINENESS)
     whole = stream_function(state)
-    psi = whole[cells] @ (monomials(points, order) @ np.linalg.inv(monomials(lattice(order), order))).T
-    low, high = _range_on_boundary(state.vertices, whole[:, [0, order, -1]])
+    psi = whole[cells] @ from_lattice(order, points).T
+    low, high = _range_on_boundary(state.cells, whole[:, vertices_in_lattice(order)])
     size, first, last = np.ptp(psi), max(low, psi.min()), min(high, psi.max())
     levels = [np.linspace(first, last, 18)[1:-1]] if last - first > 1e-6 * size > 0 else []
     for rim, eye in ((min(low, psi.max()), psi.min()), (max(high, psi.min()), psi.max())):
         if not low <= eye <= high and abs(eye - rim) > 1e-6 * size > 0:
             levels.append(rim + (eye - rim) * np.linspace(0.15, 0.95, 12 if abs(eye - rim) > size / 3 else 4) ** 2)
     if levels:
-        x, y = positions(state.vertices[cells], points).reshape(-1, 2).T
+        x, y = state.cells[cells].positions(points).reshape(-1, 2).T
         triangles = subtriangles(FINENESS) + len(points) * np.arange(len(psi))[:, None, None]
         mesh = Triangulation(x, y, triangles.reshape(-1, 3))
         axes.tricontour(
@@ -33,8 +32,8 @@ def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str
         )
 
 
-def _range_on_boundary(vertices: np.ndarray, at_corners: np.ndarray) -> tuple[float, float]:
-    middles, lengths = facet_ends(vertices).mean(axis=2).reshape(-1, 2), facet_normals(vertices)[1].ravel()
+def _range_on_boundary(cells: Cells, at_corners: np.ndarray) -> tuple[float, float]:
+    middles, lengths = cells.facet_middles.reshape(-1, 2), cells.facet_sizes.ravel()
     alone = search_tree(middles).query(middles, 2)[0][:, 1] > 1e-6 * lengths
-    values = facet_ends(at_corners).reshape(-1, 2)[alone]
+    values = on_facets(at_corners).reshape(-1, 2)[alone]
     return values.min(), values.max()

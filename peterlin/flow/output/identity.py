@@ -18,8 +18,6 @@ from ufl.core.expr import Expr
 from peterlin.algebra.assembled import Assembled
 from peterlin.discretisation.projection import uniform_values
 from peterlin.discretisation.scheme import Scheme
-from peterlin.mesh.cells import facet_ends
-from peterlin.mesh.checks import cell_vertices
 from peterlin.model.boundaries import Wall
 from peterlin.model.expressions import flattened, terminals
 from peterlin.model.fluids.fluid import Fluid
@@ -35,11 +33,12 @@ class Identity:
     def __init__(self, scheme: Scheme, *, steady: bool) -> None:
         self._scheme, self._problem, self._steady = scheme, scheme.problem, steady
         self._comm = scheme.problem.mesh.comm
-        vertices = cell_vertices(scheme.problem.mesh)
+        cells = scheme.geometry.cells
+        vertices = cells.vertices
         self._low = np.min(self._comm.allgather(vertices.min(axis=(0, 1), initial=np.inf)), axis=0)
         self._size = np.max(self._comm.allgather(vertices.max(axis=(0, 1), initial=-np.inf)), axis=0) - self._low
-        self._centres = (vertices.mean(axis=1) - self._low) / self._size
-        self._middles = (facet_ends(vertices).mean(axis=2) - self._low) / self._size
+        self._centres = (cells.centres - self._low) / self._size
+        self._middles = (cells.facet_middles - self._low) / self._size
         self._in_time: dict[tuple[str, int], list[float]] = {}
 
     def at(self, step: int, fluid: Fluid, swept: Mapping[str, float]) -> dict[str, Any]:
@@ -80,7 +79,7 @@ class Identity:
         box = [*self._size.tolist(), *self._low.tolist()]
         outline = self._middles[tags.of_cells(tags.exterior)]
         geometry = {
-            "the mesh's number of cells (2n²)": self._comm.allreduce(len(self._centres)),
+            "the mesh's number of cells (2n²)": self._scheme.geometry.cell_count,
             "the mesh": [box, self._places(self._centres), self._places(self._middles), self._places(outline)],
         }
         for tag in tags.known:
@@ -94,7 +93,7 @@ class Identity:
         varies = self._problem.time in self._scheme.law.foreign_constants
         rows: list[list[list[float]]] = [[], []]
         for at in self._steps(step, varies=varies):
-            self._problem.time.assign(self._scheme.time_of(at))
+            self._scheme.set_clock(at)
             values = sampled_laws(fluid.equivalent())
             # Far from rest a law may overflow, or be undefined.
             values = np.where(np.abs(values) < 1e150, values, 0)
@@ -121,7 +120,7 @@ class Identity:
 
     def _fingerprint(self, name: str, moments: Assembled, step: int) -> list[float]:
         if self._steady or (name, step) not in self._in_time:
-            self._problem.time.assign(self._scheme.time_of(step))
+            self._scheme.set_clock(step)
             result = moments.update()
             by_cell = np.nan_to_num(result.dat.data_ro[result.function_space().cell_node_map().values[:, 0]])
             weights = _weights(self._centres[:, None] + np.arange(by_cell.shape[1])[:, None])
@@ -134,7 +133,10 @@ class Identity:
         """Each datum, with its integrals in each cell."""
         problem = self._problem
         names = ("f", "F") if self._steady else ("u0", "C0", "f", "F")
-        moments = {name: (value := getattr(problem, name), self._integrals(value, None)) for name in names}
+        moments = {}
+        for name in names:
+            value = getattr(problem, name)
+            moments[name] = value, self._integrals(value, None)
         for tag, condition in self._conditions.items():
             for name, value in vars(condition).items():
                 if value is not None:
@@ -143,22 +145,23 @@ class Identity:
 
     def _integrals(self, value: Expr, tag: int | None) -> Assembled:
         """Of each component, plain and with a weight, over each cell or over its part of the boundary ``tag``."""
-        mesh, tags = self._problem.mesh, self._problem.tags
+        geometry = self._scheme.geometry
+        tags = self._problem.tags
         entries = flattened(value) if value.ufl_shape else as_vector([value])
         if not any(isinstance(leaf, fd.Constant) for leaf in terminals(entries)):
             # Plain numbers become a Constant, so that all share a kernel.
             uniform = uniform_values(entries)
             entries = entries if uniform is None else flattened(fd.Constant(uniform))
-        place = fd.SpatialCoordinate(mesh) - fd.Constant(self._low)
+        place = geometry.x - fd.Constant(self._low)
         weight = fd.cos(0.3 + inner(place, fd.Constant([5, 8] / self._size)))
-        test = fd.TestFunction(fd.VectorFunctionSpace(mesh, "DG", 0, dim=2 * len(entries)))
+        test = fd.TestFunction(fd.VectorFunctionSpace(geometry.mesh, "DG", 0, dim=2 * len(entries)))
         integrand = inner(as_vector([*entries, *(weight * entries)]), test)
         if tag is None:
-            return Assembled(integrand * fd.dx(mesh, degree=6))
+            return Assembled(integrand * geometry.dx(6))
         integrand *= tags.indicator(tags.facets([tag]))
-        form = integrand * fd.ds(mesh, degree=6)
+        form = integrand * geometry.ds(6)
         if tags.is_inside(tag):
-            form += (integrand("+") + integrand("-")) * fd.dS(mesh, degree=6)
+            form += (integrand("+") + integrand("-")) * geometry.dS(6)
         return Assembled(form)
 
     @contextmanager
@@ -177,5 +180,5 @@ class Identity:
 
 def _weights(points: np.ndarray) -> np.ndarray:
     """For ``points`` (..., coordinate) of the unit square: numbers that have no symmetry, and change quickly."""
-    x, y = points[..., 0], points[..., 1]
+    x, y = np.moveaxis(points, -1, 0)
     return np.cos(0.3 + 37 * x + 59 * y + 23 * x * y)

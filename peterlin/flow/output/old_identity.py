@@ -8,8 +8,6 @@ from ufl import Measure, inner
 from ufl.core.expr import Expr
 
 from peterlin.discretisation.scheme import Scheme
-from peterlin.mesh.cells import areas
-from peterlin.mesh.checks import cell_vertices
 from peterlin.model.boundaries import Wall
 from peterlin.model.expressions import flattened
 
@@ -17,9 +15,9 @@ from peterlin.model.expressions import flattened
 def old_identity(scheme: Scheme) -> dict[str, Any]:
     """The final time, the solver and the number of ranks are left out: they may change."""
     problem, settings, mesh = scheme.problem, scheme.settings, scheme.problem.mesh
-    vertices = cell_vertices(mesh)
-    centres = vertices.mean(axis=1)
-    moments = np.column_stack([np.ones(len(centres)), centres, centres.prod(axis=1), centres**2, areas(vertices)])
+    cells = scheme.geometry.cells
+    centres = cells.centres
+    moments = np.column_stack([np.ones(len(centres)), centres, centres.prod(axis=1), centres**2, cells.sizes])
     conditions = {
         tag: b
         for tag, b in sorted(problem.boundaries.items())
@@ -37,24 +35,25 @@ def old_identity(scheme: Scheme) -> dict[str, Any]:
             for name in ("scheme", "degree", "unscaled_penalty", "time_order", "keep_positive")
         },
         **scheme.penalty_values,
-        "the mesh's number of cells (2n²)": mesh.comm.allreduce(len(vertices)),
-        "the mesh": mesh.comm.allreduce(areas(vertices) @ moments).tolist(),
+        "the mesh's number of cells (2n²)": scheme.geometry.cell_count,
+        "the mesh": mesh.comm.allreduce(cells.sizes @ moments).tolist(),
         "boundaries": ", ".join(f"{tag}: {type(b).__name__}" for tag, b in conditions.items()) or "all walls",
     }
-    dx, ds = fd.dx(mesh, degree=6), fd.ds(mesh, degree=6)
-    data = {name: (getattr(problem, name), dx) for name in ("u0", "C0", "f", "F")}
+    data = {name: (getattr(problem, name), scheme.geometry.dx(6)) for name in ("u0", "C0", "f", "F")}
     for tag, b in conditions.items():
-        data |= {f"{name} on boundary {tag}": (v, ds(tag)) for name, v in vars(b).items() if v is not None}
+        data |= {
+            f"{name} on boundary {tag}": (v, scheme.geometry.ds(6, tag)) for name, v in vars(b).items() if v is not None
+        }
     for name, (value, measure) in data.items():
-        parameters[name] = _fingerprint(scheme, value, measure, 0.0 if name in ("u0", "C0") else scheme.time_of(1))
-    problem.time.assign(scheme.time)
+        parameters[name] = _fingerprint(scheme, value, measure, 0 if name in ("u0", "C0") else 1)
+    scheme.set_clock(scheme.state.step)
     return parameters
 
 
-def _fingerprint(scheme: Scheme, value: Expr, measure: Measure, time: float) -> list[float]:
+def _fingerprint(scheme: Scheme, value: Expr, measure: Measure, step: int) -> list[float]:
     """A moment of the data, with a weight that has no symmetry, and its norm."""
-    scheme.problem.time.assign(time)
-    x, y = fd.SpatialCoordinate(scheme.problem.mesh)
+    scheme.set_clock(step)
+    x, y = scheme.geometry.x
     value = flattened(value)
     weights = fd.as_vector(np.arange(1.0, 1 + len(value)).tolist())
     moment = fd.assemble(inner(value, weights) * fd.cos(0.3 + x + 2 * y) * measure)

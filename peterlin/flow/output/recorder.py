@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from peterlin.base.components import PLANE
 from peterlin.base.errors import InputError
 from peterlin.base.files import write_text
 from peterlin.base.invariants import determinant, least_eigenvalue
@@ -54,16 +55,19 @@ class Recorder:
 
     def _write_frame(self, time: float) -> None:
         fields = self._observer.fields(self._series.points)
-        C = fields["C"][..., [0, 0, 1], [0, 1, 1]]
+        C = PLANE.pack(fields["C"])
         # The linear steps do not use the stress of their own C, but a lagged one.
         if self._scheme.settings.scheme != IMPLICIT:
             del fields["stress"]
         self._series.write(time, fields | {"det_C": determinant(C), "least_eigenvalue": least_eigenvalue(C)})
 
     def _force_columns(self) -> Row:
-        forces, missing = self._scheme.forces(), (math.nan, math.nan)
-        pairs = ((tag, zip("xy", forces.get(tag, missing), strict=True)) for tag in self._scheme.problem.tags.known)
-        return {f"force{tag}_{axis}": float(value) for tag, both in pairs for axis, value in both}
+        forces = self._scheme.forces()
+        columns: Row = {}
+        for tag in self._scheme.problem.tags.known:
+            force = forces.get(tag, (math.nan, math.nan))
+            columns |= {f"force{tag}_{axis}": float(value) for axis, value in zip("xy", force, strict=True)}
+        return columns
 
     def _write_checkpoint(self, path: Path, step: int) -> None:
         scheme, law = self._scheme, self._scheme.law

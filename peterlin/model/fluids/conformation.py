@@ -8,36 +8,43 @@ import numpy as np
 from ufl import Identity, as_matrix, as_vector, conditional, dot, exp, inner, ln, max_value, sqrt, sym, tr
 from ufl.core.expr import Expr
 
+from peterlin.base.components import PLANE, WITH_C33, TensorComponents
 from peterlin.model.fluids.tensors import components, embedded, plane, stretching, symmetric
 
 
 class Direct:
-    """c is C itself."""
+    """c is C itself, stored by ``layout``. The fluid's laws take a C with ``dimension`` rows."""
 
-    def __init__(self, size: int, dimension: int) -> None:
-        self.size, self._dimension = size, dimension
+    def __init__(self, layout: TensorComponents, dimension: int) -> None:
+        self.layout = layout
+        self._dimension = dimension
+        self._has_C33 = layout == WITH_C33
 
     def tensor(self, c: Expr) -> Expr:
-        return self._whole(symmetric(c), c[3] if self.size == 4 else 1)
+        """Return C."""
+        return self._whole(symmetric(c), self._across(c) if self._has_C33 else 1)
 
     def carried(self, c: Expr) -> Expr:
-        """What the equation is written for."""
+        """Return what the equation is written for."""
         return c
 
     def rate(self, c: Expr, change: Expr) -> Expr:
-        """Its rate of change where ∂t C = ``change``."""
-        return components(change, self.size)
+        """Return the rate of what is carried, where ∂t C = ``change``."""
+        return components(change, self.layout)
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
-        """Its rate of change where ∂t C = G C + C Gᵀ."""
-        return components(stretching(G, symmetric(c)), self.size)
+        """Return the rate of what is carried, where ∂t C = G C + C Gᵀ."""
+        return components(stretching(G, symmetric(c)), self.layout)
 
     def encode(self, C: np.ndarray) -> np.ndarray:
-        """c from the components of C, along the last axis."""
+        """Return c from the components of ``C`` (..., component)."""
         return C
 
+    def _across(self, c: Expr) -> Expr:
+        return c[WITH_C33.column(2, 2)]
+
     def _whole(self, in_plane: Expr, C33: Expr | float) -> Expr:
-        return in_plane if self._dimension == 2 else embedded(in_plane, C33)
+        return in_plane if self._dimension == PLANE.dimension else embedded(in_plane, C33)
 
 
 def _sinh_remainder(square: Expr) -> Expr:
@@ -57,9 +64,13 @@ class _Plane:
     """
 
     def __init__(self, c: Expr) -> None:
-        self.m, gamma = (c[0] + c[2]) / 2, (c[0] - c[2]) / 2
-        self.Delta, self.N = as_matrix([[gamma, c[1]], [c[1], -gamma]]), as_matrix([[-c[1], gamma], [gamma, c[1]]])
-        square = gamma**2 + c[1] ** 2
+        Psi = symmetric(c)
+        self.m = (Psi[0, 0] + Psi[1, 1]) / 2
+        gamma = (Psi[0, 0] - Psi[1, 1]) / 2
+        shear = Psi[0, 1]
+        self.Delta = as_matrix([[gamma, shear], [shear, -gamma]])
+        self.N = as_matrix([[-shear, gamma], [gamma, shear]])
+        square = gamma**2 + shear**2
         # All from the half angle, so that one exponential serves: s = sinh r / r, and cosh r = 1 + r² half²/2.
         quarter = _sinh_remainder(square / 4)
         half = 1 + square / 4 * quarter
@@ -90,33 +101,40 @@ class Logarithmic(Direct):
     the one for Ψ is logistic in f, and Newton's method runs away from its root when it starts far below.
     """
 
-    def __init__(self, size: int, dimension: int, max_trace: Expr | float | None) -> None:
-        super().__init__(size, dimension)
-        # Of the stored components: a C33 that stays 1 takes that much of the bound.
-        self._bound = None if max_trace is None else max_trace - (size == 3 and dimension == 3)
+    def __init__(self, layout: TensorComponents, dimension: int, max_trace: Expr | float | None) -> None:
+        super().__init__(layout, dimension)
+        # The bound of the stored components' trace: a C33 that stays 1 takes that much of the whole.
+        self._bound = None if max_trace is None else max_trace - (dimension - layout.dimension)
 
     def tensor(self, c: Expr) -> Expr:
         f = self._f(c)
-        return self._whole(_Plane(c).exponential() / f, exp(c[3]) / f if self.size == 4 else 1)
+        return self._whole(_Plane(c).exponential() / f, exp(self._across(c)) / f if self._has_C33 else 1)
 
     def carried(self, c: Expr) -> Expr:
-        return c if self._bound is None else c - ln(self._f(c)) * as_vector([1, 0, 1, 1][: self.size])
+        if self._bound is None:
+            return c
+        return c - ln(self._f(c)) * as_vector(self.layout.identity.tolist())
 
     def rate(self, c: Expr, change: Expr) -> Expr:
-        across = [components(change, 4)[3] / exp(c[3])] if self.size == 4 else []
-        return self._f(c) * as_vector([*components(_Plane(c).rate(plane(change))), *across])
+        rate = _Plane(c).rate(plane(change))
+        if self._has_C33:
+            rate = embedded(rate, change[2, 2] / exp(self._across(c)))
+        return self._f(c) * components(rate, self.layout)
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
-        return components(_Plane(c).stretching(G), self.size)
+        return components(_Plane(c).stretching(G), self.layout)
 
     def encode(self, C: np.ndarray) -> np.ndarray:
         if self._bound is not None:
-            C = C / (1 - (C[..., :1] + C[..., 2:].sum(axis=-1, keepdims=True)) / float(self._bound))
-        values, vectors = np.linalg.eigh(C[..., [[0, 1], [1, 2]]])
+            C = C / (1 - self.layout.trace(C)[..., None] / float(self._bound))
+        values, vectors = np.linalg.eigh(PLANE.unpack(C))
         logarithm = (vectors * np.log(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
-        return np.concatenate([logarithm[..., [0, 0, 1], [0, 1, 1]], np.log(C[..., 3:])], axis=-1)
+        return np.concatenate([PLANE.pack(logarithm), np.log(PLANE.others(C))], axis=-1)
 
     def _f(self, c: Expr) -> Expr | float:
         if self._bound is None:
             return 1
-        return 1 + (tr(_Plane(c).exponential()) + (exp(c[3]) if self.size == 4 else 0)) / self._bound
+        trace = tr(_Plane(c).exponential())
+        if self._has_C33:
+            trace += exp(self._across(c))
+        return 1 + trace / self._bound

@@ -43,7 +43,8 @@ class Fluid(ABC):
     rest: ClassVar[np.ndarray]
 
     def __init_subclass__(cls) -> None:
-        dataclass(cls, kw_only=True, init="__init__" not in vars(cls) and bool(get_annotations(cls)))
+        needs_initialiser = "__init__" not in vars(cls) and bool(get_annotations(cls))
+        dataclass(cls, kw_only=True, init=needs_initialiser)
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         fluid = super().__new__(cls)
@@ -71,6 +72,11 @@ class Fluid(ABC):
     @abstractmethod
     def time_scale(self) -> float:
         """About how long C takes to relax. 0 means that it never leaves its rest."""
+
+    @property
+    def is_polymer(self) -> bool:
+        """Whether its C is a polymer's: 3 x 3, and positive definite. The paper's is any symmetric 2 x 2 tensor."""
+        return len(self.rest) == 3
 
     @property
     def max_trace(self) -> float | None:
@@ -121,9 +127,3 @@ class Fluid(ABC):
             {name: fd.Constant(parameters[name]) for name in (parameters if names is None else names)}
         )
         return symbolic
-
-    def steady_shear(self, shear_rates: float | np.ndarray) -> dict[str, np.ndarray]:
-        """What a rheometer measures: ``viscosity``, ``shear_stress``, ``N1`` and ``N2``; and the 2 x 2 ``C``."""
-        from peterlin.model.fluids.shear import rheometer
-
-        return rheometer(self.replace(), shear_rates)

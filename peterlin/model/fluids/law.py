@@ -8,35 +8,51 @@ from mpi4py import MPI
 from ufl import as_vector
 from ufl.core.expr import Expr
 
+from peterlin.base.components import PLANE, WITH_C33, Components, tensor_components
 from peterlin.base.errors import InputError
 from peterlin.base.invariants import least_eigenvalue
+from peterlin.base.runtime import failing_together
 from peterlin.model.fluids.conformation import Direct, Logarithmic
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.symbolic import SymbolicFluid
 from peterlin.model.fluids.tensors import components, embedded, plane, symmetric
 from peterlin.pointwise.function import PointFunction
 
+# The columns of ``Law.observables``.
+OBSERVABLES = Components(C=PLANE.size, stress=PLANE.size, energy=1)
+
 
 class Law:
-    """``fluid`` is the one last assigned. ``elastic`` is 0 where C never leaves its rest, and 1 elsewhere.
+    """``fluid`` is the one last assigned. c has ``size`` components, stored by ``layout``, and ``form`` relates it to C.
 
-    ``memory`` is the fluid's own relaxation time, and ``time_scale`` a positive one even if that is 0.
+    ``time_scale`` is the fluid's relaxation time, or a positive stand-in if that is 0.
     """
 
     def __init__(self, fluid: Fluid, *, logarithmic: bool = False) -> None:
         self._symbolic = SymbolicFluid(fluid.equivalent())
-        self.symbolic, self.logarithmic = self._symbolic.fluid, logarithmic
+        self.symbolic = self._symbolic.fluid
         self.foreign_constants = self._symbolic.foreign_constants
-        self.density, self.viscosity, self.diffusion, self.elastic = (fd.Constant(0.0) for _ in range(4))
-        self.polymer_viscosity, self.memory = fd.Constant(0.0), fd.Constant(0.0)
-        self.dimension = len(fluid.rest)
-        self.assign(fluid)
-        self.size = 4 if self.dimension == 3 and self._C33_moves() else 3
-        bound = self.symbolic.max_trace
-        self.form = Logarithmic(self.size, self.dimension, bound) if logarithmic else Direct(self.size, self.dimension)
-        self._rest = np.append(fluid.rest[[0, 0, 1], [0, 1, 1]], 1)[: self.size]
+        self.logarithmic = logarithmic
+        self.is_polymer = fluid.is_polymer
         # The paper's step takes any symmetric C, such as 0. A polymer's is positive definite.
-        self.has_range = logarithmic or self.dimension == 3
+        self.has_range = logarithmic or self.is_polymer
+
+        self.layout = WITH_C33 if self.is_polymer and _C33_moves(self.symbolic) else PLANE
+        self.size = self.layout.size
+        self.dimension = len(fluid.rest)
+        self.form = Direct(self.layout, self.dimension)
+        if logarithmic:
+            self.form = Logarithmic(self.layout, self.dimension, self.symbolic.max_trace)
+        self._rest = self.layout.pack(fluid.rest)
+
+        self.density = fd.Constant(0.0)
+        self.viscosity = fd.Constant(0.0)
+        self.diffusion = fd.Constant(0.0)
+        self.polymer_viscosity = fd.Constant(0.0)
+        # The fluid's own relaxation time, and 1 if that is positive or else 0.
+        self.memory = fd.Constant(0.0)
+        self.elastic = fd.Constant(0.0)
+        self.assign(fluid)
 
     def check(self, fluid: Fluid) -> None:
         """Refuse a fluid of this model whose laws are not these, with other values of the Constants."""
@@ -46,29 +62,40 @@ class Law:
         equivalent = fluid.equivalent()
         self._symbolic.assign(equivalent)
         self.fluid = fluid
-        for constant, value in zip(
-            (self.density, self.viscosity, self.diffusion), equivalent.coefficients, strict=True
-        ):
-            constant.assign(value)
-        self.elastic.assign(float(fluid.time_scale > 0))
-        self.memory.assign(fluid.time_scale)
+        density, viscosity, diffusion = equivalent.coefficients
+        self.density.assign(density)
+        self.viscosity.assign(viscosity)
+        self.diffusion.assign(diffusion)
         self.polymer_viscosity.assign(equivalent.elastic_viscosity)
+        self.memory.assign(fluid.time_scale)
+        self.elastic.assign(float(fluid.time_scale > 0))
         self.time_scale = equivalent.time_scale
         vars(self).pop("modulus", None)
 
-    @property
-    def forgets(self) -> bool:
-        """Whether every small disturbance of the rest state relaxes. If not, a steady state depends on its history."""
-        rest = np.append(self._rest, 1)[:4]
-        slopes = self._symbolic.laws.interpreted(rest, jacobian=True)[1, : self.size, : self.size]
-        if not np.isfinite(slopes).all():
-            return True
-        return bool(np.linalg.svd(slopes, compute_uv=False)[-1] * self.time_scale > 1e-9)
+    # In UFL.
 
-    def is_finite_at(self, c: np.ndarray) -> bool:
-        """Whether the stress and the relaxation are finite for all of ``c`` (point, component)."""
-        C = PointFunction(lambda c: components(self.form.tensor(c), 4), self.size).interpreted(c)
-        return bool(np.isfinite(self._symbolic.laws.interpreted(C)).all())
+    @property
+    def whole_viscosity(self) -> Expr:
+        return self.viscosity + self.polymer_viscosity
+
+    def conformation(self, c: Expr) -> Expr:
+        return plane(self.form.tensor(c))
+
+    def stress(self, c: Expr) -> Expr:
+        return plane(self.symbolic.stress(self.form.tensor(c)))
+
+    def stretching(self, c: Expr, G: Expr) -> Expr:
+        """Return the rate of what is carried, where ∂t C = G C + C Gᵀ."""
+        return self.elastic * self.form.stretching(c, G)
+
+    def relaxation(self, c: Expr, F: Expr | None = None) -> Expr:
+        """Return the rate of what is carried, where ∂t C = F − R(C)."""
+        change = -self.symbolic.relaxation(self.form.tensor(c))
+        if F is not None:
+            change += self.elastic * F
+        return self.form.rate(c, change)
+
+    # On arrays (..., component).
 
     @property
     def resting(self) -> np.ndarray:
@@ -78,30 +105,29 @@ class Law:
     @cached_property
     def modulus(self) -> float:
         """How much the stress changes with c, at rest."""
-        shear = np.eye(self.size)[1] / 100
-        return abs(float(self.observables(self.resting + shear)[4])) * 100
+        sheared = self.resting.copy()
+        sheared[self.layout.column(0, 1)] += 0.01
+        stress = OBSERVABLES.of(self.observables(sheared), "stress")
+        return abs(float(PLANE.entry(stress, 0, 1))) / 0.01
 
-    def conformation(self, c: Expr) -> Expr:
-        return plane(self.form.tensor(c))
-
-    def stress(self, c: Expr) -> Expr:
-        return plane(self.symbolic.stress(self.form.tensor(c)))
-
-    def stretching(self, c: Expr, G: Expr) -> Expr:
-        return self.elastic * self.form.stretching(c, G)
-
-    def relaxation(self, c: Expr, F: Expr | None = None) -> Expr:
-        """The rate of what is carried, where ∂t C = F − R(C)."""
-        change = -self.symbolic.relaxation(self.form.tensor(c))
-        return self.form.rate(c, change if F is None else change + self.elastic * F)
+    @property
+    def forgets(self) -> bool:
+        """Whether every small disturbance of the rest state relaxes. If not, a steady state depends on its history."""
+        rest = self._rest if self.layout == WITH_C33 else np.append(self._rest, 1)
+        _, slopes = self._symbolic.laws.interpreted(rest, jacobian=True)
+        slopes = slopes[: self.size, : self.size]
+        if not np.isfinite(slopes).all():
+            return True
+        return bool(np.linalg.svd(slopes, compute_uv=False).min() * self.time_scale > 1e-9)
 
     @cached_property
     def observables(self) -> PointFunction:
-        """From c to C11, C12, C22, the same of the stress, and the elastic energy."""
+        """The function from c to the columns ``OBSERVABLES``."""
 
         def function(c: Expr) -> Expr:
             C = self.form.tensor(c)
-            return as_vector([*components(C), *components(self.stress(c)), self.symbolic.energy(C)])
+            stress = components(self.stress(c))
+            return as_vector(OBSERVABLES.pack_entries(C=components(C), stress=stress, energy=[self.symbolic.energy(C)]))
 
         return PointFunction(function, self.size)
 
@@ -109,46 +135,64 @@ class Law:
     def carried(self) -> PointFunction:
         return PointFunction(self.form.carried, self.size)
 
-    def components(self, c: np.ndarray) -> np.ndarray:
-        """C11, C12 and C22."""
-        return (self.observables(c) if self.logarithmic else c)[..., :3]
+    def in_plane(self, c: np.ndarray) -> np.ndarray:
+        """Return the components of C in the plane."""
+        return OBSERVABLES.of(self.observables(c), "C") if self.logarithmic else PLANE.take(c)
+
+    def trace(self, C: np.ndarray) -> np.ndarray:
+        """Return the trace of ``C``, with a C33 of 1 where that is not stored and stays 1."""
+        given = tensor_components(C.shape[-1])
+        stays_one = self.is_polymer and given == self.layout == PLANE
+        return given.trace(C) + float(stays_one)
+
+    def is_finite_at(self, c: np.ndarray) -> bool:
+        """Tell whether the stress and the relaxation are finite for all of ``c``."""
+        C = PointFunction(lambda c: components(self.form.tensor(c), WITH_C33), self.size).interpreted(c)
+        return bool(np.isfinite(self._symbolic.laws.interpreted(C)).all())
 
     def encode(self, name: str, C: np.ndarray, comm: MPI.Comm) -> np.ndarray:
-        """c from data with the components of C along its last axis. A missing C33 is at rest beside the others."""
+        """Return c from the data ``C``, which messages call ``name``. A missing C33 is at rest beside the others."""
         if self.fluid.time_scale == 0:
             C = np.broadcast_to(self._rest, (*C.shape[:-1], self.size))
-        if self.has_range and (complaint := max(comm.allgather(self._out_of_range(C)))):
-            raise InputError(f"{name} {complaint}")
+        if self.has_range:
+            with failing_together(comm):
+                self._check_range(name, C)
         if self.size > C.shape[-1]:
             C = self._with_resting_C33(C)
-        return self.form.encode(C[..., : self.size])
+        return self.form.encode(self.layout.take(C))
 
-    def _out_of_range(self, C: np.ndarray) -> str:
-        if self.size == 3 and not np.allclose(C[..., 3:], 1, rtol=0, atol=1e-10):
-            return "must have C33 = 1: in this model it never leaves that value"
-        least = np.minimum(least_eigenvalue(C), C[..., 3:].min(axis=-1, initial=np.inf))
+    def _check_range(self, name: str, C: np.ndarray) -> None:
+        C33 = PLANE.others(C)
+        if self.layout == PLANE and not np.allclose(C33, 1, rtol=0, atol=1e-10):
+            raise InputError(f"{name} must have C33 = 1: in this model it never leaves that value")
+        least = np.minimum(least_eigenvalue(C), C33.min(axis=-1, initial=np.inf))
         if not (least > 0).all():
-            return f"must be positive definite, and has an eigenvalue of {least.min():.3g}"
-        trace = C[..., 0] + C[..., 2:].sum(axis=-1) + (C.shape[-1] == self.size == 3)
-        if (bound := self.fluid.max_trace) is not None and not (trace < bound).all():
-            return f"has a trace of {trace.max():.6g}, with C33, and in this model that stays below L2 = {bound:g}"
-        return ""
+            raise InputError(f"{name} must be positive definite, and has an eigenvalue of {least.min():.3g}")
+        bound = self.fluid.max_trace
+        if bound is not None and not (self.trace(C) < bound).all():
+            raise InputError(
+                f"{name} has a trace of {self.trace(C).max():.6g}, with C33, and in this model that stays below "
+                f"L2 = {bound:g}"
+            )
 
     def _with_resting_C33(self, C: np.ndarray) -> np.ndarray:
-        """By bisection in the logarithm, for R33 = 0. That is right at rest and in steady shear."""
-        room = (self.fluid.max_trace or np.inf) - C[..., 0] - C[..., 2]
-        low, high = np.full(room.shape, -40.0), np.log(np.minimum(room, 1e10))
+        """Solve R33 = 0 by bisection in the logarithm. That is right at rest and in steady shear."""
+        room = (self.fluid.max_trace or np.inf) - PLANE.trace(C)
+        low = np.full(room.shape, -40.0)
+        high = np.log(np.minimum(room, 1e10))
         for _ in range(56):
             middle = (low + high) / 2
             whole = np.concatenate([C, np.exp(middle)[..., None]], axis=-1)
             too_large = self._R33(whole) > 0
-            low, high = np.where(too_large, low, middle), np.where(too_large, middle, high)
+            low = np.where(too_large, low, middle)
+            high = np.where(too_large, middle, high)
         return whole
 
     @cached_property
     def _R33(self) -> PointFunction:
-        return PointFunction(lambda c: self.symbolic.relaxation(embedded(symmetric(c), c[3]))[2, 2], 4)
+        return PointFunction(lambda c: self.symbolic.relaxation(symmetric(c, WITH_C33))[2, 2], WITH_C33.size)
 
-    def _C33_moves(self) -> bool:
-        """Whether R33 can differ from 0 where C33 = 1, for any state and any values of the parameters."""
-        return not PointFunction(lambda c: self.symbolic.relaxation(embedded(symmetric(c), 1))[2, 2], 3).is_zero()
+
+def _C33_moves(fluid: Fluid) -> bool:
+    """Tell whether R33 can differ from 0 where C33 = 1, for any state and any values of the parameters."""
+    return not PointFunction(lambda c: fluid.relaxation(embedded(symmetric(c), 1))[2, 2], PLANE.size).is_zero()

@@ -5,10 +5,10 @@ from ufl import Identity, tr
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import check_number
-from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.rheometer import MeasurableFluid
 
 
-class Peterlin(Fluid):
+class Peterlin(MeasurableFluid):
     """The diffusive Peterlin model, equation (1.1): dimensionless, with the viscosity ν and the diffusion ε."""
 
     nu: float

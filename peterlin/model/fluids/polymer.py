@@ -7,10 +7,10 @@ from ufl import tr
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError, check_number, check_real
-from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.rheometer import MeasurableFluid
 
 
-class Polymer(Fluid):
+class Polymer(MeasurableFluid):
     """A solvent and a polymer, in any consistent units. A model adds ``stress`` and ``relaxation`` for a 3 x 3 C."""
 
     solvent_viscosity: float

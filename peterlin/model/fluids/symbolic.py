@@ -11,9 +11,10 @@ import numpy as np
 from ufl import as_matrix
 from ufl.core.expr import Expr
 
+from peterlin.base.components import PLANE, WITH_C33
 from peterlin.base.errors import InputError
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.tensors import components, embedded, symmetric
+from peterlin.model.fluids.tensors import components, symmetric
 from peterlin.pointwise.function import PointFunction
 
 
@@ -66,17 +67,17 @@ def laws_of(fluid: Fluid) -> PointFunction:
     """From C11, C12, C22 and C33 to a row of the same components for the stress, and one for the relaxation."""
 
     def laws(c: Expr) -> Expr:
-        C = symmetric(c) if len(fluid.rest) == 2 else embedded(symmetric(c), c[3])
+        C = symmetric(c, WITH_C33 if fluid.is_polymer else PLANE)
         rows = []
         for name in ("stress", "relaxation"):
             law = getattr(fluid, name)(C)
             if getattr(law, "ufl_shape", None) != C.ufl_shape:
                 size = f"{len(fluid.rest)} x {len(fluid.rest)}"
                 raise InputError(f"{type(fluid).__name__}.{name}(C) must give a {size} UFL tensor, as C is")
-            rows.append(list(components(law, 4)))
+            rows.append(list(components(law, WITH_C33)))
         return as_matrix(rows)
 
-    return PointFunction(laws, 4)
+    return PointFunction(laws, WITH_C33.size)
 
 
 def conformations(fluid: Fluid) -> np.ndarray:
@@ -88,9 +89,9 @@ def conformations(fluid: Fluid) -> np.ndarray:
     turns = np.arange(len(stretches))[:, None]
     directions = np.array([0.6, 0, 0.4, 0.2]) + np.array([0.35, 0.1, 0.3, 0.15]) * np.sin(turns * [1, 2, 3, 5] + 1)
     if fluid.max_trace is not None:
-        growth = directions[:, [0, 2, 3]].sum(axis=1, keepdims=True) * stretches.clip(0)
+        growth = WITH_C33.trace(directions)[:, None] * stretches.clip(0)
         stretches = stretches / (1 + growth / (0.99 * (fluid.max_trace - 3)))
-    return np.array([1, 0, 1, 1]) + stretches * directions
+    return WITH_C33.identity + stretches * directions
 
 
 def sampled_laws(fluid: Fluid) -> np.ndarray:

@@ -1,28 +1,34 @@
-"""Symmetric tensors, stored as (C11, C12, C22) and perhaps C33: Firedrake's symmetric spaces have open bugs."""
+"""Symmetric tensors in UFL, and the vectors of components that stand for them."""
 
 from ufl import as_matrix, as_vector, dot
 from ufl.core.expr import Expr
 
+from peterlin.base.components import PLANE, WITH_C33, TensorComponents
 
-def symmetric(c: Expr) -> Expr:
-    """The 2 x 2 matrix of the first three components."""
-    return as_matrix([[c[0], c[1]], [c[1], c[2]]])
+
+def symmetric(c: Expr, layout: TensorComponents = PLANE) -> Expr:
+    """Return the matrix that the vector ``c`` stands for, or by default its part in the plane."""
+    return as_matrix(layout.unpack_entries(c))
+
+
+def components(C: Expr, layout: TensorComponents = PLANE) -> Expr:
+    """Return the vector that stands for the matrix ``C``. Components that it is too small to have are 0."""
+    return as_vector(layout.pack_entries(C))
+
+
+def all_components(C: Expr) -> Expr:
+    """Return the components in the plane, and C33 if ``C`` has it."""
+    return components(C, WITH_C33 if C.ufl_shape[0] == WITH_C33.dimension else PLANE)
 
 
 def plane(C: Expr) -> Expr:
-    return as_matrix([[C[i, j] for j in range(2)] for i in range(2)])
+    return as_matrix([[C[row, column] for column in range(2)] for row in range(2)])
 
 
 def embedded(C: Expr, C33: Expr | float) -> Expr:
     return as_matrix([[C[0, 0], C[0, 1], 0], [C[1, 0], C[1, 1], 0], [0, 0, C33]])
 
 
-def components(C: Expr, size: int = 3) -> Expr:
-    """A 2 x 2 tensor has 0 as its fourth."""
-    fourth = C[2, 2] if C.ufl_shape == (3, 3) else 0
-    return as_vector([C[0, 0], C[0, 1], C[1, 1], fourth][:size])
-
-
 def stretching(G: Expr, C: Expr) -> Expr:
-    """G C + C Gᵀ, where G is the velocity gradient."""
+    """Return G C + C Gᵀ, where G is the velocity gradient."""
     return dot(G, C) + dot(C, G.T)

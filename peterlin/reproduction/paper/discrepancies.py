@@ -31,7 +31,7 @@ def _pinned(corner: tuple[int, int]) -> Measure:
     """The pressure is given the exact value of a corner in the cell nearest to it, and the mean is left."""
 
     def measure(state: Snapshot, exact: Snapshot) -> float:
-        cell = np.linalg.norm(state.vertices.mean(axis=1) - corner, axis=1).round(12).argmin()
+        cell = np.linalg.norm(state.cells.centres - corner, axis=1).round(12).argmin()
         vertex = np.linalg.norm(state.vertices[cell] - corner, axis=1).argmin()
         shift = difference(state, exact, "p", VERTICES)[cell, vertex]
         return float(integral(state, (difference(state, exact, "p") - shift) ** 2)[0] ** 0.5)

@@ -26,12 +26,15 @@ class Case(Method):
     timed: bool = False
 
     def __str__(self) -> str:
-        shared = len(fields(Method))
-        method, (_, *own) = fields(self)[:shared], fields(self)[shared:]
-        given = [
-            (f.name, value) for f in (*own[:4], *method, *own[4:]) if (value := getattr(self, f.name)) != f.default
-        ]
-        return " ".join([self.example, *(name if value is True else f"{name}={value}" for name, value in given)])
+        """Spell the name of the run, by which its numbers are stored. So the order must not change."""
+        defaults = {field.name: field.default for field in fields(self)}
+        method = [field.name for field in fields(Method)]
+        words = [self.example]
+        for name in ("n", "steps", "final_time", "eps", *method, "unstructured", "graded", "until_indefinite", "timed"):
+            value = getattr(self, name)
+            if value != defaults[name]:
+                words.append(name if value is True else f"{name}={value}")
+        return " ".join(words)
 
     def memory_gb(self, solver: str) -> float:
         return estimate_gb(2 * self.n**2, self.degree, solver, coupled=self.scheme == IMPLICIT)

@@ -13,7 +13,6 @@ from peterlin.base.errors import PeterlinWarning, RunError
 from peterlin.discretisation.settings import Method
 from peterlin.flow.simulation import Simulation
 from peterlin.flow.snapshot import Snapshot
-from peterlin.mesh.checks import cell_vertices
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import sample
 from peterlin.model.fluids.tensors import components
@@ -72,4 +71,6 @@ def _exact_snapshot(problem: Problem) -> Snapshot:
         fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", 6, dim=len(value))).interpolate(value)
         for value in (problem.exact.u, fd.as_vector([problem.exact.p]), components(problem.exact.C))
     )
-    return Snapshot(float(problem.time), 6, cell_vertices(problem.mesh), *(sample(f, lattice(6)) for f in (u, p, c)))
+    return Snapshot(
+        float(problem.time), 6, problem.geometry.cells.vertices, *(sample(f, lattice(6)) for f in (u, p, c))
+    )

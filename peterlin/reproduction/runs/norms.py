@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from peterlin.base.components import PLANE
 from peterlin.flow.snapshot import Snapshot
-from peterlin.mesh.cells import areas, to_reference
 
 Rule = tuple[np.ndarray, np.ndarray]
 
-FROBENIUS = np.array([1, 2, 1])
+FROBENIUS = PLANE.multiplicity
 MIDPOINTS: Rule = np.array([[0.5, 0], [0.5, 0.5], [0, 0.5]]), np.full(3, 1 / 3)
 VERTICES: Rule = np.array([[0.0, 0], [1, 0], [0, 1]]), np.full(3, 1 / 3)
 
@@ -31,9 +31,11 @@ def difference(first: Snapshot, second: Snapshot, field: str, rule: Rule = EXACT
 def gradient_difference(first: Snapshot, second: Snapshot, field: str) -> np.ndarray:
     """An array (direction, cell, point, component), on the exact rule."""
     a, b = ([s.interpolation(EXACT[0], d) @ getattr(s, field) for d in (0, 1)] for s in (first, second))
-    return np.einsum("cxd,dcpk->xcpk", to_reference(first.vertices), np.subtract(a, b))
+    return first.cells.gradient(np.subtract(a, b))
 
 
 def integral(state: Snapshot, values: np.ndarray, rule: Rule = EXACT) -> np.ndarray:
     """Of each component, summed over any leading axis."""
-    return np.einsum("c,p,xcpk->k", areas(state.vertices), rule[1], values.reshape(-1, *values.shape[-3:]))
+    _, weights = rule
+    summed = values.reshape(-1, *values.shape[-3:]).sum(axis=0)
+    return state.cells.integral(summed, weights)

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from peterlin.base.components import PLANE
 from peterlin.flow.drawing import style
 from peterlin.reproduction.runs.case import Case
 from peterlin.reproduction.runs.norms import difference, integral
@@ -34,7 +35,7 @@ def _runs(quick: bool) -> list[tuple[str, Case]]:
 
 def _errors(result: Result) -> dict[str, float]:
     assert result.exact is not None
-    trace = difference(result.state, result.exact, "c")[..., [0, 2]].sum(axis=-1, keepdims=True)
+    trace = PLANE.trace(difference(result.state, result.exact, "c"))[..., None]
     errors = {name: result.summary[name] for name in ("u_l2", "c_l2")}
     return errors | {"trace_l2": integral(result.state, trace**2)[0] ** 0.5}
 

@@ -11,7 +11,6 @@ from peterlin.base.invariants import determinant
 from peterlin.flow.drawing.fields import Window, colour_bar, for_drawing, frame
 from peterlin.flow.drawing.style import panels
 from peterlin.flow.snapshot import Snapshot
-from peterlin.mesh.cells import areas
 from peterlin.mesh.reference import lattice, subtriangles
 
 
@@ -26,7 +25,7 @@ def _at_centres(state: Snapshot, order: int) -> np.ndarray:
 
 def negative_share(state: Snapshot) -> float:
     """The share of the area with det C < 0, from 64 equal parts of each cell."""
-    return float(np.average((_at_centres(state, 8) < 0).mean(axis=1), weights=areas(state.vertices)))
+    return float(np.average((_at_centres(state, 8) < 0).mean(axis=1), weights=state.cells.sizes))
 
 
 def least_determinant(state: Snapshot) -> float:

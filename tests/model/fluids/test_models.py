@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from peterlin import PTT, FeneCR, FeneP, Giesekus, InputError, OldroydB, Peterlin, Polymer
+from peterlin.base.components import tensor_components
 from peterlin.model.fluids.conformation import Logarithmic
 from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.tensors import components, embedded, stretching
@@ -44,14 +45,14 @@ def test_only_fene_p_carries_c33():
 def logarithm(request):
     """Of c and of a velocity gradient: C, its change by stretching, that of log C in two ways, and log C."""
     size, bound = request.param
-    form = Logarithmic(size, 3, bound)
+    form = Logarithmic(tensor_components(size), 3, bound)
 
     def everything(x):
         c, G = ufl.as_vector(list(x)[:size]), ufl.as_matrix([[x[4], x[5]], [x[6], x[7]]])
         change = stretching(embedded(G, 0), form.tensor(c))
         parts = (
-            components(form.tensor(c), size),
-            components(change, size),
+            components(form.tensor(c), form.layout),
+            components(change, form.layout),
             form.stretching(c, G),
             form.rate(c, change),
             form.carried(c),
@@ -67,11 +68,11 @@ def logarithm(request):
 )
 def test_logarithmic_form_is_the_chain_rule(logarithm, x, scale):
     (form, bound, function), x = logarithm, np.array(x) * np.repeat([scale, 1], 4)
-    (C, change, by_stretching, by_rate, logarithm), slopes = function(x), function.jacobian(x)[..., : form.size]
+    (C, change, by_stretching, by_rate, logarithm), slopes = function(x), function.jacobian(x)[..., : form.layout.size]
     assert C[:3] == pytest.approx(expm(logarithm[[[0, 1], [1, 2]]])[[0, 0, 1], [0, 1, 1]], rel=1e-11, abs=1e-13)
     if bound is not None:
-        assert C.sum() - C[1] + (form.size == 3) < bound
-    assert form.encode(C) == pytest.approx(x[: form.size], abs=1e-8)
+        assert C.sum() - C[1] + (form.layout.size == 3) < bound
+    assert form.encode(C) == pytest.approx(x[: form.layout.size], abs=1e-8)
     assert slopes[0] @ np.linalg.solve(slopes[4], by_stretching) == pytest.approx(change, abs=1e-9 * np.abs(C).max())
     assert by_rate == pytest.approx(by_stretching, abs=1e-8)
 

@@ -1,12 +1,12 @@
 """A velocity is prescribed weakly, so a solution can miss it. One that misses it widely is wrong."""
 
+from typing import NamedTuple
+
 import firedrake as fd
 import numpy as np
 
+from peterlin.base.components import Components
 from peterlin.base.runtime import largest
-from peterlin.discretisation.scheme import Miss
-from peterlin.mesh.cells import facet_ends, facet_normals
-from peterlin.mesh.checks import cell_vertices
 from peterlin.mesh.sampling import basis, cell_values, combine, degree_of, facet_rule
 from peterlin.mesh.tags import Tags
 
@@ -18,18 +18,29 @@ MEAN_SPEEDS = 5
 SHARE_OF_A_BOUNDARY = 0.5
 
 
-class Adherence:
-    """Holds ``u`` against the first two components of ``data``, on the ``facets`` where those are prescribed."""
+class Miss(NamedTuple):
+    """By how much a solution misses a prescribed velocity, the speed that is prescribed there, and the place."""
 
-    def __init__(self, u: fd.Function, data: fd.Function, tags: Tags, facets: np.ndarray) -> None:
+    size: float
+    speed: float
+    place: tuple[float, ...]
+
+
+class Adherence:
+    """Holds ``u`` against the u among the ``components`` of ``data``, on the ``facets`` where that is prescribed."""
+
+    def __init__(
+        self, u: fd.Function, data: fd.Function, components: Components, tags: Tags, facets: np.ndarray
+    ) -> None:
         self._u, self._data, self._comm = u, data, u.comm
+        self._components = components
         prescribed = tags.of_cells(facets)
         self._cells = np.flatnonzero(prescribed.any(axis=1))
-        vertices = cell_vertices(tags.mesh)[self._cells]
+        cells = tags.geometry.cells[self._cells]
         # Arrays (cell, facet). The lengths are 0 where nothing is prescribed.
-        self._lengths = facet_normals(vertices)[1] * prescribed[self._cells]
+        self._lengths = cells.facet_sizes * prescribed[self._cells]
         self._tagged = [tags.of_cells(tags.facets([tag]))[self._cells] for tag in tags.known]
-        self._middles = facet_ends(vertices).mean(axis=2)
+        self._middles = cells.facet_middles
         points, self._weights = facet_rule(2 * degree_of(u))
         self._u_basis = basis(u.function_space(), points)
         self._data_basis = basis(data.function_space(), points)
@@ -37,7 +48,7 @@ class Adherence:
     def find_miss(self, floor: float) -> Miss | None:
         """The worst miss, if the prescribed velocity is missed widely, and by more than ``floor``."""
         found = combine(self._u_basis, cell_values(self._u, self._cells))
-        wanted = combine(self._data_basis, cell_values(self._data, self._cells)[..., :2])
+        wanted = combine(self._data_basis, self._components.of(cell_values(self._data, self._cells), "u"))
         misses = self._facet_means(found - wanted)
         speeds = self._facet_means(wanted)
         fastest = largest(self._comm, speeds)
@@ -49,7 +60,8 @@ class Adherence:
 
         for tagged in self._tagged:
             lengths = self._lengths * tagged
-            length, missed, moved = self._comm.allreduce(np.array([(lengths * v).sum() for v in (1, misses, speeds)]))
+            integrals = np.array([lengths.sum(), (lengths * misses).sum(), (lengths * speeds).sum()])
+            length, missed, moved = self._comm.allreduce(integrals)
             is_a_driver = moved > length * max(fastest / 10, mean_speed, floor)
             if is_a_driver and missed > SHARE_OF_A_BOUNDARY * moved:
                 return self._worst(misses * tagged, speeds)
@@ -58,12 +70,13 @@ class Adherence:
     def _facet_means(self, vectors: np.ndarray) -> np.ndarray:
         """From ``vectors`` (cell, point, component) to their mean length (cell, facet)."""
         weighted = np.linalg.norm(vectors, axis=2) * self._weights
-        means = weighted.reshape(len(vectors), 3, len(self._weights) // 3).sum(axis=2)
+        cells, facets = self._lengths.shape
+        means = weighted.reshape(cells, facets, len(self._weights) // facets).sum(axis=2)
         return means * (self._lengths > 0)
 
     def _worst(self, misses: np.ndarray, speeds: np.ndarray) -> Miss:
-        own = Miss(0.0, 0.0, 0.0, 0.0)
+        own = Miss(0.0, 0.0, ())
         if misses.size:
             place = np.unravel_index(misses.argmax(), misses.shape)
-            own = Miss(misses[place], speeds[place], *self._middles[place])
+            own = Miss(misses[place], speeds[place], tuple(self._middles[place]))
         return max(self._comm.allgather(own))
