@@ -39,23 +39,27 @@ def _gap(first: list[float], second: list[float]) -> str:
 
 def compilation() -> None:
     with tempfile.TemporaryDirectory() as empty:
-        cold, again = (measure("sweep", edges=24, degree=4, kernels=empty) for _ in range(2))
+        cold = measure("sweep", edges=24, degree=4, kernels=empty)
+        again = measure("sweep", edges=24, degree=4, kernels=empty)
     report("Cylinder, seven drags: first run, compiling included / next run", cold["wall"], again["wall"], "s")
     with tempfile.TemporaryDirectory() as empty:
-        cold, again = run("example1", 8, 2, kernels=empty), run("example1", 9, 2, kernels=empty, alpha=9, beta=20)
+        cold = run("example1", 8, 2, kernels=empty)
+        again = run("example1", 9, 2, kernels=empty, alpha=9, beta=20)
     times = cold["to_first_step"], again["to_first_step"]
     report("Example 1, to the end of the first step: cold / then another mesh and penalties", *times, "s")
 
 
 def reuse() -> None:
-    fast, plain = measure("cavity"), measure("cavity", petsc_options=EVERY_ITERATION)
+    fast = measure("cavity")
+    plain = measure("cavity", petsc_options=EVERY_ITERATION)
     what = "Cavity, 512 cells, k = 2: step with a new Jacobian and LU at each iteration / default"
     report(f"{what} ({_gap(fast['values'], plain['values'])})", plain["step"], fast["step"], "s")
 
 
 def scaling() -> None:
     """The steps of the second solve, each with a new Jacobian and LU."""
-    small, large = (measure("sweep", edges=n, degree=3, last=2, petsc_options=EVERY_ITERATION) for n in (40, 144))
+    small = measure("sweep", edges=40, degree=3, last=2, petsc_options=EVERY_ITERATION)
+    large = measure("sweep", edges=144, degree=3, last=2, petsc_options=EVERY_ITERATION)
     cells = f"{large['cells']} / {small['cells']} cells"
     report(f"Cylinder, k = 3: Newton step, {cells}", large["newton_step"], small["newton_step"], "s")
     report(f"Cylinder, k = 3: peak memory, {cells}", large["peak_gb"], small["peak_gb"], "GB")
@@ -77,20 +81,24 @@ def monolithic() -> None:
     for example in ("example1", "example2"):
         warm(example, "monolithic")
     warm("example1")
-    plain, fast = run("example1", 32, 20, solver="monolithic"), run("example1", 32, 820)
+    plain = run("example1", 32, 20, solver="monolithic")
+    fast = run("example1", 32, 820)
     report("Example 1, n = 32: step, monolithic / default", plain["step"], fast["step"], "s")
-    plain, fast = run("example2", 64, 8, solver="monolithic"), example2_default()
+    plain = run("example2", 64, 8, solver="monolithic")
+    fast = example2_default()
     report("Example 2, n = 64: step, monolithic / default", plain["step"], fast["step"], "s")
     report("Example 2, n = 64: peak memory, default / monolithic", fast["peak_gb"], plain["peak_gb"], "GB")
 
 
 def lifted() -> None:
-    papers, ours = example2_default(), run("example2", 64, 100, scheme="hdg-lifted")
+    papers = example2_default()
+    ours = run("example2", 64, 100, scheme="hdg-lifted")
     report("Example 2, n = 64: step, lifted / the paper's", ours["step"], papers["step"], "s")
 
 
 def ranks() -> None:
-    one, two = example2_default(), run("example2", 64, 100, ranks=2)
+    one = example2_default()
+    two = run("example2", 64, 100, ranks=2)
     report(
         f"Example 2, n = 64: step, one rank / two ({_gap(one['values'], two['values'])})", one["step"], two["step"], "s"
     )
@@ -111,7 +119,8 @@ def command_line() -> None:
 def refinement() -> None:
     """The first 25 steps, after which the flow at n = 128 turns unstable and is no longer the same problem."""
     warm("example2")
-    coarse, fine = (run("example2", n, 25) for n in (64, 128))
+    coarse = run("example2", 64, 25)
+    fine = run("example2", 128, 25)
     report(
         f"Example 2, to t = 0.25: step, n = 128 ({fine['peak_gb']:.1f} GB) / n = 64", fine["step"], coarse["step"], "s"
     )

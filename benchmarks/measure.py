@@ -21,7 +21,9 @@ def example(example: str, n: int, **settings: Any) -> dict[str, Any]:
     started = perf_counter()
     simulation = Simulation(getattr(peterlin, example)(n), **settings)
     simulation.advance()
-    first_step, process, resident = perf_counter() - started, psutil.Process(), []
+    first_step = perf_counter() - started
+    process = psutil.Process()
+    resident = []
     while simulation.step < settings["steps"]:
         simulation.advance()
         resident.append(process.memory_info().rss / 1e9)
@@ -39,7 +41,8 @@ def sweep(edges: int, degree: int, last: int = 7, **settings: Any) -> dict[str, 
     from cylinder import LIQUID, PUBLISHED, cylinder, drag
 
     flow = cylinder(OldroydB(**LIQUID), edges, degree, **settings)
-    drags, mesh = [drag(flow, tenths / 10) for tenths in range(1, last + 1)], flow.problem.mesh
+    drags = [drag(flow, tenths / 10) for tenths in range(1, last + 1)]
+    mesh = flow.problem.mesh
     cells = int(mesh.comm.allreduce(mesh.cell_set.size))
     return {
         "drags": drags,

@@ -50,7 +50,8 @@ def peer() -> None:
     data = pd.DataFrame(runs).assign(error=[np.abs(run["drags"] / published - 1).max() for run in runs])
     data[["code", "size", "wall", "error"]].to_csv(HERE / "work-precision.csv", index=False, float_format="%.3g")
     good = data[data.error <= TARGET]
-    theirs, ours = (good[(good.code == "pyoomph") == side].nsmallest(1, "wall").iloc[0] for side in (True, False))
+    theirs = good[good.code == "pyoomph"].nsmallest(1, "wall").iloc[0]
+    ours = good[good.code != "pyoomph"].nsmallest(1, "wall").iloc[0]
     which = f"pyoomph ({theirs['size']} elements) / {ours.code} ({ours['size']} edges)"
     report(f"Cylinder, seven drags within {TARGET:.2%}: {which}", theirs.wall, ours.wall, "s")
     draw(data)

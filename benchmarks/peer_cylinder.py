@@ -17,14 +17,19 @@ from pyoomph.equations import navier_stokes, viscoelastic
 from pyoomph.expressions import dot, grad, identity_matrix, sym, var, vector
 from pyoomph.meshes.gmsh import GmshTemplate
 
-SOLVENT, HALF_LENGTH, RING = 0.59, 15, 1.6
+SOLVENT = 0.59
+HALF_LENGTH = 15
+RING = 1.6
 
 
 class Geometry(GmshTemplate):
     def define_geometry(self) -> None:
         count = int(sys.argv[1])
-        self.mesh_mode, self.default_resolution, size = "tris", 1.5, 7.2 / count
-        centre, angles = self.point(0, 0), (0, math.pi / 2, math.pi)
+        self.mesh_mode = "tris"
+        self.default_resolution = 1.5
+        size = 7.2 / count
+        centre = self.point(0, 0)
+        angles = (0, math.pi / 2, math.pi)
         inner, outer = (
             [self.point(r * math.cos(a), round(r * math.sin(a), 12), size=size) for a in angles] for r in (1, RING)
         )

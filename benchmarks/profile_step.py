@@ -63,9 +63,11 @@ def profile(work: Callable[[], object]) -> dict[str, str]:
 if __name__ == "__main__":
     for part, (owner, name) in PARTS.items():
         time_calls(part, owner, name)
-    flow, simulation = cylinder(OldroydB(**LIQUID), 48).solve(), Simulation(example2(64))
+    flow = cylinder(OldroydB(**LIQUID), 48).solve()
+    simulation = Simulation(example2(64))
     simulation.advance()
     first = profile(lambda: [flow.solve(relaxation_time=tenths / 10) for tenths in range(2, 8)])
-    second, newton = profile(simulation.run), sum(row["newton_iterations"] for row in flow.history[1:])
+    second = profile(simulation.run)
+    newton = sum(row["newton_iterations"] for row in flow.history[1:])
     heading = f"Cylinder, k = 3, 48 edges, Wi = 0.2 to 0.7: {newton} Newton steps"
     print(markdown([{"": part, heading: first[part], "Example 2, n = 64: 99 steps": second[part]} for part in first]))

@@ -9,12 +9,14 @@ from firedrake import Constant, SpatialCoordinate, UnitSquareMesh, as_vector, ta
 from peterlin import OldroydB, Problem, Simulation, Velocity, plot
 
 # Read off their plot of ½∫|u|².
-PEAK, AT_THE_END = 0.0178, 0.01157
+PEAK = 0.0178
+AT_THE_END = 0.01157
 
 
 def cavity(n: int, steps: int, final_time: float = 8, **settings: Any) -> Simulation:
     """The squares of the mesh are finer towards the side walls, and most of all towards the lid."""
-    mesh, t = UnitSquareMesh(n, n), Constant(0.0)
+    mesh = UnitSquareMesh(n, n)
+    t = Constant(0.0)
     points = mesh.coordinates.dat.data
     points[:, 0] -= 0.6 * np.sin(2 * np.pi * points[:, 0]) / (2 * np.pi)
     points[:, 1] += 0.9 * points[:, 1] * (1 - points[:, 1])
@@ -30,11 +32,14 @@ if __name__ == "__main__":
 
     from peterlin.flow.drawing import style
 
-    (figure, ((axes,),)), rows = style.panels(1, 1, (6.5, 3.6)), []
+    figure, ((axes,),) = style.panels(1, 1, (6.5, 3.6))
+    rows = []
     for number, (n, steps) in enumerate(((16, 200), (32, 400))):
         simulation = cavity(n, steps)
-        history, mesh = pd.DataFrame(simulation.history), f"{2 * n**2} cells, {steps} steps"
-        top, last = history.loc[history.kinetic_energy.idxmax()], history.kinetic_energy.iloc[-1]
+        history = pd.DataFrame(simulation.history)
+        mesh = f"{2 * n**2} cells, {steps} steps"
+        top = history.loc[history.kinetic_energy.idxmax()]
+        last = history.kinetic_energy.iloc[-1]
         rows.append(
             {
                 "mesh": mesh,

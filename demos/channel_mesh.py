@@ -19,7 +19,8 @@ def channel_with_cylinder(
     geo = gmsh.model.geo
     corners = [geo.addPoint(x, y, 0, size) for x, y in ((0, 0), (length, 0), (length, height), (0, height))]
     sides = [geo.addLine(corners[i], corners[(i + 1) % 4]) for i in range(4)]
-    middle, edge = geo.addPoint(*centre, 0), 2 * math.pi * radius / segments
+    middle = geo.addPoint(*centre, 0)
+    edge = 2 * math.pi * radius / segments
     poles = [
         geo.addPoint(centre[0] + radius * dx, centre[1] + radius * dy, 0, edge)
         for dx, dy in ((1, 0), (0, 1), (-1, 0), (0, -1))

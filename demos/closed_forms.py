@@ -8,18 +8,24 @@ from peterlin import PTT, FeneCR, FeneP, Giesekus, Polymer
 
 def steady_shear(fluid: Polymer, rate: float) -> np.ndarray:
     """The 3 x 3 conformation in u = (rate y, 0)."""
-    W, C22, C33 = fluid.relaxation_time * rate, 1.0, 1.0
+    W = fluid.relaxation_time * rate
+    C22 = 1.0
+    C33 = 1.0
     top = 2 + 2 * W**2
     if isinstance(fluid, Giesekus):
         alpha = fluid.mobility
         root = (2 / (1 + np.sqrt(1 + 16 * alpha * (1 - alpha) * W**2))) ** 0.5
         chi = (1 - root) / (1 + (1 - 2 * alpha) * root)
-        C22, C12 = 1 - chi, W * (1 - chi) ** 2 / (1 + (1 - 2 * alpha) * chi)
+        C22 = 1 - chi
+        C12 = W * (1 - chi) ** 2 / (1 + (1 - 2 * alpha) * chi)
         C11 = C22 + 2 * chi * (1 - alpha * chi) / (alpha * (1 - chi))
     elif isinstance(fluid, FeneP):
         a = fluid.L2 / (fluid.L2 - 3)
         f = a * brentq(lambda r: r**3 - r**2 - 2 * W**2 / (a**3 * (fluid.L2 - 3)), 1, top, xtol=1e-15)
-        C11, C12, C22, C33 = a / f + 2 * a * W**2 / f**3, a * W / f**2, a / f, a / f
+        C11 = a / f + 2 * a * W**2 / f**3
+        C12 = a * W / f**2
+        C22 = a / f
+        C33 = a / f
     else:
         # The others relax as Y (C − I)/λ, where Y depends on the trace, 3 + 2 (W/Y)².
         Y = 1.0
@@ -30,7 +36,8 @@ def steady_shear(fluid: Polymer, rate: float) -> np.ndarray:
             Y = brentq(
                 lambda Y: fluid.L2 * (1 - 1 / Y) - 3 - 2 * (W / Y) ** 2, 1, top + fluid.L2 / (fluid.L2 - 3), xtol=1e-15
             )
-        C11, C12 = 1 + 2 * (W / Y) ** 2, W / Y
+        C11 = 1 + 2 * (W / Y) ** 2
+        C12 = W / Y
     return np.array([[C11, C12, 0], [C12, C22, 0], [0, 0, C33]])
 
 
@@ -39,8 +46,10 @@ def waters_king(times: np.ndarray, beta: float, elasticity: float, terms: int = 
 
     Waters and King, Rheologica Acta 9 (1970), for Oldroyd-B with β = ηs/η and E = λ η/(ρ h²).
     """
-    n, T = (2 * np.arange(1, terms + 1) - 1) * np.pi, np.asarray(times)[:, None]
-    a, g = 1 + beta * elasticity * n**2 / 4, 1 - (2 - beta) * elasticity * n**2 / 4
+    n = (2 * np.arange(1, terms + 1) - 1) * np.pi
+    T = np.asarray(times)[:, None]
+    a = 1 + beta * elasticity * n**2 / 4
+    g = 1 - (2 - beta) * elasticity * n**2 / 4
     b = np.sqrt(a**2 - elasticity * n**2 + 0j)
     decay = ((1 + g / b) * np.exp((b - a) * T / 2) + (1 - g / b) * np.exp(-(b + a) * T / 2)) / 2
     return 1.5 - 48 * (np.sin(n / 2) / n**3 * decay).sum(axis=1).real

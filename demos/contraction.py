@@ -22,7 +22,8 @@ def contraction(corner: float, degree: int = 2) -> Steady:
 def vortex_length(flow: Steady) -> float:
     """From the step to where, coming from upstream, the wall shear stress first changes sign."""
     wall = flow.along("wide wall").sort_values("x")
-    x, shear = wall.x.to_numpy(), wall.shear_stress.to_numpy()
+    x = wall.x.to_numpy()
+    shear = wall.shear_stress.to_numpy()
     i = np.flatnonzero(shear * shear[0] < 0)[0]
     return float(-x[i] + shear[i] * (x[i] - x[i - 1]) / (shear[i] - shear[i - 1]))
 

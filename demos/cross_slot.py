@@ -18,7 +18,8 @@ if __name__ == "__main__":
     rows = []
     for cells in (3, 5):
         flow = cross_slot(cells)
-        speed, centre = flow.values_at([(-5e-4, 0)])["u"][0, 0], flow.values_at([(0, 0)])["C"][0]
+        speed = flow.values_at([(-5e-4, 0)])["u"][0, 0]
+        centre = flow.values_at([(0, 0)])["C"][0]
         row = {
             "peak speed at the inlet": f"{1000 * speed:.3f} mm/s",
             "C11 + C22 at the centre": f"{np.trace(centre):.2f}",

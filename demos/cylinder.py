@@ -42,7 +42,8 @@ if __name__ == "__main__":
             ours = drag(flow, wi)
             rows[wi][mesh] = f"{ours:.4f} ({ours / published - 1:+.3%})"
             if wi in (0.6, 0.7):
-                wall, x = flow.along("cylinder"), np.linspace(1.002, 6, 500)
+                wall = flow.along("cylinder")
+                x = np.linspace(1.002, 6, 500)
                 behind = flow.values_at(np.column_stack([x, 0 * x]))["stress"][:, 0, 0]
                 axes = grid[0, int(wi == 0.7)]
                 axes.plot(

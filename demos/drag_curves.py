@@ -18,7 +18,8 @@ FLUIDS = {
 WEISSENBERG = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.25, 1.5, 1.75, 2)
 
 if __name__ == "__main__":
-    (figure, ((axes,),)), rows = style.panels(1, 1, (6.5, 4.4)), []
+    figure, ((axes,),) = style.panels(1, 1, (6.5, 4.4))
+    rows = []
     for number, (name, fluid) in enumerate(FLUIDS.items()):
         coarse, fine = curves = [dict[float, float](), dict[float, float]()]
         for edges, curve in zip((32, 48), curves, strict=True):

@@ -35,11 +35,15 @@ FLUIDS: dict[str, Polymer | Peterlin] = {
 
 def problem(fluid: Polymer | Peterlin, n: int, frequency: float = 0) -> Problem:
     """A wavy flow through the unit square. C meets ∂C/∂n = 0, so it also serves with diffusion."""
-    mesh, t = UnitSquareMesh(n, n), Constant(0.0)
-    (x, y), phase = SpatialCoordinate(mesh), cos(Constant(frequency) * t)
+    mesh = UnitSquareMesh(n, n)
+    t = Constant(0.0)
+    x, y = SpatialCoordinate(mesh)
+    phase = cos(Constant(frequency) * t)
     psi = y - x / 2 + phase * sin(2 * x) * sin(2 * y) / 8
-    wave, other = phase * cos(pi * x) * cos(pi * y), cos(pi * y)
-    u, rows = as_vector([psi.dx(1), -psi.dx(0)]), [[1.5 + wave / 2, wave / 4], [wave / 4, 1 + other / 4]]
+    wave = phase * cos(pi * x) * cos(pi * y)
+    other = cos(pi * y)
+    u = as_vector([psi.dx(1), -psi.dx(0)])
+    rows = [[1.5 + wave / 2, wave / 4], [wave / 4, 1 + other / 4]]
     if isinstance(fluid, FeneP):
         rows = [[*rows[0], 0], [*rows[1], 0], [0, 0, 1 + wave / 5]]
     exact = Exact(u, phase * sin(x + 2 * y), as_matrix(rows))
@@ -47,7 +51,8 @@ def problem(fluid: Polymer | Peterlin, n: int, frequency: float = 0) -> Problem:
 
 
 def rates_in_h(fluid: Polymer | Peterlin, degree: int, n: int, **settings: Any) -> dict[str, float]:
-    coarse, fine = (Steady(problem(fluid, size), degree=degree, **settings).solve().errors() for size in (n, 2 * n))
+    coarse = Steady(problem(fluid, n), degree=degree, **settings).solve().errors()
+    fine = Steady(problem(fluid, 2 * n), degree=degree, **settings).solve().errors()
     return {name: np.log2(coarse[name] / fine[name]) for name in ("u_l2", "p_l2", "c_l2")}
 
 
@@ -56,7 +61,8 @@ def rates_in_time(
 ) -> dict[str, float]:
     """Degree 4 keeps the error of the mesh below that of the time step."""
     options = {"final_time": 0.5, "degree": 4, "time_order": order, "scheme": "hdg-implicit", **settings}
-    coarse, fine = (Simulation(problem(fluid, n, 4), steps=s, **options).run().errors() for s in (steps, 2 * steps))
+    coarse = Simulation(problem(fluid, n, 4), steps=steps, **options).run().errors()
+    fine = Simulation(problem(fluid, n, 4), steps=2 * steps, **options).run().errors()
     return {name: np.log2(coarse[name] / fine[name]) for name in ("u_l2", "c_l2")}
 
 

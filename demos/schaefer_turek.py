@@ -13,7 +13,8 @@ REFERENCE = {"drag": 5.57953523384, "lift": 0.010618948146, "pressure difference
 def solve(segments: int = 192, size: float = 0.03, degree: int = 3) -> dict[str, float]:
     mesh = channel_with_cylinder(2.2, 0.41, (0.2, 0.2), 0.05, segments, size)
     y = SpatialCoordinate(mesh)[1]
-    inflow, zero = as_vector([4 * 0.3 * y * (0.41 - y) / 0.41**2, 0]), np.zeros((2, 2))
+    inflow = as_vector([4 * 0.3 * y * (0.41 - y) / 0.41**2, 0])
+    zero = np.zeros((2, 2))
     problem = Problem(mesh, nu=1e-3, eps=1, C0=zero, boundaries={"inlet": Velocity(inflow, zero), "outlet": Outflow()})
     # With such long steps, each is a Picard iteration for the steady state.
     simulation = Simulation(problem, final_time=2000, steps=20, degree=degree).run()

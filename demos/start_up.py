@@ -14,7 +14,8 @@ def start_up(n: int, steps: int, final_time: float = 10) -> tuple[np.ndarray, np
     simulation = Simulation(
         Problem(mesh, fluid=fluid, f=(3, 0)), final_time=final_time, steps=steps, degree=3, time_order=2
     )
-    times, speeds = np.linspace(0, final_time, steps + 1)[1:], []
+    times = np.linspace(0, final_time, steps + 1)[1:]
+    speeds = []
     for _ in times:
         simulation.advance()
         speeds.append(simulation.values_at([(0, 1)])["u"][0, 0])
@@ -26,9 +27,11 @@ if __name__ == "__main__":
 
     from peterlin.flow.drawing import style
 
-    (figure, ((speed, error),)), rows = style.panels(1, 2, (4.8, 3.4)), []
+    figure, ((speed, error),) = style.panels(1, 2, (4.8, 3.4))
+    rows = []
     for number, (n, steps) in enumerate(((4, 250), (8, 500), (16, 1000))):
-        (times, ours, exact), name = start_up(n, steps), f"{n} squares across, {steps} steps"
+        times, ours, exact = start_up(n, steps)
+        name = f"{n} squares across, {steps} steps"
         rows.append({"mesh": name, "largest error, over the peak": f"{np.abs(ours - exact).max() / exact.max():.3%}"})
         error.semilogy(times, np.abs(ours - exact) / exact.max(), **style.line(number, marker="", label=name))
     speed.plot(times, ours, **style.line(number, marker=""))

@@ -8,7 +8,10 @@ from scipy.optimize import brentq
 
 from peterlin import Outflow, Polymer, Problem, Simulation, Steady, Velocity
 
-LEFT, RIGHT, BOTTOM, TOP = 1, 2, 3, 4
+LEFT = 1
+RIGHT = 2
+BOTTOM = 3
+TOP = 4
 POINTS = [(x, y) for x in np.linspace(0, 1, 11) for y in np.linspace(0, 1, 11)]
 
 
@@ -19,7 +22,8 @@ def exact_conformation(gamma: float) -> np.ndarray:
 
 def solve(gamma: float = 2.0, nu: float = 1.0, eps: float = 0.01, n: int = 8) -> dict[str, float]:
     """For the paper's step, from rest: the largest errors of C and of the force on the lower plate."""
-    mesh, C = UnitSquareMesh(n, n), exact_conformation(gamma)
+    mesh = UnitSquareMesh(n, n)
+    C = exact_conformation(gamma)
     shear = as_vector([gamma * SpatialCoordinate(mesh)[1], 0])
     problem = Problem(
         mesh, nu=nu, eps=eps, boundaries={LEFT: Velocity(shear, C), TOP: Velocity(shear), RIGHT: Outflow()}
@@ -34,7 +38,8 @@ def solve(gamma: float = 2.0, nu: float = 1.0, eps: float = 0.01, n: int = 8) ->
 
 def polymer_error(fluid: Polymer, gamma: float, *, log_conformation: bool) -> float:
     """The largest error of C, over its largest entry. The flow is periodic, so no inflow tells it the answer."""
-    mesh, C = PeriodicRectangleMesh(3, 3, 1, 1, direction="x"), steady_shear(fluid, gamma)[:2, :2]
+    mesh = PeriodicRectangleMesh(3, 3, 1, 1, direction="x")
+    C = steady_shear(fluid, gamma)[:2, :2]
     problem = Problem(mesh, fluid=fluid, boundaries={TOP: Velocity((gamma, 0))})
     flow = Steady(problem, degree=2, log_conformation=log_conformation).solve()
     return float(np.abs(flow.values_at(POINTS)["C"] - C).max() / C.max())
@@ -49,17 +54,17 @@ if __name__ == "__main__":
     table(
         "shear-peterlin", [{"ε": eps} | {name: f"{e:.0e}" for name, e in both.items()} for eps, both in errors.items()]
     )
-    (figure, ((viscosity, normal),)), rows, rates = style.panels(1, 2, (4.8, 3.5)), [], np.logspace(-1, 3, 60)
+    figure, ((viscosity, normal),) = style.panels(1, 2, (4.8, 3.5))
+    rows = []
+    rates = np.logspace(-1, 3, 60)
     for number, (name, fluid) in enumerate((n, f) for n, f in FLUIDS.items() if isinstance(f, Polymer)):
         forms = {"log C": True, "C": False}
         worst = {
             form: max(polymer_error(fluid, g, log_conformation=log) for g in (1, 10)) for form, log in forms.items()
         }
         rows.append({"fluid": name} | {form: f"{error:.0e}" for form, error in worst.items()})
-        curves, look = (
-            fluid.steady_shear(rates),
-            style.line(number, marker="", label=name, linestyle="--" if number == 5 else "-"),
-        )
+        curves = fluid.steady_shear(rates)
+        look = style.line(number, marker="", label=name, linestyle="--" if number == 5 else "-")
         viscosity.semilogx(fluid.relaxation_time * rates, curves["viscosity"], **look)
         normal.loglog(fluid.relaxation_time * rates, curves["N1"], **look)
     viscosity.set(xlabel=r"$\lambda\dot\gamma$", ylabel="viscosity")

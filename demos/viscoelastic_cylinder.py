@@ -20,7 +20,8 @@ def solve(segments: int, degree: int = 2, steps: int = 80) -> Simulation:
 if __name__ == "__main__":
     for segments in (16, 32, 64, 128):
         simulation = solve(segments)
-        (drag, lift), least = simulation.force("cylinder"), simulation.summary()["min_eigenvalue"]
+        drag, lift = simulation.force("cylinder")
+        least = simulation.summary()["min_eigenvalue"]
         change = abs(simulation.history[-1]["energy"] / simulation.history[-2]["energy"] - 1)
         print(f"{segments} edges: drag {drag:.5f}, lift {lift:.1e}, least eigenvalue {least:.3f}, change {change:.0e}")
     picture = Path(__file__).parents[1] / "docs/pictures/peterlin-cylinder.png"

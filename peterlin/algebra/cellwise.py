@@ -46,7 +46,9 @@ class CellwiseForm:
     """``form`` is linear in its test function, and any function of ``unknown``, whose values come as a vector."""
 
     def __init__(self, form: Form, unknown: fd.Function, layout: Layout) -> None:
-        self.layout, self._unknown, self._direction = layout, unknown, fd.Function(unknown.function_space())
+        self.layout = layout
+        self._unknown = unknown
+        self._direction = fd.Function(unknown.function_space())
         self._data = CellData(layout.geometry, layout.cells)
         self._integrals = list(self._traced(form))
         outputs = [[((test,), flux) for test, flux in integral.fluxes.items()] for integral in self._integrals]
@@ -56,7 +58,7 @@ class CellwiseForm:
         self.global_terms: list[tuple[PETSc.Vec, PETSc.Vec, float]] = []
 
     def constants(self) -> np.ndarray:
-        """The values that the form's Constants have now."""
+        """Return the values that the form's Constants have now."""
         return np.concatenate([one.kernel.parameter_values() for one in self._residual])
 
     def refresh(self) -> None:
@@ -75,8 +77,9 @@ class CellwiseForm:
             result.axpy(right.dot(direction), left)
 
     def cell_matrices(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """Some cells at a time, and their matrices."""
-        width, count = self.layout.width, len(self.layout.cells)
+        """Yield some cells at a time, with their matrices as an array (cell, row, column)."""
+        width = self.layout.width
+        count = len(self.layout.cells)
         size = 32 * max(1, CHUNK // (32 * width**2))
         matrices = np.empty((size, width**2))
         for first in range(0, count, size):
@@ -105,7 +108,8 @@ class CellwiseForm:
         for (kind, degree), nodes in list(terms.items()):
             for node in nodes if kind == "interior_facet" else ():
                 terms["exterior_facet", degree].remove(node)
-        data, layout = self._data, self.layout
+        data = self._data
+        layout = self.layout
         facet_size = data.quantity("facet_size")
         kinds = {
             "cell": (cell_rule, data.quantity("cell_size"), len(layout.cells)),
@@ -124,7 +128,8 @@ class CellwiseForm:
 
     @cached_property
     def _derivative(self) -> list[Pass]:
-        outputs, graph = [], self._data.graph
+        outputs = []
+        graph = self._data.graph
         for integral in self._integrals:
             seeds = {node: graph.input(_jet(node)._replace(field=self._direction)) for node in self._trials(integral)}
             (changes,) = tangents(list(integral.fluxes.values()), [seeds])
@@ -142,7 +147,10 @@ class CellwiseForm:
         return self._passes(outputs)
 
     def _passes(self, outputs: Sequence[Sequence[tuple[tuple[Node, ...], Node]]]) -> list[Pass]:
-        """For each integral: values at a point, each with the one or two jets whose basis functions it multiplies."""
+        """Compile a pass for each integral.
+
+        Its outputs are values at a point, each with the jets that it multiplies.
+        """
         passes = []
         for integral, pairs in zip(self._integrals, outputs, strict=True):
             if kept := [(jets, value) for jets, value in pairs if value is not value.graph.zero]:
@@ -152,9 +160,11 @@ class CellwiseForm:
         return passes
 
     def _collect(self, outputs: list[tuple[Node, ...]], integral: Integral) -> SparseTable:
-        entries, count = [], len(integral.points)
+        entries = []
+        count = len(integral.points)
         for number, jets in enumerate(outputs):
-            products, rows = integral.weights[:, None], np.zeros(1, dtype=int)
+            products = integral.weights[:, None]
+            rows = np.zeros(1, dtype=int)
             for table, places in (integral.points.tabulate(_jet(node)) for node in jets):
                 products = (products[:, :, None] * table[:, None]).reshape(count, -1)
                 rows = (rows[:, None] * self.layout.width + places).ravel()

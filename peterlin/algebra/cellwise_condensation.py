@@ -12,12 +12,13 @@ class CellwiseCondensation(Condensation):
     """For each cell, ``_forward`` stacks A⁻¹ on C A⁻¹, and ``_back`` is A⁻¹ B."""
 
     def __init__(self, form: CellwiseForm, prefix: str) -> None:
-        self._form, layout = form, form.layout
-        count, inside, block = len(layout.cells), layout.cell_width, layout.block
-        self._forward, self._back = (
-            np.empty((count, layout.width, inside)),
-            np.empty((count, inside, layout.facet_width)),
-        )
+        self._form = form
+        layout = form.layout
+        count = len(layout.cells)
+        inside = layout.cell_width
+        block = layout.block
+        self._forward = np.empty((count, layout.width, inside))
+        self._back = np.empty((count, inside, layout.facet_width))
         sizes = layout.facet_vector.sizes
         self._blocks = np.ascontiguousarray(layout.facets)
         # A facet meets itself and the other facets of its two cells. Those may be this rank's or another's.
@@ -54,7 +55,8 @@ class CellwiseCondensation(Condensation):
         try:
             with np.errstate(all="ignore"):
                 for cells, matrices in self._form.cell_matrices():
-                    S, blocks = self._eliminate(cells, matrices, units), self._blocks[cells]
+                    S = self._eliminate(cells, matrices, units)
+                    blocks = self._blocks[cells]
                     row_sizes[cells] = np.abs(S) @ units[layout.cell_width :]
                     self._S.setValuesBlockedRCV(blocks, blocks, S.reshape(len(S), -1), addv=True)
         except np.linalg.LinAlgError:
@@ -63,8 +65,12 @@ class CellwiseCondensation(Condensation):
 
     def _eliminate(self, cells: slice, matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
         n = self._form.layout.cell_width
-        A, B, C, D = matrices[:, :n, :n], matrices[:, :n, n:], matrices[:, n:, :n], matrices[:, n:, n:]
-        inverse, rows = self._forward[cells, :n], np.abs(A) @ units[:n]
+        A = matrices[:, :n, :n]
+        B = matrices[:, :n, n:]
+        C = matrices[:, n:, :n]
+        D = matrices[:, n:, n:]
+        inverse = self._forward[cells, :n]
+        rows = np.abs(A) @ units[:n]
         np.divide(np.linalg.inv(A / rows[..., None]), rows[:, None], out=inverse)
         np.matmul(C, inverse, out=self._forward[cells, n:])
         return D - C @ np.matmul(inverse, B, out=self._back[cells])

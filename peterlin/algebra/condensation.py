@@ -24,7 +24,10 @@ class Condensation(ABC):
         self._layout = layout
         self._S = S
         self._prefix = prefix
-        self._row_scale, self._units, self._rhs, self._solution = (S.createVecLeft() for _ in range(4))
+        self._row_scale = S.createVecLeft()
+        self._units = S.createVecLeft()
+        self._rhs = S.createVecLeft()
+        self._solution = S.createVecLeft()
         self._is_users = any(name.startswith(prefix) and "pc_" in name for name in PETSc.Options().getAll())
         scalar = len(set(layout.local_components[layout.cell_width :])) == 1 and not self._is_users
         facets = S.size[0] // layout.block
@@ -51,7 +54,7 @@ class Condensation(ABC):
         return possible
 
     def _facet_units(self, units: np.ndarray) -> np.ndarray:
-        """The unit of each of this rank's facet unknowns."""
+        """Return the unit of each of this rank's facet unknowns."""
         return units[self._layout.split(self._layout.components)[1]]
 
     def _factorise_facets(self, row_sizes: np.ndarray, units: np.ndarray) -> None:

@@ -18,7 +18,7 @@ from peterlin.algebra.scaling import Scaling
 
 
 def weakly(method: Callable) -> Callable:
-    """For a callback. Python cannot collect a cycle that passes through PETSc, and the factors would stay for ever."""
+    """Make a callback that does not keep its object alive: Python cannot collect a cycle through PETSc."""
     reference = weakref.WeakMethod(method)
     return lambda *arguments: reference()(*arguments)  # type: ignore[misc]
 
@@ -39,7 +39,9 @@ class RefactorRule:
         self.due = True
 
     def restart(self) -> None:
-        self._cost, self._steps, self.due = self._factorisation_cost, 0, False
+        self._cost = self._factorisation_cost
+        self._steps = 0
+        self.due = False
 
     def record(self, iterations: int) -> None:
         self._cost += iterations
@@ -57,11 +59,16 @@ class Corrector:
     def __init__(
         self, form: CellwiseForm, inverse: Condensation, scaling: Scaling, prefix: str, *, nonlinear: bool = False
     ) -> None:
-        self._form, self._scaling, self._nonlinear, layout = form, scaling, nonlinear, form.layout
+        self._form = form
+        self._scaling = scaling
+        self._nonlinear = nonlinear
+        layout = form.layout
         self.inverse = inverse
         self.rule = RefactorRule(self.inverse.cost)
         self.factorisations = self.iterations = self._counted = 0
-        self._rest, self._work, self._more = (layout.vector() for _ in range(3))
+        self._rest = layout.vector()
+        self._work = layout.vector()
+        self._more = layout.vector()
 
         context = SimpleNamespace(mult=weakly(self._multiply), apply=weakly(self._precondition))
         self.matrix = PETSc.Mat().createPython((self._work.sizes,) * 2, context, comm=layout.comm)
@@ -100,7 +107,8 @@ class Corrector:
     def _factorise(self, x: PETSc.Vec) -> None:
         self._scaling.fit(x.array_r)
         self.rule.restart()
-        self.factorisations, self._counted = self.factorisations + 1, self.iterations
+        self.factorisations = self.factorisations + 1
+        self._counted = self.iterations
         if not self.inverse.factorise(self._scaling.by_component):
             raise SolveFailure(Cause.SINGULAR)
 

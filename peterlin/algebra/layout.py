@@ -54,11 +54,11 @@ class Layout:
         return PETSc.Vec().createMPI((len(self.components), None), comm=self.comm)
 
     def split(self, array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Views of a vector's array: a row for each cell, and this rank's facets."""
+        """Return views of a vector's array: a row for each cell, and this rank's facets."""
         return array[: self._cell_size].reshape(-1, self.cell_width), array[self._cell_size :]
 
     def cell_unknowns_in_firedrake(self, space: Space) -> np.ndarray:
-        """Where each cell's unknowns stand in this rank's part of a Firedrake vector: an array (cell, unknown).
+        """Return where each cell's unknowns stand in this rank's part of a Firedrake vector: an array (cell, unknown).
 
         The unknowns on the facets need no such table. They stand in Firedrake's order.
         """
@@ -68,13 +68,13 @@ class Layout:
         return local_values(places, self.cells)[:, : self.cell_width].astype(np.intp)
 
     def around_cells(self, facet_values: np.ndarray) -> np.ndarray:
-        """A row for each cell, with the values on its facets. It is valid until the next call."""
+        """Return a row for each cell, with the values on its facets. It is valid until the next call."""
         self.facet_vector.array_w[:] = facet_values
         self._scatter.scatter(self.facet_vector, self._around)
         return self._around.array_r.reshape(-1, self.facet_width)
 
     def summed_on_facets(self, rows: np.ndarray) -> np.ndarray:
-        """The transpose of ``around_cells``."""
+        """Apply the transpose of ``around_cells``."""
         self._around.array_w.reshape(rows.shape)[:] = rows
         self.facet_vector.zeroEntries()
         self._scatter.scatter(self._around, self.facet_vector, addv=True, mode="reverse")
@@ -82,11 +82,13 @@ class Layout:
 
     def gather(self, vector: PETSc.Vec, rows: np.ndarray) -> None:
         inside, facets = self.split(vector.array_r)
-        rows[:, : self.cell_width], rows[:, self.cell_width :] = inside, self.around_cells(facets)
+        rows[:, : self.cell_width] = inside
+        rows[:, self.cell_width :] = self.around_cells(facets)
 
     def assemble(self, rows: np.ndarray, vector: PETSc.Vec) -> None:
         inside, facets = self.split(vector.array_w)
-        inside[:], facets[:] = rows[:, : self.cell_width], self.summed_on_facets(rows[:, self.cell_width :])
+        inside[:] = rows[:, : self.cell_width]
+        facets[:] = self.summed_on_facets(rows[:, self.cell_width :])
 
     def read(self, function: fd.Function, vector: PETSc.Vec) -> None:
         rows = local_values(function, self.cells)

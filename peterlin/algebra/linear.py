@@ -27,17 +27,17 @@ class ReuseSolver:
     def __init__(
         self, form: Form, solution: fd.Function, geometry: Geometry, prefix: str, units: UnitRule, loads: int = 1
     ) -> None:
-        self._name, self._solution, self._layout = (
-            prefix.rstrip("_"),
-            solution,
-            Layout(solution.function_space(), geometry),
-        )
+        self._name = prefix.rstrip("_")
+        self._solution = solution
+        self._layout = Layout(solution.function_space(), geometry)
         self._form = CellwiseForm(form, solution, self._layout)
         self._scaling = Scaling(self._layout.components, units, solution.comm)
         inverse = SlateCondensation(fd.derivative(form, solution), self._layout, prefix + "condensed_")
         self.corrector = Corrector(self._form, inverse, self._scaling, prefix)
         self._predictors = [Predictor() for _ in range(loads)]
-        self._x, self._residual, self._step = (self._layout.vector() for _ in range(3))
+        self._x = self._layout.vector()
+        self._residual = self._layout.vector()
+        self._step = self._layout.vector()
 
     def solve(self, load: int = 0) -> None:
         self._predictors[load].predict(self._x, self._scaling.norm)
@@ -60,7 +60,8 @@ class DirectSolver:
     def __init__(
         self, form: Form, solution: fd.Function, prefix: str, preset: Options, bcs: Sequence[fd.DirichletBC] = ()
     ) -> None:
-        self._name, self._solution = prefix.rstrip("_"), solution
+        self._name = prefix.rstrip("_")
+        self._solution = solution
         problem = fd.NonlinearVariationalProblem(form, solution, bcs=bcs)
         parameters = {"snes_type": "ksponly", **preset}
         self._make = partial(

@@ -40,16 +40,19 @@ class Newton(ABC):
     """
 
     def __init__(self, snes: PETSc.SNES, scaling: Scaling, damped: Sequence[int]) -> None:
-        self._scaling, self._damped = scaling, list(damped)
+        self._scaling = scaling
+        self._damped = list(damped)
         self._attach(snes)
         self.iterations = 0
 
     def solve(self, tolerance: float = 0) -> None:
-        """From the solution as it stands, to ``tolerance`` if that is the looser. Raise SolveFailure if that fails."""
+        """Go from the solution as it stands to ``tolerance``, if that is the looser, or raise SolveFailure."""
         self._tolerance = max(tolerance, self._snes.getTolerances()[2])
         self._sizes: list[float] = []
         self._failure: Cause | None = None
-        self._damping, self._converged, self._false_alarms = 1.0, False, 0
+        self._damping = 1.0
+        self._converged = False
+        self._false_alarms = 0
         # The steps before this one were small for another reason than convergence.
         self._telling_from = 0
         self._iterate()
@@ -132,14 +135,17 @@ class Newton(ABC):
 
 
 def relative_residual(snes: PETSc.SNES, units: np.ndarray) -> float:
-    """The largest ratio of an equation's residual to the size of its terms, at the solution of ``snes``.
+    """Return the largest ratio of an equation's residual to the size of its terms, at the solution of ``snes``.
 
     That size is how much the residual changes when every unknown moves by a share of its unit. The Jacobian would
     not do in its place: where a law is stiff, its slope is far larger than any of its values.
     """
-    share, random = 0.1, np.random.default_rng(0)
-    x, residual = snes.getSolution(), snes.getFunction()[0].array_r.copy()
-    moved, result = x.duplicate(), x.duplicate()
+    share = 0.1
+    random = np.random.default_rng(0)
+    x = snes.getSolution()
+    residual = snes.getFunction()[0].array_r.copy()
+    moved = x.duplicate()
+    result = x.duplicate()
     sizes = np.zeros_like(residual)
     with np.errstate(all="ignore"):
         # One random move can leave a single equation almost unchanged.
@@ -159,12 +165,14 @@ class ReuseNewton(Newton):
     def __init__(
         self, form: Form, solution: fd.Function, geometry: Geometry, prefix: str, units: UnitRule, damped: Sequence[int]
     ) -> None:
-        self._solution, self.layout = solution, Layout(solution.function_space(), geometry)
+        self._solution = solution
+        self.layout = Layout(solution.function_space(), geometry)
         self.form = CellwiseForm(form, solution, self.layout)
         scaling = Scaling(self.layout.components, units, solution.comm)
         inverse = CellwiseCondensation(self.form, prefix + "condensed_")
         self.corrector = Corrector(self.form, inverse, scaling, prefix, nonlinear=True)
-        self._x, snes = self.layout.vector(), PETSc.SNES().create(solution.comm)
+        self._x = self.layout.vector()
+        snes = PETSc.SNES().create(solution.comm)
         snes.setFunction(weakly(self._residual), self.layout.vector())
         snes.setJacobian(lambda *_: None, self.corrector.matrix)
         snes.setOptionsPrefix(prefix)
@@ -195,7 +203,8 @@ class ReuseNewton(Newton):
         self.form.residual(x, result)
 
     def _correct(self, pc: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
-        corrector, before = self.corrector, self.corrector.iterations
+        corrector = self.corrector
+        before = self.corrector.iterations
         if self._lag > 0 and len(self._sizes) % self._lag == 0:
             corrector.rule.due = True
         factorisations = corrector.factorisations
@@ -219,7 +228,8 @@ class ReuseNewton(Newton):
         self.corrector.rule.due = True
 
     def _constants_have_jumped(self) -> bool:
-        then, now = np.abs(self._factorised_with), np.abs(self.form.constants())
+        then = np.abs(self._factorised_with)
+        now = np.abs(self.form.constants())
         return bool((np.maximum(then, now) > LARGEST_RATIO * np.minimum(then, now)).any())
 
 
@@ -227,7 +237,8 @@ class DirectNewton(Newton):
     """The plain way: UFL's derivative, condensed by Slate and factorised at every iteration."""
 
     def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, damped: Sequence[int]) -> None:
-        problem, parameters = fd.NonlinearVariationalProblem(form, solution), {**presets.NEWTON, **presets.SCPC}
+        problem = fd.NonlinearVariationalProblem(form, solution)
+        parameters = {**presets.NEWTON, **presets.SCPC}
         self._make = partial(
             fd.NonlinearVariationalSolver, problem, solver_parameters=parameters, options_prefix=prefix
         )

@@ -17,7 +17,8 @@ class UserOptions:
     """Inside ``applied()`` they are in PETSc's database. A solver made there takes them as from the command line."""
 
     def __init__(self, options: Mapping[str, object], comm: MPI.Comm) -> None:
-        self._comm, self.given = comm, {}
+        self._comm = comm
+        self.given = {}
         for name, value in flatten_parameters(dict(options)).items():
             value = os.fspath(value) if isinstance(value, os.PathLike) else plain(value)
             if not isinstance(value, str | Number | None) or len(name.lstrip("-").split()) != 1:

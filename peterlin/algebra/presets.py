@@ -43,7 +43,7 @@ REDUNDANT_LU: Options = {"ksp_type": "preonly", "pc_type": "redundant", "redunda
 
 
 def factorisation(facets: int, block: int, ranks: int, *, scalar: bool) -> tuple[Options, float]:
-    """The LU that suits a condensed system, and what it costs in iterations.
+    """Return the LU that suits a condensed system, and what it costs in iterations.
 
     The costs were measured once. They are not timed while running, so that runs repeat.
     """

@@ -15,13 +15,15 @@ class Scaling:
     """``components`` tells which component each entry of a vector belongs to."""
 
     def __init__(self, components: np.ndarray, rule: UnitRule, comm: MPI.Comm) -> None:
-        self._components, self._rule, self._comm = components.astype(np.intp), rule, comm
+        self._components = components.astype(np.intp)
+        self._rule = rule
+        self._comm = comm
         self._count = 1 + max(comm.allgather(int(components.max(initial=0))))
         self.root_size = comm.allreduce(len(components)) ** 0.5
 
     @classmethod
     def of_function(cls, function: fd.Function, rule: UnitRule) -> "Scaling":
-        """For vectors in Firedrake's own order."""
+        """Make one for vectors in Firedrake's own order."""
         parts = []
         first = 0
         for part in function.dat:
@@ -41,7 +43,7 @@ class Scaling:
         self.units = self.by_component.take(self._components)
 
     def norm(self, vector: PETSc.Vec) -> float:
-        """The root mean square, in the units."""
+        """Return the root mean square, in the units."""
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = vector.array_r / self.units
             return float(self._comm.allreduce(float(scaled @ scaled)) ** 0.5 / self.root_size)

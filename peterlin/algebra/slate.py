@@ -22,8 +22,10 @@ class SlateCondensation(Condensation):
         facet = len(space) - 1
         cells = slice(0, facet)
         blocks = fd.Tensor(jacobian).blocks
-        A, B = blocks[cells, cells], blocks[cells, facet]
-        C, D = blocks[facet, cells], blocks[facet, facet]
+        A = blocks[cells, cells]
+        B = blocks[cells, facet]
+        C = blocks[facet, cells]
+        D = blocks[facet, facet]
 
         self._A_inverse = Assembled(A.inv, mat_type="aij")
         self._facet_system = Assembled(D - C * A.inv * B, mat_type="baij")
@@ -65,7 +67,7 @@ class SlateCondensation(Condensation):
         cell_solution[:] = self._cell_solution.array_r[self._cell_order]
 
     def _row_sizes(self, units: np.ndarray) -> np.ndarray:
-        """The sum of the magnitudes in each row of S, with the columns in their fields' units."""
+        """Return the sum of the magnitudes in each row of S, with the columns in their fields' units."""
         self._on_facets.array_w[:] = self._facet_units(units)
         scaled = self._S.convert("aij", PETSc.Mat())
         scaled.diagonalScale(R=self._on_facets)

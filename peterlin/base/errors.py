@@ -17,7 +17,12 @@ class RunError(RuntimeError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM stopped a run, which saved itself first."""
+    """Ctrl-C or SIGTERM has stopped a run, which saved itself first.
+
+    Args:
+        message: Where the run has stopped.
+        signal_number: That of the signal.
+    """
 
     def __init__(self, message: str, signal_number: int) -> None:
         super().__init__(message)
@@ -29,7 +34,7 @@ class PeterlinWarning(UserWarning):
 
 
 def plain(value: object) -> object:
-    """A NumPy scalar, or an array without axes, as the Python value that it holds."""
+    """Return a NumPy scalar, or an array without axes, as the Python value that it holds."""
     return value.item() if hasattr(value, "item") and getattr(value, "shape", None) == () else value
 
 

@@ -23,7 +23,7 @@ def estimate_gb(cells: int, degree: int = 1, solver: str = "auto", *, coupled: b
 
 
 def limit_gb() -> float:
-    """The machine's memory, or its container's if that is less, unless the user has set another limit."""
+    """Return the machine's memory, or its container's if that is less, unless the user has set another limit."""
     if text := os.environ.get(LIMIT_VARIABLE):
         try:
             return check_number(LIMIT_VARIABLE, float(text))
@@ -37,7 +37,8 @@ def limit_gb() -> float:
 
 
 def check_fits(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False) -> None:
-    needed, limit = estimate_gb(cells, degree, solver, coupled=coupled), limit_gb()
+    needed = estimate_gb(cells, degree, solver, coupled=coupled)
+    limit = limit_gb()
     if needed > limit:
         raise InputError(
             f"{cells:,} cells of degree {degree} need about {needed:,.1f} GB of memory, and the limit is "

@@ -46,7 +46,8 @@ def load_firedrake() -> None:
     if sys.modules.get("firedrake"):
         return
     require_firedrake()
-    arguments, sys.argv = sys.argv, sys.argv[:1]
+    arguments = sys.argv
+    sys.argv = sys.argv[:1]
     try:
         with rarely_collecting():
             import_module("firedrake")
@@ -62,7 +63,7 @@ def optional_module(name: str, purpose: str) -> ModuleType:
 
 
 def launched_rank() -> int | None:
-    """This process's rank if mpiexec started it, known without starting MPI."""
+    """Return this process's rank if mpiexec started it, known without starting MPI."""
     rank = os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK"))
     return None if rank is None else int(rank)
 
@@ -107,7 +108,7 @@ def everywhere(comm: MPI.Comm, condition: object) -> bool:
 
 
 def largest(comm: MPI.Comm, values: np.ndarray) -> float:
-    """The largest of the ``values`` of all ranks, or 0 if that is larger."""
+    """Return the largest of the ``values`` of all ranks, or 0 if that is larger."""
     return max(comm.allgather(float(values.max(initial=0))))
 
 

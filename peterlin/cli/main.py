@@ -51,7 +51,7 @@ def _show_our_warnings_plainly() -> None:
 
 
 def _report(message: str, status: int) -> int:
-    """For failures that all ranks share. Only the first speaks; mpiexec would cut it short if another left at once."""
+    """Tell of a failure that all ranks share. Only the first speaks, and mpiexec must not cut it short."""
     if launched_rank():
         time.sleep(1)
     else:
@@ -60,7 +60,7 @@ def _report(message: str, status: int) -> int:
 
 
 def _abort_other_ranks() -> None:
-    """For a failure that may be this rank's alone: the others would wait for it for ever."""
+    """End all ranks after a failure that may be this one's alone: the others would wait for ever."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is not None and mpi.COMM_WORLD.size > 1:
         traceback.print_exc()

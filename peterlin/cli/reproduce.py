@@ -64,7 +64,9 @@ def _store(arguments: argparse.Namespace) -> "Store":
 def execute(arguments: argparse.Namespace) -> None:
     from peterlin.reproduction.writing.destination import Destination
 
-    artifacts, store, quick = _chosen(arguments.names), _store(arguments), arguments.quick
+    artifacts = _chosen(arguments.names)
+    store = _store(arguments)
+    quick = arguments.quick
     store.fill((case for artifact in artifacts for case in artifact.cases(quick)), jobs=arguments.jobs)
     out = Destination(arguments.output, quick=quick)
     for artifact in artifacts:

@@ -73,7 +73,8 @@ def _petsc_options(text: str) -> dict[str, object]:
         elif name is None:
             raise InputError(f"--petsc takes options such as '-flow_ksp_rtol 1e-8', and {word!r} follows no name")
         else:
-            options[name], name = word, None
+            options[name] = word
+            name = None
     return options
 
 
@@ -99,7 +100,9 @@ def execute(arguments: argparse.Namespace) -> None:
     example = getattr(peterlin, arguments.example)
     mesh = peterlin.read_mesh(arguments.mesh) if arguments.mesh else None
     problem = example(mesh=mesh, **_given(arguments, "n", "nu", "eps"))
-    comm, folder, policy = problem.mesh.comm, arguments.output, _given(arguments, "resume", "overwrite")
+    comm = problem.mesh.comm
+    folder = arguments.output
+    policy = _given(arguments, "resume", "overwrite")
     if folder:
         on_root(comm, lambda: output.check_folder(folder, **policy))
 
@@ -115,7 +118,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 @contextmanager
 def _stdout_to_stderr(*, active: bool) -> Iterator[None]:
-    """At the level of file descriptors, because PETSc's monitors print from C."""
+    """Redirect the file descriptor itself, because PETSc's monitors print from C."""
     if not active:
         yield
         return

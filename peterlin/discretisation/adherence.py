@@ -32,7 +32,9 @@ class Adherence:
     def __init__(
         self, u: fd.Function, data: fd.Function, components: Components, tags: Tags, facets: np.ndarray
     ) -> None:
-        self._u, self._data, self._comm = u, data, u.comm
+        self._u = u
+        self._data = data
+        self._comm = u.comm
         self._components = components
         prescribed = tags.of_cells(facets)
         self._cells = np.flatnonzero(prescribed.any(axis=1))
@@ -46,7 +48,7 @@ class Adherence:
         self._data_basis = basis(data.function_space(), points)
 
     def find_miss(self, floor: float) -> Miss | None:
-        """The worst miss, if the prescribed velocity is missed widely, and by more than ``floor``."""
+        """Return the worst miss, if the prescribed velocity is missed widely, and by more than ``floor``."""
         found = combine(self._u_basis, cell_values(self._u, self._cells))
         wanted = combine(self._data_basis, self._components.of(cell_values(self._data, self._cells), "u"))
         misses = self._facet_means(found - wanted)
@@ -68,7 +70,7 @@ class Adherence:
         return None
 
     def _facet_means(self, vectors: np.ndarray) -> np.ndarray:
-        """From ``vectors`` (cell, point, component) to their mean length (cell, facet)."""
+        """Return the mean length (cell, facet) of ``vectors`` (cell, point, component)."""
         weighted = np.linalg.norm(vectors, axis=2) * self._weights
         cells, facets = self._lengths.shape
         means = weighted.reshape(cells, facets, len(self._weights) // facets).sum(axis=2)

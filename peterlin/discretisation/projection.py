@@ -20,12 +20,12 @@ from peterlin.model.problem import Problem
 
 
 def data_degree(degree: int) -> int:
-    """The quadrature for data. It is high so that a smooth gradient in f does not leak into the velocity."""
+    """Return the degree of the rule for data. It is high, so that a gradient in f does not leak into the velocity."""
     return 2 * degree + 6
 
 
 def uniform_values(vector: Expr) -> np.ndarray | None:
-    """The components, if they are plain Constants and so need no kernel."""
+    """Return the components, if they are plain Constants and so need no kernel."""
     plain = ufl.classes.ConstantValue | ufl.classes.MultiIndex | ufl.classes.Indexed | ufl.classes.ListTensor
     if all(isinstance(node, plain) for node in ufl.corealg.traversal.unique_pre_traversal(vector)):
         return np.array([component.evaluate((), {}, (), ufl.utils.stacks.StackDict()) for component in vector], float)
@@ -37,7 +37,9 @@ class Projection:
 
     def __init__(self, expression: Expr, space: Space, geometry: Geometry) -> None:
         self.function = fd.Function(space)
-        self._expression, self._watch, self._moments = expression, Watch(expression), None
+        self._expression = expression
+        self._watch = Watch(expression)
+        self._moments = None
         if uniform_values(expression) is None:
             # Divided by the area, the mass matrix of every straight cell is the same.
             dx = geometry.dx(data_degree(space.ufl_element().degree()))
@@ -59,7 +61,8 @@ class Projection:
 
 def set_initial_conformation(c: fd.Function, problem: Problem, law: Law) -> None:
     """Where C has a range to keep to, it is checked and encoded at points first, since projecting may overshoot."""
-    C0, degree = all_components(problem.completed(problem.C0)), degree_of(c)
+    C0 = all_components(problem.completed(problem.C0))
+    degree = degree_of(c)
     if not law.has_range:
         c.assign(Projection(C0, c.function_space(), problem.geometry).update())
         return

@@ -30,13 +30,17 @@ class State:
 
     def __init__(self, velocities: Space, pressures: Space, conformations: Space) -> None:
         self.step = 0
-        self.u, self.u_old = fd.Function(velocities, name="u"), fd.Function(velocities, name="u_old")
+        self.u = fd.Function(velocities, name="u")
+        self.u_old = fd.Function(velocities, name="u_old")
         self.p = fd.Function(pressures, name="p")
-        self.c, self.c_old = fd.Function(conformations, name="c"), fd.Function(conformations, name="c_old")
+        self.c = fd.Function(conformations, name="c")
+        self.c_old = fd.Function(conformations, name="c_old")
 
         self.rate = fd.Constant(0.0)
-        self.u_past, self.w = fd.Function(velocities), fd.Function(velocities)
-        self.c_past, self.c_lag = fd.Function(conformations), fd.Function(conformations)
+        self.u_past = fd.Function(velocities)
+        self.w = fd.Function(velocities)
+        self.c_past = fd.Function(conformations)
+        self.c_lag = fd.Function(conformations)
 
     @property
     def functions(self) -> tuple[fd.Function, ...]:
@@ -60,5 +64,7 @@ class State:
         """Move on by one step, to the values in these arrays."""
         self.u_old.dat.data_wo[:] = self.u.dat.data_ro
         self.c_old.dat.data_wo[:] = self.c.dat.data_ro
-        self.u.dat.data_wo[:], self.p.dat.data_wo[:], self.c.dat.data_wo[:] = u, p, c
+        self.u.dat.data_wo[:] = u
+        self.p.dat.data_wo[:] = p
+        self.c.dat.data_wo[:] = c
         self.step += 1

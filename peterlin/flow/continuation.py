@@ -53,7 +53,8 @@ class Continuation:
     """
 
     def __init__(self, scheme: SteadyHDG) -> None:
-        self._scheme, self.is_loose = scheme, False
+        self._scheme = scheme
+        self.is_loose = False
         self.failure = Cause.NONLINEAR
         self._trail: list[tuple[Point, fd.Function]] = []
 
@@ -62,7 +63,7 @@ class Continuation:
         return self._trail[-1][0] if self._trail else None
 
     def attempt(self, point: Point, tolerance: float = 0) -> bool:
-        """Newton's method from the scheme's solution as it stands."""
+        """Run Newton's method from the scheme's solution as it stands. Return whether it has converged."""
         self._scheme.use(point.fluid, point.data, point.strength)
         try:
             self._scheme.settle(tolerance)
@@ -86,11 +87,14 @@ class Continuation:
         self._scheme.use(point.fluid, point.data, point.strength)
 
     def walk(self, target: Point, show: Callable[[Point, float], None], *, share: float = 1.0) -> bool:
-        """From the last solution, first by ``share`` of the way, halving a step that fails. Return if it arrived."""
-        origin, done, successes = self._trail[-1][0], 0.0, 0
+        """Go from the last solution, first by ``share`` of the way, halving a step that fails. Return if it arrived."""
+        origin = self._trail[-1][0]
+        done = 0.0
+        successes = 0
         for _ in range(MOST_ATTEMPTS):
             share = min(share, 1 - done)
-            point, here = origin.towards(target, done + share), self._trail[-1][0].values
+            point = origin.towards(target, done + share)
+            here = self._trail[-1][0].values
             show(point, done)
             self._predict(point)
             if self.attempt(point, 0 if done + share == 1 else LOOSE):
@@ -103,11 +107,12 @@ class Continuation:
             elif (np.abs(point.values - here) <= SMALLEST_CHANGE * np.abs(here)).all() or share < 2**-20:
                 break
             else:
-                share, successes = share / 2, 0
+                share = share / 2
+                successes = 0
         return False
 
     def _predict(self, point: Point) -> None:
-        """By the polynomial through the last solutions that are in line with ``point``, and far enough apart."""
+        """Extrapolate from the last solutions that are in line with ``point``, and far enough apart."""
         last_point, last_solution = self._trail[-1]
         step = point.values - last_point.values
         # Along the line, the last solution has the place 0 and ``point`` the place 1.

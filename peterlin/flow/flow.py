@@ -20,9 +20,10 @@ from peterlin.flow.compilation import compiling
 from peterlin.flow.guard import Guard
 from peterlin.flow.observer import Observer
 from peterlin.flow.output.history import Row
+from peterlin.flow.output.solutions import stored_solution
 from peterlin.flow.points import Points, Probes
 from peterlin.flow.snapshot import Snapshot
-from peterlin.flow.start import started_from, stored_solution
+from peterlin.flow.start import started_from
 from peterlin.flow.stream import stream_function
 from peterlin.flow.tensor_fields import TensorFields
 from peterlin.mesh.reference import lattice
@@ -35,13 +36,27 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+SHARED_ARGUMENTS = """
+problem: The ``Problem`` to solve.
+start: An earlier flow, or its output folder, on any mesh and of any degree. It replaces u0 and C0. By default none.
+degree: k, of u, C and the facet unknowns. The pressure has k − 1. By default 1.
+alpha: α of the paper's penalty να/h on u, dimensionless. By default the implicit scheme has a local penalty, and the
+    others twice the bound for coercivity, or the paper's value in its examples.
+beta: β of the penalty εβ/h on C, dimensionless. Its default is chosen like that of alpha.
+unscaled_penalty: Whether that penalty is β/h, for the Peterlin model. By default False.
+log_conformation: Whether the implicit scheme solves for log C. By default it does for a polymer without diffusion.
+solver: "monolithic" solves by Firedrake's stock SCPC, to the same solution. By default "auto".
+petsc_options: A dictionary of PETSc's options, with the prefixes of docs/performance.md. By default empty.
+"""
+
+
 def check_names(given: Collection[str], without: Collection[str] = ()) -> None:
     for name in given:
         check_choice("a setting", name, [field.name for field in fields(Settings) if field.name not in without])
 
 
 def is_indefinite(row: Row) -> bool:
-    """Strictly: C = 0, the Newtonian limit, has lost nothing."""
+    """Tell whether an eigenvalue is below 0. C = 0, the Newtonian limit, has lost nothing."""
     return row["min_eigenvalue"] < 0
 
 
@@ -58,7 +73,9 @@ class Flow:
         make_scheme: Callable[[Problem, Settings], Scheme],
         start: "Flow | str | Path | None",
     ) -> None:
-        self.problem, self._comm, self._settings = problem, problem.mesh.comm, settings
+        self.problem = problem
+        self._comm = problem.mesh.comm
+        self._settings = settings
         own = problem.private_copy()
         self._guard = Guard(problem, own.geometry)
         check_fits(own.geometry.cell_count, settings.degree, settings.solver, coupled=settings.scheme == IMPLICIT)
@@ -66,37 +83,56 @@ class Flow:
             own.time.assign(0.0)
             check_data(own)
             self._scheme = make_scheme(self._started(own, start), settings)
-        self._state, self._observer = self._scheme.state, Observer(self._scheme)
-        self.u, self.p = self._state.u, self._state.p
+        self._state = self._scheme.state
+        self._observer = Observer(self._scheme)
+        self.u = self._state.u
+        self.p = self._state.p
         self._tensors = TensorFields(self._state.c, self._observer)
         self.history: list[Row] = []
         self._was_positive = self._was_adherent = True
 
     @cached_property
     def C(self) -> Expr:
+        """The current 2 x 2 conformation, for UFL. If it is no polynomial, it is interpolated in degree 2k + 4."""
         return self._tensors.field("C", self._scheme.law.conformation(self._state.c))
 
     @cached_property
     def stress(self) -> Expr:
+        """The current 2 x 2 elastic stress, for use in UFL. It is interpolated like ``C``."""
         return self._tensors.field("stress", self._scheme.law.stress(self._state.c))
 
     def errors(self) -> dict[str, float]:
-        """``u_l2``, ``u_h1``, ``p_l2``, ``c_l2`` and ``c_h1``, against the exact solution."""
+        """Return the errors against the exact solution: ``u_l2``, ``u_h1``, ``p_l2``, ``c_l2`` and ``c_h1``.
+
+        H¹ is the full broken norm, and C is measured in the Frobenius norm.
+        """
         if self.problem.exact is None:
             raise InputError("errors need an exact solution: give the Problem one with exact=Exact(u, p, C)")
         self._guard.check_mesh()
         return self._observer.errors()
 
     def force(self, boundary: Tag) -> np.ndarray:
-        """The force (x, y) of the fluid on a boundary, elastic part included."""
+        """Return the force (x, y) of the fluid on a boundary, per unit depth, with its elastic part.
+
+        Args:
+            boundary: Its tag or its name.
+        """
         if not self._scheme.knows_forces:
             self._guard.check_mesh()
-        tags, forces = self.problem.tags.resolve(boundary), self._scheme.forces()
+        tags = self.problem.tags.resolve(boundary)
+        forces = self._scheme.forces()
         self._require_solve(bool(forces))
         return np.sum([forces[tag] for tag in tags], axis=0)
 
     def along(self, boundary: Tag) -> "pd.DataFrame":
-        """The pressure, the wall shear stress and the elastic stress along a boundary."""
+        """Return a table of what the fluid does to a boundary, in order along it with the fluid on the left.
+
+        Its columns are s, x, y, p, shear_stress (the traction along s), stress11, stress12, stress22, traction_x,
+        traction_y and weight. The weighted sum of the traction is the force.
+
+        Args:
+            boundary: Its tag or its name.
+        """
         from peterlin.flow.walls import boundary_table
 
         tags = self.problem.tags.resolve(boundary)
@@ -105,12 +141,19 @@ class Flow:
         return boundary_table(self._scheme, self._observer, tags)
 
     def values_at(self, points: Points) -> dict[str, np.ndarray]:
-        """``u``, ``p``, ``C`` and ``stress`` as arrays with a row for each point (x, y)."""
+        """Return ``u``, ``p``, ``C`` and ``stress``, as arrays with a row for each point.
+
+        Args:
+            points: Pairs (x, y), in the mesh's unit of length. One on a facet takes the value of one of its cells.
+        """
         self._guard.check_mesh()
         return Probes(self._scheme, self._observer, points).values()
 
     def stream_function(self) -> fd.Function:
-        """ψ with u = (∂ψ/∂y, −∂ψ/∂x), which is 0 at the lowest of the leftmost vertices."""
+        """Return ψ with u = (∂ψ/∂y, −∂ψ/∂x), which is 0 at the lowest of the leftmost vertices.
+
+        Holes and openings are no obstacle. It jumps by any net flux along a periodic side.
+        """
         state = self.snapshot()
         count = len(self._scheme.geometry.cells)
         first = self._comm.exscan(count) or 0
@@ -121,7 +164,7 @@ class Flow:
         return psi
 
     def snapshot(self) -> Snapshot:
-        """For ``plot`` and the result files."""
+        """Return the whole solution as plain arrays, for ``plot`` and the result files."""
         return self._observer.snapshot()
 
     def _summary(self, *names: str) -> dict[str, Any]:
@@ -129,7 +172,7 @@ class Flow:
         return {name: self.history[-1][name] for name in names}
 
     def _whole(self) -> tuple[Expr, Expr]:
-        """u, and C with its C33."""
+        """Return u, and C with its C33."""
         return self.u, self._scheme.law.form.tensor(self._state.c)
 
     def _started(self, problem: Problem, start: "Flow | str | Path | None") -> Problem:

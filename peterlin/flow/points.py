@@ -28,7 +28,9 @@ class Probes:
             self.points = np.empty(0)
         if self.points.shape[1:] != (scheme.geometry.dimension,) or not np.isfinite(self.points).all():
             raise InputError(f"points must be pairs (x, y) of finite numbers, not {points!r}")
-        state, mesh, self._observer = scheme.state, scheme.problem.mesh, observer
+        state = scheme.state
+        mesh = scheme.problem.mesh
+        self._observer = observer
         cells, reference, outside = scheme.geometry.cells.locate(self.points)
         by_rank = np.array(mesh.comm.allgather(outside))
         for x, y in self.points[by_rank.min(axis=0) > REACH]:

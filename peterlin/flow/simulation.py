@@ -10,12 +10,13 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from peterlin.base import progress as terminal
+from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, Interrupted, RunError, check_count, check_number
 from peterlin.discretisation.catalogue import default_scheme, make_scheme
 from peterlin.discretisation.hdg.implicit import StepFailure
 from peterlin.discretisation.settings import Settings
 from peterlin.flow.compilation import compiling
-from peterlin.flow.flow import Flow, check_names, is_indefinite
+from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names, is_indefinite
 from peterlin.flow.output.recorder import RunRecorder
 from peterlin.flow.points import Points, Probes
 from peterlin.flow.signals import deferred_signals
@@ -34,8 +35,22 @@ def _settings(problem: Problem, final_time: float | None, steps: int | None, oth
     return Settings(final_time=final_time, steps=steps, **others)
 
 
+@documented(shared=SHARED_ARGUMENTS)
 class Simulation(Flow):
-    """A problem on its way from t = 0 to ``final_time``. docs/interface.md explains the settings."""
+    """A problem on its way from t = 0 to ``final_time``, in equal steps.
+
+    ``u`` and ``p`` are Firedrake functions that always show the current state, and ``history`` has a row of
+    diagnostics for each state. Under MPI, all ranks must make the same calls, and all get the same answers.
+
+    Args:
+        {shared}
+        final_time: The end, in time. It is needed, but by default the paper's examples have the paper's.
+        steps: How many steps lead there. It is needed, but by default the examples keep the paper's time step.
+        scheme: "hdg", "hdg-lifted", "hdg-implicit" or "fem". "hdg-central", "hdg-averaged", "fem-skew" and
+            "fem-supg" each change one ingredient. By default "hdg" for the Peterlin model, and else "hdg-implicit".
+        time_order: 1 for backward Euler, or 2 for BDF2. By default 1.
+        keep_positive: Whether a linear HDG step corrects C so that it stays positive definite. By default False.
+    """
 
     def __init__(
         self,
@@ -52,16 +67,19 @@ class Simulation(Flow):
 
     @property
     def step(self) -> int:
+        """How many steps have been taken."""
         return self._state.step
 
     @property
     def time(self) -> float:
+        """The time of the current state."""
         return self._scheme.time
 
     def advance(self) -> None:
         """Take one step. A step that fails raises RunError and leaves the state as it was."""
         self._guard.check()
-        started, where = perf_counter(), f"step {self.step + 1}, t = {self._scheme.time_of(self.step + 1):g}"
+        started = perf_counter()
+        where = f"step {self.step + 1}, t = {self._scheme.time_of(self.step + 1):g}"
         try:
             with nullcontext() if self._seconds else compiling(self.problem, self._settings):
                 self._scheme.advance()
@@ -83,7 +101,16 @@ class Simulation(Flow):
         points: Points = (),
         progress: bool | None = None,
     ) -> "Simulation":
-        """Advance to the final time, writing to the folder ``output`` if one is given."""
+        """Advance to the final time. Return the simulation.
+
+        Args:
+            output: A folder for the history, ParaView's files and a checkpoint. By default nothing is written.
+            resume: Whether to go on from the checkpoint in that folder, if it has one. By default False.
+            overwrite: Whether to replace an earlier run there. By default False, and such a folder is refused.
+            save_every: The steps from one frame and checkpoint to the next. By default there are about 50 in all.
+            points: Pairs (x, y), in the mesh's unit of length, whose values go into the history. By default none.
+            progress: Whether to show a bar. By default it is shown on a terminal.
+        """
         steps = self._settings.steps
         every = math.ceil(steps / 50) if save_every is None else check_count("save_every", save_every)
         if output is None and (resume or save_every or len(points)):
@@ -107,7 +134,7 @@ class Simulation(Flow):
         return self
 
     def summary(self) -> dict[str, Any]:
-        """What ``peterlin run --json`` prints."""
+        """Return what ``peterlin run --json`` prints."""
         summary = self._summary("time")
         summary["positivity_lost_at"] = next((row["time"] for row in self.history if is_indefinite(row)), None)
         summary["seconds_per_step"] = float(np.mean(self._seconds[1:])) if len(self._seconds) > 1 else None

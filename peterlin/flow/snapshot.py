@@ -36,7 +36,7 @@ class Snapshot:
         return from_lattice(self.order, reference_points, derivative)
 
     def resampled(self, order: int) -> "Snapshot":
-        """The same polynomials on a finer lattice, or their nodal interpolants on a coarser one."""
+        """Return the same polynomials on a finer lattice, or their nodal interpolants on a coarser one."""
         matrix = self.interpolation(lattice(order))
         return replace(self, order=order, u=matrix @ self.u, p=matrix @ self.p, c=matrix @ self.c)
 

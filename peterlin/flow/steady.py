@@ -9,6 +9,7 @@ from typing import Any
 from firedrake.petsc import PETSc
 
 from peterlin.base import progress as terminal
+from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, RunError, check_choice, check_real
 from peterlin.base.runtime import warn
 from peterlin.discretisation.hdg.advice import advice
@@ -16,7 +17,7 @@ from peterlin.discretisation.hdg.steady import SteadyHDG
 from peterlin.discretisation.settings import IMPLICIT, Settings
 from peterlin.flow.compilation import compiling
 from peterlin.flow.continuation import Continuation, Point
-from peterlin.flow.flow import Flow, check_names
+from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names
 from peterlin.flow.output.recorder import SweepRecorder
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.problem import Problem
@@ -27,8 +28,16 @@ NEARLY_NEWTONIAN = 2**-12
 STALE = 1e-3
 
 
+@documented(shared=SHARED_ARGUMENTS)
 class Steady(Flow):
-    """A problem's steady flow, with its data at t = 0. ``fluid`` has the parameters of the current solution."""
+    """A problem's steady flow, with its data at t = 0. ``fluid`` has the parameters of the current solution.
+
+    ``u`` and ``p`` are Firedrake functions that always show the current state, and ``history`` has a row of
+    diagnostics for each state. Under MPI, all ranks must make the same calls, and all get the same answers.
+
+    Args:
+        {shared}
+    """
 
     _scheme: SteadyHDG
 
@@ -52,14 +61,22 @@ class Steady(Flow):
         progress: bool | None = None,
         **parameters: float,
     ) -> "Steady":
-        """Continue from the last solution, or from rest, to these ``parameters`` of the fluid or the problem.
+        """Continue from the last solution, or from rest, to new parameters. Return the flow.
 
-        Each solution is written to the folder ``output``. One that is there already is taken from there.
+        If it cannot arrive, it raises RunError and keeps the last solution that it has found.
+
+        Args:
+            output: A folder for each solution. One that is there already is taken from there. By default none.
+            overwrite: Whether to replace an earlier sweep there, at the first call. By default False.
+            progress: Whether to show a bar. By default it is shown on a terminal.
+            parameters: New values of the fluid's parameters or the problem's, in their units. By default they stay.
         """
         self._guard.check()
         target = self._target(parameters)
         recorder = None if output is None else self._recorder_of(Path(output), overwrite)
-        started, iterations, before = perf_counter(), self._scheme.newton.iterations, self._way.last
+        started = perf_counter()
+        iterations = self._scheme.newton.iterations
+        before = self._way.last
         look = {"bar_format": "{desc} {percentage:3.0f}%|{bar}| {elapsed}"}
         try:
             with (
@@ -78,6 +95,7 @@ class Steady(Flow):
         return self
 
     def summary(self) -> dict[str, Any]:
+        """Return the parameters and the diagnostics of the current solution."""
         if not self.history:
             raise InputError("there is no solution to summarise: call solve() first")
         summary = self._summary(*self._point.parameters) | self._summary("newton_iterations", "seconds")
@@ -87,7 +105,8 @@ class Steady(Flow):
         return {name: check_real(name, float(constant)) for name, constant in self._scheme.problem.parameters.items()}
 
     def _target(self, changes: dict[str, float]) -> Point:
-        problem, now = self._scheme.problem, Point(self.fluid, self._data_values())
+        problem = self._scheme.problem
+        now = Point(self.fluid, self._data_values())
         if type(self.fluid) is not type(problem.fluid) or _switches(self.fluid) != _switches(problem.fluid):
             raise InputError("only the numbers of flow.fluid can change: make a new Problem for another model")
         for name, value in changes.items():
@@ -102,7 +121,8 @@ class Steady(Flow):
         return target
 
     def _find(self, target: Point, recorder: SweepRecorder | None) -> bool:
-        way, scheme = self._way, self._scheme
+        way = self._way
+        scheme = self._scheme
         self._show(target, 0)
         if recorder and recorder.stored and self._from_folder(target, recorder):
             return True
@@ -141,7 +161,9 @@ class Steady(Flow):
 
     def _from_rest(self, target: Point) -> bool:
         """First the flow is driven ever harder, with little elasticity. Then the relaxation time grows."""
-        way, scheme, gentle = self._way, self._scheme, self._nearly_newtonian(target)
+        way = self._way
+        scheme = self._scheme
+        gentle = self._nearly_newtonian(target)
         scheme.use(gentle.fluid, gentle.data, 0)
         scheme.come_to_rest()
         way.remember(replace(gentle, strength=0))
@@ -158,7 +180,8 @@ class Steady(Flow):
 
     def _settle_on_last(self, before: Point | None) -> bool:
         """Make the last solution that was found the flow's own. Return whether that is a new one."""
-        way, last = self._way, self._way.last
+        way = self._way
+        last = self._way.last
         if last is None or last.strength < 1:
             self._reached = None if last is None else last.strength
             way.forget()
@@ -174,7 +197,8 @@ class Steady(Flow):
         if way.is_loose and not way.attempt(last):
             way.return_to_last()
         self._scheme.accept()
-        self._point, self.fluid = last, last.fluid.replace()
+        self._point = last
+        self.fluid = last.fluid.replace()
         return True
 
     def _record(self, recorder: SweepRecorder | None, counts: dict[str, float]) -> None:
@@ -207,7 +231,8 @@ class Steady(Flow):
             warn(self._comm, "Steady takes the data at t = 0, and there it drives no flow. Give data without the time.")
 
     def _complaint(self, target: Point) -> str:
-        failure, is_lost = self._way.failure, self._way.last is None
+        failure = self._way.failure
+        is_lost = self._way.last is None
         cause = f"Newton's method fails ({failure.value})"
         at_first_motion = is_lost and self._reached == 0
         cure = advice(self._scheme, failure, at_first_motion=at_first_motion)
@@ -226,7 +251,7 @@ class Steady(Flow):
 
 
 def _changes(point: Point, other: Point) -> str:
-    """The parameters of ``point`` that differ from those of ``other``, in words."""
+    """Return the parameters of ``point`` that differ from those of ``other``, in words."""
     return ", ".join(f"{n} = {value:.6g}" for n, value in point.parameters.items() if value != other.parameters[n])
 
 

@@ -10,12 +10,13 @@ from peterlin.mesh.reference import lattice, monomials
 
 
 def stream_function(state: Snapshot) -> np.ndarray:
-    """ψ on ``lattice(state.order + 1)`` in each cell, with u = (∂ψ/∂y, −∂ψ/∂x), and 0 at the lowest leftmost vertex.
+    """Return ψ on ``lattice(state.order + 1)`` in each cell. u = (∂ψ/∂y, −∂ψ/∂x), and ψ = 0 at the lowest left vertex.
 
     It is integrated in each cell, and joined from cell to cell. That is exact for a divergence-free velocity, whatever
     holes and openings there are. A net flux jumps: at periodic sides, and along a cut from a hole that is a source.
     """
-    order, points = state.order + 1, lattice(state.order)
+    order = state.order + 1
+    points = lattice(state.order)
     sides = state.cells.from_reference
     slopes = np.einsum("crx,cpx->crp", sides, quarter_turn(state.u)).reshape(len(sides), -1)
     derivatives = np.vstack([monomials(points, order, axis) for axis in (0, 1)])
@@ -25,7 +26,7 @@ def stream_function(state: Snapshot) -> np.ndarray:
 
 
 def _levels(cells: Cells, at_corners: np.ndarray) -> np.ndarray:
-    """The constant for each cell that makes the cells agree, along a tree through cells and their vertices."""
+    """Return the constant for each cell that makes the cells agree, along a tree through cells and their vertices."""
     count, per_cell, dimension = cells.vertices.shape
     corners = cells.vertices.reshape(-1, dimension)
     near = 1e-6 * cells.facet_sizes.min()

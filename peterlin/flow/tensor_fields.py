@@ -16,7 +16,8 @@ class TensorFields:
     """
 
     def __init__(self, c: fd.Function, observer: Observer) -> None:
-        self._mesh, self._observer = c.function_space().mesh(), observer
+        self._mesh = c.function_space().mesh()
+        self._observer = observer
         self._degree = 2 * degree_of(c) + 4
         self._functions: dict[str, fd.Function] = {}
 

@@ -57,7 +57,7 @@ def _named(prefix: str, labels: Sequence[str], values: np.ndarray) -> dict[str, 
 
 
 def _chained(ends: np.ndarray) -> list[int]:
-    """The facets end to end: open curves from their beginnings, and then loops from their leftmost vertices."""
+    """Return the facets end to end: open curves from their beginnings, and then loops from their leftmost vertices."""
     vectors = ends[:, 1] - ends[:, 0]
     near = search_tree(ends[:, 0]).query_ball_point(ends[:, 1], 1e-6 * np.linalg.norm(vectors, axis=1))
     # Along a plate two facets begin at each vertex. The one to follow is that which goes on.
@@ -66,5 +66,6 @@ def _chained(ends: np.ndarray) -> list[int]:
     for first in np.lexsort([*ends[:, 0].T[::-1], np.isin(np.arange(len(ends)), following)]).tolist():
         facet = first
         while facet >= 0 and facet not in order:
-            order[facet], facet = None, following[facet]
+            order[facet] = None
+            facet = following[facet]
     return list(order)

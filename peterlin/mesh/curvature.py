@@ -13,12 +13,15 @@ STRAIGHT = 1e-5
 
 
 def curvatures(tags: Tags, facets: np.ndarray) -> np.ndarray:
-    """The curvature of the chain ``facets``, as an array (cell, facet). It is positive where the fluid bulges out.
+    """Return the curvature of the chain ``facets``, as an array (cell, facet). It is positive where the fluid
+    bulges out.
 
     A facet is curved if the chain turns the same way at both its ends, so one shallow corner bends nothing.
     """
-    first, second = np.moveaxis(curvatures_at_ends(tags, facets), 2, 0)
-    first, second = np.where(np.isnan(first), second, first), np.where(np.isnan(second), first, second)
+    ends = curvatures_at_ends(tags, facets)
+    # An end at a corner tells nothing, so the other end speaks for it.
+    ends = np.where(np.isnan(ends), ends[..., ::-1], ends)
+    first, second = np.moveaxis(ends, 2, 0)
     curved = first * second > 0
     result = np.zeros(curved.shape)
     result[curved] = 2 * (first * second)[curved] / (first + second)[curved]
@@ -26,7 +29,10 @@ def curvatures(tags: Tags, facets: np.ndarray) -> np.ndarray:
 
 
 def curvatures_at_ends(tags: Tags, facets: np.ndarray) -> np.ndarray:
-    """An array (cell, facet, end). It is NaN at a corner, where the chain ends or branches, and off the chain."""
+    """Return an array (cell, facet, end).
+
+    It is NaN at a corner, where the chain ends or branches, and off the chain.
+    """
     geometry = tags.geometry
     cells = geometry.cells
     chosen = tags.of_cells(facets)

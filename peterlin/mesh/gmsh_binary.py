@@ -10,7 +10,7 @@ NODES |= {3: 4, 10: 9, 16: 8, 36: 16, 4: 4, 5: 8, 6: 6, 7: 5, 11: 10, 12: 27, 13
 
 
 def as_text(content: bytes) -> bytes:
-    """The names, nodes, elements and periodic links. A file that is not what it says raises a built-in error."""
+    """Return the names, nodes, elements and periodic links. A file that is not what it says raises a built-in error."""
     start = content.index(b"\n", content.index(b"$MeshFormat") + 13) + 1
     order = "<" if content[start] == 1 else ">"
     lines = [b"$MeshFormat\n2.2 0 8\n$EndMeshFormat", *_text_section(content, b"PhysicalNames")]
@@ -40,7 +40,7 @@ def as_text(content: bytes) -> bytes:
 
 
 def _header(content: bytes, name: bytes, start: int) -> tuple[int, int]:
-    """How many entries the next section ``name`` has, and where they begin."""
+    """Return how many entries the next section ``name`` has, and where they begin."""
     first = content.index(b"\n", content.index(name, start)) + 1
     end = content.index(b"\n", first)
     return int(content[first:end]), end + 1

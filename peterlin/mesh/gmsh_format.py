@@ -21,7 +21,8 @@ from peterlin.mesh import checks
 from peterlin.mesh.checks import Unusable
 from peterlin.mesh.gmsh_binary import as_text
 
-LINE, TRIANGLE = 1, 2
+LINE = 1
+TRIANGLE = 2
 SAVE_AGAIN = "Save it again from Gmsh."
 
 
@@ -117,7 +118,7 @@ def _check_kinds(surfaces: set[str], *, solids: bool) -> None:
 
 
 def _indices(numbers: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Where the nodes ``wanted`` stand in the list of all their ``numbers``."""
+    """Return where the nodes ``wanted`` stand in the list of all their ``numbers``."""
     order = np.argsort(numbers)
     found = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(numbers) - 1)]
     if (numbers[found] != wanted).any():
@@ -171,7 +172,8 @@ def _with_gmsh(path: Path) -> Content:
 
 
 def _from_model(gmsh: ModuleType) -> Content:
-    model, mesh = gmsh.model, gmsh.model.mesh
+    model = gmsh.model
+    mesh = gmsh.model.mesh
     kinds = {mesh.getElementProperties(kind)[0].lower().removesuffix(" 3") for kind in mesh.getElementTypes(2)}
     _check_kinds(kinds, solids=len(mesh.getElementTypes(3)) > 0)
     numbers, coordinates, _ = mesh.getNodes()

@@ -20,9 +20,12 @@ from peterlin.mesh.triangulation import Triangulation, triangulate
 def read_mesh(path: str | Path, *, scale: float = 1, comm: MPI.Comm = fd.COMM_WORLD) -> fd.MeshGeometry:
     """Read a Gmsh file of triangles. Its Physical Curves become boundaries, known by tag and by name.
 
-    The coordinates are multiplied by ``scale``: 1e-3 takes a file in millimetres to metres.
-
     Firedrake's own reader drops the names, and loads a file without a Physical Surface as a 1D mesh.
+
+    Args:
+        path: A .msh file of format 2.2 or 4.1, text or binary.
+        scale: The length of the file's unit in yours: 1e-3 takes millimetres to metres. By default 1.
+        comm: The MPI communicator to distribute the mesh over. By default all ranks.
     """
     scale = check_number("scale", scale)
     data = on_root(comm, lambda: _read(Path(path)))
@@ -50,8 +53,9 @@ def _read(path: Path) -> Triangulation:
 
 
 def _give_cells_their_own_corners(plex: PETSc.DMPlex, triangles: np.ndarray, places: np.ndarray) -> None:
-    """As PETSc holds a periodic mesh, so that it can be distributed and refined."""
-    cells, first_vertex = plex.getHeightStratum(0)[1], plex.getDepthStratum(0)[0]
+    """Store the corners as PETSc does for a periodic mesh, so that it can be distributed and refined."""
+    cells = plex.getHeightStratum(0)[1]
+    first_vertex = plex.getDepthStratum(0)[0]
     section = PETSc.Section().create(comm=plex.comm)
     section.setNumFields(1)
     section.setFieldComponents(0, 2)

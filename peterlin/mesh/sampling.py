@@ -29,7 +29,7 @@ def is_trace(space: Space) -> bool:
 
 
 def basis(space: Space, points: np.ndarray, derivative: Derivative = VALUE) -> np.ndarray:
-    """An array (point, basis function) on the reference cell. A trace space takes points inside the facets."""
+    """Return an array (point, basis function) on the reference cell. A trace space takes points inside the facets."""
     return _element(space).tabulate(sum(derivative), points)[derivative].T
 
 
@@ -39,7 +39,7 @@ def node_points(space: Space) -> np.ndarray:
 
 @cache
 def cell_rule(degree: int) -> Rule:
-    """Firedrake's points for this degree, with weights that give the mean over a cell."""
+    """Return Firedrake's points for this degree, with weights that give the mean over a cell."""
     rule = create_quadrature(ufc_simplex(DIMENSION), degree)
     return rule.get_points(), math.factorial(DIMENSION) * rule.get_weights()
 
@@ -55,7 +55,7 @@ def facet_rule(degree: int) -> Rule:
 
 @cache
 def gauss_derivative(count: int) -> np.ndarray:
-    """The matrix from a polynomial's values at ``count`` Gauss points of [0, 1] to its derivatives there."""
+    """Return the matrix from a polynomial's values at ``count`` Gauss points of [0, 1] to its derivatives there."""
     legendre = np.polynomial.legendre
     points = legendre.leggauss(count)[0]
     slopes = legendre.legval(points, legendre.legder(np.eye(count))).T
@@ -63,7 +63,7 @@ def gauss_derivative(count: int) -> np.ndarray:
 
 
 def mean_rule(space: Space) -> Rule:
-    """Exact for a product of two functions in ``space``: on the cell or, for a trace space, on each facet."""
+    """Return a rule that is exact for a product of two functions in ``space``, on its cells or its facets."""
     return (facet_rule if is_trace(space) else cell_rule)(2 * _element(space).degree())
 
 
@@ -74,7 +74,9 @@ def reference_mass(space: Space) -> np.ndarray:
 
 
 def bernstein(space: Space, degree: int) -> np.ndarray:
-    """The matrix from a cell's nodal values to its Bernstein coefficients, which for degree 1 are vertex values."""
+    """Return the matrix from a cell's nodal values to its Bernstein coefficients, which for degree 1 are vertex
+    values.
+    """
     points = lattice(degree)
     weights = barycentric(points)
     powers = np.rint(degree * weights).astype(int)
@@ -89,8 +91,9 @@ def cell_values(function: fd.Function, cells: np.ndarray | slice = slice(None)) 
 
 
 def set_cell_values(function: fd.Function, values: np.ndarray) -> None:
-    """The reverse of ``cell_values``. A node that cells share gets its value from one of them."""
-    nodes, data = function.cell_node_map().values, function.dat.data_wo
+    """Do the reverse of ``cell_values``. A node that cells share gets its value from one of them."""
+    nodes = function.cell_node_map().values
+    data = function.dat.data_wo
     data = data.reshape(len(data), function.dat.cdim)
     if function.comm.size == 1:
         data[nodes] = values

@@ -44,7 +44,8 @@ class Tags:
         self.geometry = geometry
         self.space = geometry.facet_space
         plex = geometry.mesh.topology_dm
-        self._names, self._was_read = _stored_names(plex), plex.hasLabel(NAME_LABEL)
+        self._names = _stored_names(plex)
+        self._was_read = plex.hasLabel(NAME_LABEL)
         self.exterior = self._mask("on_boundary")
         self._periodic = self._periodic_facets()
         local = plex.getLabelIdIS(FACE_SETS).indices.tolist() if plex.hasLabel(FACE_SETS) else []
@@ -59,11 +60,11 @@ class Tags:
         return not everywhere(self.geometry.comm, not facets.any())
 
     def is_inside(self, tag: int) -> bool:
-        """Whether any of it has fluid on both sides."""
+        """Tell whether any of it has fluid on both sides."""
         return self.any(self._masks[tag] & ~self.exterior)
 
     def of_cells(self, facets: np.ndarray) -> np.ndarray:
-        """The same mask as an array (cell, facet), for this rank's own cells."""
+        """Return the same mask as an array (cell, facet), for this rank's own cells."""
         return facets[self.space.cell_node_map().values]
 
     def indicator(self, facets: np.ndarray) -> fd.Function:
@@ -75,7 +76,7 @@ class Tags:
         return f"{tag} ({self._names[tag]})" if tag in self._names else str(tag)
 
     def resolve(self, tag: Tag) -> list[int]:
-        """A name stands for every tag that bears it."""
+        """Return the tags that ``tag`` means. A name stands for every tag that bears it."""
         given = plain(tag)
         if isinstance(given, str):
             given = given.strip()
@@ -89,7 +90,7 @@ class Tags:
         raise InputError(f"unknown boundary {given!r}: {self._advice()}")
 
     def every_part_reaches(self, walls: np.ndarray, openings: np.ndarray) -> bool:
-        """Whether, cut along ``walls``, the domain is still one piece or has one of the ``openings`` in each."""
+        """Tell whether, cut along ``walls``, the domain is still one piece or has one of the ``openings`` in each."""
         comm = self.geometry.comm
         numbers = gathered(comm, self.geometry.facet_numbers)
         closed = gathered(comm, self.of_cells(walls))
@@ -116,7 +117,7 @@ class Tags:
         return mask
 
     def _periodic_facets(self) -> np.ndarray:
-        """Those that their two cells see in different places."""
+        """Return the facets that their two cells see in different places."""
         cells = self.geometry.cells_with_halo()
         nodes = self.space.cell_node_map().values_with_halo
         from_one_side = np.zeros((len(self.exterior), self.geometry.dimension))

@@ -33,14 +33,16 @@ def transfer(source: fd.Function, target: fd.Function, name: str) -> None:
 
 
 def moved(expression: Expr, mesh: fd.MeshGeometry, name: str) -> Expr:
-    """The same expression, of functions on ``mesh``. So a C that is an exponential stays one, and positive."""
+    """Return the same expression, of functions on ``mesh``. So a C that is an exponential stays one, and positive."""
     replacements = {}
     for terminal in ufl.corealg.traversal.traverse_unique_terminals(expression):
         if isinstance(terminal, ufl.SpatialCoordinate):
             replacements[terminal] = fd.SpatialCoordinate(mesh)
         elif isinstance(terminal, fd.Function) and (home := ufl.domain.extract_unique_domain(terminal)) is not mesh:
             checked_geometry(home)
-            degree, shape, source = degree_of(terminal), terminal.ufl_shape, terminal
+            degree = degree_of(terminal)
+            shape = terminal.ufl_shape
+            source = terminal
             if terminal.ufl_element().pullback != ufl.identity_pullback:
                 source = fd.Function(_discontinuous(home, degree, shape)).interpolate(terminal)
             replacements[terminal] = fd.Function(_discontinuous(mesh, degree + 1, shape))

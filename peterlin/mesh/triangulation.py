@@ -38,7 +38,8 @@ def triangulate(content: Content) -> Triangulation:
 
     # Rounded, because a text file loses the last bit of a coordinate.
     order = np.lexsort(np.round(xy / (size or 1), 11).T)
-    points, number = np.ascontiguousarray(xy[order]), np.full(len(content.xyz), -1)
+    points = np.ascontiguousarray(xy[order])
+    number = np.full(len(content.xyz), -1)
     number[used[order]] = np.arange(len(used))
     # Format 2.2 repeats an element for each group it is in.
     triangles = np.unique(np.sort(number[content.triangles], axis=1), axis=0)
@@ -54,9 +55,11 @@ def triangulate(content: Content) -> Triangulation:
     corners = None
     links = [number[nodes][(number[nodes] >= 0).all(axis=1)] for nodes in content.periodic]
     if links := [link for link in links if len(link)]:
-        vertex, corners = _joined(points, links, sides[uses == 1]), points[triangles]
+        vertex = _joined(points, links, sides[uses == 1])
+        corners = points[triangles]
         _check_joined(vertex[triangles], corners)
-        points, triangles = points[np.unique(vertex, return_index=True)[1]], vertex[triangles]
+        points = points[np.unique(vertex, return_index=True)[1]]
+        triangles = vertex[triangles]
         edges = {tag: vertex[ends] for tag, ends in edges.items()}
     side_of_cell = np.unique(_sides(triangles), axis=0, return_inverse=True)[1].ravel()
     incidence = coo_array((np.ones(triangles.size), (np.arange(triangles.size) // 3, side_of_cell)))
@@ -66,7 +69,7 @@ def triangulate(content: Content) -> Triangulation:
 
 
 def _in_plane(xyz: np.ndarray) -> np.ndarray:
-    """The two coordinates that vary, in their order: (x, y), (x, z) or (y, z)."""
+    """Return the two coordinates that vary, in their order: (x, y), (x, z) or (y, z)."""
     extents = np.ptp(xyz, axis=0)
     for across in (2, 1, 0):
         if extents[across] <= 1e-10 * extents.max():
@@ -98,7 +101,7 @@ def _check_curves(edges: dict[int, np.ndarray], sides: np.ndarray, names: dict[i
 
 
 def _joined(points: np.ndarray, links: list[np.ndarray], boundary: np.ndarray) -> np.ndarray:
-    """The vertex that each point becomes."""
+    """Return the vertex that each point becomes."""
     for link in links:
         shifts = points[link[:, 0]] - points[link[:, 1]]
         if np.ptp(shifts, axis=0).max() > 1e-6 * np.abs(shifts).max():

@@ -22,7 +22,12 @@ class Wall(Condition):
 
 @dataclass(frozen=True)
 class Velocity(Condition):
-    """The velocity is ``u``. Entering fluid has the conformation ``C``, or else that of steady shear."""
+    """A prescribed velocity: an inlet, an outlet, or a wall that slides.
+
+    Args:
+        u: The velocity, a vector in length/time.
+        C: The conformation of the fluid that enters, dimensionless. By default that of steady shear at u's local rate.
+    """
 
     u: Data
     C: Data | None = None
@@ -35,7 +40,12 @@ class Outflow(Condition):
 
 @dataclass(frozen=True)
 class Pressure(Condition):
-    """Flow along the normal, at the pressure ``p``. Entering fluid has the conformation ``C``, or else is developed."""
+    """An opening with flow along its normal, at a prescribed pressure.
+
+    Args:
+        p: The pressure, in the unit of a stress.
+        C: The conformation of the fluid that enters, dimensionless. By default it is developed.
+    """
 
     p: Data
     C: Data | None = None
@@ -43,11 +53,11 @@ class Pressure(Condition):
 
 @dataclass(frozen=True)
 class Symmetry(Condition):
-    """A mirror line, at any angle: u·n = 0, and no tangential traction."""
+    """A mirror line at any angle, or free slip on a curve: u·n = 0, and there is no tangential traction."""
 
 
 def attach(given: Mapping[Any, Condition], tags: Tags, matrices: list[tuple[int, ...]]) -> dict[int, Condition]:
-    """The conditions by tag, with their data as expressions. ``matrices`` are the shapes that C may have."""
+    """Return the conditions by tag, with their data as expressions. ``matrices`` are the shapes that C may have."""
     if not isinstance(given, Mapping):
         raise InputError(f"boundaries must be a dictionary from tags or names to conditions, not {given!r}")
     conditions: dict[int, Condition] = {}

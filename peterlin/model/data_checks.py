@@ -32,7 +32,8 @@ def warn_of_frozen_time(problem: Problem) -> None:
     """Tell those whose data seems meant to vary in time, and cannot. An exact solution may well be steady."""
     if problem.exact is not None:
         return
-    comm, known = problem.mesh.comm, [problem.time, *problem.parameters.values()]
+    comm = problem.mesh.comm
+    known = [problem.time, *problem.parameters.values()]
     for name, value in problem.data.items():
         if any(constant not in known for constant in constants_at_zero(value)):
             warn(
@@ -76,9 +77,11 @@ def _check_symmetric(name: str, C: Expr, measure: Measure) -> None:
     if not faults:
         return
     if isinstance(C, fd.Constant):
-        fault, size = np.square(faults).sum(), np.square(entries).sum()
+        fault = np.square(faults).sum()
+        size = np.square(entries).sum()
     else:
-        fault, size = _squared(as_vector(faults), measure), _squared(flattened(C), measure)
+        fault = _squared(as_vector(faults), measure)
+        size = _squared(flattened(C), measure)
     if fault > 1e-20 * size:
         cure = "Make its entries [0, 1] and [1, 0] equal"
         if across:

@@ -26,7 +26,7 @@ def _holds_ufl(value: Data) -> bool:
 def expression(
     name: str, value: Data, shapes: Sequence[tuple[int, ...]], mesh: fd.MeshGeometry, *, movable: bool = False
 ) -> Expr:
-    """Numbers become Constants, which share kernels. What is ``movable`` may come from another mesh."""
+    """Return ``value`` in UFL. Numbers become Constants. What is ``movable`` may come from another mesh."""
     wanted = " or ".join(SHAPE_NAMES[shape] for shape in shapes)
     if callable(value) and not isinstance(value, Expr):
         raise InputError(
@@ -56,7 +56,9 @@ def expression(
 
 
 def exact_form(value: Expr) -> Expr:
-    """A flow's C as the exponential that it is, and so positive, in place of the polynomials that stand for it."""
+    """Return a flow's C as the exponential that it is, and so positive, in place of the polynomials that stand
+    for it.
+    """
     return getattr(value, "stands_for", value)
 
 
@@ -65,7 +67,7 @@ def _is_foreign(value: Expr, mesh: fd.MeshGeometry) -> bool:
 
 
 def flattened(value: Expr) -> Expr:
-    """Entry by entry. Firedrake's kernel cache does not tell a whole 2 x 2 Constant from a 3 x 3 one."""
+    """Return the entries as a vector. Firedrake's kernel cache takes a whole 2 x 2 Constant for a 3 x 3 one."""
     return ufl.as_vector([value[index] for index in np.ndindex(value.ufl_shape)])
 
 
@@ -77,7 +79,7 @@ def anchored(value: Expr, mesh: fd.MeshGeometry) -> Expr:
 
 
 def terminals(*expressions: Expr) -> list[Expr]:
-    """The leaves of the ``expressions``, each once."""
+    """Return the leaves of the ``expressions``, each once."""
     found = (leaf for e in expressions for leaf in ufl.corealg.traversal.traverse_unique_terminals(e))
     return list(dict.fromkeys(found))
 
@@ -91,5 +93,5 @@ class Watch:
         self._has_functions = any(isinstance(leaf, fd.Function) for leaf in leaves)
 
     def values(self) -> object:
-        """Something that equals the result of an earlier call only if nothing can have changed since."""
+        """Return something that equals the result of an earlier call only if nothing can have changed since."""
         return object() if self._has_functions else [constant.values().tobytes() for constant in self._constants]

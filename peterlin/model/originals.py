@@ -14,7 +14,10 @@ class Original:
         self._latest[0] = self._when_copied
 
     def lost_changes(self) -> list[str]:
-        """The names of what has changed. Changes that went into a later copy were meant for that one, and are none."""
+        """Return the names of what has changed.
+
+        Changes that went into a later copy were meant for that one, and are none.
+        """
         now = self._state()
         if now == self._latest[0]:
             return []

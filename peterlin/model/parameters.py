@@ -52,7 +52,10 @@ def named_constants(
 
 
 def constants_at_zero(value: Expr) -> list[fd.Constant]:
-    """The scalar Constants that are 0 and that ``value`` computes with. One that is merely an entry is not listed."""
+    """Return the scalar Constants that are 0 and that ``value`` computes with.
+
+    One that is merely an entry is not listed.
+    """
     operators = ufl.corealg.traversal.unique_pre_traversal(value)
     operands = (o for node in operators if not isinstance(node, ufl.classes.ListTensor) for o in node.ufl_operands)
     return [o for o in operands if isinstance(o, fd.Constant) and o.ufl_shape == () and float(o) == 0]

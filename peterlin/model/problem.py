@@ -28,7 +28,13 @@ from peterlin.model.parameters import leaves_of, named_constants
 
 @dataclass(frozen=True)
 class Exact:
-    """An exact solution, in UFL. Initial data, forcing and errors follow from it."""
+    """An exact solution. The initial data, the forcing and the errors follow from it, but no boundary data.
+
+    Args:
+        u: The velocity, a vector in UFL, in length/time.
+        p: The pressure, a scalar in UFL, in the unit of a stress.
+        C: The conformation, a dimensionless 2 x 2 matrix in UFL. A polymer's may be 3 x 3, and else has C33 = 1.
+    """
 
     u: Expr
     p: Expr
@@ -46,9 +52,23 @@ def _chosen_fluid(fluid: Fluid | None, nu: float | None, eps: float | None) -> F
 
 
 class Problem:
-    """docs/interface.md explains each argument.
+    """A fluid on a mesh, with its initial data, its forcing and its boundary conditions, in any consistent units.
 
-    Data depends on time through ``time``, a Constant that the solver sets before it evaluates anything.
+    Data may be UFL expressions, Firedrake functions, numbers or nested lists.
+
+    Args:
+        mesh: A Firedrake mesh of triangles in the plane, periodic or not, such as ``read_mesh`` gives.
+        fluid: A polymer such as ``OldroydB``, or the paper's ``Peterlin``. By default it follows from nu and eps.
+        nu: With eps, short for ``fluid=Peterlin(nu=nu, eps=eps)``. Dimensionless, and by default not given.
+        eps: The diffusion of that fluid. Dimensionless, and by default not given.
+        u0: The initial velocity, in length/time. It may live on another mesh. By default 0.
+        C0: The initial conformation, dimensionless. It may live on another mesh. By default that at rest.
+        f: The body force, in force/volume. By default 0.
+        F: The source of conformation, in 1/time. By default 0.
+        boundaries: A condition, such as ``Velocity``, for each tag or name. By default every boundary is a wall.
+        exact: An ``Exact`` solution, which supplies u0, C0, f and F and enables ``errors()``. By default none.
+        time: The Constant through which the data depends on time. The solver sets it. By default there is none.
+        parameters: Names for scalar Constants of the data, which ``Steady.solve`` can then sweep. By default none.
     """
 
     def __init__(
@@ -137,26 +157,36 @@ class Problem:
         return leaves_of(self.data, self.fluid)
 
     def state(self) -> dict[str, object]:
-        """What tells whether it has been changed."""
+        """Return what tells whether it has been changed."""
         parts = self.data | {"the mesh": self.mesh, "time": self.time} | self.parameters
         kinds = {tag: type(condition) for tag, condition in self.boundaries.items()}
         fluid = {"the fluid": type(self.fluid), **self.fluid.attributes}
         return {name: id(part) for name, part in parts.items()} | {"the boundaries": kinds} | fluid
 
     def private_copy(self) -> "Problem":
-        """One that later changes of this one leave alone. It shares the mesh and the Constants."""
+        """Return one that later changes of this one leave alone. It shares the mesh and the Constants."""
         private = copy.copy(self)
-        private.fluid, private.boundaries = self.fluid.replace(), dict(self.boundaries)
+        private.fluid = self.fluid.replace()
+        private.boundaries = dict(self.boundaries)
         if self.geometry.has_moved():
             private.geometry = checked_geometry(self.mesh)
             private.tags = Tags(private.geometry)
         return private
 
     def tags_with(self, *kinds: type) -> list[int]:
+        """Return the tags of some boundaries.
+
+        Args:
+            kinds: The classes of their conditions.
+        """
         return [tag for tag, condition in self.boundaries.items() if isinstance(condition, kinds)]
 
     def completed(self, C: Expr) -> Expr:
-        """Beside an exact solution, a 2 x 2 tensor of a polymer has C33 = 1."""
+        """Give a polymer's 2 x 2 tensor C33 = 1, if the problem has an exact solution.
+
+        Args:
+            C: A conformation in UFL.
+        """
         return _completed(C, self.fluid) if self.exact else C
 
 

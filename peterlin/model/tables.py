@@ -9,7 +9,7 @@ from peterlin.base.errors import InputError
 
 
 def piecewise_linear(variable: Expr, points: ArrayLike, values: ArrayLike) -> Expr:
-    """A table as a UFL expression: linear between its rows, and constant beyond the first and the last.
+    """Return a table as a UFL expression: linear between its rows, and constant beyond the first and the last.
 
     NumPy's ``interp`` cannot serve for this. It takes the value that a Constant has at that moment, once.
 
@@ -21,7 +21,8 @@ def piecewise_linear(variable: Expr, points: ArrayLike, values: ArrayLike) -> Ex
     if not isinstance(variable, Expr) or variable.ufl_shape != ():
         raise InputError(f"a table's variable must be a scalar in UFL, such as the time's Constant, not {variable!r}")
     try:
-        knots, rows = np.array(points, dtype=float), np.array(values, dtype=float)
+        knots = np.array(points, dtype=float)
+        rows = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"a table's points and values must be numbers: {error}") from None
     if knots.ndim != 1 or len(knots) < 2 or rows.ndim not in (1, 2) or len(rows) != len(knots):
@@ -40,7 +41,7 @@ def piecewise_linear(variable: Expr, points: ArrayLike, values: ArrayLike) -> Ex
 
 
 def _by_bisection(variable: Expr, knots: list[float], values: list[float]) -> Expr:
-    """A balanced tree of conditions, since UFL cannot take one that is as deep as a table is long."""
+    """Return a balanced tree of conditions, since UFL cannot take one that is as deep as a table is long."""
     if len(knots) == 2:
         slope = (values[1] - values[0]) / (knots[1] - knots[0])
         return values[0] + slope * (variable - knots[0])

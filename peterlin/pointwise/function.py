@@ -19,7 +19,8 @@ class PointFunction:
     """``function`` maps a vector of length ``size`` to any tensor. Its Constants are read at each call."""
 
     def __init__(self, function: Callable[[Expr], Expr], size: int) -> None:
-        graph, argument = Graph(), Variable(np.zeros(size))
+        graph = Graph()
+        argument = Variable(np.zeros(size))
         expression = function(argument)
         self._shape = expression.ufl_shape
         self._inputs = [graph.input(i) for i in range(size)]
@@ -36,11 +37,11 @@ class PointFunction:
         return self._value(arguments).reshape(arguments.shape[:-1] + self._shape)
 
     def jacobian(self, arguments: np.ndarray) -> np.ndarray:
-        """As the value, with one more axis for the component of the argument."""
+        """Return an array like the value's, with one more axis for the component of the argument."""
         return self._derivatives(arguments).reshape(*arguments.shape[:-1], *self._shape, len(self._inputs))
 
     def interpreted(self, arguments: np.ndarray, *, jacobian: bool = False) -> np.ndarray:
-        """The value or the Jacobian, with nothing compiled. That is the quicker for a few points, and once."""
+        """Return the value or the Jacobian, with nothing compiled. That is the quicker for a few points, and once."""
         outputs = self._slopes if jacobian else self._outputs
         values = evaluate(outputs, dict(zip(self._inputs, np.moveaxis(arguments, -1, 0), strict=True)))
         points = arguments.shape[:-1]
@@ -48,7 +49,7 @@ class PointFunction:
         return stacked.reshape(points + self._shape + (len(self._inputs),) * jacobian)
 
     def is_zero(self) -> bool:
-        """Whether its expression shows it to be 0, for all arguments and all values of its Constants."""
+        """Tell whether its expression shows it to be 0, for all arguments and all values of its Constants."""
         return all(output is output.graph.zero or vanishes(output) for output in self._outputs)
 
     @property
@@ -70,12 +71,11 @@ class PointFunction:
         return self._compile(self._slopes)
 
     def _compile(self, outputs: list[Node]) -> Callable[[np.ndarray], np.ndarray]:
-        kernel, size = Kernel(outputs), len(self._inputs)
+        kernel = Kernel(outputs)
+        size = len(self._inputs)
         chosen = np.eye(size)[[self._inputs.index(node) for node in kernel.inputs]]
-        spread, collect = (
-            SparseTable(csr_array(chosen), drop="columns"),
-            SparseTable(identity(len(outputs)), drop="rows"),
-        )
+        spread = SparseTable(csr_array(chosen), drop="columns")
+        collect = SparseTable(identity(len(outputs)), drop="rows")
 
         def apply(arguments: np.ndarray) -> np.ndarray:
             values = np.ascontiguousarray(arguments, dtype=float).reshape(-1, size)

@@ -42,7 +42,7 @@ class Node:
         return self + -other
 
     def __truediv__(self, other: "Node") -> "Node":
-        """By a reciprocal, which all the quotients with this denominator then share."""
+        """Multiply by a reciprocal, which all the quotients with this denominator then share."""
         return self * self.graph.apply("/", self.graph.one, other)
 
     def _commuting(self, operation: str, other: "Node") -> "Node":
@@ -54,7 +54,8 @@ class Graph:
 
     def __init__(self) -> None:
         self._nodes: dict[Hashable, Node] = {}
-        self.zero, self.one = self.number(0), self.number(1)
+        self.zero = self.number(0)
+        self.one = self.number(1)
 
     def apply(self, operation: str, *operands: Node, value: Hashable = None) -> Node:
         key = operation, operands, value
@@ -73,7 +74,7 @@ class Graph:
         return yes if yes is no else self.apply("select", condition, yes, no)
 
     def off_zero(self, node: Node) -> Node:
-        """For the argument of a root. A law such as |C − I| (C − I) then has its limit at rest, and a finite slope."""
+        """Guard the argument of a root. A law such as |C − I| (C − I) then has a finite slope at rest."""
         return self.select(self.apply("==", node, self.zero), self.number(ALMOST_ZERO), node)
 
     def power(self, base: Node, exponent: Node) -> Node:
@@ -87,7 +88,7 @@ class Graph:
 
 
 def needed(outputs: Iterable[Node]) -> list[Node]:
-    """The nodes that ``outputs`` are made of, each after its operands."""
+    """Return the nodes that ``outputs`` are made of, each after its operands."""
     found = set(outputs)
     waiting = list(found)
     while waiting:
@@ -120,7 +121,8 @@ SLOPES: dict[str, Callable[[Graph, Node, Node], Node]] = {
 
 def _chain(node: Node, place: int, change: Node) -> Node:
     """``change`` times the derivative of ``node`` by the operand at ``place``."""
-    graph, operands = node.graph, node.operands
+    graph = node.graph
+    operands = node.operands
     match node.operation, place:
         case "+", _:
             return change
@@ -142,8 +144,9 @@ def _chain(node: Node, place: int, change: Node) -> Node:
 
 
 def tangents(outputs: Sequence[Node], directions: Iterable[Mapping[Node, Node]]) -> list[list[Node]]:
-    """For each direction, which gives the change of some inputs, the change of every output."""
-    nodes, results = needed(outputs), []
+    """Return the change of every output for each direction, which gives the change of some inputs."""
+    nodes = needed(outputs)
+    results = []
     for direction in directions:
         changes = dict(direction)
         for node in nodes:
@@ -155,8 +158,10 @@ def tangents(outputs: Sequence[Node], directions: Iterable[Mapping[Node, Node]])
 
 
 def gradient(output: Node, inputs: Iterable[Node]) -> dict[Node, Node]:
-    """The derivatives of one output by many inputs, in one sweep backwards."""
-    wanted, nodes, zero = list(inputs), needed([output]), output.graph.zero
+    """Return the derivatives of one output by many inputs, in one sweep backwards."""
+    wanted = list(inputs)
+    nodes = needed([output])
+    zero = output.graph.zero
     active = set(wanted)
     for node in nodes:
         if not active.isdisjoint(node.operands):

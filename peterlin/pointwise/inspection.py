@@ -34,7 +34,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
 
 
 def evaluate(outputs: Sequence[Node], inputs: Mapping[Node, np.ndarray]) -> list[np.ndarray]:
-    """The ``outputs`` for arrays of ``inputs``, with the values that the Constants have now."""
+    """Return the ``outputs`` for arrays of ``inputs``, with the values that the Constants have now."""
     values: dict[Node, Any] = dict(inputs)
     with np.errstate(all="ignore"):
         for node in needed(outputs):
@@ -49,7 +49,9 @@ def evaluate(outputs: Sequence[Node], inputs: Mapping[Node, np.ndarray]) -> list
 
 
 def vanishes(output: Node) -> bool:
-    """Whether algebra shows ``output`` to be 0, whatever its inputs and Constants, and on each side of a condition."""
+    """Tell whether algebra shows ``output`` to be 0, whatever its inputs and Constants, and on each side of a
+    condition.
+    """
     import sympy
 
     exact: dict[str, Callable[..., Any]] = {

@@ -19,7 +19,8 @@ class SparseTable:
     """A sparse matrix as kernel.c takes it. ``used`` lists the rows, or columns, that are kept: the others are zero."""
 
     def __init__(self, matrix: csr_array, *, drop: str) -> None:
-        starts, columns = matrix.indptr, matrix.indices
+        starts = matrix.indptr
+        columns = matrix.indices
         if drop == "columns":
             used, columns = np.unique(columns, return_inverse=True)
         else:
@@ -83,8 +84,9 @@ def _statement(name: str, operation: str, operands: list[str]) -> str:
 
 @cache
 def _compiled(code: str) -> Callable[..., int]:
-    """Through PyOP2, for its compiler flags and its cache on disk."""
+    """Compile through PyOP2, for its compiler flags and its cache on disk."""
     run = load(code, "c", cppargs=("-fopenmp-simd",), ldargs=("-lm",), comm=fd.COMM_SELF).run
-    count, address = ctypes.c_int, ctypes.c_void_p
+    count = ctypes.c_int
+    address = ctypes.c_void_p
     run.argtypes = [count, count, address, *[address, count, address, address, count] * 2]
     return run

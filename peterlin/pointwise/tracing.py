@@ -33,13 +33,14 @@ class Tracer:
     """``leaf`` gives the node for a component of a field or of the geometry, or for its derivative along an axis."""
 
     def __init__(self, graph: Graph, leaf: Callable[[Expr, Component, int | None], Node]) -> None:
-        self._graph, self._leaf = graph, leaf
+        self._graph = graph
+        self._leaf = leaf
         # Keyed by identity, since comparing UFL trees is slow. So each tree is kept alive.
         self._traced: dict[tuple, Node] = {}
         self._kept: list[Expr] = []
 
     def __call__(self, expression: Expr) -> list[Node]:
-        """The components of ``expression``, row by row."""
+        """Return the components of ``expression``, row by row."""
         lowered = apply_derivatives(apply_algebra_lowering(as_ufl(expression)))
         self._kept.append(lowered)
         return [self._trace(lowered, component, {}) for component in np.ndindex(lowered.ufl_shape)]
@@ -66,7 +67,9 @@ class Tracer:
         return self._leaf(e, component, None)
 
     def _operator(self, e: Expr, component: Component, indices: dict[int, int]) -> Node:
-        first, last, name = e.ufl_operands[0], e.ufl_operands[-1], type(e).__name__
+        first = e.ufl_operands[0]
+        last = e.ufl_operands[-1]
+        name = type(e).__name__
         match name:
             case "Indexed":
                 chosen = tuple(int(i) if isinstance(i, classes.FixedIndex) else indices[i.count()] for i in last)
@@ -90,7 +93,9 @@ class Tracer:
         return self._arithmetic(name, *(self._trace(operand, component, indices) for operand in e.ufl_operands))
 
     def _arithmetic(self, name: str, *operands: Node) -> Node:
-        graph, a, b = self._graph, operands[0], operands[-1]
+        graph = self._graph
+        a = operands[0]
+        b = operands[-1]
         match name:
             case "Sum":
                 return a + b
@@ -114,6 +119,6 @@ class Tracer:
 
 
 def _are_both_sides(a: Expr, b: Expr) -> bool:
-    """Whether a + b is e("+") + e("-"): to one cell, that is e on its own boundary."""
+    """Tell whether a + b is e("+") + e("-"): to one cell, that is e on its own boundary."""
     sides = {type(a), type(b)} == {classes.PositiveRestricted, classes.NegativeRestricted}
     return sides and bool(a.ufl_operands == b.ufl_operands)

@@ -12,7 +12,7 @@ from peterlin.model.problem import Exact, Problem
 
 
 def unit_square(n: int, *, graded: bool = False) -> fd.MeshGeometry:
-    """n x n squares, cut from upper left to lower right. The other diagonal doubles Example 1's velocity error.
+    """Return n x n squares, cut from upper left to lower right. The other diagonal doubles Example 1's error in u.
 
     If ``graded``, the squares at the walls are a fifth as wide, and those in the middle 1.8 times.
     """
@@ -36,7 +36,16 @@ def _curl(stream_function: Expr) -> Expr:
 
 
 def example1(n: int = 32, *, nu: float = 1.0, eps: float = 1.0, mesh: fd.MeshGeometry | None = None) -> Problem:
-    """A smooth exact solution on the unit square, equation (5.1)."""
+    """Return the paper's Example 1: a smooth exact solution, its equation (5.1).
+
+    The problem carries the paper's final time, time step and penalties, as defaults for ``Simulation``.
+
+    Args:
+        n: The unit square has n x n squares, each cut in two. By default 32.
+        nu: The viscosity, dimensionless. By default 1.
+        eps: The diffusion of C, dimensionless. By default 1.
+        mesh: Another mesh, in place of that square. By default none.
+    """
     mesh = _chosen(n, mesh)
     x, y = fd.SpatialCoordinate(mesh)
     t = fd.Constant(0.0)
@@ -53,7 +62,16 @@ def example1(n: int = 32, *, nu: float = 1.0, eps: float = 1.0, mesh: fd.MeshGeo
 
 
 def example2(n: int = 64, *, nu: float = 1e-2, eps: float = 1e-4, mesh: fd.MeshGeometry | None = None) -> Problem:
-    """A vortex driven by a rotating body force, with C at equilibrium at first."""
+    """Return the paper's Example 2: a vortex that a rotating body force drives, with C at rest at first.
+
+    The problem carries the paper's final time, time step and penalties, as defaults for ``Simulation``.
+
+    Args:
+        n: The unit square has n x n squares, each cut in two. By default 64.
+        nu: The viscosity, dimensionless. By default 0.01.
+        eps: The diffusion of C, dimensionless. By default 1e-4.
+        mesh: Another mesh, in place of that square. By default none.
+    """
     mesh = _chosen(n, mesh)
     x, y = fd.SpatialCoordinate(mesh)
     psi = -200 * (x * (1 - x) * y * (1 - y)) ** 2

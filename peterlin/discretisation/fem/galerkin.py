@@ -49,9 +49,8 @@ class FEM(Scheme):
         self._E = fd.Constant(np.eye(2))
 
         # Discontinuous cubics hold every test function, so projecting the data there first changes nothing.
-        vectors, tensors = (
-            fd.VectorFunctionSpace(mesh, "DG", 3, dim=dim) for dim in (self.geometry.dimension, PLANE.size)
-        )
+        vectors = fd.VectorFunctionSpace(mesh, "DG", 3, dim=self.geometry.dimension)
+        tensors = fd.VectorFunctionSpace(mesh, "DG", 3, dim=PLANE.size)
         self._forcing = Forcing(problem, 3, self.law)
         exact_solve = {"solver_parameters": dict(presets.LU)}
         walls = fd.DirichletBC(state.u.function_space(), 0, "on_boundary")
@@ -63,7 +62,7 @@ class FEM(Scheme):
         return inner(dot(self.grad(u), self.state.w), v)
 
     def weighted(self, d: Expr) -> Expr:
-        """The test function of the C equation, outside its diffusion term."""
+        """Return the test function of the C equation, outside its diffusion term."""
         return d
 
     def flow(self, u: Expr, p: Expr, trace: Expr, v: Expr, q: Expr) -> Form:
@@ -76,7 +75,9 @@ class FEM(Scheme):
 
     def conformation(self, c: Expr, d: Expr, u: Expr, part: lagged.Part) -> Form:
         """The equation for c, which is ``part`` of C."""
-        state, weight, C_lag = self.state, self.weighted(d), symmetric(self.state.c_lag)
+        state = self.state
+        weight = self.weighted(d)
+        C_lag = symmetric(self.state.c_lag)
         source = part(stretching(self.grad(u), C_lag)) + lagged.reaction(c, C_lag, self._forcing.F, part)
         change = inner(state.rate * (c - part(symmetric(state.c_past))) - source, weight)
         return (change + self.convection(c, weight) + self.law.diffusion * inner(self.grad(c), self.grad(d))) * self.dx
@@ -84,10 +85,12 @@ class FEM(Scheme):
     @cached_property
     def _flow(self) -> tuple[fd.Function, DirectSolver]:
         """With all of C for the monolithic solver, and otherwise with its trace."""
-        state, whole = self.state, self.settings.solver == "monolithic"
+        state = self.state
+        whole = self.settings.solver == "monolithic"
         space = state.u.function_space() * self._scalars * (state.c.function_space() if whole else self._scalars)
         solution = fd.Function(space)
-        (u, p, c), (v, q, d) = fd.split(solution), fd.TestFunctions(space)
+        u, p, c = fd.split(solution)
+        v, q, d = fd.TestFunctions(space)
         if whole:
             form = self.flow(u, p, tr(symmetric(c)), v, q) + self.conformation(c, d, u, components)
         else:
@@ -97,7 +100,9 @@ class FEM(Scheme):
 
     @cached_property
     def _deviator(self) -> tuple[fd.Function, DirectSolver]:
-        c, d, u = fd.Function(self._scalars), fd.TestFunction(self._scalars), self._flow[0].subfunctions[0]
+        c = fd.Function(self._scalars)
+        d = fd.TestFunction(self._scalars)
+        u = self._flow[0].subfunctions[0]
         form = self.conformation(as_vector([c]), as_vector([d]), u, lagged.part_along(self._E))
         return c, DirectSolver(form, c, "deviator_", presets.LU)
 

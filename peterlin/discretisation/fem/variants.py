@@ -17,6 +17,7 @@ class SupgFEM(SkewFEM):
     """Skew-symmetric convection, and SUPG in the C equation. The residual is whole, since ΔC = 0 in a cell."""
 
     def weighted(self, d: Expr) -> Expr:
-        w, h = self.state.w, sqrt(2 * self.geometry.cell_size)
+        w = self.state.w
+        h = sqrt(2 * self.geometry.cell_size)
         delta = ((2 * self.state.rate) ** 2 + 4 * dot(w, w) / h**2 + (12 * self.law.diffusion / h**2) ** 2) ** -0.5
         return d + delta * dot(self.grad(d), w)

@@ -6,8 +6,9 @@ from peterlin.discretisation.hdg.common import HDG
 
 
 def advice(scheme: HDG, cause: Cause, *, at_first_motion: bool) -> str:
-    """The likeliest cause and its cure. ``at_first_motion`` is whether even the weakest flow has failed."""
-    law, name = scheme.law, type(scheme.law.fluid).__name__
+    """Return the likeliest cause and its cure. ``at_first_motion`` is whether even the weakest flow has failed."""
+    law = scheme.law
+    name = type(scheme.law.fluid).__name__
     if not everywhere(scheme.problem.mesh.comm, law.is_finite_at(scheme.state.c.dat.data_ro)):
         return (
             f"The stress or the relaxation of {name} is not finite at the C that the solve starts from. Look for a "

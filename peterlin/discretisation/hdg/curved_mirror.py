@@ -33,7 +33,7 @@ class CurvedMirror:
 
 
 def curved_mirror(tags: Tags, facets: np.ndarray) -> CurvedMirror | None:
-    """None if the mirror ``facets`` are straight."""
+    """Return the shape of the mirror ``facets``, or None if they are straight."""
     if not tags.any(facets):
         return None
     values = curvatures(tags, facets)

@@ -73,10 +73,15 @@ class Equations:
 
         The equation for Ĉ on each facet is multiplied by ``weight``, and ``stagnant`` (Ĉ − C) is added to it.
         """
-        forms, on, wn = self.forms, self.switches, dot(w, self.forms.n)
-        (c, cbar), (d, dbar), C_given = conformation, test, self.data.C_given
+        forms = self.forms
+        on = self.switches
+        wn = dot(w, self.forms.n)
+        c, cbar = conformation
+        d, dbar = test
+        C_given = self.data.C_given
         penalty = self.penalties.of_conformation()
-        free, conditions = (1 - C_given) * dbar, C_given * inner(cbar - given, dbar)
+        free = (1 - C_given) * dbar
+        conditions = C_given * inner(cbar - given, dbar)
         if on.mirror is not None and len(c) > 1:
             # Across a mirror line C has no shear component: a·c = 0. That takes the place of one equation, b's.
             layout = tensor_components(len(c))
@@ -85,10 +90,13 @@ class Equations:
             b = 2 * shear
             free -= on.mirror * dot(b, dbar) * a
             conditions += on.mirror * weight * (penalty + stagnant) * dot(a, cbar) * dot(b, dbar)
-        trial, weighted, closure = conformation, weight * free, stagnant * inner(cbar - c, free)
+        trial = conformation
+        weighted = weight * free
+        closure = stagnant * inner(cbar - c, free)
         if on.plate is not None:
             # With Ĉ = C and D̂ = D the facet terms vanish, which is the natural condition on each side.
-            trial, weighted = (c, (1 - on.plate) * cbar + on.plate * c), (1 - on.plate) * weighted + on.plate * d
+            trial = (c, (1 - on.plate) * cbar + on.plate * c)
+            weighted = (1 - on.plate) * weighted + on.plate * d
             closure += on.plate * inner(cbar - c, dbar)
         # C is carried through an open boundary, which leaves ε ∂C/∂n = 0. Backflow brings the cell's own C.
         carried = max_value(wn, 0) * cbar + min_value(wn, 0) * (c + on.C_offered * (given - c))
@@ -106,8 +114,13 @@ class Equations:
         Newton's steps for Ĉ have no bound. Here Ĉ is the mean of the two sides, so 2Ĉ − C is the neighbour's value,
         which o_h takes where it flows in. The flux is the same upwind one.
         """
-        forms, on, (c, cbar), (d, dbar) = self.forms, self.switches, conformation, test
-        given, developed, carried = self.data.C_given + on.C_offered, on.opening - on.C_offered, self.law.form.carried
+        forms = self.forms
+        on = self.switches
+        c, cbar = conformation
+        d, dbar = test
+        given = self.data.C_given + on.C_offered
+        developed = on.opening - on.C_offered
+        carried = self.law.form.carried
         neighbour = cbar + (1 - on.exterior) * (cbar - c)
         return (
             forms.o_h(w, (carried(c), carried(neighbour)), (d, 0 * dbar))
@@ -117,19 +130,23 @@ class Equations:
 
     def traction(self, x: Unknowns, w: Expr, stress: Expr) -> Expr:
         """The numerical flux of momentum out of the fluid, less what the flow carries: the force on the boundary."""
-        forms, (u, ubar), n = self.forms, self.velocity(x), self.forms.n
+        forms = self.forms
+        u, ubar = self.velocity(x)
+        n = self.forms.n
         stabilisation = self.penalties.of_velocity(stress) + self.law.density * max_value(dot(w, n), 0)
         _, pbar = self.pressure(x)
         return pbar * n - dot(forms.nu * forms.grad(u) + stress, n) + stabilisation * (u - ubar)
 
     def free(self, vbar: Expr) -> Expr:
-        """The part of a test function on the facets that no prescribed velocity replaces."""
-        on, n = self.switches, self.forms.n
+        """Return the part of a test function on the facets that no prescribed velocity replaces."""
+        on = self.switches
+        n = self.forms.n
         free = (1 - on.tangent) * vbar
         return free if on.normal is on.tangent else free + (on.tangent - on.normal) * dot(vbar, n) * n
 
     def velocity(self, x: Unknowns) -> Pair:
-        (u, ubar), plate = x.velocity, self.switches.plate
+        u, ubar = x.velocity
+        plate = self.switches.plate
         return x.velocity if plate is None else (u, (1 - plate) * ubar + plate * self.data.u)
 
     def pressure(self, x: Unknowns) -> Pair:

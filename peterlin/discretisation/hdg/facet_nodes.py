@@ -9,7 +9,7 @@ from peterlin.mesh.tags import Tags
 
 
 class FacetNodes:
-    """For each of this rank's nodes: the ``normals`` (node, coordinate), its ``weights``, and which of ``facets`` it is on.
+    """This rank's nodes have ``normals`` (node, coordinate) and ``weights``, and lie on the ``facets`` of that number.
 
     The nodes of a trace space are each facet's Gauss points, so its mass matrix is diagonal, and is those weights.
     """

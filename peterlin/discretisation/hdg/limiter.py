@@ -26,7 +26,8 @@ class Limiter:
     def apply(self) -> None:
         before = combine(self._to_bernstein, cell_values(self._c))
         result = correct(before)
-        changed, after = result.changed, result.coefficients
+        changed = result.changed
+        after = result.coefficients
         self._c.dat.data[self._c.cell_node_map().values[changed]] = combine(self._to_nodes, after[changed])
 
         def size(c: np.ndarray) -> np.ndarray:

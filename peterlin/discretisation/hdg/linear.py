@@ -78,9 +78,13 @@ class LinearHDG(HDG):
 
     def conformation(self, conformation: Pair, test: Pair, part: lagged.Part) -> Form:
         """Equation (2.1c), for ``part`` of C."""
-        state, (c, _), (d, _), C_lag = self.state, conformation, test, symmetric(self.state.c_lag)
+        state = self.state
+        c, _ = conformation
+        d, _ = test
+        C_lag = symmetric(self.state.c_lag)
         change = state.rate * (c - part(symmetric(state.c_past))) - lagged.reaction(c, C_lag, self.forcing.F, part)
-        velocity, given = self.equations.velocity(self.packing.unpack(self.solution)), part(symmetric(self.data.c))
+        velocity = self.equations.velocity(self.packing.unpack(self.solution))
+        given = part(symmetric(self.data.c))
         facets = {"weight": self._stagnation.weight, "stagnant": self._stagnation.stagnant}
         return (
             inner(change, d) * self.forms.dx

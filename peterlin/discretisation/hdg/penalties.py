@@ -16,7 +16,7 @@ from peterlin.model.problem import Problem
 
 
 def coercivity_bound(geometry: Geometry, degree: int) -> float:
-    """Any penalty above this is coercive. For degree 1 the bound is sharp, cell by cell.
+    """Return a bound above which any penalty is coercive. For degree 1 it is sharp, cell by cell.
 
     Coercivity needs Σ_F |F| ‖∂v/∂n‖²_F < α ‖∇v‖²_K. A polynomial g of degree k − 1 has
     ‖g‖²_F ≤ ½ k (k + 1) |F|/|K| ‖g‖²_K, so the largest eigenvalue of ½ k (k + 1) Σ_F |F|² n ⊗ n / |K| will do.
@@ -48,7 +48,7 @@ class Penalties:
         return (self._law.diffusion * self._is_scaled + (1 - self._is_scaled)) * self._beta
 
     def of_velocity(self, stress: Expr | None = None) -> Expr:
-        """What multiplies (u − û)·(v − v̂), under this elastic ``stress`` or at rest."""
+        """Return what multiplies (u − û)·(v − v̂), under this elastic ``stress`` or at rest."""
         return self._law.viscosity * self._alpha / self._h
 
     def continue_from(self, stored: Mapping[str, object]) -> bool:
@@ -56,7 +56,7 @@ class Penalties:
         return False
 
     def of_conformation(self) -> Expr:
-        """What multiplies (C − Ĉ) : (D − D̂)."""
+        """Return what multiplies (C − Ĉ) : (D − D̂)."""
         return self.eps_beta / self._h
 
 
@@ -94,15 +94,21 @@ class LocalPenalties(Penalties):
         return self._chosen("alpha", viscosity * self._inverse_length, super().of_velocity())
 
     def of_outflow(self, stress: Expr) -> Expr:
-        """What multiplies (t·∇u n)(t·∇v n) on an Outflow. The condition t·∇u n = 0 must not rest on the solvent."""
+        """Return what multiplies (t·∇u n)(t·∇v n) on an Outflow.
+
+        The condition t·∇u n = 0 must not rest on the solvent.
+        """
         return self._is_local["alpha"] * self._polymer_viscosity(stress) * self._h
 
     def of_conformation(self) -> Expr:
         return self._chosen("beta", self._law.diffusion * self._inverse_length, super().of_conformation())
 
     def _polymer_viscosity(self, stress: Expr | None) -> Expr:
-        """What the polymer offers a shear wave along the normal: for Oldroyd-B ηp n·C n, but never less than ηp."""
-        law, n = self._law, self._normal
+        """Return what the polymer offers a shear wave along the normal: for Oldroyd-B ηp n·C n, but never less than
+        ηp.
+        """
+        law = self._law
+        n = self._normal
         if stress is None:
             return law.polymer_viscosity
         return law.polymer_viscosity + law.memory * max_value(dot(n, dot(stress, n)), 0)
@@ -121,7 +127,8 @@ def uniform_penalties(problem: Problem, settings: Settings) -> dict[str, float]:
     # The paper's penalties belong to its linear step.
     preset = {} if settings.scheme == IMPLICIT else problem.defaults
     for name, scale in (("alpha", 1.0), ("beta", beta_scale)):
-        given, papers = getattr(settings, name), preset.get(name, 0)
+        given = getattr(settings, name)
+        papers = preset.get(name, 0)
         safe_value = safe * max(scale, 1)
         if given is not None and given <= scale * bound:
             warn(

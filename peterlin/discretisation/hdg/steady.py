@@ -56,12 +56,13 @@ class SteadyHDG(ImplicitHDG):
                     self.state.rate.assign(0.0)
 
     def _follow_in_time(self) -> None:
-        """For a fluid that does not forget, whose steady equations are singular: growing steps of backward Euler."""
+        """Take growing steps of backward Euler. The steady equations of a fluid that does not forget are singular."""
         self.update_data()
         times = [self.law.time_scale]
         if speed := self.data.greatest_speed:
             times.append(self.geometry.length / speed)
-        first, longest = min(times) / 10, 1e3 * max(times)
+        first = min(times) / 10
+        longest = 1e3 * max(times)
         tau = first
         for _ in range(MOST_STEPS):
             start = self.solution.copy(deepcopy=True)
@@ -83,7 +84,7 @@ class SteadyHDG(ImplicitHDG):
         raise SolveFailure(Cause.UNSETTLED)
 
     def distance_from_state(self) -> float:
-        """How far u or c of the solution is from that of the state, at most, in the fields' units."""
+        """Return how far u or c of the solution is from that of the state, at most, in the fields' units."""
         comm = self.geometry.comm
         u, _, c = self.packing.values(self.solution)
         u_distance = largest(comm, np.abs(u - self.state.u.dat.data_ro))

@@ -35,6 +35,8 @@ class Switches:
         self.curved_mirror = curved_mirror(tags, mirror)
         self.exterior = tags.indicator(tags.exterior)
         self.open = tags.indicator(velocity | outflow | pressure | (mirror & bool(self.curved_mirror)))
-        self.opening, self.outflow = tags.indicator(outflow | pressure), tags.indicator(outflow)
+        self.opening = tags.indicator(outflow | pressure)
+        self.outflow = tags.indicator(outflow)
         self.C_offered = tags.indicator(offered)
-        self.mirror, self.plate = (tags.indicator(mask) if tags.any(mask) else None for mask in (mirror, plate))
+        self.mirror = tags.indicator(mirror) if tags.any(mirror) else None
+        self.plate = tags.indicator(plate) if tags.any(plate) else None

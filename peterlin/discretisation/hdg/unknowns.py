@@ -21,7 +21,7 @@ class Unknowns(NamedTuple):
 
 
 class Packing:
-    """A vector (u, c) on the cells, the pressure, and a vector (û, p̂, ĉ) on the facets, where c has ``size`` entries."""
+    """A vector (u, c) on the cells, the pressure, and a vector (û, p̂, ĉ) on the facets. c has ``size`` entries."""
 
     def __init__(self, geometry: Geometry, degree: int, size: int) -> None:
         self.cell = Components(u=geometry.dimension, c=size)

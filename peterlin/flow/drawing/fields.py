@@ -64,7 +64,9 @@ def for_drawing(state: Snapshot) -> tuple[Snapshot, Triangulation]:
 
 
 def frame(axes: Axes, window: Window, title: str) -> None:
-    (left, bottom), (right, top), stretch = window.low, window.high, window.stretch
+    left, bottom = window.low
+    right, top = window.high
+    stretch = window.stretch
     axes.set(title=title, xlim=(left, right), ylim=(bottom, top), aspect=stretch[1] / stretch[0], xlabel="$x_1$")
     axes.set_ylabel("$x_2$", rotation=0, labelpad=8)
     axes.ticklabel_format(scilimits=(-2, 4))
@@ -115,9 +117,11 @@ def draw_field(
 
 
 def _draw_arrows(axes: Axes, fine: Snapshot, window: Window) -> None:
-    """At the drawn points nearest to a regular grid, and none in holes."""
-    points, u = fine.positions(lattice(fine.order)).reshape(-1, 2), fine.u.reshape(-1, 2)
-    low, size = window.low * window.stretch, (window.high - window.low) * window.stretch
+    """Draw them at the points nearest to a regular grid, and none in holes."""
+    points = fine.positions(lattice(fine.order)).reshape(-1, 2)
+    u = fine.u.reshape(-1, 2)
+    low = window.low * window.stretch
+    size = (window.high - window.low) * window.stretch
     spacing = (size.prod() / ARROWS) ** 0.5
     counts = np.maximum(np.rint(size / spacing), 1)
     grid = np.meshgrid(*(low[i] + size[i] * (np.arange(counts[i]) + 0.5) / counts[i] for i in range(2)))
@@ -159,17 +163,20 @@ def six_panels(
 ) -> Figure:
     """Only C is dimensionless if the solution is in ``any_units``."""
     window = window or Window.around(state)
-    (fine, mesh), (figure, places) = for_drawing(within(state, window)), _places(window.height)
+    fine, mesh = for_drawing(within(state, window))
+    figure, places = _places(window.height)
     scalars = {"$|u_h|$": np.linalg.norm(fine.u, axis=-1), "$u_h$": None, "$p_h$": fine.p}
     scalars |= {f"$C_{{{label}h}}$": fine.c[..., column] for column, label in enumerate(PLANE.labels)}
     for letter, axes, (label, values) in zip("abcdef", places, scalars.items(), strict=True):
-        frame(axes, window, f"({letter}) {label}" + " and streamlines" * (streamlines and letter == "a"))
+        addition = " and streamlines" if streamlines and letter == "a" else ""
+        frame(axes, window, f"({letter}) {label}{addition}")
         if values is None:
             _draw_arrows(axes, fine, window)
         else:
             draw_field(axes, mesh, values, label, signed=letter == "e", dimensionless=letter > "c" or not any_units)
     if streamlines:
         draw_streamlines(places[0], state, window.cells(state), "white")
-    stretched = f" ($x_{window.stretch.argmax() + 1}$ is stretched {window.stretch.max():.3g} times)"
-    figure.suptitle((title + stretched * bool(window.stretch.max() > 1)).strip())
+    if window.stretch.max() > 1:
+        title += f" ($x_{window.stretch.argmax() + 1}$ is stretched {window.stretch.max():.3g} times)"
+    figure.suptitle(title.strip())
     return figure

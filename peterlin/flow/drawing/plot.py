@@ -25,11 +25,17 @@ def plot(
     window: Sequence[float] | None = None,
     streamlines: bool = True,
 ) -> None:
-    """Write |u|, u, p, C11, C12 and C22 of a Simulation or a Steady to an image file. Under MPI, all ranks call this.
+    """Draw |u|, u, p, C11, C12 and C22 into an image file. Under MPI, all ranks call this.
 
-    ``window`` is (left, right, bottom, top).
+    Args:
+        simulation: A ``Simulation`` or a ``Steady``.
+        path: The file. Its ending, such as .png or .pdf, chooses the format.
+        title: The heading. By default the time, or "Steady flow".
+        window: (left, right, bottom, top), in the mesh's unit of length. By default the whole mesh.
+        streamlines: Whether the first panel has them. By default True.
     """
-    path, state = Path(path), simulation.snapshot()
+    path = Path(path)
+    state = simulation.snapshot()
     check_choice("the ending of the plot's name", path.suffix[1:].lower(), FigureCanvasBase.get_supported_filetypes())
     shown = Window.around(state) if window is None else _window(window)
     if not shown.cells(state).any():

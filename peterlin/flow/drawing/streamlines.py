@@ -14,11 +14,14 @@ FINENESS = 6
 
 def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str) -> None:
     """Those that pass through are evenly spaced in flux. An eddy gets some of its own, however weak it is."""
-    order, points = state.order + 1, lattice(FINENESS)
+    order = state.order + 1
+    points = lattice(FINENESS)
     whole = stream_function(state)
     psi = whole[cells] @ from_lattice(order, points).T
     low, high = _range_on_boundary(state.cells, whole[:, vertices_in_lattice(order)])
-    size, first, last = np.ptp(psi), max(low, psi.min()), min(high, psi.max())
+    size = np.ptp(psi)
+    first = max(low, psi.min())
+    last = min(high, psi.max())
     levels = [np.linspace(first, last, 18)[1:-1]] if last - first > 1e-6 * size > 0 else []
     for rim, eye in ((min(low, psi.max()), psi.min()), (max(high, psi.min()), psi.max())):
         if not low <= eye <= high and abs(eye - rim) > 1e-6 * size > 0:
@@ -33,7 +36,8 @@ def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str
 
 
 def _range_on_boundary(cells: Cells, at_corners: np.ndarray) -> tuple[float, float]:
-    middles, lengths = cells.facet_middles.reshape(-1, 2), cells.facet_sizes.ravel()
+    middles = cells.facet_middles.reshape(-1, 2)
+    lengths = cells.facet_sizes.ravel()
     alone = search_tree(middles).query(middles, 2)[0][:, 1] > 1e-6 * lengths
     values = on_facets(at_corners).reshape(-1, 2)[alone]
     return values.min(), values.max()

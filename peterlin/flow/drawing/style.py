@@ -36,7 +36,7 @@ def line(number: int, **options: Any) -> dict[str, Any]:
 
 
 def legend_below(figure: Figure, columns: int) -> None:
-    """One entry for each label, whichever panels it is in."""
+    """Give each label one entry, whichever panels it is in."""
     entries = {label: h for axes in figure.axes for h, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns, frameon=False)
 
@@ -47,7 +47,7 @@ def reciprocal_ticks(axes: Axes, denominators: Collection[float]) -> None:
 
 
 def note_rate(axes: Axes, point: tuple[float, float], rate: float, number: int, *, above: bool) -> None:
-    """To the left of a line's finest point."""
+    """Write the rate to the left of a line's finest point."""
     place: dict[str, Any] = {
         "xytext": (-5, 1 if above else -1),
         "textcoords": "offset points",

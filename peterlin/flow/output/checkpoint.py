@@ -48,7 +48,8 @@ class Description:
         added = [name for name in parameters if self.version >= 3 or " on boundary " in name]
         differences = []
         for name in dict.fromkeys([*self.parameters, *added]):
-            old, new = self.parameters.get(name), parameters.get(name)
+            old = self.parameters.get(name)
+            new = parameters.get(name)
             if _same(old, new):
                 continue
             if old is None or new is None:
@@ -62,7 +63,7 @@ class Description:
 
 
 def _same(old: Any, new: Any) -> bool:
-    """Equal up to the round-off that another number of ranks brings. A list of lists is compared row by row."""
+    """Compare up to the round-off that another number of ranks brings. A list of lists is compared row by row."""
     if isinstance(old, list) and isinstance(new, list) and len(old) != len(new):
         return False
     if isinstance(old, list) and isinstance(new, list) and any(isinstance(row, list) for row in old):
@@ -74,7 +75,8 @@ def _same(old: Any, new: Any) -> bool:
 
 def save(path: Path, functions: Sequence[fd.Function], description: Description) -> None:
     """Replace ``path`` only once the new file is whole."""
-    comm, draft = functions[0].comm, path.with_name(f".{path.name}.part")
+    comm = functions[0].comm
+    draft = path.with_name(f".{path.name}.part")
     on_root(comm, lambda: draft.unlink(missing_ok=True))
     with fd.CheckpointFile(str(draft), "w", comm=comm) as file:
         for function in functions:
@@ -89,7 +91,8 @@ def save(path: Path, functions: Sequence[fd.Function], description: Description)
 def describe(path: Path) -> Description:
     try:
         with h5py.File(path, "r") as file:
-            version, description = (file[GROUP].attrs[name] for name in ("format_version", "description"))
+            version = file[GROUP].attrs["format_version"]
+            description = file[GROUP].attrs["description"]
     except (OSError, KeyError) as error:
         raise InputError(f"'{path}' is damaged, or is no peterlin checkpoint ({error})") from None
     if version > FORMAT_VERSION:

@@ -6,7 +6,11 @@ from pathlib import Path
 from peterlin.base.errors import InputError
 from peterlin.base.files import check_writable
 
-CHECKPOINT, HISTORY, FIELDS, SUMMARY, PLOT = "checkpoint.h5", "history.csv", "fields.pvd", "summary.json", "state.png"
+CHECKPOINT = "checkpoint.h5"
+HISTORY = "history.csv"
+FIELDS = "fields.pvd"
+SUMMARY = "summary.json"
+PLOT = "state.png"
 # Firedrake puts the frames of fields.pvd in this folder.
 FRAMES = "fields"
 # A sweep keeps a checkpoint of each solution in this one.

@@ -31,7 +31,9 @@ class Identity:
     """That of a run in time, or else of a ``steady`` flow, which has no initial data and whose parameters are swept."""
 
     def __init__(self, scheme: Scheme, *, steady: bool) -> None:
-        self._scheme, self._problem, self._steady = scheme, scheme.problem, steady
+        self._scheme = scheme
+        self._problem = scheme.problem
+        self._steady = steady
         self._comm = scheme.problem.mesh.comm
         cells = scheme.geometry.cells
         vertices = cells.vertices
@@ -42,13 +44,14 @@ class Identity:
         self._in_time: dict[tuple[str, int], list[float]] = {}
 
     def at(self, step: int, fluid: Fluid, swept: Mapping[str, float]) -> dict[str, Any]:
-        """Of the run up to ``step``, or of the steady flow of this ``fluid`` with these values of the parameters."""
+        """Describe the run up to ``step``, or the steady flow of this ``fluid`` with the ``swept`` parameters."""
         with self._values(swept):
             return self._settings(fluid) | self._geometry | self._laws(step, fluid) | self._data(step)
 
     def _settings(self, fluid: Fluid) -> dict[str, Any]:
         """The final time, the solver and the number of ranks are left out: they may change."""
-        scheme, problem = self._scheme, self._problem
+        scheme = self._scheme
+        problem = self._problem
         names = ("scheme", "degree", "unscaled_penalty", "time_order", "keep_positive")
         conditions = [f"{tag}: {type(condition).__name__}" for tag, condition in self._conditions.items()]
         return {
@@ -98,7 +101,8 @@ class Identity:
             # Far from rest a law may overflow, or be undefined.
             values = np.where(np.abs(values) < 1e150, values, 0)
             for law, row in enumerate(rows):
-                sizes, sums = np.abs(values[:, law]).sum(axis=1), values[:, law] @ [0.9, 0.7, -0.5, 0.3]
+                sizes = np.abs(values[:, law]).sum(axis=1)
+                sums = values[:, law] @ [0.9, 0.7, -0.5, 0.3]
                 row += np.column_stack([sizes, sums]).tolist()
         return {"the fluid's stress": rows[0], "the fluid's relaxation": rows[1]}
 
@@ -144,7 +148,7 @@ class Identity:
         return moments
 
     def _integrals(self, value: Expr, tag: int | None) -> Assembled:
-        """Of each component, plain and with a weight, over each cell or over its part of the boundary ``tag``."""
+        """Integrate each component, plain and with a weight, over each cell or its part of the boundary ``tag``."""
         geometry = self._scheme.geometry
         tags = self._problem.tags
         entries = flattened(value) if value.ufl_shape else as_vector([value])
@@ -179,6 +183,6 @@ class Identity:
 
 
 def _weights(points: np.ndarray) -> np.ndarray:
-    """For ``points`` (..., coordinate) of the unit square: numbers that have no symmetry, and change quickly."""
+    """Return weights that have no symmetry and change quickly, for ``points`` (..., coordinate) in the unit square."""
     x, y = np.moveaxis(points, -1, 0)
     return np.cos(0.3 + 37 * x + 59 * y + 23 * x * y)

@@ -14,7 +14,9 @@ from peterlin.model.expressions import flattened
 
 def old_identity(scheme: Scheme) -> dict[str, Any]:
     """The final time, the solver and the number of ranks are left out: they may change."""
-    problem, settings, mesh = scheme.problem, scheme.settings, scheme.problem.mesh
+    problem = scheme.problem
+    settings = scheme.settings
+    mesh = scheme.problem.mesh
     cells = scheme.geometry.cells
     centres = cells.centres
     moments = np.column_stack([np.ones(len(centres)), centres, centres.prod(axis=1), centres**2, cells.sizes])
@@ -51,7 +53,7 @@ def old_identity(scheme: Scheme) -> dict[str, Any]:
 
 
 def _fingerprint(scheme: Scheme, value: Expr, measure: Measure, step: int) -> list[float]:
-    """A moment of the data, with a weight that has no symmetry, and its norm."""
+    """Return a moment of the data, with a weight that has no symmetry, and its norm."""
     scheme.set_clock(step)
     x, y = scheme.geometry.x
     value = flattened(value)

@@ -31,7 +31,8 @@ class TimeSeries:
     """
 
     def __init__(self, path: Path, mesh: fd.MeshGeometry, degree: int, start: float) -> None:
-        self._mesh, self._element = mesh, fd.FiniteElement("DG", mesh.ufl_cell(), degree, variant="equispaced")
+        self._mesh = mesh
+        self._element = fd.FiniteElement("DG", mesh.ufl_cell(), degree, variant="equispaced")
         self.points = node_points(fd.FunctionSpace(mesh, self._element))
         self._functions: dict[str, fd.Function] = {}
         frames = on_root(mesh.comm, lambda: _keep_frames_before(path, start))

@@ -24,8 +24,8 @@ from peterlin.flow.output.history import Row, append_row, read_history, write_hi
 from peterlin.flow.output.identity import Identity
 from peterlin.flow.output.old_identity import old_identity
 from peterlin.flow.output.paraview import TimeSeries, require_vtk
+from peterlin.flow.output.solutions import recoded
 from peterlin.flow.points import Probes
-from peterlin.flow.start import recoded
 from peterlin.mesh.sampling import degree_of
 from peterlin.mesh.transfer import transfer
 from peterlin.model.fluids.fluid import Fluid
@@ -40,7 +40,10 @@ class Recorder:
     """A checkpoint is written after its row and its frame, so whatever it describes is on disk already."""
 
     def __init__(self, folder: Path, scheme: Scheme, observer: Observer, *, steady: bool) -> None:
-        self.folder, self._scheme, self._observer, self._comm = folder, scheme, observer, scheme.problem.mesh.comm
+        self.folder = folder
+        self._scheme = scheme
+        self._observer = observer
+        self._comm = scheme.problem.mesh.comm
         require_vtk()
         self._identity = Identity(scheme, steady=steady)
         # What this kind of folder adds to the identity.
@@ -70,7 +73,8 @@ class Recorder:
         return columns
 
     def _write_checkpoint(self, path: Path, step: int) -> None:
-        scheme, law = self._scheme, self._scheme.law
+        scheme = self._scheme
+        law = self._scheme.law
         forces = {str(tag): force.tolist() for tag, force in scheme.forces().items()}
         unknown = {"dimension": law.dimension, "logarithmic": law.logarithmic, "max_trace": law.fluid.max_trace}
         swept = {name: float(constant) for name, constant in scheme.problem.parameters.items()}
@@ -111,14 +115,16 @@ class RunRecorder(Recorder):
         self, folder: Path, scheme: Scheme, observer: Observer, history: list[Row], probes: Probes | None
     ) -> None:
         super().__init__(folder, scheme, observer, steady=False)
-        self._history, self._probes = history, probes
+        self._history = history
+        self._probes = probes
         self._more["points"] = "none" if probes is None else str(probes.points.tolist())
 
     def open(self, *, resume: bool, overwrite: bool) -> bool:
         """Return whether the run was resumed from the folder."""
         if not on_root(self._comm, lambda: files.check_folder(self.folder, resume=resume, overwrite=overwrite)):
             return False
-        path, scheme = self.folder / files.CHECKPOINT, self._scheme
+        path = self.folder / files.CHECKPOINT
+        scheme = self._scheme
         description = on_root(self._comm, lambda: checkpoint.describe(path))
         with self._continuing(description.parameters):
             self._check(description, scheme.problem.fluid, {})
@@ -168,7 +174,7 @@ class SweepRecorder(Recorder):
         self._open_series(len(self.stored) + 1)
 
     def index_of(self, parameters: dict[str, float]) -> int | None:
-        """Of the stored solution for these parameters of the fluid and the problem."""
+        """Find the stored solution for these parameters of the fluid and the problem."""
         return next((i for i, stored in enumerate(self.stored) if stored.fluid | stored.swept == parameters), None)
 
     def check_last(self) -> None:

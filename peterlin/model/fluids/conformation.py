@@ -75,7 +75,8 @@ class _Plane:
         quarter = _sinh_remainder(square / 4)
         half = 1 + square / 4 * quarter
         cosh_half = sqrt(1 + square / 4 * half**2)
-        self.s, self.cosh = half * cosh_half, 1 + square * half**2 / 2
+        self.s = half * cosh_half
+        self.cosh = 1 + square * half**2 / 2
         remainder = (quarter + half**3 / (1 + cosh_half)) / 4
         # (r coth r − 1)/r², and (r/sinh r − cosh r)/(2 r²).
         self.g = (half**2 / 2 - remainder) / self.s

@@ -53,15 +53,27 @@ class Fluid(ABC):
 
     @abstractmethod
     def stress(self, C: Expr) -> Expr:
-        """The elastic stress σ."""
+        """Return the elastic stress σ, in UFL.
+
+        Args:
+            C: The conformation, a dimensionless matrix in UFL.
+        """
 
     @abstractmethod
     def relaxation(self, C: Expr) -> Expr:
-        """R, the rate at which C returns to rest."""
+        """Return R, the rate at which C returns to rest, in UFL and in 1/time.
+
+        Args:
+            C: The conformation, a dimensionless matrix in UFL.
+        """
 
     @abstractmethod
     def energy(self, C: Expr) -> Expr:
-        """The elastic energy per unit area."""
+        """Return the elastic energy per unit volume, in UFL.
+
+        Args:
+            C: The conformation, a dimensionless matrix in UFL.
+        """
 
     @property
     @abstractmethod
@@ -84,11 +96,12 @@ class Fluid(ABC):
         return None
 
     def equivalent(self) -> Self:
-        """A fluid that flows as this one does, and whose laws can be evaluated."""
+        """Return a fluid that flows as this one does, and whose laws can be evaluated."""
         return self
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The numbers that it holds, by name. A sweep can change any of them."""
         values = {name: plain(value) for name, value in vars(self).items()}
         return {name: float(v) for name, v in values.items() if isinstance(v, Real) and not isinstance(v, bool)}
 
@@ -103,7 +116,11 @@ class Fluid(ABC):
         return {name: _comparable(value) for name, value in vars(self).items() if _is_data(name, value)}
 
     def replace(self, **changes: float) -> Self:
-        """Made anew, so that it is checked, and what a subclass derives from its arguments follows them."""
+        """Return a fluid of this model with other parameters. It is made anew, and so is checked.
+
+        Args:
+            changes: New values of any of ``parameters``, in their units. By default none changes.
+        """
         for name in changes:
             check_choice(f"a parameter of {type(self).__name__}", name, self.parameters)
         arguments, keywords = vars(self)["_made_with"]
@@ -121,8 +138,13 @@ class Fluid(ABC):
         return fluid
 
     def with_constants(self, names: Iterable[str] | None = None) -> Self:
-        """A copy in which the parameters ``names``, or else all, are Constants."""
-        symbolic, parameters = copy.copy(self), self.parameters
+        """Return a copy that has Constants for its parameters.
+
+        Args:
+            names: Those that become Constants. By default all.
+        """
+        symbolic = copy.copy(self)
+        parameters = self.parameters
         vars(symbolic).update(
             {name: fd.Constant(parameters[name]) for name in (parameters if names is None else names)}
         )

@@ -23,7 +23,7 @@ OBSERVABLES = Components(C=PLANE.size, stress=PLANE.size, energy=1)
 
 
 class Law:
-    """``fluid`` is the one last assigned. c has ``size`` components, stored by ``layout``, and ``form`` relates it to C.
+    """``fluid`` is the one last assigned. c has ``size`` components in a ``layout``, and ``form`` relates it to C.
 
     ``time_scale`` is the fluid's relaxation time, or a positive stand-in if that is 0.
     """

@@ -3,14 +3,20 @@
 from ufl import Identity, dot, exp, tr
 from ufl.core.expr import Expr
 
+from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, check_number, check_switch
-from peterlin.model.fluids.polymer import Polymer
+from peterlin.model.fluids.polymer import POLYMER_ARGUMENTS, Polymer
 
 I = Identity(3)
 
 
+@documented(polymer=POLYMER_ARGUMENTS)
 class OldroydB(Polymer):
-    """Hookean dumbbells: a constant viscosity, and no limit to the stretch."""
+    """Hookean dumbbells: the viscosity is constant, and the stretch has no limit.
+
+    Args:
+        {polymer}
+    """
 
     def stress(self, C: Expr) -> Expr:
         return self.modulus * (C - I)
@@ -19,8 +25,14 @@ class OldroydB(Polymer):
         return (C - I) / self.relaxation_time
 
 
+@documented(polymer=POLYMER_ARGUMENTS)
 class Giesekus(OldroydB):
-    """Anisotropic drag, which thins the fluid in shear. ``mobility`` is α."""
+    """Dumbbells with anisotropic drag, which thins the fluid in shear.
+
+    Args:
+        {polymer}
+        mobility: α, dimensionless, from 0 to 1.
+    """
 
     mobility: float
 
@@ -34,8 +46,15 @@ class Giesekus(OldroydB):
         return (C - I + self.mobility * dot(C - I, C - I)) / self.relaxation_time
 
 
+@documented(polymer=POLYMER_ARGUMENTS)
 class PTT(OldroydB):
-    """Phan-Thien and Tanner's network, without slip. ``extensibility`` is ε."""
+    """Phan-Thien and Tanner's network, without slip.
+
+    Args:
+        {polymer}
+        extensibility: ε ≥ 0, dimensionless.
+        exponential: Whether the relaxation grows as exp(ε tr(C − I)), and not linearly. By default False.
+    """
 
     extensibility: float
     exponential: bool = False
@@ -50,8 +69,14 @@ class PTT(OldroydB):
         return (exp(stretch) if self.exponential else 1 + stretch) * (C - I) / self.relaxation_time
 
 
+@documented(polymer=POLYMER_ARGUMENTS)
 class FeneCR(Polymer):
-    """Chilcott and Rallison's dumbbells of finite length: tr C < ``L2``, at a constant viscosity."""
+    """Chilcott and Rallison's dumbbells of finite length, with a constant viscosity.
+
+    Args:
+        {polymer}
+        L2: L² > 3, the dimensionless bound of tr C.
+    """
 
     L2: float
 
@@ -66,6 +91,11 @@ class FeneCR(Polymer):
         return self.L2
 
     def spring(self, C: Expr) -> Expr:
+        """Return σ/G, which is also λR.
+
+        Args:
+            C: The conformation, a dimensionless matrix in UFL.
+        """
         return self.L2 / (self.L2 - tr(C)) * (C - I)
 
     def stress(self, C: Expr) -> Expr:
@@ -75,8 +105,14 @@ class FeneCR(Polymer):
         return self.spring(C) / self.relaxation_time
 
 
+@documented(polymer=POLYMER_ARGUMENTS)
 class FeneP(FeneCR):
-    """Dumbbells of finite length with Peterlin's closure, scaled so that C = I at rest. It thins in shear."""
+    """Dumbbells of finite length with Peterlin's closure, scaled so that C = I at rest. The fluid thins in shear.
+
+    Args:
+        {polymer}
+        L2: L² > 3, the dimensionless bound of tr C.
+    """
 
     def spring(self, C: Expr) -> Expr:
         return self.L2 / (self.L2 - tr(C)) * C - self.L2 / (self.L2 - 3) * I

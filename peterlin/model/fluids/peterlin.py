@@ -9,7 +9,12 @@ from peterlin.model.fluids.rheometer import MeasurableFluid
 
 
 class Peterlin(MeasurableFluid):
-    """The diffusive Peterlin model, equation (1.1): dimensionless, with the viscosity ν and the diffusion ε."""
+    """The paper's diffusive Peterlin model, its equation (1.1).
+
+    Args:
+        nu: The viscosity ν > 0, dimensionless.
+        eps: The diffusion ε ≥ 0 of C, dimensionless.
+    """
 
     nu: float
     eps: float

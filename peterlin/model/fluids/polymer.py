@@ -6,12 +6,28 @@ import numpy as np
 from ufl import tr
 from ufl.core.expr import Expr
 
+from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, check_number, check_real
 from peterlin.model.fluids.rheometer import MeasurableFluid
 
+POLYMER_ARGUMENTS = """
+solvent_viscosity: ηs > 0, in stress · time.
+polymer_viscosity: ηp ≥ 0, in stress · time.
+relaxation_time: λ ≥ 0, in time. At 0 the fluid is Newtonian, with the viscosity ηs + ηp.
+density: ρ ≥ 0, in mass/volume. At 0 the flow is creeping. By default 1.
+diffusion: κ ≥ 0, that of C, in length²/time. By default 0.
+"""
 
+
+@documented(polymer=POLYMER_ARGUMENTS)
 class Polymer(MeasurableFluid):
-    """A solvent and a polymer, in any consistent units. A model adds ``stress`` and ``relaxation`` for a 3 x 3 C."""
+    """A solvent and a polymer, in any consistent units. Subclass it for a model of your own.
+
+    A model adds ``stress`` and ``relaxation`` for a 3 x 3 C, in UFL. Each name that it annotates is one more keyword.
+
+    Args:
+        {polymer}
+    """
 
     solvent_viscosity: float
     polymer_viscosity: float
@@ -54,7 +70,7 @@ class Polymer(MeasurableFluid):
         return self.relaxation_time
 
     def equivalent(self) -> Self:
-        """Without memory the polymer only adds its viscosity. C then stays at rest, whatever time it is given."""
+        """Add the viscosity of a polymer without memory to the solvent's. C then stays at rest."""
         if self.relaxation_time > 0:
             return self
         viscosity = self.solvent_viscosity + self.polymer_viscosity

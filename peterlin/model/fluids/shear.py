@@ -22,7 +22,8 @@ class SteadyShear:
         law = self._law = Law(fluid, logarithmic=True)
         self._arguments = Components(c=law.size, rate=1)
         self._results = Components(C=law.size, stress=WITH_C33.size)
-        arguments, results = self._arguments, self._results
+        arguments = self._arguments
+        results = self._results
 
         def balance(both: Expr) -> Expr:
             c = as_vector(arguments.entries(both, "c"))

@@ -64,7 +64,7 @@ class SymbolicFluid:
 
 
 def laws_of(fluid: Fluid) -> PointFunction:
-    """From C11, C12, C22 and C33 to a row of the same components for the stress, and one for the relaxation."""
+    """Return the function from C's components, with C33, to a row for the stress and one for the relaxation."""
 
     def laws(c: Expr) -> Expr:
         C = symmetric(c, WITH_C33 if fluid.is_polymer else PLANE)
@@ -81,7 +81,8 @@ def laws_of(fluid: Fluid) -> PointFunction:
 
 
 def conformations(fluid: Fluid) -> np.ndarray:
-    """States from compressed to stretched 10,000 times, within the bound of the trace: an array (state, component).
+    """Return states from compressed to stretched 10,000 times, within the bound of the trace: an array (state,
+    component).
 
     Stored runs know their fluid by its laws at these, so they must never change.
     """
@@ -95,7 +96,7 @@ def conformations(fluid: Fluid) -> np.ndarray:
 
 
 def sampled_laws(fluid: Fluid) -> np.ndarray:
-    """What the laws of ``fluid`` mean, as an array (state, law, component) for its ``conformations``."""
+    """Return what the laws of ``fluid`` mean, as an array (state, law, component) for its ``conformations``."""
     if (values := _sampled(fluid, ())) is not None:
         return values
     return laws_of(fluid.with_constants(_needed_as_constants(fluid))).interpreted(conformations(fluid))
@@ -110,7 +111,7 @@ def _needed_as_constants(fluid: Fluid) -> list[str]:
 
 
 def _sampled(fluid: Fluid, constants: Collection[str]) -> np.ndarray | None:
-    """With these parameters as ``constants``. None if the laws cannot be written so."""
+    """Sample the laws with these parameters as ``constants``. Return None if they cannot be written so."""
     try:
         return laws_of(fluid.with_constants(constants)).interpreted(conformations(fluid))
     except Exception:  # Whatever the user's code raises.
@@ -118,8 +119,9 @@ def _sampled(fluid: Fluid, constants: Collection[str]) -> np.ndarray | None:
 
 
 def _free_parameters(fluid: Fluid) -> list[str]:
-    """Those that can be Constants without a change of meaning."""
-    meant, names = sampled_laws(fluid), list(fluid.parameters)
+    """Return those that can be Constants without a change of meaning."""
+    meant = sampled_laws(fluid)
+    names = list(fluid.parameters)
     if _agree(_sampled(fluid, names), meant):
         return names
     free = _needed_as_constants(fluid)
@@ -132,5 +134,6 @@ def _free_parameters(fluid: Fluid) -> list[str]:
 def _agree(found: np.ndarray | None, meant: np.ndarray) -> bool:
     if found is None:
         return False
-    found, meant = (np.where(np.isfinite(values), values, 0) for values in (found, meant))
+    found = np.where(np.isfinite(found), found, 0)
+    meant = np.where(np.isfinite(meant), meant, 0)
     return bool((np.abs(found - meant) <= 1e-9 * np.abs(meant).max(axis=-1, keepdims=True)).all())

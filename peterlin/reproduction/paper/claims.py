@@ -32,10 +32,11 @@ class Claim:
 
 class Evidence:
     def __init__(self, store: Store, quick: bool) -> None:
-        self._store, self._quick = store, quick
+        self._store = store
+        self._quick = quick
 
     def values(self, table: Table) -> list[Finding]:
-        """A finding for each column."""
+        """Return a finding for each column."""
         columns = table.comparison(self._store, self._quick).groupby("quantity", sort=False).deviation
         worst = {str(quantity): max(deviations, key=abs) for quantity, deviations in columns}
         return [(abs(value) <= AGREEMENT, f"{NAMES[quantity]}: {value:+.1%}") for quantity, value in worst.items()]
@@ -45,10 +46,11 @@ class Evidence:
 
     def order(self, table: Table, quantity: str, order: int) -> Finding:
         rate = self.rates(table, quantity)[-1]
-        return rate >= order - RATE_SLACK, f"{NAMES[quantity]}{' as printed' * table.is_companion}: {rate:.2f}"
+        return rate >= order - RATE_SLACK, f"{NAMES[quantity]}{' as printed' if table.is_companion else ''}: {rate:.2f}"
 
     def similar(self, table: Table) -> list[Finding]:
-        first, second = (self._store[t.cases(self._quick)[-1]].state for t in (TABLES[1], table))
+        first = self._store[TABLES[1].cases(self._quick)[-1]].state
+        second = self._store[table.cases(self._quick)[-1]].state
         findings = []
         for field, name in (("u", "u"), ("p", "p"), ("c", "C")):
             gap = norms.integral(first, norms.difference(first, second, field) ** 2).sum()
@@ -66,7 +68,8 @@ class Evidence:
 
     def unstable(self, figure: int, around: float | None = None) -> list[Finding]:
         result = self._store[case_of(figure, self._quick)]
-        lost, history = result.summary["positivity_lost_at"], result.history
+        lost = result.summary["positivity_lost_at"]
+        history = result.history
         findings = [(lost is not None, "C stays positive" if lost is None else f"C is indefinite from t = {lost:.3g}")]
         large = history.time[history.min_eigenvalue < -history.max_trace.iloc[0]]
         onset = large.iloc[0] if len(large) else np.inf
@@ -75,9 +78,12 @@ class Evidence:
 
 
 def claims(store: Store, quick: bool) -> list[Claim]:
-    e, t = Evidence(store, quick), TABLES
-    both7, both8 = (t[7], AS_PRINTED[7]), (t[8], AS_PRINTED[8])
-    c_h1_rates, c_l2_rates = e.rates(t[5], "sqrt_eps_c_h1"), e.rates(t[7], "c_l2")
+    e = Evidence(store, quick)
+    t = TABLES
+    both7 = (t[7], AS_PRINTED[7])
+    both8 = (t[8], AS_PRINTED[8])
+    c_h1_rates = e.rates(t[5], "sqrt_eps_c_h1")
+    c_l2_rates = e.rates(t[7], "c_l2")
     return [
         *(Claim(f"The values of Table {number}", e.values(table)) for number, table in t.items()),
         Claim(

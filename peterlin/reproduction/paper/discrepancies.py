@@ -76,7 +76,7 @@ C_H1: dict[str, Measure] = _tensor_measures(_h1) | {
 
 
 def trials(store: Store, quick: bool, measures: dict[str, Measure], quantity: str, numbers: tuple[int, ...]) -> str:
-    """Ours divided by the paper's, mesh by mesh, in each of the tables ``numbers``."""
+    """Tabulate our error divided by the paper's, mesh by mesh, in each of the tables ``numbers``."""
     rows = {name: {"measure": name} for name in measures}
     for table in (TABLES[number] for number in numbers):
         theirs = table.comparison(store, quick).query(f"quantity == '{quantity}'").paper

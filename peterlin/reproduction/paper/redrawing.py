@@ -72,11 +72,12 @@ def _draw(artifacts: Sequence[Artifact], store: Store, draft: _Draft, kept: Path
 
 
 def _difference(kept: Path, fresh: Path) -> str | None:
-    """How the two files differ, in words. None if they agree."""
+    """Return how the two files differ, in words. None if they agree."""
     try:
         if kept.suffix == ".png":
             return picture_difference(pixels(kept), pixels(fresh))
-        old, new = (path.read_text(encoding="utf-8") for path in (kept, fresh))
+        old = kept.read_text(encoding="utf-8")
+        new = fresh.read_text(encoding="utf-8")
         return _numbers_difference(old, new) if kept.suffix == ".csv" else _text_difference(old, new)
     except (OSError, SyntaxError, ValueError) as error:
         return f"it cannot be read ({error})"

@@ -34,7 +34,8 @@ def _example2(store: Store, quick: bool) -> str:
     rows = []
     for figure in EXAMPLE2:
         result = store[case_of(figure, quick)]
-        case, lost = result.case, result.summary["positivity_lost_at"]
+        case = result.case
+        lost = result.summary["positivity_lost_at"]
         rows.append(
             {
                 "figure": figure,
@@ -49,9 +50,8 @@ def _example2(store: Store, quick: bool) -> str:
 
 
 def _eps_zero(store: Store, quick: bool) -> str:
-    unscaled, printed = (
-        table.comparison(store, quick).query("quantity == 'c_l2'") for table in (TABLES[7], AS_PRINTED[7])
-    )
+    unscaled = TABLES[7].comparison(store, quick).query("quantity == 'c_l2'")
+    printed = AS_PRINTED[7].comparison(store, quick).query("quantity == 'c_l2'")
     columns = {"paper": unscaled.paper, "penalty β/h": unscaled.ours, "as printed, εβ/h = 0": printed.ours}
     sizes = [f"h = 1/{size}" for size in unscaled["size"]]
     return markdown(
@@ -71,7 +71,7 @@ def _write(store: Store, out: Destination) -> str:
         f"{count['partly']} partly, and {count['not reproduced']} not."
     )
     text = Template(Path(__file__).with_suffix(".md").read_text(encoding="utf-8")).substitute(
-        headline=f"**{QUICK_MARK}: these verdicts mean nothing.** " * quick + headline,
+        headline=f"**{QUICK_MARK}: these verdicts mean nothing.** {headline}" if quick else headline,
         agreement=f"{claims.AGREEMENT:.0%}",
         rate_slack=claims.RATE_SLACK,
         similarity=f"{claims.SIMILARITY:.0%}",

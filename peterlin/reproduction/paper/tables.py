@@ -13,7 +13,9 @@ from peterlin.reproduction.writing.artifact import Artifact
 from peterlin.reproduction.writing.destination import QUICK_MARK, Destination
 
 FINAL_TIME = 0.2
-FLOW, CONFORMATION, IN_TIME = ("u_l2", "u_h1", "p_l2"), ("c_l2", "sqrt_eps_c_h1"), ("u_l2", "c_l2")
+FLOW = ("u_l2", "u_h1", "p_l2")
+CONFORMATION = ("c_l2", "sqrt_eps_c_h1")
+IN_TIME = ("u_l2", "c_l2")
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Table:
 
     @property
     def name(self) -> str:
-        return f"table{self.number}" + "-as-printed" * self.is_companion
+        return f"table{self.number}-as-printed" if self.is_companion else f"table{self.number}"
 
     def cases(self, quick: bool) -> list[Case]:
         if self.varied == "inverse_h":
@@ -42,7 +44,7 @@ class Table:
         return [Case("example1", n, steps, eps=self.eps, unscaled_penalty=self.unscaled_penalty) for n, steps in sizes]
 
     def errors(self, store: Store, quick: bool) -> pd.DataFrame:
-        """A row for each run. Each row halves h or τ, so a rate is a logarithm to base 2."""
+        """Return a row for each run. Each row halves h or τ, so a rate is a logarithm to base 2."""
         cases = self.cases(quick)
         found = pd.DataFrame([store[case].summary for case in cases])
         found["sqrt_eps_c_h1"] = self.eps**0.5 * found["c_h1"]
@@ -53,8 +55,9 @@ class Table:
         return frame
 
     def comparison(self, store: Store, quick: bool) -> pd.DataFrame:
-        """A row for each error, beside the published one."""
-        errors, theirs = self.errors(store, quick), published().query(f"table == {self.number}")
+        """Return a row for each error, beside the published one."""
+        errors = self.errors(store, quick)
+        theirs = published().query(f"table == {self.number}")
         ours = pd.concat(
             pd.DataFrame({"size": errors[self.varied], "quantity": q, "ours": errors[q], "rate": errors[f"{q}_rate"]})
             for q in self.quantities
@@ -82,8 +85,12 @@ class Table:
     def heading(self, quick: bool) -> str:
         first = self.cases(quick)[0]
         fixed = f"{first.steps} steps" if self.varied == "inverse_h" else f"h = 1/{first.n}"
-        penalty = ", scheme as printed" if self.is_companion else ", unscaled penalty" * self.unscaled_penalty
-        return f"Table {self.number}: ε = {self.eps:g}, {fixed}{penalty}" + f". {QUICK_MARK}" * quick
+        text = f"Table {self.number}: ε = {self.eps:g}, {fixed}"
+        if self.is_companion:
+            text += ", scheme as printed"
+        if self.unscaled_penalty:
+            text += ", unscaled penalty"
+        return f"{text}. {QUICK_MARK}" if quick else text
 
     def caption(self, quick: bool) -> str:
         first = self.cases(quick)[0]
@@ -92,14 +99,16 @@ class Table:
         if self.varied == "inverse_tau":
             fixed = f"h = 2^{{-{np.log2(first.n):g}}}"
         else:
-            fixed = rf"\tau = T/{first.steps}" + r" \approx 2^{-12}" * (not quick)
+            fixed = rf"\tau = T/{first.steps}"
+            if not quick:
+                fixed += r" \approx 2^{-12}"
         eps = "10^{-3}" if self.eps == 1e-3 else f"{self.eps:g}"
         text = rf"$\epsilon = {eps}$: errors of ${fields}$ at $T = {FINAL_TIME}$, with ${fixed}$."
         if self.unscaled_penalty:
             text += r" Computed with the unscaled penalty $\beta/h$ in place of the printed $\epsilon\beta/h$."
         if self.is_companion:
             text += r" Computed with the scheme as printed, whose penalty $\epsilon\beta/h$ vanishes."
-        return rf"\textbf{{{QUICK_MARK}.}} " * quick + text
+        return rf"\textbf{{{QUICK_MARK}.}} {text}" if quick else text
 
     def write(self, store: Store, out: Destination) -> str:
         errors = self.errors(store, out.quick)

@@ -65,7 +65,7 @@ def _simulate(case: Case, solver: str) -> tuple[Simulation, str | None]:
 
 
 def _exact_snapshot(problem: Problem) -> Snapshot:
-    """In polynomials of degree 6, which are far closer to it than any computed solution."""
+    """Interpolate the exact solution in degree 6, which is far closer to it than any computed solution."""
     assert problem.exact is not None
     u, p, c = (
         fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", 6, dim=len(value))).interpolate(value)

@@ -23,19 +23,21 @@ EXACT = _collapsed_gauss(7)
 
 
 def difference(first: Snapshot, second: Snapshot, field: str, rule: Rule = EXACT) -> np.ndarray:
-    """An array (cell, point, component)."""
-    a, b = (state.interpolation(rule[0]) @ getattr(state, field) for state in (first, second))
+    """Return an array (cell, point, component)."""
+    a = first.interpolation(rule[0]) @ getattr(first, field)
+    b = second.interpolation(rule[0]) @ getattr(second, field)
     return a - b
 
 
 def gradient_difference(first: Snapshot, second: Snapshot, field: str) -> np.ndarray:
-    """An array (direction, cell, point, component), on the exact rule."""
-    a, b = ([s.interpolation(EXACT[0], d) @ getattr(s, field) for d in (0, 1)] for s in (first, second))
+    """Return an array (direction, cell, point, component), on the exact rule."""
+    a = [first.interpolation(EXACT[0], d) @ getattr(first, field) for d in (0, 1)]
+    b = [second.interpolation(EXACT[0], d) @ getattr(second, field) for d in (0, 1)]
     return first.cells.gradient(np.subtract(a, b))
 
 
 def integral(state: Snapshot, values: np.ndarray, rule: Rule = EXACT) -> np.ndarray:
-    """Of each component, summed over any leading axis."""
+    """Integrate each component of ``values`` (..., cell, point, component), and sum over any leading axis."""
     _, weights = rule
     summed = values.reshape(-1, *values.shape[-3:]).sum(axis=0)
     return state.cells.integral(summed, weights)

@@ -32,7 +32,7 @@ def compute_all(paths: dict[Case, Path], solver: str, jobs: int | None) -> None:
     budget = min(BUDGET_GB, 0.8 * limit_gb())
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = max(1, min(jobs or cores, len(paths), int(budget / 2 / WORKER_GB)))
-    _say(f"Computing {len(paths)} run{'s' * (len(paths) > 1)}, {workers} at a time.")
+    _say(f"Computing {len(paths)} {'run' if len(paths) == 1 else 'runs'}, {workers} at a time.")
     others = multiprocessing.active_children()
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:

@@ -25,7 +25,7 @@ NOT_THE_SOLVER = (
 
 @cache
 def solver_digest() -> str:
-    """Of the syntax, so that a comment or a new layout recomputes nothing, and of the versions beneath."""
+    """Digest the solver's syntax, so that a comment recomputes nothing, and the versions beneath it."""
     digest = hashlib.sha256(f"{_version('firedrake')} {_version('petsc4py')}".encode())
     for path in sorted(PACKAGE.rglob("[!.]*.py")):
         if not path.relative_to(PACKAGE).as_posix().startswith(NOT_THE_SOLVER):
@@ -47,7 +47,7 @@ def provenance() -> dict[str, str]:
 
 
 def route(scheme: str, solver: str) -> str:
-    """How the equations of a run are solved, in words."""
+    """Return how the equations of a run are solved, in words."""
     stock = solver == "monolithic"
     if scheme.startswith("fem"):
         how, condenser = ("one LU of all fields", "SCPC") if stock else ("LU, split at tr C", "Slate")

@@ -12,7 +12,7 @@ DELAUNAY = 5
 
 
 def unstructured_square(n: int) -> fd.MeshGeometry:
-    """Edges of about 1/n. Gmsh's default algorithm would give a nearly regular grid of equilateral triangles."""
+    """Mesh it with edges of about 1/n. Gmsh's default algorithm would give a nearly regular grid."""
     gmsh = optional_module("gmsh", "An unstructured mesh")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "square.msh")

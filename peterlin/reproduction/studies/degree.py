@@ -38,11 +38,9 @@ def _write(store: Store, out: Destination) -> str:
     figure, grid = style.panels(1, len(QUANTITIES), (2.8, 3.6))
     for axes, quantity in zip(grid[0], QUANTITIES, strict=True):
         for _, runs in data.groupby(["degree", "mesh"]):
-            (k, mesh), h, errors = (
-                runs[["degree", "mesh"]].iloc[0],
-                (2 / runs.cells.to_numpy()) ** 0.5,
-                runs[quantity].to_numpy(),
-            )
+            k, mesh = runs[["degree", "mesh"]].iloc[0]
+            h = (2 / runs.cells.to_numpy()) ** 0.5
+            errors = runs[quantity].to_numpy()
             look = {} if mesh == "structured" else {"linestyle": "--", "fillstyle": "none"}
             axes.loglog(h, errors, **style.line(k - 1, label=f"k = {k}, {mesh}", **look))
             rate = np.log(errors[-2] / errors[-1]) / np.log(h[-2] / h[-1])

@@ -47,7 +47,8 @@ def _write(store: Store, out: Destination) -> str:
         row[0].set_ylabel(style.ERROR_LABELS[quantity])
         for axes, name in zip(row, SCHEMES, strict=True):
             for number, (n, runs) in enumerate(data[data.scheme == name].groupby("n")):
-                positive, zero = runs[runs.eps > 0], runs[runs.eps == 0]
+                positive = runs[runs.eps > 0]
+                zero = runs[runs.eps == 0]
                 axes.loglog(positive.eps, positive[quantity], **style.line(number, label=f"$h = 1/{n}$"))
                 axes.loglog([ZERO], zero[quantity], **style.line(number, fillstyle="none"))
             axes.grid(alpha=0.3)

@@ -20,7 +20,8 @@ COLOURS = (*style.COLOURS, "#7f7f7f", "#8c510a", "#6a3d9a", "#b2df8a")
 
 def _runs(quick: bool) -> dict[str, Case]:
     """12 is the default penalty on this mesh. The larger implicit run costs no more than the paper's."""
-    papers, n = case_of(2, quick), 16 if quick else 64
+    papers = case_of(2, quick)
+    n = 16 if quick else 64
     lifted = replace(papers, scheme="hdg-lifted")
     return {
         "HDG, the paper's (Figure 2)": papers,
@@ -37,7 +38,7 @@ def _runs(quick: bool) -> dict[str, Case]:
 
 
 def _deviation(history: pd.DataFrame, exact: pd.DataFrame, quantity: str) -> pd.Series:
-    """At those of the reference's times that the run has reached."""
+    """Return the relative error at those of the reference's times that the run has reached."""
     reached = exact[exact.time.between(1e-9, history.time.iloc[-1] + 1e-9)].set_index("time")[quantity]
     return np.interp(reached.index, history.time, history[quantity]) / reached - 1
 
@@ -52,7 +53,8 @@ def _record(name: str, result: Result, exact: pd.DataFrame) -> dict[str, object]
 
 
 def _write(store: Store, out: Destination) -> str:
-    exact, results = reference.history(), {name: store[case] for name, case in _runs(out.quick).items()}
+    exact = reference.history()
+    results = {name: store[case] for name, case in _runs(out.quick).items()}
     figure, ((energy, error, eigenvalue),) = style.panels(1, 3, (4.4, 4.2))
     for colour, (name, result) in zip(COLOURS, results.items(), strict=True):
         look = {"color": colour, "label": name, "linewidth": 1.4, "linestyle": "--" if "FEM" in name else "-"}

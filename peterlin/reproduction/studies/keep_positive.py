@@ -51,15 +51,15 @@ def _write(store: Store, out: Destination) -> str:
     data = pd.DataFrame(_record(store[case]) for case in _cases(out.quick))
     figure, ((share, change, error),) = style.panels(1, 3, (4, 3.4))
     for number, (_, runs) in enumerate(data[data.example == "example2"].groupby(["steps", "eps"])):
-        eps, steps = runs.eps.iloc[0], runs.steps.iloc[0]
-        label, hollow = (
-            rf"Example 2, $\epsilon = {eps:g}$, $\tau = 1/{steps}$",
-            {"linestyle": "--", "fillstyle": "none"},
-        )
+        eps = runs.eps.iloc[0]
+        steps = runs.steps.iloc[0]
+        label = rf"Example 2, $\epsilon = {eps:g}$, $\tau = 1/{steps}$"
+        hollow = {"linestyle": "--", "fillstyle": "none"}
         for axes, quantity in ((share, "corrected_share"), (change, "largest_correction")):
             axes.semilogx(1 / runs.n, 100 * runs[quantity], **style.line(number, label=label, **hollow if eps else {}))
     for number, (_, runs) in enumerate(data[data.example == "example1"].groupby("eps"), start=4):
-        kept, plain = runs[runs.keep_positive], runs[~runs.keep_positive]
+        kept = runs[runs.keep_positive]
+        plain = runs[~runs.keep_positive]
         error.loglog(
             1 / kept.n, kept.c_l2, **style.line(number, label=rf"Example 1, $\epsilon = {runs.eps.iloc[0]:g}$")
         )

@@ -23,7 +23,7 @@ SCHEMES = {"hdg": "the paper's", "hdg-lifted": "lifted"}
 
 
 def _runs(quick: bool) -> list[tuple[str, Case]]:
-    """For each degree, enough steps of BDF2 that the time step does not show."""
+    """Give each degree enough steps of BDF2 that the time step does not show."""
     sizes = {1: ((2, 4), 4)} if quick else {1: ((8, 16, 32), 50), 2: ((4, 8, 16), 100), 3: ((3, 6, 12), 200)}
     runs = []
     for k, (meshes, steps) in sizes.items():
@@ -43,7 +43,8 @@ def _write(store: Store, out: Destination) -> str:
     figure, grid = style.panels(1, 4, (3.3, 3.8), sharey=True)
     for axes, (title, (eps, unscaled)) in zip(grid[0], KINDS.items(), strict=True):
         for _, runs in data[(data.eps == eps) & (data.unscaled_penalty == unscaled)].groupby(["degree", "scheme"]):
-            (k, scheme), (coarse, fine) = runs[["degree", "scheme"]].iloc[0], runs.c_l2.iloc[-2:]
+            k, scheme = runs[["degree", "scheme"]].iloc[0]
+            coarse, fine = runs.c_l2.iloc[-2:]
             look = {"linestyle": "--", "fillstyle": "none"} if scheme == "hdg" else {}
             axes.loglog(1 / runs.n, runs.c_l2, **style.line(k - 1, label=f"k = {k}, {SCHEMES[scheme]}", **look))
             style.note_rate(axes, (1 / runs.n.iloc[-1], fine), np.log2(coarse / fine), k - 1, above=scheme == "hdg")

@@ -52,7 +52,8 @@ def _variants(quick: bool) -> list[tuple[str, Case]]:
 
 
 def _outcome(result: Result) -> dict[str, Any]:
-    case, summary = result.case, result.summary
+    case = result.case
+    summary = result.summary
     return {
         "n": case.n,
         "steps": case.steps,
@@ -65,10 +66,9 @@ def _outcome(result: Result) -> dict[str, Any]:
 
 def _draw(axes: Axes, runs: pd.DataFrame, rows: str, title: str) -> None:
     order = list(dict.fromkeys(runs[rows]))
-    least, lost, cost = (
-        runs.pivot(index=rows, columns="n", values=values).loc[order]
-        for values in ("least_eigenvalue", "lost_at", "seconds_for_all_steps")
-    )
+    least = runs.pivot(index=rows, columns="n", values="least_eigenvalue").loc[order]
+    lost = runs.pivot(index=rows, columns="n", values="lost_at").loc[order]
+    cost = runs.pivot(index=rows, columns="n", values="seconds_for_all_steps").loc[order]
     colours = ListedColormap(["#bcdcf0", "#f6c29b"])
     axes.imshow(lost.notna().mask(least.isna()).astype(float), cmap=colours, vmin=0, vmax=1, aspect="auto")
     for (i, j), value in np.ndenumerate(least):

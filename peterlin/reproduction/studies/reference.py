@@ -27,7 +27,7 @@ def implicit(n: int, degree: int, steps: int) -> Case:
 
 
 def history() -> pd.DataFrame:
-    """Of the reference, at every 0.02."""
+    """Return the reference's history, at every 0.02."""
     stored = pd.read_csv(Path(__file__).with_suffix(".csv"))
     return stored[(stored[["n", "degree", "steps"]] == LADDER[-1]).all(axis=1)]
 
@@ -37,12 +37,16 @@ def _cases(quick: bool) -> list[Case]:
 
 
 def _write(store: Store, out: Destination) -> str:
-    frames, table, cases = [], [], _cases(out.quick)
+    frames = []
+    table = []
+    cases = _cases(out.quick)
     for case in cases:
-        steps, sizes = store[case].history, {name: getattr(case, name) for name in ("n", "degree", "steps")}
+        steps = store[case].history
+        sizes = {name: getattr(case, name) for name in ("n", "degree", "steps")}
         kept = steps[steps.step % (case.steps // (50 if case == cases[-1] else 5)) == 0]
         frames.append(pd.DataFrame(sizes | {name: kept[name] for name in ("time", *QUANTITIES)}))
-        last, worst = steps.iloc[-1], steps.loc[steps.min_eigenvalue.idxmin()]
+        last = steps.iloc[-1]
+        worst = steps.loc[steps.min_eigenvalue.idxmin()]
         table.append(
             {"n": case.n, "k": case.degree, "τ": f"1/{case.steps}"}
             | {"kinetic energy": f"{last.kinetic_energy:.4f}", "∫tr C": f"{last.trace_integral:.4f}"}

@@ -38,7 +38,7 @@ def _cases(quick: bool) -> list[Case]:
 
 
 def _targets(ours: pd.Series) -> pd.Series:
-    """The smaller of our error and the paper's, with the paper's settings. At ε = 1 the factor √ε is 1."""
+    """Return the smaller of our error and the paper's, with the paper's settings. At ε = 1 the factor √ε is 1."""
     theirs = published().query(f"table <= 2 and inverse_h == {ours.n}").set_index("quantity").error
     return pd.concat([ours[QUANTITIES], theirs.rename({"sqrt_eps_c_h1": "c_h1"})[QUANTITIES]], axis=1).min(axis=1)
 
@@ -49,12 +49,14 @@ def _write(store: Store, out: Destination) -> str:
         | {name: store[case].summary[name] for name in (*QUANTITIES, "seconds", "seconds_per_step")}
         for case in _cases(out.quick)
     )
-    papers, others = data.iloc[0], data.iloc[1:]
+    papers = data.iloc[0]
+    others = data.iloc[1:]
     targets = _targets(papers)
     figure, grid = style.panels(1, 2, (4.9, 3.8))
     for axes, quantity in zip(grid[0], ("u_l2", "c_l2"), strict=True):
         for _, runs in others.groupby(["degree", "time_order"]):
-            degree, order = runs.degree.iloc[0], runs.time_order.iloc[0]
+            degree = runs.degree.iloc[0]
+            order = runs.time_order.iloc[0]
             look = style.line(degree - 1, linestyle=":" if order == 1 else "-", label=f"k = {degree}, {METHODS[order]}")
             axes.loglog(runs.seconds, runs[quantity], **look)
         axes.axhline(targets[quantity], color="grey", linewidth=0.8)

@@ -19,7 +19,7 @@ PROVENANCE = "docs/provenance.json"
 
 
 def read_record(root: Path) -> dict[str, dict[str, Any]]:
-    """The provenance of the artifacts in ``root``, by name. It is empty if there is none to read."""
+    """Return the provenance of the artifacts in ``root``, by name. It is empty if there is none to read."""
     try:
         return dict(json.loads((root / PROVENANCE).read_text(encoding="utf-8")))
     except (OSError, ValueError):
@@ -30,7 +30,8 @@ class Destination:
     """Quick versions go to a folder of their own, and say what they are."""
 
     def __init__(self, folder: Path, *, quick: bool) -> None:
-        self.root, self.quick = folder / "quick" if quick else folder, quick
+        self.root = folder / "quick" if quick else folder
+        self.quick = quick
         self._written: list[Path] = []
 
     def text(self, name: str, text: str) -> None:
@@ -59,7 +60,8 @@ class Destination:
 
     def finish(self, artifact: str, origins: Iterable[dict[str, str]]) -> list[Path]:
         """Record the code and the route behind the files just written, unless those files are on record by it."""
-        written, self._written = self._written, []
+        written = self._written
+        self._written = []
         distinct = list({str(origin): origin for origin in origins}.values())
         entry = {
             "files": [path.relative_to(self.root).as_posix() for path in written],

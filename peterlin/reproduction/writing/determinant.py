@@ -19,17 +19,17 @@ def _on_lattice(state: Snapshot) -> np.ndarray:
 
 
 def _at_centres(state: Snapshot, order: int) -> np.ndarray:
-    """At the centres of the ``order``² equal parts of each cell."""
+    """Return det C at the centres of the ``order``² equal parts of each cell."""
     return determinant(state.interpolation(lattice(order)[subtriangles(order)].mean(axis=1)) @ state.c)
 
 
 def negative_share(state: Snapshot) -> float:
-    """The share of the area with det C < 0, from 64 equal parts of each cell."""
+    """Return the share of the area with det C < 0, from 64 equal parts of each cell."""
     return float(np.average((_at_centres(state, 8) < 0).mean(axis=1), weights=state.cells.sizes))
 
 
 def least_determinant(state: Snapshot) -> float:
-    """Over a lattice in each cell. For degree 1 it is at a vertex wherever C is positive definite."""
+    """Search a lattice in each cell. For degree 1 the least is at a vertex wherever C is positive definite."""
     return float(_on_lattice(state).min())
 
 
@@ -39,7 +39,7 @@ def scientific(value: float) -> str:
 
 
 def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Negative ones by decades. Positive ones at quantiles of the area where det C > 0."""
+    """Return negative levels by decades, and positive ones at quantiles of the area where det C > 0."""
     negative: np.ndarray = np.empty(0)
     if values.min() < 0:
         top = int(np.ceil(np.log10(-values.min())))
@@ -53,7 +53,8 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
     """Each panel has a stepped scale of its own. In all, blues are positive, reds negative, and nothing is white."""
     figure, grid = panels(2, 2, (5.1, 4.3))
     for letter, axes, (title, state) in zip("abcd", grid.ravel(), states.items(), strict=True):
-        (fine, mesh), extremes = for_drawing(state), _on_lattice(state)
+        fine, mesh = for_drawing(state)
+        extremes = _on_lattice(state)
         values = _at_centres(fine, fine.order)
         negative, positive = _levels(values)
         reds = colormaps["Reds"](np.linspace(1, 0.5, len(negative)))
@@ -66,7 +67,8 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
         ]
         look = {"cmap": ListedColormap(np.vstack([reds, blues])), "norm": BoundaryNorm(levels, len(levels) - 1)}
         drawn = axes.tripcolor(mesh, facecolors=values.ravel(), antialiased=False, **look)
-        least, greatest = scientific(extremes.min()), scientific(extremes.max())
+        least = scientific(extremes.min())
+        greatest = scientific(extremes.max())
         facts = f"least ${least}$, greatest ${greatest}$\nnegative on {100 * negative_share(state):.3g}% of the area"
         frame(axes, Window.around(state), f"({letter}) {title}\n{facts}")
         axes.title.set_fontsize(10)

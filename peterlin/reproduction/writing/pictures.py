@@ -20,12 +20,12 @@ FLAT_WHITE_SHARE = 0.999
 
 
 def pixels(path: Path) -> np.ndarray:
-    """An array (row, column, channel) of red, green and blue, with the top row first."""
+    """Return an array (row, column, channel) of red, green and blue, with the top row first."""
     return imread(path)[..., :3]
 
 
 def picture_difference(first: np.ndarray, second: np.ndarray) -> str | None:
-    """How two arrays of ``pixels`` differ to the eye, in words. None if they look alike."""
+    """Return how two arrays of ``pixels`` differ to the eye, in words. None if they look alike."""
     if first.shape != second.shape:
         return "the pictures have other sizes"
     unlike = np.abs(first - second).max(axis=2) > ALIKE
@@ -37,7 +37,9 @@ def picture_difference(first: np.ndarray, second: np.ndarray) -> str | None:
 
 
 def flat_panels(figure: Figure, picture: np.ndarray) -> list[str]:
-    """The titles of the panels that are all but one colour in ``picture``, the ``pixels`` of the saved ``figure``."""
+    """Return the titles of the panels that are all but one colour in ``picture``, the ``pixels`` of the saved
+    ``figure``.
+    """
     height, width, _ = picture.shape
     titles = []
     for axes in figure.axes:

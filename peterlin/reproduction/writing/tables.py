@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 from tabulate import tabulate
 
-_U, _C = r"\|\boldsymbol{u}_h^N - \boldsymbol{u}(T)\|", r"\|\boldsymbol{C}_h^N - \boldsymbol{C}(T)\|"
+_U = r"\|\boldsymbol{u}_h^N - \boldsymbol{u}(T)\|"
+_C = r"\|\boldsymbol{C}_h^N - \boldsymbol{C}(T)\|"
 HEADINGS = {
     "u_l2": _U + "_{L^2}",
     "u_h1": _U + "_{H^1}",
