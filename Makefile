@@ -5,12 +5,12 @@ STUDIES := $(addprefix study-,eps degree lifted example2 positivity keep-positiv
 ARTIFACTS := all $(TABLES) $(FIGURES) report studies reference $(STUDIES)
 OPTIONS := $(if $(filter-out 0,$(QUICK)),--quick) $(if $(JOBS),--jobs $(JOBS)) $(if $(SOLVER),--solver $(SOLVER))
 BIN := .venv/bin
-DEMOS := manufactured cylinder contraction drag_curves cavity viscoelastic_cylinder schaefer_turek cross_slot \
+BUILDERS := manufactured cylinder contraction drag_curves cavity viscoelastic_cylinder schaefer_turek cross_slot \
 	start_up steady_shear
 QUICK_TESTS := $(addprefix tests/,mesh/test_locating.py pointwise model/fluids/test_models.py algebra/test_cellwise.py \
 	model/test_plates.py discretisation/test_implicit.py discretisation/test_positivity.py test_promises.py)
 
-.PHONY: help env test test-quick lint check update-check bench validation $(ARTIFACTS)
+.PHONY: help env test test-quick lint check update-check bench validation api $(ARTIFACTS)
 .NOTPARALLEL:
 
 help:
@@ -24,6 +24,7 @@ help:
 	@echo "make test | lint          the tests | ruff, mypy and the direction of imports"
 	@echo "make test-quick           some of the tests, for use between edits"
 	@echo "make bench | validation   the figures of docs/performance.md | docs/validation.md"
+	@echo "make api                  docs/api.md, from the docstrings"
 	@echo "make env                  only set up .venv"
 	@echo "QUICK=1 gives coarse versions, in quick/. JOBS=N limits the runs at a time."
 	@echo "SOLVER=monolithic solves by Firedrake's stock SCPC, in place of Slate with reused factors."
@@ -59,4 +60,7 @@ bench: env
 	$(BIN)/python benchmarks/bench.py
 
 validation: env
-	printf '%s\n' $(DEMOS) | xargs -P $(or $(JOBS),2) -I NAME $(BIN)/python demos/NAME.py
+	printf '%s\n' $(BUILDERS) | PYTHONPATH=docs:demos xargs -P $(or $(JOBS),2) -I NAME $(BIN)/python -m builders.NAME
+
+api: env
+	PYTHONPATH=docs $(BIN)/python -m builders.api

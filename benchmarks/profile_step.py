@@ -11,19 +11,21 @@ from processes import HERE
 
 from peterlin import OldroydB, Simulation, example2
 from peterlin.algebra.cellwise import CellwiseForm
+from peterlin.algebra.cellwise_condensation import CellwiseCondensation
 from peterlin.algebra.condensation import Condensation
+from peterlin.algebra.slate import SlateCondensation
 from peterlin.reproduction.writing.tables import markdown
 
 sys.path.append(str(HERE.parent / "demos"))
 from cylinder import LIQUID, cylinder  # noqa: E402
 
 # A part gets the time inside it, less that of the parts it calls.
-PARTS = {
-    "residuals": (CellwiseForm, "residual"),
-    "products with the Jacobian": (CellwiseForm, "derivative"),
-    "cell matrices, and condensing them": (Condensation, "_condense"),
-    "sparse LU": (Condensation, "factorise"),
-    "applying the factors": (Condensation, "apply"),
+PARTS: dict[str, list[tuple[type, str]]] = {
+    "residuals": [(CellwiseForm, "residual")],
+    "products with the Jacobian": [(CellwiseForm, "derivative")],
+    "cell matrices, and condensing them": [(CellwiseCondensation, "factorise"), (SlateCondensation, "factorise")],
+    "sparse LU": [(Condensation, "_factorise_facets")],
+    "applying the factors": [(CellwiseCondensation, "apply"), (SlateCondensation, "apply")],
 }
 seconds: dict[str, float] = defaultdict(float)
 calls: Counter[str] = Counter()
@@ -40,7 +42,8 @@ def time_calls(part: str, owner: type, name: str) -> None:
         result = method(*arguments)
         elapsed = perf_counter() - started
         running.pop()
-        seconds[part], seconds[running[-1]] = seconds[part] + elapsed, seconds[running[-1]] - elapsed
+        seconds[part] += elapsed
+        seconds[running[-1]] -= elapsed
         calls[part] += 1
         return result
 
@@ -61,8 +64,9 @@ def profile(work: Callable[[], object]) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    for part, (owner, name) in PARTS.items():
-        time_calls(part, owner, name)
+    for part, methods in PARTS.items():
+        for owner, name in methods:
+            time_calls(part, owner, name)
     flow = cylinder(OldroydB(**LIQUID), 48).solve()
     simulation = Simulation(example2(64))
     simulation.advance()

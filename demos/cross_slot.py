@@ -1,29 +1,54 @@
-"""A dilute polymer solution in a microfluidic cross-slot, in SI units: it uncoils in a strand along the outflow."""
+"""A dilute polymer solution in a microfluidic cross-slot, in SI units: it uncoils in a strand along the outflow.
 
+It needs cross_slot.geo beside it, and writes cross-slot.png.
+"""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import gmsh
 import numpy as np
-from meshing import mesh_of
+from firedrake import MeshGeometry
 
-from peterlin import FeneP, Pressure, Problem, Steady, plot
+from peterlin import (
+    FeneP,
+    Pressure,
+    Problem,
+    Steady,
+    plot,
+    read_mesh,
+)
+
+WINDOW = (-2e-4, 2e-4, -2e-4, 2e-4)
+
+
+def make_mesh(cells: int) -> MeshGeometry:
+    """Mesh the cross, with this many ``cells`` across a channel."""
+    numbers = ["-setnumber", "cells", str(cells)]
+    gmsh.initialize(["gmsh", "-v", "1", *numbers], interruptible=False)
+    gmsh.open(str(Path(__file__).with_name("cross_slot.geo")))
+    gmsh.model.mesh.generate(2)
+    with TemporaryDirectory(dir=".") as folder:
+        gmsh.write(f"{folder}/mesh.msh")
+        gmsh.finalize()
+        return read_mesh(f"{folder}/mesh.msh")
 
 
 def cross_slot(cells: int, pressure: float = 20.0) -> Steady:
     fluid = FeneP(solvent_viscosity=1e-3, polymer_viscosity=2e-4, relaxation_time=0.01, density=1000, L2=100)
     boundaries = {"left": Pressure(pressure), "right": Pressure(pressure), "top": Pressure(0), "bottom": Pressure(0)}
-    return Steady(Problem(mesh_of("cross_slot", cells=cells), fluid=fluid, boundaries=boundaries), degree=2).solve()
+    return Steady(Problem(make_mesh(cells), fluid=fluid, boundaries=boundaries), degree=2).solve()
+
+
+def readings(flow: Steady) -> dict[str, str]:
+    values = flow.values_at([(-5e-4, 0), (0, 0)])
+    return {
+        "peak speed at the inlet": f"{1000 * values['u'][0, 0]:.3f} mm/s",
+        "C11 + C22 at the centre": f"{np.trace(values['C'][1]):.2f}",
+    }
 
 
 if __name__ == "__main__":
-    from reporting import PICTURES, table
-
-    rows = []
-    for cells in (3, 5):
-        flow = cross_slot(cells)
-        speed = flow.values_at([(-5e-4, 0)])["u"][0, 0]
-        centre = flow.values_at([(0, 0)])["C"][0]
-        row = {
-            "peak speed at the inlet": f"{1000 * speed:.3f} mm/s",
-            "C11 + C22 at the centre": f"{np.trace(centre):.2f}",
-        }
-        rows.append({"cells": flow.problem.mesh.num_cells()} | row)
-    table("cross-slot", rows, page="docs/gallery.md")
-    plot(flow, PICTURES / "cross-slot.png", window=(-2e-4, 2e-4, -2e-4, 2e-4), title="FENE-P in a cross-slot, SI units")
+    flow = cross_slot(cells=3)
+    print(readings(flow))
+    plot(flow, "cross-slot.png", window=WINDOW, title="FENE-P in a cross-slot, SI units")

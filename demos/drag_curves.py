@@ -1,13 +1,32 @@
-"""The cylinder's drag in five fluids, each on two meshes."""
+"""The drag of a cylinder in a channel, in five fluids.
 
-from contextlib import suppress
+It needs cylinder.geo beside it, and writes drag-curves.png.
+"""
 
-from cylinder import LIQUID, PUBLISHED, cylinder, drag
-from reporting import picture, table
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
-from peterlin import PTT, FeneCR, FeneP, Giesekus, OldroydB, RunError
-from peterlin.flow.drawing import style
+import gmsh
+import numpy as np
+from firedrake import MeshGeometry, SpatialCoordinate, as_vector
+from matplotlib.figure import Figure
 
+from peterlin import (
+    PTT,
+    FeneCR,
+    FeneP,
+    Giesekus,
+    OldroydB,
+    Outflow,
+    Problem,
+    Steady,
+    Symmetry,
+    Velocity,
+    read_mesh,
+)
+
+LIQUID: dict[str, Any] = {"solvent_viscosity": 0.59, "polymer_viscosity": 0.41, "relaxation_time": 0.1, "density": 0}
 FLUIDS = {
     "Oldroyd-B": OldroydB(**LIQUID),
     "Giesekus, α = 0.01": Giesekus(**LIQUID, mobility=0.01),
@@ -15,23 +34,32 @@ FLUIDS = {
     "FENE-P, L² = 100": FeneP(**LIQUID, L2=100),
     "FENE-CR, L² = 100": FeneCR(**LIQUID, L2=100),
 }
-WEISSENBERG = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.25, 1.5, 1.75, 2)
+
+
+def make_mesh(edges: int) -> MeshGeometry:
+    """Mesh half the channel, with ``edges`` on the half circle."""
+    numbers = ["-setnumber", "edges", str(edges)]
+    gmsh.initialize(["gmsh", "-v", "1", *numbers], interruptible=False)
+    gmsh.open(str(Path(__file__).with_name("cylinder.geo")))
+    gmsh.model.mesh.generate(2)
+    with TemporaryDirectory(dir=".") as folder:
+        gmsh.write(f"{folder}/mesh.msh")
+        gmsh.finalize()
+        return read_mesh(f"{folder}/mesh.msh")
+
 
 if __name__ == "__main__":
-    figure, ((axes,),) = style.panels(1, 1, (6.5, 4.4))
-    rows = []
-    for number, (name, fluid) in enumerate(FLUIDS.items()):
-        coarse, fine = curves = [dict[float, float](), dict[float, float]()]
-        for edges, curve in zip((32, 48), curves, strict=True):
-            flow = cylinder(fluid, edges)
-            with suppress(RunError):
-                for wi in WEISSENBERG[: 11 if name == "Oldroyd-B" else None]:
-                    curve[wi] = drag(flow, wi)
-        axes.plot(list(fine), list(fine.values()), **style.line(number, marker=".", label=name))
-        shown = {wi: f"{fine[wi]:.3f} ({coarse[wi] / fine[wi] - 1:+.2%})" for wi in set(coarse) & set(fine)}
-        rows.append({"fluid": name} | {f"Wi = {wi}": shown.get(wi, "") for wi in (0.5, 1, 2)})
-    axes.plot(list(PUBLISHED), list(PUBLISHED.values()), "ko", fillstyle="none", label="Oldroyd-B, published")
+    mesh = make_mesh(edges=24)
+    _, y = SpatialCoordinate(mesh)
+    boundaries = {"inlet": Velocity(as_vector([1.5 - 0.375 * y**2, 0])), "outlet": Outflow(), "axis": Symmetry()}
+    weissenberg = [0, 0.2, 0.4, 0.6, 0.8]
+    figure = Figure()
+    axes = figure.subplots()
+    for name, fluid in FLUIDS.items():
+        flow = Steady(Problem(mesh, fluid=fluid, boundaries=boundaries), degree=3)
+        drags = [2 * flow.solve(relaxation_time=wi).force("cylinder")[0] for wi in weissenberg]
+        print(f"{name}: {np.round(drags, 2)}")
+        axes.plot(weissenberg, drags, "o-", label=name)
     axes.set(xlabel="Wi", ylabel="drag")
-    style.legend_below(figure, 3)
-    table("drag-curves", rows)
-    picture("drag-curves", figure)
+    axes.legend()
+    figure.savefig("drag-curves.png")

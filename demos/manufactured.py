@@ -1,6 +1,5 @@
-"""Rates of convergence of the implicit scheme, for every fluid, against manufactured solutions."""
+"""Rates of convergence of the implicit scheme, against manufactured solutions."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -66,16 +65,7 @@ def rates_in_time(
     return {name: np.log2(coarse[name] / fine[name]) for name in ("u_l2", "c_l2")}
 
 
-def rows() -> Iterator[dict[str, str]]:
-    for name, fluid in FLUIDS.items():
-        for logarithmic in (True, False):
-            found = {f"k = {k}": rates_in_h(fluid, k, 8, log_conformation=logarithmic) for k in (1, 2, 3)}
-            found |= {f"order {i}": rates_in_time(fluid, i, log_conformation=logarithmic) for i in (1, 2)}
-            texts = {key: ", ".join(f"{rate:.2f}" for rate in rates.values()) for key, rates in found.items()}
-            yield {"fluid": name, "form": "log C" if logarithmic else "C"} | texts
-
-
 if __name__ == "__main__":
-    from reporting import table
-
-    table("manufactured", list(rows()))
+    for degree in (1, 2, 3):
+        rates = rates_in_h(FLUIDS["Oldroyd-B"], degree, n=4)
+        print(f"k = {degree}:", ", ".join(f"{name} {rate:.2f}" for name, rate in rates.items()))

@@ -1,18 +1,42 @@
-"""Benchmark 2D-1 of Schäfer and Turek: steady flow past a cylinder at Re = 20, in the Newtonian limit C = 0."""
+"""Benchmark 2D-1 of Schäfer and Turek: steady flow past a cylinder at Re = 20, in the Newtonian limit C = 0.
 
+It needs schaefer_turek.geo beside it.
+"""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import gmsh
 import numpy as np
-from channel_mesh import channel_with_cylinder
-from firedrake import SpatialCoordinate, as_vector
+from firedrake import MeshGeometry, SpatialCoordinate, as_vector
 
-from peterlin import Outflow, Problem, Simulation, Velocity
+from peterlin import (
+    Outflow,
+    Problem,
+    Simulation,
+    Velocity,
+    read_mesh,
+)
 
 # The high-accuracy values that FeatFlow gives for this benchmark.
 REFERENCE = {"drag": 5.57953523384, "lift": 0.010618948146, "pressure difference": 0.11752016697}
 
 
-def solve(segments: int = 192, size: float = 0.03, degree: int = 3) -> dict[str, float]:
-    mesh = channel_with_cylinder(2.2, 0.41, (0.2, 0.2), 0.05, segments, size)
-    y = SpatialCoordinate(mesh)[1]
+def make_mesh(segments: int, size: float) -> MeshGeometry:
+    """Mesh the channel, with ``segments`` edges on the cylinder and cells of this ``size`` far from it."""
+    numbers = ["-setnumber", "segments", str(segments), "-setnumber", "size", str(size)]
+    gmsh.initialize(["gmsh", "-v", "1", *numbers], interruptible=False)
+    gmsh.open(str(Path(__file__).with_name("schaefer_turek.geo")))
+    gmsh.model.mesh.generate(2)
+    with TemporaryDirectory(dir=".") as folder:
+        gmsh.write(f"{folder}/mesh.msh")
+        gmsh.finalize()
+        return read_mesh(f"{folder}/mesh.msh")
+
+
+def solve(segments: int, size: float, degree: int) -> dict[str, float]:
+    mesh = make_mesh(segments, size)
+    _, y = SpatialCoordinate(mesh)
     inflow = as_vector([4 * 0.3 * y * (0.41 - y) / 0.41**2, 0])
     zero = np.zeros((2, 2))
     problem = Problem(mesh, nu=1e-3, eps=1, C0=zero, boundaries={"inlet": Velocity(inflow, zero), "outlet": Outflow()})
@@ -24,5 +48,5 @@ def solve(segments: int = 192, size: float = 0.03, degree: int = 3) -> dict[str,
 
 
 if __name__ == "__main__":
-    for name, value in solve().items():
+    for name, value in solve(segments=160, size=0.04, degree=2).items():
         print(f"{name}: {value:.7g}, reference {REFERENCE[name]:.7g}, deviation {value / REFERENCE[name] - 1:+.3%}")

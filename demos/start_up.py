@@ -1,43 +1,50 @@
-"""An Oldroyd-B fluid in a periodic channel, from rest under a constant pressure gradient (Waters and King, 1970)."""
+"""An Oldroyd-B fluid in a periodic channel, from rest under a constant pressure gradient.
+
+It writes start-up.png.
+"""
 
 import numpy as np
-from closed_forms import waters_king
 from firedrake import PeriodicRectangleMesh
+from matplotlib.figure import Figure
 
 from peterlin import OldroydB, Problem, Simulation
 
 
+def waters_king(times: np.ndarray, beta: float, elasticity: float, terms: int = 4000) -> np.ndarray:
+    """The centre-line speed in the start-up of channel flow, over the final mean speed, at ``times`` t/λ.
+
+    Waters and King, Rheologica Acta 9 (1970), for Oldroyd-B with β = ηs/η and E = λ η/(ρ h²).
+    """
+    n = (2 * np.arange(1, terms + 1) - 1) * np.pi
+    T = np.asarray(times)[:, None]
+    a = 1 + beta * elasticity * n**2 / 4
+    g = 1 - (2 - beta) * elasticity * n**2 / 4
+    b = np.sqrt(a**2 - elasticity * n**2 + 0j)
+    decay = ((1 + g / b) * np.exp((b - a) * T / 2) + (1 - g / b) * np.exp(-(b + a) * T / 2)) / 2
+    return 1.5 - 48 * (np.sin(n / 2) / n**3 * decay).sum(axis=1).real
+
+
 def start_up(n: int, steps: int, final_time: float = 10) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The times, and our centre-line speed and the exact one, for β = 1/9 and E = 1. ``n`` squares span the channel."""
+    """Return the times, our speed on the centre line, and the exact one. ``n`` squares span the channel."""
     mesh = PeriodicRectangleMesh(3, n, 6 / n, 2, direction="x")
     fluid = OldroydB(solvent_viscosity=1 / 9, polymer_viscosity=8 / 9, relaxation_time=1)
-    simulation = Simulation(
-        Problem(mesh, fluid=fluid, f=(3, 0)), final_time=final_time, steps=steps, degree=3, time_order=2
-    )
+    problem = Problem(mesh, fluid=fluid, f=(3, 0))
+    simulation = Simulation(problem, final_time=final_time, steps=steps, degree=3, time_order=2)
     times = np.linspace(0, final_time, steps + 1)[1:]
     speeds = []
     for _ in times:
         simulation.advance()
         speeds.append(simulation.values_at([(0, 1)])["u"][0, 0])
-    return times, np.array(speeds), waters_king(times, 1 / 9, 1)
+    return times, np.array(speeds), waters_king(times, beta=1 / 9, elasticity=1)
 
 
 if __name__ == "__main__":
-    from reporting import picture, table
-
-    from peterlin.flow.drawing import style
-
-    figure, ((speed, error),) = style.panels(1, 2, (4.8, 3.4))
-    rows = []
-    for number, (n, steps) in enumerate(((4, 250), (8, 500), (16, 1000))):
-        times, ours, exact = start_up(n, steps)
-        name = f"{n} squares across, {steps} steps"
-        rows.append({"mesh": name, "largest error, over the peak": f"{np.abs(ours - exact).max() / exact.max():.3%}"})
-        error.semilogy(times, np.abs(ours - exact) / exact.max(), **style.line(number, marker="", label=name))
-    speed.plot(times, ours, **style.line(number, marker=""))
-    speed.plot(times[9::20], exact[9::20], "ko", fillstyle="none", markersize=4, label="exact")
-    speed.set(xlabel="$t/\\lambda$", ylabel="speed on the centre line")
-    error.set(xlabel="$t/\\lambda$", ylabel="error, over the peak", ylim=(1e-7, None))
-    style.legend_below(figure, 2)
-    table("start-up", rows)
-    picture("start-up", figure)
+    times, ours, exact = start_up(n=4, steps=250)
+    print(f"largest error, over the peak: {np.abs(ours - exact).max() / exact.max():.3%}")
+    figure = Figure()
+    axes = figure.subplots()
+    axes.plot(times, ours, label="computed")
+    axes.plot(times[::5], exact[::5], "ko", fillstyle="none", label="Waters and King")
+    axes.set(xlabel="t/λ", ylabel="speed on the centre line")
+    axes.legend()
+    figure.savefig("start-up.png")

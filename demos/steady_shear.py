@@ -1,74 +1,48 @@
-"""Steady shear u = (γy, 0) between plates. Its exact C is uniform."""
+"""What a rheometer measures of five fluids in steady shear, and the same from a flow between two plates.
+
+It writes shear.png.
+"""
+
+from typing import Any
 
 import numpy as np
-from closed_forms import steady_shear
-from firedrake import PeriodicRectangleMesh, SpatialCoordinate, UnitSquareMesh, as_vector
-from manufactured import FLUIDS
-from scipy.optimize import brentq
+from firedrake import PeriodicRectangleMesh
+from matplotlib.figure import Figure
 
-from peterlin import Outflow, Polymer, Problem, Simulation, Steady, Velocity
+from peterlin import PTT, FeneCR, FeneP, Giesekus, OldroydB, Polymer, Problem, Steady, Velocity
 
-LEFT = 1
-RIGHT = 2
+USUAL: dict[str, Any] = {"solvent_viscosity": 0.6, "polymer_viscosity": 0.4, "relaxation_time": 0.5}
+FLUIDS = {
+    "Oldroyd-B": OldroydB(**USUAL),
+    "Giesekus": Giesekus(**USUAL, mobility=0.2),
+    "PTT": PTT(**USUAL, extensibility=0.25),
+    "FENE-P": FeneP(**USUAL, L2=20),
+    "FENE-CR": FeneCR(**USUAL, L2=20),
+}
 BOTTOM = 3
 TOP = 4
-POINTS = [(x, y) for x in np.linspace(0, 1, 11) for y in np.linspace(0, 1, 11)]
 
 
-def exact_conformation(gamma: float) -> np.ndarray:
-    T = brentq(lambda T: T**6 - 2 * T**4 - 2 * gamma**2, 2**0.5, 2 + gamma, xtol=1e-14)
-    return np.array([[T - 1 / T, gamma / T**3], [gamma / T**3, 1 / T]])
-
-
-def solve(gamma: float = 2.0, nu: float = 1.0, eps: float = 0.01, n: int = 8) -> dict[str, float]:
-    """For the paper's step, from rest: the largest errors of C and of the force on the lower plate."""
-    mesh = UnitSquareMesh(n, n)
-    C = exact_conformation(gamma)
-    shear = as_vector([gamma * SpatialCoordinate(mesh)[1], 0])
-    problem = Problem(
-        mesh, nu=nu, eps=eps, boundaries={LEFT: Velocity(shear, C), TOP: Velocity(shear), RIGHT: Outflow()}
-    )
-    simulation = Simulation(problem, final_time=12, steps=120).run()
-    force = np.array([nu * gamma, 0]) + np.trace(C) * C[:, 1]
-    return {
-        "C": np.abs(simulation.values_at(POINTS)["C"] - C).max(),
-        "force": np.abs(simulation.force(BOTTOM) - force).max(),
-    }
-
-
-def polymer_error(fluid: Polymer, gamma: float, *, log_conformation: bool) -> float:
-    """The largest error of C, over its largest entry. The flow is periodic, so no inflow tells it the answer."""
+def between_plates(fluid: Polymer, rate: float, **settings: Any) -> Steady:
+    """Solve for the flow under a plate that slides at this speed, a unit length above one at rest."""
     mesh = PeriodicRectangleMesh(3, 3, 1, 1, direction="x")
-    C = steady_shear(fluid, gamma)[:2, :2]
-    problem = Problem(mesh, fluid=fluid, boundaries={TOP: Velocity((gamma, 0))})
-    flow = Steady(problem, degree=2, log_conformation=log_conformation).solve()
-    return float(np.abs(flow.values_at(POINTS)["C"] - C).max() / C.max())
+    problem = Problem(mesh, fluid=fluid, boundaries={TOP: Velocity((rate, 0))})
+    return Steady(problem, degree=2, **settings).solve()
 
 
 if __name__ == "__main__":
-    from reporting import picture, table
-
-    from peterlin.flow.drawing import style
-
-    errors = {eps: solve(eps=eps) for eps in (1, 0.01, 0)}
-    table(
-        "shear-peterlin", [{"ε": eps} | {name: f"{e:.0e}" for name, e in both.items()} for eps, both in errors.items()]
-    )
-    figure, ((viscosity, normal),) = style.panels(1, 2, (4.8, 3.5))
-    rows = []
     rates = np.logspace(-1, 3, 60)
-    for number, (name, fluid) in enumerate((n, f) for n, f in FLUIDS.items() if isinstance(f, Polymer)):
-        forms = {"log C": True, "C": False}
-        worst = {
-            form: max(polymer_error(fluid, g, log_conformation=log) for g in (1, 10)) for form, log in forms.items()
-        }
-        rows.append({"fluid": name} | {form: f"{error:.0e}" for form, error in worst.items()})
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    viscosity, normal = figure.subplots(1, 2)
+    for name, fluid in FLUIDS.items():
         curves = fluid.steady_shear(rates)
-        look = style.line(number, marker="", label=name, linestyle="--" if number == 5 else "-")
-        viscosity.semilogx(fluid.relaxation_time * rates, curves["viscosity"], **look)
-        normal.loglog(fluid.relaxation_time * rates, curves["N1"], **look)
-    viscosity.set(xlabel=r"$\lambda\dot\gamma$", ylabel="viscosity")
-    normal.set(xlabel=r"$\lambda\dot\gamma$", ylabel="$N_1$")
-    style.legend_below(figure, 6)
-    table("shear", rows)
-    picture("shear", figure)
+        viscosity.semilogx(rates, curves["viscosity"], label=name)
+        normal.loglog(rates, curves["N1"])
+    viscosity.set(xlabel="shear rate", ylabel="viscosity")
+    normal.set(xlabel="shear rate", ylabel="$N_1$")
+    viscosity.legend()
+    figure.savefig("shear.png")
+
+    fluid = FLUIDS["Giesekus"]
+    print(f"shear stress at the rate 10: {fluid.steady_shear(10)['shear_stress']:.6f}")
+    print(f"force on the lower plate:    {between_plates(fluid, 10).force(BOTTOM)[0]:.6f}")

@@ -1,12 +1,45 @@
+import ast
+import re
+import shutil
+import sys
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ROOT, call
 
+import peterlin
 from peterlin import plot
 
 pytestmark = pytest.mark.slow
+DEMOS = {path.stem: path for path in sorted(ROOT.glob("demos/*.py"))}
+# The quick ones, each with something that it must print.
+QUICK = {"cylinder": "drag 117.3", "start_up": "peak: 0.2", "steady_shear": "lower plate", "manufactured": "k = 3"}
+
+
+@pytest.mark.parametrize("name", DEMOS)
+def test_a_demo_imports_only_what_is_public(name):
+    for node in ast.walk(ast.parse(DEMOS[name].read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            names = {alias.name for alias in node.names}
+            for module in [node.module] if isinstance(node, ast.ImportFrom) else names:
+                assert module not in DEMOS and not module.startswith(("builders", "peterlin."))
+                assert module != "peterlin" or names <= set(peterlin.__all__)
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_a_copied_demo_runs_alone_and_writes_only_beside_itself(name):
+    def of_checkout():
+        return {path: path.stat().st_mtime_ns for path in [*ROOT.glob("demos/*.*"), *ROOT.glob("docs/**/*.png")]}
+
+    before, description = of_checkout(), ast.get_docstring(ast.parse(DEMOS[name].read_text()))
+    needed = [f"{name}.py", *re.findall(r"\w+\.geo", description)]
+    for file in needed:
+        shutil.copy(ROOT / "demos" / file, ".")
+    assert QUICK[name] in call(sys.executable, f"{name}.py").stdout
+    assert {path.name for path in Path().iterdir()} == {*needed, *re.findall(r"[\w-]+\.png", description)}
+    assert of_checkout() == before
 
 
 def test_schaefer_turek():
@@ -18,7 +51,7 @@ def test_schaefer_turek():
 
 @pytest.mark.parametrize("eps", [1, 0])
 def test_steady_shear(eps):
-    assert max(import_module("steady_shear").solve(eps=eps, n=3).values()) < 1e-6
+    assert max(import_module("builders.steady_shear").solve(eps=eps, n=3).values()) < 1e-6
 
 
 def test_viscoelastic_cylinder():
@@ -31,7 +64,7 @@ def test_viscoelastic_cylinder():
 
 
 def test_start_up_follows_waters_and_king():
-    published = import_module("closed_forms").waters_king(np.array([1, 2]), 1 / 9, 1)
+    published = import_module("start_up").waters_king(np.array([1, 2]), 1 / 9, 1)
     assert published == pytest.approx([2.466194, 2.057954], abs=1e-6)
     _, ours, exact = import_module("start_up").start_up(4, 150, final_time=3)
     assert np.abs(ours - exact).max() < 1e-3 * exact.max()
@@ -59,4 +92,4 @@ def test_cross_slot_is_poiseuille_flow_upstream_and_nearly_uncoiled_at_its_centr
 
 def test_periodic_shear():
     fluid = import_module("manufactured").FLUIDS["FENE-P"]
-    assert import_module("steady_shear").polymer_error(fluid, 10, log_conformation=True) < 1e-6
+    assert import_module("builders.steady_shear").polymer_error(fluid, 10, log_conformation=True) < 1e-6

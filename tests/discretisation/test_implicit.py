@@ -2,7 +2,7 @@ import firedrake as fd
 import manufactured
 import numpy as np
 import pytest
-from closed_forms import steady_shear
+from builders.closed_forms import steady_shear
 from helpers import BOTTOM, LEFT, MODELS, RIGHT, TOP, difference, distorted_square, may_lose_positivity, polymer
 from ufl import as_vector, div, dot, jump
 

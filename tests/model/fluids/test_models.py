@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 import ufl
-from closed_forms import steady_shear
+from builders.closed_forms import steady_shear
 from helpers import MODELS, polymer
 from hypothesis import given
 from hypothesis import strategies as st

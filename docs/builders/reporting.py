@@ -1,4 +1,4 @@
-"""Putting a demo's tables and pictures into the manual."""
+"""Putting tables and pictures into the manual."""
 
 import fcntl
 from collections.abc import Mapping, Sequence
@@ -10,13 +10,13 @@ from peterlin.flow.drawing.style import save
 from peterlin.reproduction.writing.destination import Destination
 from peterlin.reproduction.writing.tables import markdown
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PICTURES = ROOT / "docs/pictures"
 
 
 def table(name: str, rows: Sequence[Mapping[str, object]], page: str = "docs/validation.md") -> None:
     print(f"\n{markdown(rows)}\n", flush=True)
-    # Demos run side by side, and several write to one page.
+    # Builders run side by side, and several write to one page.
     with Path(__file__).open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         Destination(ROOT, quick=False).excerpt(page, name, markdown(rows))

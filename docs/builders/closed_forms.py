@@ -1,4 +1,4 @@
-"""Exact solutions that owe nothing to the solver."""
+"""Steady shear in closed form, which owes nothing to the solver."""
 
 import numpy as np
 from scipy.optimize import brentq
@@ -39,17 +39,3 @@ def steady_shear(fluid: Polymer, rate: float) -> np.ndarray:
         C11 = 1 + 2 * (W / Y) ** 2
         C12 = W / Y
     return np.array([[C11, C12, 0], [C12, C22, 0], [0, 0, C33]])
-
-
-def waters_king(times: np.ndarray, beta: float, elasticity: float, terms: int = 4000) -> np.ndarray:
-    """The centre-line speed in the start-up of channel flow, over the final mean speed, at ``times`` t/λ.
-
-    Waters and King, Rheologica Acta 9 (1970), for Oldroyd-B with β = ηs/η and E = λ η/(ρ h²).
-    """
-    n = (2 * np.arange(1, terms + 1) - 1) * np.pi
-    T = np.asarray(times)[:, None]
-    a = 1 + beta * elasticity * n**2 / 4
-    g = 1 - (2 - beta) * elasticity * n**2 / 4
-    b = np.sqrt(a**2 - elasticity * n**2 + 0j)
-    decay = ((1 + g / b) * np.exp((b - a) * T / 2) + (1 - g / b) * np.exp(-(b + a) * T / 2)) / 2
-    return 1.5 - 48 * (np.sin(n / 2) / n**3 * decay).sum(axis=1).real
