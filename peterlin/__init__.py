@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from peterlin.model.tables import piecewise_linear
     from peterlin.reproduction.examples import example1, example2
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Exact",
     "FeneCR",

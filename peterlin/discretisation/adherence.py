@@ -11,7 +11,8 @@ from peterlin.mesh.sampling import basis, cell_values, combine, degree_of, facet
 from peterlin.mesh.tags import Tags
 
 # At the corner of a lid a right solution misses by up to the lid's speed, and in a thin boundary layer by up to the
-# speed outside it. So one facet may miss by this many times the greatest prescribed speed, or the root mean square.
+# speed outside it. So one facet may miss by this many times the greatest speed of the boundary data and the initial
+# data, or the root mean square.
 PRESCRIBED_SPEEDS = 1.5
 MEAN_SPEEDS = 5
 # A whole boundary that moves may be missed by this share of its speed, in the mean.
@@ -27,7 +28,10 @@ class Miss(NamedTuple):
 
 
 class Adherence:
-    """Holds ``u`` against the u among the ``components`` of ``data``, on the ``facets`` where that is prescribed."""
+    """Holds ``u`` against the u among the ``components`` of ``data``, on the ``facets`` where that is prescribed.
+
+    ``u`` has its initial values when this is made.
+    """
 
     def __init__(
         self, u: fd.Function, data: fd.Function, components: Components, tags: Tags, facets: np.ndarray
@@ -36,6 +40,7 @@ class Adherence:
         self._data = data
         self._comm = u.comm
         self._components = components
+        self._initial_speed = largest(self._comm, np.linalg.norm(u.dat.data_ro, axis=1))
         prescribed = tags.of_cells(facets)
         self._cells = np.flatnonzero(prescribed.any(axis=1))
         cells = tags.geometry.cells[self._cells]
@@ -57,7 +62,8 @@ class Adherence:
 
         nodal = self._u.dat.data_ro
         mean_speed = (self._comm.allreduce(float((nodal**2).sum())) / self._comm.allreduce(len(nodal))) ** 0.5
-        if largest(self._comm, misses) > max(PRESCRIBED_SPEEDS * fastest, MEAN_SPEEDS * mean_speed, floor):
+        given = max(fastest, self._initial_speed)
+        if largest(self._comm, misses) > max(PRESCRIBED_SPEEDS * given, MEAN_SPEEDS * mean_speed, floor):
             return self._worst(misses, speeds)
 
         for tagged in self._tagged:

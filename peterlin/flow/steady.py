@@ -24,6 +24,8 @@ from peterlin.model.problem import Problem
 
 # From rest, the way leads through a fluid with this share of the relaxation time.
 NEARLY_NEWTONIAN = 2**-12
+# A way from rest that ends below this share of the data has not begun.
+WEAKEST = 1e-3
 # A stored solution that Newton's method moves by more than this share of its fields is one of other equations.
 STALE = 1e-3
 
@@ -234,7 +236,7 @@ class Steady(Flow):
         failure = self._way.failure
         is_lost = self._way.last is None
         cause = f"Newton's method fails ({failure.value})"
-        at_first_motion = is_lost and self._reached == 0
+        at_first_motion = is_lost and self._reached is not None and self._reached < WEAKEST
         cure = advice(self._scheme, failure, at_first_motion=at_first_motion)
         if not at_first_motion:
             cure += " The flow may also have no steady state there, which a Simulation would show."

@@ -8,7 +8,7 @@ from ufl.core.expr import Expr
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import warn
 from peterlin.model.expressions import flattened, terminals
-from peterlin.model.parameters import constants_at_zero
+from peterlin.model.parameters import stopped_clocks
 from peterlin.model.problem import Problem
 
 
@@ -33,16 +33,17 @@ def warn_of_frozen_time(problem: Problem) -> None:
     if problem.exact is not None:
         return
     comm = problem.mesh.comm
-    known = [problem.time, *problem.parameters.values()]
+    initial = terminals(problem.u0, problem.C0)
+    known = [problem.time, *problem.parameters.values(), *initial]
     for name, value in problem.data.items():
-        if any(constant not in known for constant in constants_at_zero(value)):
+        if any(constant not in known for constant in stopped_clocks(value)):
             warn(
                 comm,
                 f"{name} depends on a Constant that is 0, and stays so. If that is the time, give it to the Problem "
                 "as time=. If it is meant to stay, name it in parameters=.",
             )
             return
-    if problem.is_timed and problem.time not in [*problem.leaves(), *terminals(problem.u0, problem.C0)]:
+    if problem.is_timed and problem.time not in [*problem.leaves(), *initial]:
         warn(
             comm,
             "nothing in the problem depends on its time=. Python's and NumPy's functions, such as np.interp and "

@@ -1,9 +1,10 @@
 """The Constants of a problem's data: those that have names, and those that seem meant for the time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import firedrake as fd
 import ufl
+from ufl import classes
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError, check_real
@@ -11,6 +12,7 @@ from peterlin.model.expressions import terminals
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.symbolic import SymbolicFluid
 
+NONLINEAR = (classes.MathFunction, classes.Condition, classes.Power, classes.MinValue, classes.MaxValue)
 # The arguments of ``solve``, and the columns of a history.
 RESERVED = {
     *("self", "output", "overwrite", "progress", "step", "time", "seconds", "newton_iterations", "substeps"),
@@ -51,11 +53,21 @@ def named_constants(
     return named
 
 
-def constants_at_zero(value: Expr) -> list[fd.Constant]:
-    """Return the scalar Constants that are 0 and that ``value`` computes with.
+def stopped_clocks(value: Expr) -> list[fd.Constant]:
+    """Return the scalar Constants that are 0 and look like a time in ``value``.
 
-    One that is merely an entry is not listed.
+    That is one inside a function or a condition, or one that switches all of ``value`` off. One that switches off a
+    single term is an amplitude, and one that is merely an entry is a number.
     """
-    operators = ufl.corealg.traversal.unique_pre_traversal(value)
-    operands = (o for node in operators if not isinstance(node, ufl.classes.ListTensor) for o in node.ufl_operands)
-    return [o for o in operands if isinstance(o, fd.Constant) and o.ufl_shape == () and float(o) == 0]
+    clocks = []
+    for node in ufl.corealg.traversal.unique_pre_traversal(value):
+        if isinstance(node, NONLINEAR):
+            clocks += _zeros(terminals(node))
+        elif isinstance(node, classes.Product):
+            factors = _zeros(node.ufl_operands)
+            clocks += [factor for factor in factors if isinstance(ufl.replace(value, {factor: 0}), classes.Zero)]
+    return clocks
+
+
+def _zeros(leaves: Iterable[Expr]) -> list[fd.Constant]:
+    return [leaf for leaf in leaves if isinstance(leaf, fd.Constant) and leaf.ufl_shape == () and float(leaf) == 0]

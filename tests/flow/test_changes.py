@@ -159,6 +159,7 @@ def test_a_table_of_vectors_and_bad_tables():
     [
         (lambda t: np.interp(t, [0, 1], [0, 1]), True, "np.interp.*piecewise_linear"),
         (math.cos, True, "nothing in the problem depends on its time"),
+        (lambda t: 2 * t, False, "If that is the time"),
         (sin, False, "u on boundary 4 depends on a Constant that is 0"),
     ],
 )

@@ -49,11 +49,11 @@ class HDG(Scheme):
         self.data = BoundaryData(problem, k, law)
         self.forcing = Forcing(problem, k, law)
         self.equations = Equations(self.forms, penalties, law, self.state, self.switches, self.data)
+        self.state.u.assign(Projection(problem.u0, velocities, geometry).update())
+        set_initial_conformation(self.state.c, problem, law)
         self._adherence = Adherence(
             self.state.u, self.data.values, self.data.components, problem.tags, self.switches.tangent_facets
         )
-        self.state.u.assign(Projection(problem.u0, velocities, geometry).update())
-        set_initial_conformation(self.state.c, problem, law)
 
     @property
     def rate(self) -> float:

@@ -63,7 +63,8 @@ class Equations:
             sliding = (on.mirror * wn - forms.nu * on.curved_mirror.curvature) * inner(ubar, vbar_free)
             equation += (sliding - crossing) * forms.ds
         if on.plate is not None:
-            equation += on.plate * penalty * dot(x.velocity[1], forms.t) * dot(vbar, forms.t) * forms.dK
+            _, unknown = x.velocity
+            equation += on.plate * penalty * dot(unknown, forms.t) * dot(vbar, forms.t) * forms.dK
         return equation
 
     def transport(
@@ -75,7 +76,7 @@ class Equations:
         """
         forms = self.forms
         on = self.switches
-        wn = dot(w, self.forms.n)
+        wn = dot(w, forms.n)
         c, cbar = conformation
         d, dbar = test
         C_given = self.data.C_given
@@ -129,10 +130,10 @@ class Equations:
         )
 
     def traction(self, x: Unknowns, w: Expr, stress: Expr) -> Expr:
-        """The numerical flux of momentum out of the fluid, less what the flow carries: the force on the boundary."""
+        """Return the numerical flux of momentum out of the fluid, less what the flow carries."""
         forms = self.forms
         u, ubar = self.velocity(x)
-        n = self.forms.n
+        n = forms.n
         stabilisation = self.penalties.of_velocity(stress) + self.law.density * max_value(dot(w, n), 0)
         _, pbar = self.pressure(x)
         return pbar * n - dot(forms.nu * forms.grad(u) + stress, n) + stabilisation * (u - ubar)

@@ -8,6 +8,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from inspect import get_annotations
 from numbers import Real
 from typing import Any, ClassVar, Self, dataclass_transform
@@ -113,7 +114,9 @@ class Fluid(ABC):
     @property
     def attributes(self) -> dict[str, object]:
         """The numbers, switches, words and lists of them that it holds, as plain values that can be compared."""
-        return {name: _comparable(value) for name, value in vars(self).items() if _is_data(name, value)}
+        cached = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
+        data = {name: value for name, value in vars(self).items() if _is_data(name, value) and name not in cached}
+        return {name: _comparable(value) for name, value in data.items()}
 
     def replace(self, **changes: float) -> Self:
         """Return a fluid of this model with other parameters. It is made anew, and so is checked.

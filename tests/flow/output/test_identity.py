@@ -3,7 +3,7 @@
 import firedrake as fd
 import pandas as pd
 import pytest
-from helpers import BOTTOM, LEFT, NAMED, RIGHT, channel, couette, from_geo, polymer
+from helpers import BOTTOM, LEFT, NAMED, RIGHT, channel, couette, from_geo, newtonian, polymer
 from ufl import Identity, max_value, tr
 
 from peterlin import (
@@ -74,10 +74,10 @@ def test_another_problem_is_refused_by_name_and_the_same_is_not(make, old, new, 
 def test_a_table_may_change_only_beyond_the_time_that_is_stored():
     def run(speeds, steps):
         t = fd.Constant(0.0)
-        problem = couette(polymer(), piecewise_linear(t, [0.1, 0.2, 0.3, 0.4], speeds), time=t)
+        problem = couette(newtonian(), piecewise_linear(t, [0.1, 0.2, 0.3, 0.4], speeds), time=t)
         return Simulation(problem, final_time=steps / 10, steps=steps).run("out", resume=True)
 
     run([1, 1, 1, 3], 3)
     with pytest.raises(InputError, match="u on boundary 4 is not the same"):
         run([1, 2, 1, 1], 4)
-    assert run([1, 1, 1, 2], 4).force(BOTTOM)[0] > 1
+    assert run([1, 1, 1, 2], 4).force(BOTTOM)[0] == pytest.approx(2)

@@ -1,5 +1,7 @@
 """A fluid of one's own means what it says."""
 
+from functools import cached_property
+
 import firedrake as fd
 import numpy as np
 import pytest
@@ -131,3 +133,19 @@ def test_c_and_the_stress_are_safe_in_plain_ufl_and_stay_current():
     exact = simulation.run()._scheme.law.stress(simulation._state.c)
     assert fd.norm(stress) == pytest.approx(fd.assemble(inner(exact, exact) * fd.dx(degree=8)) ** 0.5, rel=1e-8)
     assert fd.norm(grad(C)) > 0.1
+
+
+def test_a_cached_property_follows_a_sweep_and_is_no_change_of_the_fluid():
+    class Caching(OldroydB):
+        @cached_property
+        def rate(self):
+            return 1 / self.relaxation_time
+
+        def relaxation(self, C):
+            return self.rate * (C - I)
+
+    fluid = polymer(Caching)
+    flow = Steady(couette(fluid))
+    assert fluid.rate == 2
+    assert flow.solve(relaxation_time=0.25).force(BOTTOM)[0] == pytest.approx(1)
+    assert fluid.replace(relaxation_time=0.25).rate == 4
