@@ -89,7 +89,7 @@ def test_every_name_and_argument():
     assert list(flow.along(boundary=4).shear_stress) == pytest.approx([-2] * len(flow.along(4)))
     assert flow.values_at(points=[(0.5, 0.5)])["stress"][0, 0, 1] == pytest.approx(-0.4)
     assert assemble((flow.stress[0, 1] + flow.C[1, 1]) * dx) == pytest.approx(0.6)
-    assert flow.stream_function().dat.data_ro.max() == pytest.approx(2 / 3)
+    assert assemble(flow.stream_function() * dx) == pytest.approx(5 / 12)
     peterlin.plot(flow, "flow.png", title="A title", window=(0, 1, 0, 0.5), streamlines=False)
     for start in (flow, "out"):
         run = peterlin.Simulation(problem, final_time=0.1, steps=1, start=start, scheme="hdg-implicit", **settings)

@@ -9,11 +9,14 @@ from peterlin.base.errors import InputError
 from peterlin.base.runtime import largest
 from peterlin.discretisation.hdg.implicit import SMALLEST_PART, ImplicitHDG
 from peterlin.discretisation.limits import check_limits, check_relaxation_time
+from peterlin.discretisation.state import NodalValues
 from peterlin.model.fluids.fluid import Fluid
 
 MOST_STEPS = 150
 # A flow that changes by less than this share in a thousand of its own times is steady.
 SETTLED = 1e-6
+# At the edge of a plug the stress creeps on without end, and leaves the velocity alone. It may change by this much.
+CREEP = 3e-3
 
 
 class SteadyHDG(ImplicitHDG):
@@ -64,6 +67,7 @@ class SteadyHDG(ImplicitHDG):
         first = min(times) / 10
         longest = 1e3 * max(times)
         tau = first
+        c_change = np.inf
         for _ in range(MOST_STEPS):
             start = self.solution.copy(deepcopy=True)
             level = self._level_of_solution()
@@ -76,20 +80,25 @@ class SteadyHDG(ImplicitHDG):
                 start.dat.copy(self.solution.dat)
                 tau /= 4
                 continue
-            with self.solution.dat.vec_ro as now, start.dat.vec_ro as before:
-                change = self._scaling.norm(now - before)
-            if tau == longest and change < SETTLED:
+            before = c_change
+            u_change, c_change = self._distances(self.packing.values(start))
+            only_creeps = before / 2 < c_change < CREEP
+            if tau == longest and u_change < SETTLED and (c_change < SETTLED or only_creeps):
                 return
             tau = min(2 * tau, longest)
         raise SolveFailure(Cause.UNSETTLED)
 
     def distance_from_state(self) -> float:
-        """Return how far u or c of the solution is from that of the state, at most, in the fields' units."""
-        comm = self.geometry.comm
+        """Return how far the solution is from the state, at most, in the fields' units."""
+        state = self.state
+        return max(self._distances(NodalValues(state.u.dat.data_ro, state.p.dat.data_ro, state.c.dat.data_ro)))
+
+    def _distances(self, other: NodalValues) -> tuple[float, float]:
+        """Return how far u and c of the solution are from ``other``, at most, each in its unit."""
         u, _, c = self.packing.values(self.solution)
-        u_distance = largest(comm, np.abs(u - self.state.u.dat.data_ro))
-        c_distance = largest(comm, np.abs(c - self.state.c.dat.data_ro))
-        return max(u_distance / self.unit_of("u"), c_distance / self.unit_of("c"))
+        u_distance = largest(self.geometry.comm, np.abs(u - other.u))
+        c_distance = largest(self.geometry.comm, np.abs(c - other.c))
+        return u_distance / self.unit_of("u"), c_distance / self.unit_of("c")
 
     def accept(self) -> None:
         """Make the solution the state."""

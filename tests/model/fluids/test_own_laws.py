@@ -115,6 +115,17 @@ def test_a_yield_stress_in_steady_shear():
     assert flow.solve(yield_stress=0).force(BOTTOM)[0] == pytest.approx(1.1)
 
 
+@pytest.mark.parametrize(("n", "force"), [(8, 4), (7, 5)])
+def test_a_plug_in_a_channel_moves_as_the_rheometers_curve_says(n, force):
+    fluid = Saramito(solvent_viscosity=0.1, polymer_viscosity=1, relaxation_time=0.1, yield_stress=1, density=0)
+    rates = np.linspace(1e-4, 2, 200)
+    heights = np.linspace(0, 0.5, 2001)
+    speed = np.trapezoid(np.interp(force * heights, fluid.steady_shear(rates)["shear_stress"], rates), heights)
+    mesh = fd.PeriodicRectangleMesh(3, n, 1, 1, direction="x")
+    flow = Steady(Problem(mesh, fluid=fluid, f=(force, 0)), degree=2).solve()
+    assert flow.values_at([(0.5, 0.5), (0.5, 0.4)])["u"][:, 0] == pytest.approx([speed, speed], rel=0.02)
+
+
 def test_a_law_with_an_invariant_keeps_the_value_that_it_has_at_rest():
     class Leonov(OldroydB):
         def relaxation(self, C):
