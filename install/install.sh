@@ -195,6 +195,12 @@ print("import os",
         "$prefix" >"$(site_packages "$venv")/0-conda.pth"
     printf '#!/bin/sh\nexec %q "$@"\n' "$prefix/bin/mpiexec" >"$venv/bin/mpiexec"
     chmod +x "$venv/bin/mpiexec"
+    # Gmsh's wheel looks for its libraries beside itself, and then in the system. The system may lack them, and its
+    # older C++ library, once loaded, would break conda's own.
+    for library in GL.so.1 GLU.so.1 X11.so.6 Xcursor.so.1 Xext.so.6 Xfixes.so.3 Xft.so.2 Xinerama.so.1 Xrender.so.1 \
+        fontconfig.so.1 gcc_s.so.1 gomp.so.1 stdc++.so.6 z.so.1; do
+        [ ! -e "$prefix/lib/lib$library" ] || ln -sf "$prefix/lib/lib$library" "$extras/lib/"
+    done
 fi
 cat >"$venv/bin/peterlin" <<'LAUNCHER'
 #!/bin/sh

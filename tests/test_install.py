@@ -127,6 +127,10 @@ def test_the_compiler_gets_firedrakes_kernels_right(degree):
     assert fd.errornorm(exact, fd.Function(fd.VectorFunctionSpace(mesh, "DG", degree)).interpolate(continuous)) < 1e-12
 
 
+def test_gmsh_can_be_imported_before_firedrake():
+    call(sys.executable, "-c", "import gmsh; import firedrake")
+
+
 def test_a_failed_build_resumes_at_its_stage():
     stack = Path("stack").absolute()
     python = stack / "venv/bin/python"
