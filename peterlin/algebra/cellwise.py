@@ -100,14 +100,16 @@ class CellwiseForm:
             one.kernel.run(len(one.integral.points), one.spread, values, one.collect, result)
 
     def _traced(self, form: Form) -> Iterator[Integral]:
-        """A term over all of ∂K comes as one over dS and the same over ds. The other ds terms are the boundary's."""
+        """Yield one integral for each measure and rule of the form."""
         terms: dict[tuple[str, int], list[Node]] = defaultdict(list)
         for integral in form.integrals():
             key = integral.integral_type(), integral.metadata()["quadrature_degree"]
             terms[key] += self._data.trace(integral.integrand())
+        # A term over all of ∂K comes as one over dS and the same over ds. The other ds terms are the boundary's.
         for (kind, degree), nodes in list(terms.items()):
-            for node in nodes if kind == "interior_facet" else ():
-                terms["exterior_facet", degree].remove(node)
+            if kind == "interior_facet":
+                for node in nodes:
+                    terms["exterior_facet", degree].remove(node)
         data = self._data
         layout = self.layout
         facet_size = data.quantity("facet_size")
@@ -121,7 +123,8 @@ class CellwiseForm:
             integrand = measure * sum(nodes, data.graph.zero)
             tests = [node for node in _jets([integrand]) if isinstance(_jet(node).field, Argument)]
             if fluxes := gradient(integrand, tests):
-                yield Integral(fluxes, ReferencePoints(rule(degree)[0]), rule(degree)[1], cells)
+                points, weights = rule(degree)
+                yield Integral(fluxes, ReferencePoints(points), weights, cells)
 
     def _trials(self, integral: Integral) -> list[Node]:
         return [node for node in _jets(list(integral.fluxes.values())) if _jet(node).field is self._unknown]
@@ -142,8 +145,10 @@ class CellwiseForm:
         for integral in self._integrals:
             trials = self._trials(integral)
             columns = tangents(list(integral.fluxes.values()), ({trial: trial.graph.one} for trial in trials))
-            pairs = ((test, trial) for trial in trials for test in integral.fluxes)
-            outputs.append(list(zip(pairs, (entry for column in columns for entry in column), strict=True)))
+            entries = []
+            for trial, column in zip(trials, columns, strict=True):
+                entries += [((test, trial), entry) for test, entry in zip(integral.fluxes, column, strict=True)]
+            outputs.append(entries)
         return self._passes(outputs)
 
     def _passes(self, outputs: Sequence[Sequence[tuple[tuple[Node, ...], Node]]]) -> list[Pass]:
@@ -160,17 +165,23 @@ class CellwiseForm:
         return passes
 
     def _collect(self, outputs: list[tuple[Node, ...]], integral: Integral) -> SparseTable:
+        """Return the table from a kernel's outputs at all points to a cell's vector or its flattened matrix.
+
+        Each of ``outputs`` is the one or two jets whose basis functions that output multiplies.
+        """
         entries = []
         count = len(integral.points)
         for number, jets in enumerate(outputs):
             products = integral.weights[:, None]
             rows = np.zeros(1, dtype=int)
-            for table, places in (integral.points.tabulate(_jet(node)) for node in jets):
+            for node in jets:
+                table, places = integral.points.tabulate(_jet(node))
                 products = (products[:, :, None] * table[:, None]).reshape(count, -1)
                 rows = (rows[:, None] * self.layout.width + places).ravel()
             at, entry = products.nonzero()
             entries.append((products[at, entry], rows[entry], number + at * len(outputs)))
-        return SparseTable(sparse(entries, (self.layout.width ** len(outputs[0]), count * len(outputs))), drop="rows")
+        shape = self.layout.width ** len(outputs[0]), count * len(outputs)
+        return SparseTable(sparse(entries, shape), drop="rows")
 
 
 def _jets(outputs: list[Node]) -> list[Node]:

@@ -230,7 +230,9 @@ class ImplicitHDG(HDG):
         state = self.state
         settings = self.settings
         last_good = self.solution.copy(deepcopy=True)
-        now, before = (self._level(*level) for level in state.levels)
+        latest, earlier = state.levels
+        now = self._level(*latest)
+        before = self._level(*earlier)
         if self._predictor:
             with self.solution.dat.vec_wo as x:
                 self._predictor.predict(x, self._scaling.norm)

@@ -19,20 +19,28 @@ def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str
     whole = stream_function(state)
     psi = whole[cells] @ from_lattice(order, points).T
     low, high = _range_on_boundary(state.cells, whole[:, vertices_in_lattice(order)])
-    size = np.ptp(psi)
-    first = max(low, psi.min())
-    last = min(high, psi.max())
-    levels = [np.linspace(first, last, 18)[1:-1]] if last - first > 1e-6 * size > 0 else []
-    for rim, eye in ((min(low, psi.max()), psi.min()), (max(high, psi.min()), psi.max())):
-        if not low <= eye <= high and abs(eye - rim) > 1e-6 * size > 0:
-            levels.append(rim + (eye - rim) * np.linspace(0.15, 0.95, 12 if abs(eye - rim) > size / 3 else 4) ** 2)
-    if levels:
+    levels = _levels(psi.min(), psi.max(), low, high)
+    if len(levels):
         x, y = state.cells[cells].positions(points).reshape(-1, 2).T
         triangles = subtriangles(FINENESS) + len(points) * np.arange(len(psi))[:, None, None]
         mesh = Triangulation(x, y, triangles.reshape(-1, 3))
-        axes.tricontour(
-            mesh, psi.ravel(), np.unique(np.concatenate(levels)), colors=colour, linewidths=0.5, linestyles="-"
-        )
+        axes.tricontour(mesh, psi.ravel(), levels, colors=colour, linewidths=0.5, linestyles="-")
+
+
+def _levels(least: float, greatest: float, low: float, high: float) -> np.ndarray:
+    """Choose the values of ψ to draw. From ``low`` to ``high`` it meets the boundary, and beyond them lie eddies."""
+    size = greatest - least
+    levels: list[float] = []
+    first = max(low, least)
+    last = min(high, greatest)
+    if last - first > 1e-6 * size > 0:
+        levels.extend(np.linspace(first, last, 18)[1:-1])
+    for rim, eye in ((min(low, greatest), least), (max(high, least), greatest)):
+        depth = eye - rim
+        if not low <= eye <= high and abs(depth) > 1e-6 * size > 0:
+            count = 12 if abs(depth) > size / 3 else 4
+            levels.extend(rim + depth * np.linspace(0.15, 0.95, count) ** 2)
+    return np.unique(levels)
 
 
 def _range_on_boundary(cells: Cells, at_corners: np.ndarray) -> tuple[float, float]:

@@ -6,8 +6,10 @@ from dataclasses import fields, replace
 from time import perf_counter
 
 import firedrake as fd
+import numpy as np
 import pandas as pd
 from firedrake.petsc import PETSc
+from ufl.core.expr import Expr
 
 from peterlin.base.errors import PeterlinWarning, RunError
 from peterlin.discretisation.settings import Method
@@ -67,10 +69,12 @@ def _simulate(case: Case, solver: str) -> tuple[Simulation, str | None]:
 def _exact_snapshot(problem: Problem) -> Snapshot:
     """Interpolate the exact solution in degree 6, which is far closer to it than any computed solution."""
     assert problem.exact is not None
-    u, p, c = (
-        fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", 6, dim=len(value))).interpolate(value)
-        for value in (problem.exact.u, fd.as_vector([problem.exact.p]), components(problem.exact.C))
-    )
-    return Snapshot(
-        float(problem.time), 6, problem.geometry.cells.vertices, *(sample(f, lattice(6)) for f in (u, p, c))
-    )
+
+    def sampled(value: Expr) -> np.ndarray:
+        space = fd.VectorFunctionSpace(problem.mesh, "DG", 6, dim=len(value))
+        return sample(fd.Function(space).interpolate(value), lattice(6))
+
+    u = sampled(problem.exact.u)
+    p = sampled(fd.as_vector([problem.exact.p]))
+    c = sampled(components(problem.exact.C))
+    return Snapshot(float(problem.time), 6, problem.geometry.cells.vertices, u, p, c)

@@ -1,5 +1,7 @@
 """BDF2 against backward Euler: accuracy on Example 1, and stability on Example 2."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -16,12 +18,13 @@ METHODS = {1: "backward Euler", 2: "BDF2"}
 
 def _cases(quick: bool) -> list[Case]:
     """Degree 3 keeps the error of the mesh below that of the time step."""
-    n, degree, accuracy, stability = (
-        (8, 1, (2, 4), (10, 20)) if quick else (24, 3, (2, 4, 8, 16), (10, 25, 50, 100, 200))
-    )
+    accuracy = Case("example1", 8, 0) if quick else Case("example1", 24, 0, degree=3)
+    accuracy_steps = (2, 4) if quick else (2, 4, 8, 16)
+    stability = Case("example2", 8 if quick else 32, 0)
+    stability_steps = (10, 20) if quick else (10, 25, 50, 100, 200)
     return [
-        *(Case("example1", n, steps, degree=degree, time_order=order) for order in METHODS for steps in accuracy),
-        *(Case("example2", 8 if quick else 32, steps, time_order=order) for order in METHODS for steps in stability),
+        *(replace(accuracy, steps=steps, time_order=order) for order in METHODS for steps in accuracy_steps),
+        *(replace(stability, steps=steps, time_order=order) for order in METHODS for steps in stability_steps),
     ]
 
 
@@ -35,7 +38,9 @@ def _write(store: Store, out: Destination) -> str:
     figure, grid = style.panels(1, 3, (3.9, 3.4))
     errors, energy, eigenvalue = grid[0]
     for number, (order, name) in enumerate(METHODS.items()):
-        first, second = (data.query(f"time_order == {order} and example == 'example{i}'") for i in (1, 2))
+        runs = data[data.time_order == order]
+        first = runs[runs.example == "example1"]
+        second = runs[runs.example == "example2"]
         tau = FINAL_TIME / first.steps
         for quantity, linestyle in (("u_l2", "-"), ("c_l2", "--")):
             errors.loglog(tau, first[quantity], **style.line(number, linestyle=linestyle))
