@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import firedrake as fd
 import numpy as np
-from ufl import dot, max_value
+from ufl import dot, max_value, sqrt
 from ufl.core.expr import Expr
 
 from peterlin.base.runtime import largest, warn
@@ -98,20 +98,23 @@ class LocalPenalties(Penalties):
 
         The condition t·∇u n = 0 must not rest on the solvent.
         """
-        return self._is_local["alpha"] * self._polymer_viscosity(stress) * self._h
+        viscosity = self._law.polymer_viscosity + self._law.memory * self._tension(stress)
+        return self._is_local["alpha"] * viscosity * self._h
 
     def of_conformation(self) -> Expr:
         return self._chosen("beta", self._law.diffusion * self._inverse_length, super().of_conformation())
 
     def _polymer_viscosity(self, stress: Expr | None) -> Expr:
-        """Return what the polymer offers a shear wave along the normal: for Oldroyd-B ηp n·C n, but never less than
-        ηp.
-        """
+        """Return the polymer's share of the bracket: for Oldroyd-B ηp √(n·C n), but never less than ηp."""
         law = self._law
-        n = self._normal
         if stress is None:
             return law.polymer_viscosity
-        return law.polymer_viscosity + law.memory * max_value(dot(n, dot(stress, n)), 0)
+        if not law.is_polymer:
+            return law.memory * self._tension(stress)
+        return law.polymer_viscosity * sqrt(1 + law.compliance * self._tension(stress))
+
+    def _tension(self, stress: Expr) -> Expr:
+        return max_value(dot(self._normal, dot(stress, self._normal)), 0)
 
     def _chosen(self, name: str, local: Expr, uniform: Expr) -> Expr:
         return self._is_local[name] * local + (1 - self._is_local[name]) * uniform

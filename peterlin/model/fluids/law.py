@@ -49,6 +49,8 @@ class Law:
         self.viscosity = fd.Constant(0.0)
         self.diffusion = fd.Constant(0.0)
         self.polymer_viscosity = fd.Constant(0.0)
+        # 1/G, or 0 if there is no polymer.
+        self.compliance = fd.Constant(0.0)
         # The fluid's own relaxation time, and 1 if that is positive or else 0.
         self.memory = fd.Constant(0.0)
         self.elastic = fd.Constant(0.0)
@@ -67,6 +69,8 @@ class Law:
         self.viscosity.assign(viscosity)
         self.diffusion.assign(diffusion)
         self.polymer_viscosity.assign(equivalent.elastic_viscosity)
+        polymer = equivalent.elastic_viscosity
+        self.compliance.assign(fluid.time_scale / polymer if polymer else 0)
         self.memory.assign(fluid.time_scale)
         self.elastic.assign(float(fluid.time_scale > 0))
         self.time_scale = equivalent.time_scale
