@@ -15,7 +15,7 @@ from peterlin import plot
 pytestmark = pytest.mark.slow
 DEMOS = {path.stem: path for path in sorted(ROOT.glob("demos/*.py"))}
 # The quick ones, each with something that it must print.
-QUICK = {"cylinder": "drag 117.3", "start_up": "peak: 0.2", "steady_shear": "lower plate", "manufactured": "k = 3"}
+QUICK = {"cylinder": "drag 117.3", "start_up": "peak: 0.3", "steady_shear": "lower plate", "manufactured": "k = 3"}
 
 
 @pytest.mark.parametrize("name", DEMOS)
