@@ -2,10 +2,8 @@
 // and cells on the axis behind it are `wake` times smaller than they would be.
 DefineConstant[ edges = 48, wake = 1 ];
 angle = Pi / edges;
-// The polygon has the area of the circle, which removes the leading error of straight sides.
-r = Sqrt(angle / Sin(angle));
 
-Point(1) = {-15, 0, 0};  Point(2) = {-r, 0, 0};  Point(3) = {0, r, 0};  Point(4) = {r, 0, 0};
+Point(1) = {-15, 0, 0};  Point(2) = {-1, 0, 0};  Point(3) = {0, 1, 0};    Point(4) = {1, 0, 0};
 Point(5) = {15, 0, 0};   Point(6) = {15, 2, 0};  Point(7) = {-15, 2, 0};  Point(8) = {0, 0, 0};
 Line(1) = {1, 2};  Circle(2) = {2, 8, 3};  Circle(3) = {3, 8, 4};  Line(4) = {4, 5};
 Line(5) = {5, 6};  Line(6) = {6, 7};  Line(7) = {7, 1};

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from peterlin.flow.simulation import Simulation
     from peterlin.flow.steady import Steady
     from peterlin.mesh.reading import read_mesh
-    from peterlin.model.boundaries import Outflow, Pressure, Symmetry, Velocity, Wall
+    from peterlin.model.boundaries import FlowRate, Outflow, Pressure, Symmetry, Velocity, Wall
     from peterlin.model.fluids.models import PTT, FeneCR, FeneP, Giesekus, OldroydB
     from peterlin.model.fluids.peterlin import Peterlin
     from peterlin.model.fluids.polymer import Polymer
@@ -28,6 +28,7 @@ __all__ = [
     "Exact",
     "FeneCR",
     "FeneP",
+    "FlowRate",
     "Giesekus",
     "InputError",
     "Interrupted",
@@ -71,7 +72,7 @@ _MODULES = {
     "model.fluids.peterlin": ("Peterlin",),
     "model.fluids.polymer": ("Polymer",),
     "mesh.reading": ("read_mesh",),
-    "model.boundaries": ("Outflow", "Pressure", "Symmetry", "Velocity", "Wall"),
+    "model.boundaries": ("FlowRate", "Outflow", "Pressure", "Symmetry", "Velocity", "Wall"),
     "reproduction.examples": ("example1", "example2"),
     "model.problem": ("Exact", "Problem"),
     "model.tables": ("piecewise_linear",),

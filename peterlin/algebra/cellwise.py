@@ -26,12 +26,12 @@ CHUNK = 500_000
 
 @dataclass(frozen=True)
 class Integral:
-    """``fluxes`` has what multiplies each jet of the test function. It is taken over the first ``cells``."""
+    """``fluxes`` has what multiplies each jet of the test function. It is taken over a range of ``cells``."""
 
     fluxes: dict[Node, Node]
     points: ReferencePoints
     weights: np.ndarray
-    cells: int
+    cells: range
 
 
 @dataclass(frozen=True)
@@ -96,11 +96,15 @@ class CellwiseForm:
     def _run(self, passes: list[Pass], cells: slice, result: np.ndarray) -> None:
         result.fill(0)
         for one in passes:
-            values = self._data.values[cells.start : min(cells.stop, one.integral.cells)]
-            one.kernel.run(len(one.integral.points), one.spread, values, one.collect, result)
+            own = _overlap(range(cells.start, cells.stop), one.integral.cells)
+            if own:
+                values = self._data.values[own.start : own.stop]
+                one.kernel.run(
+                    len(one.integral.points), one.spread, values, one.collect, result[own.start - cells.start :]
+                )
 
     def _traced(self, form: Form) -> Iterator[Integral]:
-        """Yield one integral for each measure and rule of the form."""
+        """Yield one integral for each measure and rule of the form, and a dearer one for the curved cells."""
         terms: dict[tuple[str, int], list[Node]] = defaultdict(list)
         for integral in form.integrals():
             key = integral.integral_type(), integral.metadata()["quadrature_degree"]
@@ -112,19 +116,28 @@ class CellwiseForm:
                     terms["exterior_facet", degree].remove(node)
         data = self._data
         layout = self.layout
-        facet_size = data.quantity("facet_size")
+        everywhere = range(len(layout.cells))
+        straight = range(layout.curved.stop, len(layout.cells))
         kinds = {
-            "cell": (cell_rule, data.quantity("cell_size"), len(layout.cells)),
-            "interior_facet": (facet_rule, facet_size, len(layout.cells)),
-            "exterior_facet": (facet_rule, facet_size * data.quantity("is_exterior"), layout.boundary_cells),
+            "cell": (cell_rule, data.cell_measure(), everywhere),
+            "interior_facet": (facet_rule, data.facet_measure(), everywhere),
+            "exterior_facet": (facet_rule, data.facet_measure() * data.quantity("is_exterior"), layout.boundary),
         }
         for (kind, degree), nodes in sorted(terms.items()):
             rule, measure, cells = kinds[kind]
             integrand = measure * sum(nodes, data.graph.zero)
-            tests = [node for node in _jets([integrand]) if isinstance(_jet(node).field, Argument)]
-            if fluxes := gradient(integrand, tests):
-                points, weights = rule(degree)
-                yield Integral(fluxes, ReferencePoints(points), weights, cells)
+            points, weights = rule(degree)
+            reference = ReferencePoints(points)
+            versions = [(integrand, cells)]
+            if layout.geometry.is_curved:
+                versions = [
+                    (integrand, _overlap(cells, layout.curved)),
+                    (data.straightened(integrand), _overlap(cells, straight)),
+                ]
+            for version, own in versions:
+                tests = [node for node in _jets([version]) if isinstance(_jet(node).field, Argument)]
+                if fluxes := gradient(version, tests):
+                    yield Integral(fluxes, reference, weights, own)
 
     def _trials(self, integral: Integral) -> list[Node]:
         return [node for node in _jets(list(integral.fluxes.values())) if _jet(node).field is self._unknown]
@@ -182,6 +195,10 @@ class CellwiseForm:
             entries.append((products[at, entry], rows[entry], number + at * len(outputs)))
         shape = self.layout.width ** len(outputs[0]), count * len(outputs)
         return SparseTable(sparse(entries, shape), drop="rows")
+
+
+def _overlap(first: range, second: range) -> range:
+    return range(max(first.start, second.start), min(first.stop, second.stop))
 
 
 def _jets(outputs: list[Node]) -> list[Node]:

@@ -13,15 +13,19 @@ from peterlin.mesh.sampling import set_cell_values
 class Layout:
     """The last field of ``space`` lives on the facets, a ``block`` of unknowns on each, and the others on the cells.
 
-    The ``boundary_cells`` come first in ``cells``, so that boundary terms run over those alone.
+    In ``cells``, the ``curved`` ones stand together, and so do those on the ``boundary``. Each is a range.
     """
 
     def __init__(self, space: Space, geometry: Geometry) -> None:
         self.geometry = geometry
         self.comm = geometry.comm
         on_boundary = geometry.is_exterior.any(axis=1)
-        self.cells = np.argsort(~on_boundary, kind="stable")
-        self.boundary_cells = int(on_boundary.sum())
+        curved = geometry.cells.curved
+        groups = [curved & ~on_boundary, curved & on_boundary, ~curved & on_boundary, ~curved & ~on_boundary]
+        self.cells = np.concatenate([np.flatnonzero(group) for group in groups])
+        ends = np.cumsum([group.sum() for group in groups])
+        self.curved = range(ends[1])
+        self.boundary = range(ends[0], ends[2])
         # The number of each facet of each cell: an array (cell, facet).
         self.facets = geometry.facet_numbers[self.cells]
 

@@ -1,6 +1,7 @@
 """What each cell knows, as a row of numbers, and the tables that take that row to values at points."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import firedrake as fd
@@ -13,9 +14,9 @@ from ufl.core.expr import Expr
 from peterlin.base.components import Components
 from peterlin.base.errors import InputError
 from peterlin.mesh.geometry import Geometry
-from peterlin.mesh.reference import FIRST_DERIVATIVES, VALUE, Derivative
+from peterlin.mesh.reference import DIMENSION, FIRST_DERIVATIVES, VALUE, Derivative
 from peterlin.mesh.sampling import basis, cell_values
-from peterlin.pointwise.graph import Graph, Node
+from peterlin.pointwise.graph import Graph, Node, substituted
 from peterlin.pointwise.kernel import Kernel, SparseTable, identity
 from peterlin.pointwise.tracing import Component, Tracer
 
@@ -94,6 +95,24 @@ class CellData:
     def quantity(self, name: str, component: int = 0) -> Node:
         return self.graph.input(Quantity(name, component))
 
+    def cell_measure(self) -> Node:
+        size = self.quantity("cell_size")
+        return size if self._geometry.bend is None else size * self._determinant
+
+    def facet_measure(self) -> Node:
+        size = self.quantity("facet_size")
+        return size if self._geometry.bend is None else size * self._arc_per_chord
+
+    def straightened(self, node: Node) -> Node:
+        """Return what ``node`` is in a straight cell of a curved mesh."""
+        graph = self.graph
+        replacements = {self._arc_per_chord: graph.one}
+        for flat, entry in enumerate(np.eye(DIMENSION).ravel()):
+            replacements[graph.input(Jet(self._geometry.bend, flat, VALUE))] = graph.number(entry)
+            for derivative in FIRST_DERIVATIVES:
+                replacements[graph.input(Jet(self._geometry.bend, flat, derivative))] = graph.zero
+        return substituted([node], replacements)[0]
+
     def place(self, function: fd.Function) -> slice:
         """Return the columns of ``values`` that hold ``function``."""
         if function not in self.columns:
@@ -134,7 +153,7 @@ class CellData:
     def _leaf(self, terminal: Expr, component: Component, axis: int | None) -> Node:
         match terminal:
             case classes.FacetNormal():
-                return self.quantity("normal", component[0])
+                return self._normal(component[0])
             case classes.FacetArea():
                 return self.quantity("facet_size")
             case classes.CellVolume():
@@ -153,8 +172,39 @@ class CellData:
         total = self.graph.zero
         for number, derivative in enumerate(FIRST_DERIVATIVES):
             slope = self.graph.input(Jet(field, component, derivative))
-            total += slope * self.quantity("to_reference", axis * len(FIRST_DERIVATIVES) + number)
+            total += slope * self._covector("to_reference", axis, number, DIMENSION, per_area=True)
         return total
+
+    def _normal(self, axis: int) -> Node:
+        normal = self._covector("normal", axis, 0, 1, per_area=False)
+        return normal if self._geometry.bend is None else normal / self._arc_per_chord
+
+    def _covector(self, name: str, axis: int, first: int, stride: int, *, per_area: bool) -> Node:
+        """Return a component of cof A, or of A⁻ᵀ if ``per_area``, times a vector of the straight cell. A is the bend.
+
+        That vector is every ``stride``-th component of the quantity ``name``, from the ``first``.
+        """
+        if self._geometry.bend is None:
+            return self.quantity(name, first + axis * stride)
+        x, y = (self.quantity(name, first + row * stride) for row in range(DIMENSION))
+        of_x, of_y = self._cofactors[axis]
+        mapped = of_x * x + of_y * y
+        return mapped / self._determinant if per_area else mapped
+
+    @cached_property
+    def _cofactors(self) -> list[list[Node]]:
+        a, b, c, d = (self.graph.input(Jet(self._geometry.bend, flat, VALUE)) for flat in range(DIMENSION**2))
+        return [[d, -c], [-b, a]]
+
+    @cached_property
+    def _determinant(self) -> Node:
+        first, second = self._cofactors
+        return first[0] * second[1] - first[1] * second[0]
+
+    @cached_property
+    def _arc_per_chord(self) -> Node:
+        x, y = (self._covector("normal", axis, 0, 1, per_area=False) for axis in range(DIMENSION))
+        return self.graph.apply("sqrt", x * x + y * y)
 
 
 def sparse(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]) -> csr_array:

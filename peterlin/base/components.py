@@ -90,6 +90,12 @@ class TensorComponents:
         """Return these components of ``values`` (..., component), which may have more."""
         return values[..., : self.size]
 
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        """Return these components of ``values`` (..., component), with 0 for those that it lacks."""
+        result = np.zeros((*values.shape[:-1], self.size))
+        result[..., : values.shape[-1]] = self.take(values)
+        return result
+
     def others(self, values: np.ndarray) -> np.ndarray:
         """Return the components that ``values`` (..., component) has beyond these."""
         return values[..., self.size :]
@@ -120,8 +126,13 @@ class TensorComponents:
 
 PLANE = TensorComponents(((0, 0), (0, 1), (1, 1)))
 WITH_C33 = TensorComponents((*PLANE.places, (2, 2)))
+WHOLE = TensorComponents((*WITH_C33.places, (0, 2), (1, 2)))
+
+
+def larger(first: TensorComponents, second: TensorComponents) -> TensorComponents:
+    return first if first.size >= second.size else second
 
 
 def tensor_components(size: int) -> TensorComponents:
     """Return the way of storing a tensor that has this many components."""
-    return {layout.size: layout for layout in (PLANE, WITH_C33)}[size]
+    return {layout.size: layout for layout in (PLANE, WITH_C33, WHOLE)}[size]

@@ -1,8 +1,8 @@
-"""Invariants of symmetric tensors in the plane. Each function takes an array (..., component)."""
+"""Invariants of symmetric tensors. Each function takes an array (..., component), and by default its part in the plane."""
 
 import numpy as np
 
-from peterlin.base.components import PLANE
+from peterlin.base.components import PLANE, TensorComponents
 
 
 def half_trace(c: np.ndarray) -> np.ndarray:
@@ -14,16 +14,19 @@ def deviator_size(c: np.ndarray) -> np.ndarray:
     return np.hypot((PLANE.entry(c, 0, 0) - PLANE.entry(c, 1, 1)) / 2, PLANE.entry(c, 0, 1))
 
 
-def least_eigenvalue(c: np.ndarray) -> np.ndarray:
-    return half_trace(c) - deviator_size(c)
+def least_eigenvalue(c: np.ndarray, layout: TensorComponents = PLANE) -> np.ndarray:
+    if layout == PLANE:
+        return half_trace(c) - deviator_size(c)
+    least = np.linalg.eigvalsh(layout.unpack(np.nan_to_num(c)))[..., 0]
+    return np.where(np.isfinite(c).all(axis=-1), least, np.nan)
 
 
-def determinant(c: np.ndarray) -> np.ndarray:
-    return PLANE.entry(c, 0, 0) * PLANE.entry(c, 1, 1) - PLANE.entry(c, 0, 1) ** 2
+def determinant(c: np.ndarray, layout: TensorComponents = PLANE) -> np.ndarray:
+    if layout == PLANE:
+        return PLANE.entry(c, 0, 0) * PLANE.entry(c, 1, 1) - PLANE.entry(c, 0, 1) ** 2
+    return np.linalg.det(layout.unpack(c))
 
 
-def exponential(c: np.ndarray) -> np.ndarray:
-    mean = half_trace(c)[..., None]
-    radius = deviator_size(c)[..., None].clip(1e-100)
-    deviator = c - mean * PLANE.identity
-    return np.exp(mean) * (np.cosh(radius) * PLANE.identity + np.sinh(radius) / radius * deviator)
+def exponential(c: np.ndarray, layout: TensorComponents = PLANE) -> np.ndarray:
+    values, vectors = np.linalg.eigh(layout.unpack(c))
+    return layout.pack((vectors * np.exp(values)[..., None, :]) @ vectors.swapaxes(-1, -2))

@@ -43,18 +43,19 @@ class Adherence:
         self._initial_speed = largest(self._comm, np.linalg.norm(u.dat.data_ro, axis=1))
         prescribed = tags.of_cells(facets)
         self._cells = np.flatnonzero(prescribed.any(axis=1))
-        cells = tags.geometry.cells[self._cells]
+        cells = self._maps = tags.geometry.cells[self._cells]
         # Arrays (cell, facet). The lengths are 0 where nothing is prescribed.
         self._lengths = cells.facet_sizes * prescribed[self._cells]
         self._tagged = [tags.of_cells(tags.facets([tag]))[self._cells] for tag in tags.known]
         self._middles = cells.facet_middles
         points, self._weights = facet_rule(2 * degree_of(u))
+        self._points = points
         self._u_basis = basis(u.function_space(), points)
         self._data_basis = basis(data.function_space(), points)
 
     def find_miss(self, floor: float) -> Miss | None:
         """Return the worst miss, if the prescribed velocity is missed widely, and by more than ``floor``."""
-        found = combine(self._u_basis, cell_values(self._u, self._cells))
+        found = self._maps.pushed(combine(self._u_basis, cell_values(self._u, self._cells)), self._points)
         wanted = combine(self._data_basis, self._components.of(cell_values(self._data, self._cells), "u"))
         misses = self._facet_means(found - wanted)
         speeds = self._facet_means(wanted)

@@ -12,8 +12,10 @@ from ufl.core.expr import Expr
 
 from peterlin.base.components import PLANE
 from peterlin.base.errors import InputError
+from peterlin.model.boundaries import FlowRate
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.peterlin import Peterlin
+from peterlin.model.fluids.peterlin import Peterlin, SpatialPeterlin
+from peterlin.model.problem import Problem
 
 # From a symmetric tensor to the vector of those of its components that an equation is for.
 Part = Callable[[Expr], Expr]
@@ -22,12 +24,24 @@ DEVIATOR_BASIS = ([[1.0, 0.0], [0.0, -1.0]], [[0.0, 1.0], [1.0, 0.0]])
 
 
 def has_linear_step(fluid: Fluid) -> bool:
-    return type(fluid) is Peterlin
+    return type(fluid) in (Peterlin, SpatialPeterlin)
 
 
-def check_fluid(fluid: Fluid, scheme: str) -> None:
+def check_problem(problem: Problem, scheme: str) -> None:
+    """Refuse what the paper's steps cannot do."""
+    fluid = problem.fluid
     if not has_linear_step(fluid):
         raise InputError(f"the {scheme} scheme is for the Peterlin model: {type(fluid).__name__} needs hdg-implicit")
+    beyond_the_paper = {
+        "swirl": problem.swirl,
+        "an axis": problem.axis,
+        "curved cells": problem.geometry.is_curved,
+        "a FlowRate": problem.tags_with(FlowRate),
+        "a slip_length": problem.slip_walls,
+    }
+    if names := [name for name, present in beyond_the_paper.items() if present]:
+        polygons = ", or put `Mesh.ElementOrder = 1;` into the .geo file" if names == ["curved cells"] else ""
+        raise InputError(f'the {scheme} scheme cannot take {" or ".join(names)}: use scheme="hdg-implicit"{polygons}')
 
 
 def elastic_stress(trace_new: Expr, C_old: Expr) -> Expr:

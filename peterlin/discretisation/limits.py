@@ -23,7 +23,7 @@ def check_limits(problem: Problem, rate: float, alpha: float, beta: float, fluid
     check_relaxation_time(fluid, rate)
     fluid = fluid.equivalent()
     density, viscosity, diffusion = fluid.coefficients
-    h_squared = problem.geometry.size / problem.geometry.cell_count
+    h_squared = problem.geometry.area / problem.geometry.cell_count
     if diffusion * beta / h_squared > LOST * (rate + 1 / fluid.time_scale):
         raise InputError(
             f"the diffusion of C (eps) = {diffusion:g}, with beta = {beta:g}, is so large that on this mesh every "

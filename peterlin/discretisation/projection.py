@@ -8,14 +8,14 @@ from ufl import as_vector, inner
 from ufl.core.expr import Expr
 
 from peterlin.algebra.assembled import Assembled
-from peterlin.base.components import PLANE, WITH_C33, Components
+from peterlin.base.components import PLANE, WITH_C33, Components, larger
 from peterlin.base.errors import InputError, RunError
 from peterlin.base.runtime import everywhere
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import cell_rule, degree_of, fit, reference_mass, sample
 from peterlin.model.expressions import Watch
 from peterlin.model.fluids.law import Law
-from peterlin.model.fluids.tensors import all_components, components, symmetric
+from peterlin.model.fluids.tensors import components, given_components, symmetric
 from peterlin.model.problem import Problem
 
 
@@ -42,7 +42,7 @@ class Projection:
         self._moments = None
         if uniform_values(expression) is None:
             # Divided by the area, the mass matrix of every straight cell is the same.
-            dx = geometry.dx(data_degree(space.ufl_element().degree()))
+            dx = geometry.flat_dx(data_degree(space.ufl_element().degree()))
             self._moments = Assembled(inner(expression, fd.TestFunction(space)) / geometry.cell_size * dx)
         self._inverse_mass = np.linalg.inv(reference_mass(space))
         self._evaluated_for: object = None
@@ -59,9 +59,16 @@ class Projection:
         return self.function
 
 
+def set_initial_velocity(w: fd.Function, problem: Problem) -> None:
+    geometry = problem.geometry
+    uniform = uniform_values(problem.u0)
+    if uniform is None or uniform.any():
+        w.assign(Projection(geometry.polynomials_for(problem.u0), w.function_space(), geometry).update())
+
+
 def set_initial_conformation(c: fd.Function, problem: Problem, law: Law) -> None:
     """Where C has a range to keep to, it is checked and encoded at points first, since projecting may overshoot."""
-    C0 = all_components(problem.completed(problem.C0))
+    C0 = given_components(problem.completed(problem.C0), law.seen)
     degree = degree_of(c)
     if not law.has_range:
         c.assign(Projection(C0, c.function_space(), problem.geometry).update())
@@ -83,13 +90,13 @@ class Forcing:
     """
 
     def __init__(self, problem: Problem, degree: int, law: Law) -> None:
-        layout = WITH_C33 if law.is_polymer else PLANE
+        layout = larger(WITH_C33, law.seen) if law.is_polymer else PLANE
         self._components = Components(f=len(problem.f), F=layout.size)
         data = as_vector(self._components.pack_entries(f=problem.f, F=components(problem.F, layout)))
         space = fd.VectorFunctionSpace(problem.mesh, "DG", degree, dim=len(data))
         self._projection = Projection(data, space, problem.geometry)
         both = self._projection.function
-        self.f = as_vector(self._components.entries(both, "f"))
+        self.f = problem.geometry.vector(as_vector(self._components.entries(both, "f")))
         self.F = symmetric(as_vector(self._components.entries(both, "F")), layout)
         self._lacks_C33 = law.layout == PLANE and problem.exact is None
 

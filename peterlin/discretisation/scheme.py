@@ -15,7 +15,7 @@ from peterlin.base.runtime import everywhere
 from peterlin.discretisation.adherence import Miss
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import NodalValues, State
-from peterlin.discretisation.tractions import FacetFields, Tractions
+from peterlin.discretisation.tractions import FacetFields, Readings, Tractions
 from peterlin.mesh.geometry import Geometry, Quadrature
 from peterlin.mesh.sampling import sample
 from peterlin.model.fluids.law import Law
@@ -41,7 +41,7 @@ class Scheme(ABC):
         self.pressure_shift = fd.Constant(0.0)
         # Whether the unknowns of the last solve are those of the state, so that forces can be taken from them.
         self.has_fluxes = False
-        self._forces: dict[int, np.ndarray] = {}
+        self._readings: dict[int, Readings] = {}
         self.set_clock(0)
 
     @property
@@ -62,9 +62,9 @@ class Scheme(ABC):
             values = self._step()
         self._accept(values)
 
-    def restored(self, forces: dict[int, np.ndarray]) -> None:
-        """Take note that the state has been read from a checkpoint, which has these ``forces``."""
-        self._forces = forces
+    def restored(self, readings: dict[int, Readings]) -> None:
+        """Take note that the state has been read from a checkpoint, which has these ``readings``."""
+        self._readings = readings
         self.has_fluxes = False
 
     def continue_from(self, stored: Mapping[str, object]) -> None:
@@ -89,15 +89,15 @@ class Scheme(ABC):
         return Tractions(self.problem.tags, self.settings.degree, self._on_facets(), self.law.viscosity)
 
     @property
-    def knows_forces(self) -> bool:
-        """Whether ``forces()`` has nothing left to compute."""
-        return bool(self._forces)
+    def has_readings(self) -> bool:
+        """Whether ``readings()`` has nothing left to compute."""
+        return bool(self._readings)
 
-    def forces(self) -> dict[int, np.ndarray]:
-        """Return the force of the fluid on each tagged boundary in the last step, if there was one that succeeded."""
-        if self.has_fluxes and not self._forces and self.problem.tags.known:
-            self._forces = self.tractions.forces()
-        return self._forces
+    def readings(self) -> dict[int, Readings]:
+        """Return those of each tagged boundary in the last step, if there was one that succeeded."""
+        if self.has_fluxes and not self._readings and self.problem.tags.known:
+            self._readings = self.tractions.readings()
+        return self._readings
 
     def pressure_level(self, p: Expr, q: Expr) -> Form:
         """−p q/η at the centre of one cell. Being of rank one, it removes the free constant and changes no more."""
@@ -119,7 +119,7 @@ class Scheme(ABC):
             (mean,) = self.quadrature.mean(sample(self.state.p, self.quadrature.points))
             self.pressure_shift.assign(mean)
             self.state.p.dat.data[:] -= mean
-        self._forces = {}
+        self._readings = {}
         self.has_fluxes = True
         self.options.warn_of_unused(self.prefixes)
 

@@ -1,7 +1,7 @@
 """What a time-dependent flow and a steady one both offer."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
@@ -16,16 +16,19 @@ from peterlin.base.memory import check_fits
 from peterlin.base.runtime import warn
 from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import IMPLICIT, LOCAL, Settings
+from peterlin.discretisation.tractions import Readings
 from peterlin.flow.compilation import compiling
 from peterlin.flow.guard import Guard
 from peterlin.flow.observer import Observer
 from peterlin.flow.output.history import Row
 from peterlin.flow.output.solutions import stored_solution
-from peterlin.flow.points import Points, Probes
+from peterlin.flow.points import Points, Probes, checked_points
 from peterlin.flow.snapshot import Snapshot
 from peterlin.flow.start import started_from
-from peterlin.flow.stream import stream_function
+from peterlin.flow.stream import stream_function, stream_order
 from peterlin.flow.tensor_fields import TensorFields
+from peterlin.flow.velocity_field import VelocityField
+from peterlin.mesh.cells import quarter_turn
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import fit
 from peterlin.mesh.tags import Tag
@@ -85,7 +88,8 @@ class Flow:
             self._scheme = make_scheme(self._started(own, start), settings)
         self._state = self._scheme.state
         self._observer = Observer(self._scheme)
-        self.u = self._state.u
+        self._velocity = VelocityField(self._state.u, self._scheme.geometry)
+        self.u = self._velocity.function
         self.p = self._state.p
         self._tensors = TensorFields(self._state.c, self._observer)
         self.history: list[Row] = []
@@ -93,12 +97,12 @@ class Flow:
 
     @cached_property
     def C(self) -> Expr:
-        """The current 2 x 2 conformation, for UFL. If it is no polynomial, it is interpolated in degree 2k + 4."""
+        """The conformation, for UFL: 2 x 2, or 3 x 3 with an axis. If it is no polynomial, it is one of degree 2k + 4."""
         return self._tensors.field("C", self._scheme.law.conformation(self._state.c))
 
     @cached_property
     def stress(self) -> Expr:
-        """The current 2 x 2 elastic stress, for use in UFL. It is interpolated like ``C``."""
+        """The elastic stress, for UFL. It has the shape of ``C``, and is interpolated like that."""
         return self._tensors.field("stress", self._scheme.law.stress(self._state.c))
 
     def errors(self) -> dict[str, float]:
@@ -112,23 +116,56 @@ class Flow:
         return self._observer.errors()
 
     def force(self, boundary: Tag) -> np.ndarray:
-        """Return the force (x, y) of the fluid on a boundary, per unit depth, with its elastic part.
+        """Return the force (x, y) of the fluid on a boundary, with its elastic part.
+
+        Like every reading it is per unit depth, or with an axis that of the whole body, which is along the axis.
 
         Args:
             boundary: Its tag or its name.
         """
-        if not self._scheme.knows_forces:
-            self._guard.check_mesh()
-        tags = self.problem.tags.resolve(boundary)
-        forces = self._scheme.forces()
-        self._require_solve(bool(forces))
-        return np.sum([forces[tag] for tag in tags], axis=0)
+        return np.array([self._total(boundary, "force_x"), self._total(boundary, "force_y")])
+
+    def torque(self, boundary: Tag, about: Sequence[float] = (0, 0)) -> float:
+        """Return the torque of the fluid on a boundary: anticlockwise, or with an axis in the sense of a positive swirl.
+
+        Args:
+            boundary: Its tag or its name.
+            about: A point (x, y), in the mesh's unit of length. With an axis it must lie on that. By default the origin.
+        """
+        centre = checked_points(about)
+        radial = self._scheme.geometry.radial
+        if len(centre) != 1 or (radial is not None and centre[0, radial] != 0):
+            raise InputError(f"about must be one point (x, y), and on the axis if there is one, not {about!r}")
+        return self._total(boundary, "torque") - float(quarter_turn(centre[0]) @ self.force(boundary))
+
+    def flow_rate(self, boundary: Tag) -> float:
+        """Return the volume that leaves through a boundary in unit time. It is negative where the fluid enters.
+
+        Args:
+            boundary: Its tag or its name.
+        """
+        tags = self.problem.tags
+        if any(tags.is_inside(tag) and tag not in self.problem.boundaries for tag in tags.resolve(boundary)):
+            raise InputError(
+                f"curve {boundary!r} lies inside the domain, so nothing leaves through it. What crosses it is the "
+                "difference of stream_function() between its ends."
+            )
+        return self._total(boundary, "flow_rate")
+
+    def mean_pressure(self, boundary: Tag) -> float:
+        """Return the mean of p over the area of a boundary, or of a tagged curve inside the domain.
+
+        Args:
+            boundary: Its tag or its name.
+        """
+        means = self._readings(boundary, "mean_pressure")
+        return float(np.average(list(means.values()), weights=[self._scheme.tractions.area(tag) for tag in means]))
 
     def along(self, boundary: Tag) -> "pd.DataFrame":
         """Return a table of what the fluid does to a boundary, in order along it with the fluid on the left.
 
-        Its columns are s, x, y, p, shear_stress (the traction along s), stress11, stress12, stress22, traction_x,
-        traction_y and weight. The weighted sum of the traction is the force.
+        Its columns are s, x, y, p, shear_stress (the traction along s), stress11 and the other components, traction_x,
+        traction_y, with swirl traction_swirl, and weight. The weighted sum of the traction is the force.
 
         Args:
             boundary: Its tag or its name.
@@ -152,14 +189,15 @@ class Flow:
     def stream_function(self) -> fd.Function:
         """Return ψ with u = (∂ψ/∂y, −∂ψ/∂x), which is 0 at the lowest of the leftmost vertices.
 
+        With an axis it is Stokes's, and 0 on that: 2πψ is what flows along the axis within a radius.
         Holes and openings are no obstacle. It jumps by any net flux along a periodic side.
         """
         state = self.snapshot()
         count = len(self._scheme.geometry.cells)
         first = self._comm.exscan(count) or 0
         own_values = stream_function(state)[first : first + count, :, None]
-        psi = fd.Function(fd.FunctionSpace(self.problem.mesh, "DG", state.order + 1), name="stream_function")
-        points = lattice(state.order + 1)
+        psi = fd.Function(fd.FunctionSpace(self.problem.mesh, "DG", stream_order(state)), name="stream_function")
+        points = lattice(stream_order(state))
         fit(psi, (points, np.ones(len(points))), own_values)
         return psi
 
@@ -184,17 +222,36 @@ class Flow:
             raise InputError(f"start must be a Simulation, a Steady, or the output folder of one, not {start!r}")
         return started_from(problem, *stored_solution(Path(start), problem))
 
+    def _readings(self, boundary: Tag, name: str) -> dict[int, float]:
+        """Return one of the ``Readings`` for each tag of a boundary."""
+        if not self._scheme.has_readings:
+            self._guard.check_mesh()
+        tags = self.problem.tags.resolve(boundary)
+        readings = self._scheme.readings()
+        values = {tag: getattr(readings.get(tag, Readings()), name) for tag in tags}
+        self._require_solve(not np.isnan(list(values.values())).any())
+        return values
+
+    def _total(self, boundary: Tag, name: str) -> float:
+        return sum(self._readings(boundary, name).values())
+
     def _require_solve(self, done: bool) -> None:
         if not done:
-            raise InputError("a force comes from the fluxes of a finished step: call advance(), run() or solve() first")
+            raise InputError(
+                "a force, or any reading, comes from the fluxes of a finished step: call advance(), run() or solve() first"
+            )
 
     def _observe(self, first_columns: Row, when: str) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             row = {**first_columns, **self._observer.measure(), **self._scheme.report()}
         self.history.append(row)
-        self._tensors.update()
+        self._update_fields()
         self._warn_of_indefinite(row, when)
         self._warn_of_missed_velocity(when)
+
+    def _update_fields(self) -> None:
+        self._velocity.update()
+        self._tensors.update()
 
     def _warn_of_indefinite(self, row: Row, when: str) -> None:
         if self._was_positive and is_indefinite(row):

@@ -7,17 +7,15 @@ import numpy as np
 from ufl import inner
 from ufl.core.expr import Expr
 
-from peterlin.base.components import PLANE
 from peterlin.base.invariants import determinant, least_eigenvalue
 from peterlin.base.runtime import gathered
 from peterlin.discretisation.projection import data_degree
 from peterlin.discretisation.scheme import Scheme
 from peterlin.flow.snapshot import LogSnapshot, Snapshot
+from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.geometry import Quadrature
 from peterlin.mesh.reference import FIRST_DERIVATIVES, lattice
 from peterlin.mesh.sampling import basis, cell_values, combine, degree_of, sample
-from peterlin.model.fluids.law import OBSERVABLES
-from peterlin.model.fluids.tensors import plane
 
 
 class Observer:
@@ -43,28 +41,31 @@ class Observer:
         self._c_at_rule = basis(conformations, self._quadrature.points)
         self._lattice = lattice(1 if k == 1 else 2 * k)
         self._c_at_lattice = basis(conformations, self._lattice)
-        self._u_slopes = [basis(velocities, lattice(u_degree), derivative) for derivative in FIRST_DERIVATIVES]
+        self._divergence_points = lattice(u_degree) if self._geometry.axis is None else self._quadrature.points
+        self._u_slopes = [basis(velocities, self._divergence_points, derivative) for derivative in FIRST_DERIVATIVES]
 
     def measure(self) -> dict[str, float]:
         """Return the columns of the history that every scheme has."""
-        u = cell_values(self._state.u)
+        law = self._law
+        seen = law.seen
+        w = cell_values(self._state.u)
         c = cell_values(self._state.c)
-        totals = self._quadrature.integrate(self._law.observables(combine(self._c_at_rule, c)))
-        elastic_energy = OBSERVABLES.of(totals, "energy").item()
-        half_square = float(self._quadrature.integrate(combine(self._u_at_rule, u) ** 2).sum()) / 2
-        density = float(self._law.density)
+        totals = self._quadrature.integrate(law.observables(combine(self._c_at_rule, c)))
+        elastic_energy = law.observed.of(totals, "energy").item()
+        u = self._geometry.cells.pushed(combine(self._u_at_rule, w), self._quadrature.points)
+        half_square = float(self._quadrature.integrate(u**2).sum()) / 2
+        density = float(law.density)
 
-        C = self._law.in_plane(combine(self._c_at_lattice, c))
-        least, x, y = self._least(least_eigenvalue(C))
-        divergence = self._geometry.cells.divergence(np.array([combine(slopes, u) for slopes in self._u_slopes]))
-        own = [determinant(C), PLANE.entry(C, 0, 0), -PLANE.trace(C), -np.abs(divergence)]
+        C = law.seen_conformation(combine(self._c_at_lattice, c))
+        least, x, y = self._least(least_eigenvalue(C, seen))
+        own = [determinant(C, seen), seen.entry(C, 0, 0), -seen.trace(C), -np.abs(self._divergence(w, u))]
         minima = np.min(self._comm.allgather([values.min(initial=np.inf) for values in own]), axis=0)
         min_det, min_c11, minus_max_trace, minus_max_div = minima.tolist()
         return {
             "energy": density * half_square + elastic_energy,
             # In creeping flow it is that of a unit density.
             "kinetic_energy": (density or 1) * half_square,
-            "trace_integral": float(PLANE.trace(OBSERVABLES.of(totals, "C"))),
+            "trace_integral": float(seen.trace(law.observed.of(totals, "C"))),
             "min_eigenvalue": least,
             "min_eigenvalue_x": x,
             "min_eigenvalue_y": y,
@@ -74,22 +75,39 @@ class Observer:
             "max_div": -minus_max_div,
         }
 
+    def _divergence(self, w: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Return ∇·u at points, or with an axis its mean in each cell. ``u`` is at the points of the quadrature."""
+        geometry = self._geometry
+        cells = geometry.cells
+        points = self._divergence_points
+        in_plane = w[..., : geometry.dimension]
+        divergence = cells.divergence(np.array([combine(slopes, in_plane) for slopes in self._u_slopes]))
+        if geometry.is_curved:
+            divergence /= np.linalg.det(cells.bends(points))
+        if geometry.radial is None:
+            return divergence
+        divergence += u[..., geometry.radial] / cells.positions(points)[..., geometry.radial]
+        return np.average(divergence, axis=1, weights=self._quadrature.weights)
+
     def largest_stress(self) -> str:
         """Return a sentence that says where the stress is largest."""
-        stress = OBSERVABLES.of(self._law.observables(sample(self._state.c, self._lattice)), "stress")
+        stress = self._law.observed.of(self._law.observables(sample(self._state.c, self._lattice)), "stress")
         minus_size, x, y = self._least(-np.abs(stress).max(axis=-1))
         return f"The stress is largest at ({x:.4g}, {y:.4g}), where it is {-minus_size:.3g}."
 
     def fields(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Return the fields at the reference ``points`` of this rank's cells, as arrays (cell, point, ...)."""
         state = self._state
-        return self.named(sample(state.u, points), sample(state.p, points), sample(state.c, points))
+        return self.named(
+            self._geometry.sample_velocity(state.u, points), sample(state.p, points), sample(state.c, points)
+        )
 
     def named(self, u: np.ndarray, p: np.ndarray, c: np.ndarray) -> dict[str, np.ndarray]:
         """Turn arrays (..., component) of the unknowns into the fields that users see."""
-        found = self._law.observables(c)
-        C = PLANE.unpack(OBSERVABLES.of(found, "C"))
-        stress = PLANE.unpack(OBSERVABLES.of(found, "stress"))
+        law = self._law
+        found = law.observables(c)
+        C = law.seen.unpack(law.observed.of(found, "C"))
+        stress = law.seen.unpack(law.observed.of(found, "stress"))
         return {"u": u, "p": p.squeeze(-1), "C": C, "stress": stress}
 
     def snapshot(self) -> Snapshot:
@@ -97,14 +115,16 @@ class Observer:
         state = self._state
         order = degree_of(state.u)
         points = lattice(order)
-        u = gathered(self._comm, sample(state.u, points))
+        u = gathered(self._comm, self._geometry.sample_velocity(state.u, points))
         p = gathered(self._comm, sample(state.p, points))
-        c = gathered(self._comm, PLANE.take(self._law.carried(sample(state.c, points))))
+        c = gathered(self._comm, self._law.seen.take(self._law.carried(sample(state.c, points))))
         kind = LogSnapshot if self._law.logarithmic else Snapshot
-        return kind(self._scheme.time, order, self._geometry.all_cells().vertices, u, p, c)
+        cells = self._geometry.all_cells()
+        bulge = cells.bulge if isinstance(cells, CurvedCells) else None
+        return kind(self._scheme.time, order, cells.vertices, u, p, c, bulge, self._geometry.radial)
 
     def errors(self) -> dict[str, float]:
-        """Return the errors of the state. H¹ is the full broken norm. C's is the Frobenius norm, in the plane."""
+        """Return the errors of the state. H¹ is the full broken norm. C's is the Frobenius norm of what is seen."""
         problem = self._scheme.problem
         state = self._state
         grad = self._geometry.grad
@@ -115,9 +135,9 @@ class Observer:
         def squared(error: Expr) -> float:
             return float(fd.assemble(inner(error, error) * dx))
 
-        u = state.u - problem.exact.u
+        u = self._geometry.velocity(state.u) - self._geometry.vector(problem.exact.u)
         p = state.p - problem.exact.p
-        C = self._law.conformation(state.c) - plane(problem.exact.C)
+        C = self._law.conformation(state.c) - self._law.visible(problem.completed(problem.exact.C))
         if problem.pressure_is_free:
             p -= fd.Constant(fd.assemble(p * dx) / self._geometry.size)
         u_l2 = squared(u)

@@ -4,15 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from peterlin.base.components import PLANE
 from peterlin.base.errors import InputError
 from peterlin.discretisation.scheme import Scheme
 from peterlin.flow.observer import Observer
+from peterlin.mesh.reference import DIMENSION
 from peterlin.mesh.sampling import basis, cell_values
 
 Points = Sequence[Sequence[float]] | np.ndarray
 # A share of the cell. It admits a point on a curved boundary that the mesh cuts off.
 REACH = 0.1
+
+
+def checked_points(points: Points | Sequence[float]) -> np.ndarray:
+    """Return an array (point, coordinate)."""
+    try:
+        array = np.array(points, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape[1:] != (DIMENSION,) or not np.isfinite(array).all():
+        raise InputError(f"points must be pairs (x, y) of finite numbers, not {points!r}")
+    return array
 
 
 class Probes:
@@ -22,12 +33,7 @@ class Probes:
     """
 
     def __init__(self, scheme: Scheme, observer: Observer, points: Points) -> None:
-        try:
-            self.points = np.array(points, dtype=float, ndmin=2)
-        except (TypeError, ValueError):
-            self.points = np.empty(0)
-        if self.points.shape[1:] != (scheme.geometry.dimension,) or not np.isfinite(self.points).all():
-            raise InputError(f"points must be pairs (x, y) of finite numbers, not {points!r}")
+        self.points = checked_points(points)
         state = scheme.state
         mesh = scheme.problem.mesh
         self._observer = observer
@@ -37,13 +43,18 @@ class Probes:
             raise InputError(f"the point ({x:g}, {y:g}) lies outside the mesh")
         self._own = by_rank.argmin(axis=0) == mesh.comm.rank
         self._cells = cells[self._own]
+        self._maps = scheme.geometry.cells[self._cells]
+        self._reference = reference[self._own, None]
+        self._layout = scheme.law.seen
+        self._w = state.u
         self._bases = {f: basis(f.function_space(), reference)[self._own] for f in (state.u, state.p, state.c)}
 
     def values(self) -> dict[str, np.ndarray]:
         found = []
         for function, weights in self._bases.items():
             values = np.zeros((len(self.points), function.dat.cdim))
-            values[self._own] = np.einsum("pn,pnk->pk", weights, cell_values(function)[self._cells])
+            own = np.einsum("pn,pnk->pk", weights, cell_values(function, self._cells))
+            values[self._own] = self._maps.pushed(own[:, None], self._reference)[:, 0] if function is self._w else own
             found.append(function.comm.allreduce(values))
         return self._observer.named(*found)
 
@@ -53,6 +64,8 @@ class Probes:
         for number, (u, p, C) in enumerate(zip(values["u"], values["p"], values["C"], strict=True), start=1):
             named = {f"u{axis}": value for axis, value in enumerate(u, start=1)}
             named["p"] = p
-            named |= {f"C{label}": value for label, value in zip(PLANE.labels, PLANE.pack(C), strict=True)}
+            named |= {
+                f"C{label}": value for label, value in zip(self._layout.labels, self._layout.pack(C), strict=True)
+            }
             columns |= {f"point{number}_{name}": float(value) for name, value in named.items()}
         return columns

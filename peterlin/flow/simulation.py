@@ -157,7 +157,7 @@ class Simulation(Flow):
             terminal.tell(self._comm, found if resumed else f"'{folder}' has no checkpoint: starting anew.")
         if not self.history or self.history[-1]["step"] != self.step:
             self._observe_step()
-        self._tensors.update()
+        self._update_fields()
         recorder.start(resumed=resumed)
         return recorder
 

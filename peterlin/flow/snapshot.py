@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from peterlin.base.components import tensor_components
 from peterlin.base.invariants import exponential
 from peterlin.mesh.cells import Cells
+from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.reference import from_lattice, lattice
 
 
@@ -14,7 +16,8 @@ class Snapshot:
     """Polynomials of degree <= ``order`` in each cell, by their values on ``lattice(order)``.
 
     ``vertices`` is an array (cell, vertex, coordinate). ``u``, ``p`` and ``c`` are arrays (cell, point, component),
-    and the components of ``c`` are C11, C12 and C22.
+    and the components of ``c`` are C11, C12 and C22, and then any that an axis adds. ``bulge`` is that of curved cells,
+    where u is a polynomial before Piola's map. ``radial`` is the coordinate that is the radius, if there is an axis.
     """
 
     time: float
@@ -23,10 +26,20 @@ class Snapshot:
     u: np.ndarray
     p: np.ndarray
     c: np.ndarray
+    bulge: np.ndarray | None = None
+    radial: int | None = None
 
     @property
     def cells(self) -> Cells:
-        return Cells(self.vertices)
+        return Cells(self.vertices) if self.bulge is None else CurvedCells(self.vertices, self.bulge)
+
+    def within(self, cells: np.ndarray) -> "Snapshot":
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **{name: value[cells] for name, value in arrays.items()})
+
+    def velocity_polynomials(self, reference_points: np.ndarray) -> np.ndarray:
+        """Return the polynomials that stand for u, as an array (cell, point, component)."""
+        return self.interpolation(reference_points) @ self.cells.pulled(self.u, lattice(self.order))
 
     def positions(self, reference_points: np.ndarray) -> np.ndarray:
         return self.cells.positions(reference_points)
@@ -37,8 +50,10 @@ class Snapshot:
 
     def resampled(self, order: int) -> "Snapshot":
         """Return the same polynomials on a finer lattice, or their nodal interpolants on a coarser one."""
-        matrix = self.interpolation(lattice(order))
-        return replace(self, order=order, u=matrix @ self.u, p=matrix @ self.p, c=matrix @ self.c)
+        points = lattice(order)
+        matrix = self.interpolation(points)
+        u = self.cells.pushed(self.velocity_polynomials(points), points)
+        return replace(self, order=order, u=u, p=matrix @ self.p, c=matrix @ self.c)
 
 
 class LogSnapshot(Snapshot):
@@ -46,4 +61,4 @@ class LogSnapshot(Snapshot):
 
     def resampled(self, order: int) -> Snapshot:
         fine = super().resampled(order)
-        return Snapshot(fine.time, order, fine.vertices, fine.u, fine.p, exponential(fine.c))
+        return Snapshot(**vars(fine) | {"c": exponential(fine.c, tensor_components(fine.c.shape[-1]))})

@@ -18,7 +18,7 @@ from peterlin.discretisation.settings import IMPLICIT, Settings
 from peterlin.flow.compilation import compiling
 from peterlin.flow.continuation import Continuation, Point
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names
-from peterlin.flow.output.recorder import SweepRecorder
+from peterlin.flow.output.recorder import SweepRecorder, reading_columns
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.problem import Problem
 
@@ -49,7 +49,7 @@ class Steady(Flow):
         self._way = Continuation(self._scheme)
         self._initial = self._scheme.solution.copy(deepcopy=True)
         # That of the current solution. The user's ``fluid`` is a copy of its fluid, since they may change it.
-        self._point = Point(self._scheme.problem.fluid, self._data_values())
+        self._point = Point(self._scheme.problem.fluid, self._scheme.problem.parameter_values)
         self.fluid = self._point.fluid.replace()
         self._recorder: SweepRecorder | None = None
         # The share of the data that the last failed way from rest came to.
@@ -103,12 +103,9 @@ class Steady(Flow):
         summary = self._summary(*self._point.parameters) | self._summary("newton_iterations", "seconds")
         return summary | (self.errors() if self.problem.exact else {})
 
-    def _data_values(self) -> dict[str, float]:
-        return {name: check_real(name, float(constant)) for name, constant in self._scheme.problem.parameters.items()}
-
     def _target(self, changes: dict[str, float]) -> Point:
         problem = self._scheme.problem
-        now = Point(self.fluid, self._data_values())
+        now = Point(self.fluid, problem.parameter_values)
         if type(self.fluid) is not type(problem.fluid) or _switches(self.fluid) != _switches(problem.fluid):
             raise InputError("only the numbers of flow.fluid can change: make a new Problem for another model")
         for name, value in changes.items():
@@ -206,7 +203,7 @@ class Steady(Flow):
     def _record(self, recorder: SweepRecorder | None, counts: dict[str, float]) -> None:
         self._observe({"step": len(self.history) + 1, **self._point.parameters}, "this steady solution")
         del self.history[-1]["substeps"]
-        self.history[-1] |= counts
+        self.history[-1] |= counts | reading_columns(self._scheme)
         if recorder and recorder.index_of(self._point.parameters) is None:
             recorder.record(self.history[-1])
             recorder.write_summary(self.summary())

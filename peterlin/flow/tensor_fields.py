@@ -25,7 +25,9 @@ class TensorFields:
         """``expression`` or its stand-in. ``name`` is the observer's for it."""
         if estimate_total_polynomial_degree(apply_algebra_lowering(expression)) <= self._degree:
             return expression
-        function = fd.Function(fd.TensorFunctionSpace(self._mesh, "DG", self._degree), name=name)
+        function = fd.Function(
+            fd.TensorFunctionSpace(self._mesh, "DG", self._degree, shape=expression.ufl_shape), name=name
+        )
         function.stands_for = expression
         self._functions[name] = function
         self.update()

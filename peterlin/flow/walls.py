@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from peterlin.base.components import PLANE
 from peterlin.base.runtime import gathered
 from peterlin.discretisation.scheme import Scheme
 from peterlin.flow.observer import Observer
+from peterlin.mesh.axis import AROUND
 from peterlin.mesh.cells import quarter_turn, search_tree
+from peterlin.mesh.sampling import gauss_integral
 
 
 def boundary_table(scheme: Scheme, observer: Observer, tags: list[int]) -> pd.DataFrame:
@@ -26,27 +27,28 @@ def boundary_table(scheme: Scheme, observer: Observer, tags: list[int]) -> pd.Da
         """Turn an array (cell, point, component) into one (cell, facet, point, component)."""
         return values.reshape(*tractions.weights.shape, values.shape[-1])
 
-    traction, p = map(of_all_facets, tractions.values())
-    weights = of_all_facets(tractions.weights)
-    places = of_all_facets(by_facet(cells.positions(tractions.points)))
-    stress = of_all_facets(by_facet(PLANE.pack(observer.fields(tractions.points)["stress"][tractions.cells])))
-    tangents = quarter_turn(of_all_facets(cells.normals))
+    seen = scheme.law.seen
+    traction, p, _ = map(of_all_facets, tractions.values())
+    stress = of_all_facets(by_facet(seen.pack(observer.fields(tractions.points)["stress"][tractions.cells])))
+    tangents = quarter_turn(of_all_facets(tractions.frames.normals))
     ends = of_all_facets(cells.facet_ends)
-    backwards = (of_all_facets(cells.facet_vectors) * tangents).sum(axis=1) < 0
+    backwards = of_all_facets((cells.facet_vectors * quarter_turn(cells.normals)).sum(axis=2) < 0)
     ends[backwards] = ends[backwards, ::-1]
 
     order = _chained(ends)
-    lengths = weights.sum(axis=1)
+    lengths = of_all_facets(tractions.lengths).sum(axis=1)
+    within = of_all_facets(tractions.frames.lengths) @ gauss_integral(p.shape[1]).T
+    within[backwards] = lengths[backwards, None] - within[backwards]
     before = np.empty(len(ends))
     before[order] = np.cumsum(lengths[order]) - lengths[order]
     columns = {
-        "s": before[:, None] + np.linalg.norm(places - ends[:, :1], axis=2),
-        **_named("", "xy", places),
+        "s": before[:, None] + within,
+        **_named("", "xy", of_all_facets(tractions.frames.positions)),
         "p": p,
-        "shear_stress": np.einsum("fqx,fx->fq", traction, tangents),
-        **_named("stress", PLANE.labels, stress),
-        **_named("traction_", "xy", traction),
-        "weight": weights,
+        "shear_stress": (traction[..., :AROUND] * tangents).sum(axis=2),
+        **_named("stress", seen.labels, stress),
+        **_named("traction_", ["x", "y", "swirl"][: traction.shape[2]], traction),
+        "weight": of_all_facets(tractions.weights),
     }
     return pd.DataFrame({name: column.ravel() for name, column in columns.items()}).sort_values("s", ignore_index=True)
 

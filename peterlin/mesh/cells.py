@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from peterlin.mesh.reference import barycentric, on_facets
+from peterlin.mesh.reference import DIMENSION, FACETS, barycentric, on_facets
 
 
 class Location(NamedTuple):
@@ -16,6 +16,18 @@ class Location(NamedTuple):
     cell: np.ndarray
     reference: np.ndarray
     outside: np.ndarray
+
+
+class Frames(NamedTuple):
+    """At points on the facets, as arrays (cell, facet, point, ...): where they are, and how the facet runs there.
+
+    ``lengths`` is the facet's length if it ran on as it does there. ``tangents`` point from its first end to its second.
+    """
+
+    positions: np.ndarray
+    lengths: np.ndarray
+    tangents: np.ndarray
+    normals: np.ndarray
 
 
 def search_tree(points: np.ndarray) -> KDTree:
@@ -95,6 +107,34 @@ class Cells:
         """Map the reference ``points`` into each cell. Return an array (cell, point, coordinate)."""
         return barycentric(points) @ self.vertices
 
+    @property
+    def curved(self) -> np.ndarray:
+        """A mask of the cells that are not straight."""
+        return np.zeros(len(self), dtype=bool)
+
+    def bends(self, points: np.ndarray) -> np.ndarray:
+        """Return the derivative of the map from each straight cell to the true one: (cell, point, row, column)."""
+        return np.tile(np.eye(DIMENSION), (len(self), points.shape[-2], 1, 1))
+
+    def pushed(self, w: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Return the velocity that the polynomials ``w`` (cell, point, component) stand for at these ``points``."""
+        return w
+
+    def pulled(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Do the reverse of ``pushed``."""
+        return u
+
+    def frames(self, points: np.ndarray) -> Frames:
+        """``points`` lie on the three facets of the reference cell in turn, the same number on each."""
+        shape = len(self), FACETS, len(points) // FACETS, DIMENSION
+        bends = self.bends(points).reshape(*shape, DIMENSION)
+        vectors = np.einsum("cfpij,cfj->cfpi", bends, self.facet_vectors)
+        lengths = np.linalg.norm(vectors, axis=3)
+        tangents = vectors / lengths[..., None]
+        outward = np.sign((quarter_turn(self.facet_vectors) * self.normals).sum(axis=2))
+        normals = outward[..., None, None] * quarter_turn(tangents)
+        return Frames(self.positions(points).reshape(shape), lengths, tangents, normals)
+
     def gradient(self, slopes: np.ndarray) -> np.ndarray:
         """Turn ``slopes`` (reference coordinate, cell, point, component) into an array (coordinate, cell, ...)."""
         return np.einsum("cxr,rcpk->xcpk", self.to_reference, slopes)
@@ -104,7 +144,7 @@ class Cells:
         return np.einsum("cxr,rcpx->cp", self.to_reference, slopes)
 
     def integral(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Integrate each component of ``values`` (cell, point, component). The ``weights`` give a cell's mean."""
+        """Integrate ``values`` (cell, point, component) over the straight cells. The ``weights`` give a cell's mean."""
         return weights @ np.tensordot(self.sizes, values, axes=1)
 
     def locate(self, points: np.ndarray, *, thorough: bool = True) -> Location:
@@ -122,8 +162,7 @@ class Cells:
             count = min(wanted, len(self))
             for some in np.array_split(waiting, 1 + len(waiting) * count // 1_000_000):
                 near = np.reshape(tree.query(points[some], count)[1], (len(some), count))
-                offsets = points[some, None] - self.vertices[near, 0]
-                reference = np.einsum("pcx,pcxr->pcr", offsets, self.to_reference[near])
+                reference = self._reference(points[some], near)
                 beyond = -barycentric(reference).min(axis=2)
                 best = np.arange(len(some)), beyond.argmin(axis=1)
                 found.cell[some] = near[best]
@@ -131,3 +170,8 @@ class Cells:
                 found.outside[some] = beyond[best].clip(0)
             waiting = waiting[found.outside[waiting] > (1e-10 if count < 512 else 0.1)]
         return found
+
+    def _reference(self, points: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """Return the reference coordinates of each of the ``points`` in the cells ``near`` (point, cell) to it."""
+        offsets = points[:, None] - self.vertices[near, 0]
+        return np.einsum("pcx,pcxr->pcr", offsets, self.to_reference[near])

@@ -1,12 +1,14 @@
-"""What a mesh must be: planar, straight-sided triangles, none of them flat."""
+"""What a mesh must be: triangles in a plane, none of them flat or tangled."""
 
 import firedrake as fd
 import numpy as np
 
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import failing_together
+from peterlin.mesh.axis import Axisymmetric
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.geometry import Geometry
+from peterlin.mesh.reference import lattice
 
 NO_SURFACE = (
     "has no triangles, only curves. Once a model has physical groups, Gmsh saves nothing outside them: "
@@ -14,11 +16,9 @@ NO_SURFACE = (
 )
 QUADRILATERALS = "has quadrilaterals, and the scheme needs triangles. In Gmsh, remove Recombine and Mesh.RecombineAll."
 THREE_DIMENSIONS = "is 3D, and the model is 2D. Mesh a surface in one of the coordinate planes, with `gmsh -2`."
-CURVED = (
-    "has curved, higher-order cells, and the scheme needs straight ones. "
-    "In Gmsh, use `-order 1`, which is Mesh.ElementOrder = 1."
-)
 SHORT_PERIOD = "has too few cells between its periodic sides. Mesh it with at least three across."
+# A curved cell counts as tangled where less than this share of its area is left.
+SQUEEZED = 1e-6
 
 
 class Unusable(Exception):
@@ -35,6 +35,24 @@ def check_not_flat(cells: Cells) -> None:
         )
 
 
+def check_not_tangled(cells: Cells, facets: np.ndarray) -> None:
+    """``facets`` (cell, facet) numbers them. Two cells must lie on either side of the facet that they share."""
+    _, place = np.unique(facets.ravel(), return_inverse=True)
+    normals = np.zeros((len(place), cells.normals.shape[-1]))
+    np.add.at(normals, place, cells.normals.reshape(normals.shape))
+    if (folded := np.linalg.norm(normals[place], axis=1) > 1.5).any():
+        x, y = cells.facet_middles.reshape(normals.shape)[folded][0]
+        raise Unusable(f"has a tangled cell near ({x:g}, {y:g}), which lies over its neighbour. Mesh it again.")
+    curved = cells[cells.curved]
+    points = lattice(12)
+    if (inverted := np.linalg.det(curved.bends(points)) < SQUEEZED).any():
+        x, y = curved.positions(points)[inverted][0]
+        raise Unusable(
+            f"has a tangled cell near ({x:g}, {y:g}): its curved side runs into another. Make the cells shorter along "
+            "the curve there, or in Gmsh set Mesh.HighOrderOptimize = 2."
+        )
+
+
 def seam_at(point: np.ndarray) -> str:
     x, y = point
     return (
@@ -44,7 +62,7 @@ def seam_at(point: np.ndarray) -> str:
     )
 
 
-def checked_geometry(mesh: fd.MeshGeometry) -> Geometry:
+def checked_geometry(mesh: fd.MeshGeometry, axis: str | None = None, *, swirl: bool = False) -> Geometry:
     """Return the geometry of ``mesh``, or raise InputError if it is no mesh that we can solve on."""
     if not isinstance(mesh, fd.MeshGeometry):
         raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}. For a Gmsh file, use read_mesh(path).")
@@ -54,15 +72,14 @@ def checked_geometry(mesh: fd.MeshGeometry) -> Geometry:
         raise InputError(f"the mesh {NO_SURFACE}")
     if not mesh.ufl_cell().is_simplex:
         raise InputError(f"the mesh {QUADRILATERALS}")
-    if mesh.coordinates.ufl_element().degree() > 1:
-        raise InputError(f"the mesh {CURVED}")
-    geometry = Geometry(mesh)
+    geometry = Geometry(mesh) if axis is None else Axisymmetric(mesh, axis, swirl=swirl)
     corners = np.sort(geometry.vertex_numbers, axis=1)
     with failing_together(mesh.comm):
         if not np.diff(corners).all():
             raise InputError(f"the mesh {SHORT_PERIOD}")
         try:
             check_not_flat(geometry.cells)
+            check_not_tangled(geometry.cells_with_halo(), geometry.facet_space.cell_node_map().values_with_halo)
         except Unusable as fault:
             raise InputError(f"the mesh {fault}") from None
     return geometry

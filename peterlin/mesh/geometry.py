@@ -1,6 +1,6 @@
 """The geometry of a mesh. The forms, and all that measures a solution, ask it and nothing else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import firedrake as fd
@@ -11,10 +11,12 @@ from firedrake.petsc import PETSc
 from ufl import Form, Measure
 from ufl.core.expr import Expr
 
+from peterlin.base.components import PLANE
 from peterlin.base.runtime import everywhere, gathered
 from peterlin.mesh import reference
-from peterlin.mesh.cells import Cells
-from peterlin.mesh.sampling import cell_rule, gauss_derivative
+from peterlin.mesh.cells import Cells, Frames
+from peterlin.mesh.curved_cells import CurvedCells
+from peterlin.mesh.sampling import basis, cell_rule, combine, gauss_derivative, node_points, sample, set_cell_values
 
 
 @dataclass(frozen=True)
@@ -28,32 +30,107 @@ class CellBoundaries:
         return (integrand("+") + integrand("-")) * self.dS + integrand * self.ds
 
 
+@dataclass(frozen=True)
+class Weighted:
+    """A measure with a ``weight``."""
+
+    weight: Expr
+    measure: Measure | CellBoundaries
+
+    def __rmul__(self, integrand: Expr) -> Form:
+        return self.weight * integrand * self.measure
+
+
 class Geometry:
-    """Straight triangles in the plane, as the mesh has them now. ``cells`` has the maps of this rank's own.
+    """Triangles in the plane, straight or curved, as the mesh has them now. ``cells`` has the maps of this rank's own.
 
     In UFL, ``x`` is the position, ``n`` the outward normal of a cell, and ``t`` the tangent with the cell on its left.
+    ``bend`` is the derivative of the map from each straight cell to the true one, or None if all are straight.
+    ``cell_size`` and ``facet_size`` are those of the straight cell.
     """
 
     dimension = reference.DIMENSION
     facets_per_cell = reference.FACETS
+    # The name of the axis of symmetry, and the number of the coordinate that is the radius.
+    axis: str | None = None
+    radial: int | None = None
+    swirl = False
+    # How many components of the velocity are stored, and those of a symmetric tensor that the flow sees.
+    components = reference.DIMENSION
+    tensors = PLANE
 
     def __init__(self, mesh: fd.MeshGeometry) -> None:
         self.mesh = mesh
         self.comm = mesh.comm
+        self.order = mesh.coordinates.ufl_element().degree()
+        self.is_curved = self.order > 1
         self._coordinates = mesh.coordinates.dat.data_ro_with_halos.copy()
-        self.cells = Cells(self._coordinates[mesh.coordinates.cell_node_map().values])
+        self.cells = self._cells_at(mesh.coordinates.cell_node_map().values)
         self.cell_count = self.comm.allreduce(len(self.cells))
-        # The area of the domain, and a length that stands for its size.
-        self.size = self.comm.allreduce(self.cells.sizes.sum())
-        self.length = self.size ** (1 / self.dimension)
+        # The area of the straight cells, and a length that stands for the domain's size.
+        self.area = self.comm.allreduce(self.cells.sizes.sum())
+        self.length = self.area ** (1 / self.dimension)
 
         self.x = fd.SpatialCoordinate(mesh)
-        self.n = fd.FacetNormal(mesh)
-        self.t = ufl.perp(self.n)
-        self.cell_size = fd.CellVolume(mesh)
-        self.facet_size = fd.FacetArea(mesh)
+        self._normal = fd.FacetNormal(mesh)
+        self.n = self.vector(self._normal)
+        self.t = self.vector(ufl.perp(self._normal))
 
-    # Derivatives and measures, for forms.
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the paper's: straight cells, in the plane."""
+        return not self.is_curved and self.axis is None
+
+    @cached_property
+    def size(self) -> float:
+        """The area of the domain, or the volume of the body that it stands for."""
+        if self.is_plain:
+            return self.area
+        return self.comm.allreduce(Quadrature(self, 0).weights.sum())
+
+    # Fields, derivatives and measures, for forms.
+
+    @cached_property
+    def bend(self) -> fd.Function | None:
+        if not self.is_curved:
+            return None
+        bend = fd.Function(fd.TensorFunctionSpace(self.mesh, "DG", self.order - 1))
+        values = self.cells.bends(node_points(bend.function_space()))
+        set_cell_values(bend, values.reshape(*values.shape[:2], bend.dat.cdim))
+        return bend
+
+    @cached_property
+    def cell_size(self) -> Expr:
+        if not self.is_curved:
+            return fd.CellVolume(self.mesh)
+        sizes = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0))
+        set_cell_values(sizes, self.cells.sizes[:, None, None])
+        return sizes
+
+    @cached_property
+    def facet_size(self) -> Expr:
+        if not self.is_curved:
+            return fd.FacetArea(self.mesh)
+        sizes = fd.Function(self.facet_space)
+        set_cell_values(sizes, self.cells.facet_sizes[..., None])
+        return sizes
+
+    @property
+    def tangents(self) -> list[Expr]:
+        """The directions along a facet in which the fluid can move."""
+        return [self.t]
+
+    def vector(self, stored: Expr) -> Expr:
+        """Return a vector as the forms take it, from those of its components that are stored."""
+        return stored
+
+    def velocity(self, w: Expr) -> Expr:
+        """Return the velocity that the polynomials ``w`` on the cells stand for. ``CurvedCells`` says how."""
+        return self.vector(w if self.bend is None else _mapped(self.bend / ufl.det(self.bend), w))
+
+    def polynomials_for(self, u: Expr) -> Expr:
+        """Do the reverse of ``velocity``."""
+        return u if self.bend is None else _mapped(ufl.cofac(self.bend).T, u)
 
     def grad(self, field: Expr) -> Expr:
         return ufl.grad(field)
@@ -61,20 +138,49 @@ class Geometry:
     def div(self, field: Expr) -> Expr:
         return ufl.div(field)
 
-    def dx(self, degree: int) -> Measure:
-        """Return the measure of the cells, with a rule that is exact for polynomials of this ``degree``."""
-        return fd.dx(self.mesh, degree=degree)
+    def cell_degree(self, k: int) -> int:
+        """Return that of the rule in the cells for a solution of degree ``k``. It is exact for the paper's step."""
+        return 4 * k
 
-    def ds(self, degree: int, tag: int | None = None) -> Measure:
+    def facet_degree(self, k: int) -> int:
+        """Return the same on the facets, but for |w·n|, which is no polynomial."""
+        return 3 * k + 1
+
+    def dx(self, degree: int) -> Measure | Weighted:
+        """Return the measure of the body, with a rule that is exact for polynomials of this ``degree``."""
+        return self._of_body(fd.dx(self.mesh, degree=degree))
+
+    def ds(self, degree: int, tag: int | None = None) -> Measure | Weighted:
         """Return the measure of the outer boundary, or of its part with this ``tag``."""
-        return fd.ds("everywhere" if tag is None else tag, domain=self.mesh, degree=degree)
+        return self._of_body(self._facets(fd.ds, degree, tag))
 
-    def dS(self, degree: int, tag: int | None = None) -> Measure:
-        """Return the measure of the facets between two cells, or of those with this ``tag``."""
-        return fd.dS("everywhere" if tag is None else tag, domain=self.mesh, degree=degree)
+    def dK(self, degree: int) -> CellBoundaries | Weighted:
+        return self._of_body(CellBoundaries(self._facets(fd.dS, degree), self._facets(fd.ds, degree)))
 
-    def dK(self, degree: int) -> CellBoundaries:
-        return CellBoundaries(self.dS(degree), self.ds(degree))
+    def flat_dx(self, degree: int) -> Measure | Weighted:
+        """Return the measure of the straight cells in the plane. In it, all have one mass matrix but for their size."""
+        dx = fd.dx(self.mesh, degree=degree)
+        return dx if self.bend is None else Weighted(1 / ufl.det(self.bend), dx)
+
+    def flat_ds(self, degree: int, tag: int | None = None) -> Measure | Weighted:
+        """Return the same of the outer boundary."""
+        ds = self._facets(fd.ds, degree, tag)
+        return ds if self.bend is None else Weighted(self._chord_per_arc(), ds)
+
+    def flat_dS(self, degree: int, tag: int | None = None) -> Measure | Weighted:
+        """Return the same of the facets between two cells."""
+        dS = self._facets(fd.dS, degree, tag)
+        return dS if self.bend is None else Weighted(self._chord_per_arc()("+"), dS)
+
+    def _chord_per_arc(self) -> Expr:
+        across = ufl.dot(self._normal, self.bend)
+        return ufl.sqrt(ufl.dot(across, across)) / ufl.det(self.bend)
+
+    def _facets(self, kind: Measure, degree: int, tag: int | None = None) -> Measure:
+        return kind("everywhere" if tag is None else tag, domain=self.mesh, degree=degree)
+
+    def _of_body(self, measure: Measure | CellBoundaries) -> Measure | CellBoundaries | Weighted:
+        return measure
 
     # The same, for arrays.
 
@@ -89,24 +195,41 @@ class Geometry:
             "is_exterior": self.is_exterior[..., None],
         }
 
-    def transposed_gradient(self, u: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """Return (∇u)ᵀn from ``u`` (cell, facet, Gauss point, component), on the facets of these ``cells``.
+    def depths(self, positions: np.ndarray) -> np.ndarray:
+        """Return how far the body reaches out of the plane at ``positions`` (..., coordinate): here a unit length."""
+        return np.ones(positions.shape[:-1])
+
+    def on_axis(self, cells: Cells) -> np.ndarray:
+        """Return a mask (cell, facet)."""
+        return np.zeros(cells.facet_sizes.shape, dtype=bool)
+
+    def sample_velocity(self, w: fd.Function, points: np.ndarray) -> np.ndarray:
+        """Return the velocity that ``w`` stands for, at reference ``points``: an array (cell, point, component)."""
+        return self.cells.pushed(sample(w, points), points)
+
+    def transposed_gradient(self, u: np.ndarray, frames: Frames) -> np.ndarray:
+        """Return (∇u)ᵀn from ``u`` (cell, facet, Gauss point, component), at the points of the ``frames``.
 
         As ∇·u = 0, it takes only the derivative along the facet. So it is exact where u is given, and 0 on a wall.
         """
-        chosen = self.cells[cells]
-        lengths = chosen.facet_sizes[..., None, None]
-        slopes = gauss_derivative(u.shape[2]) @ u / lengths
-        n = chosen.normals[:, :, None]
-        t = chosen.facet_vectors[:, :, None] / lengths
+        slopes = gauss_derivative(u.shape[2]) @ u / frames.lengths[..., None]
+        n = frames.normals
+        t = frames.tangents
         return t * (n * slopes).sum(axis=3, keepdims=True) - n * (t * slopes).sum(axis=3, keepdims=True)
 
     def all_cells(self) -> Cells:
         """Return those of all ranks, in the order of the ranks."""
-        return Cells(gathered(self.comm, self.cells.vertices))
+        parts = (getattr(self.cells, part.name) for part in fields(self.cells))
+        return type(self.cells)(*(gathered(self.comm, part) for part in parts))
+
+    def _cells_at(self, nodes: np.ndarray) -> Cells:
+        if not self.is_curved:
+            return Cells(self._coordinates[nodes])
+        to_lattice = basis(self.mesh.coordinates.function_space(), reference.lattice(self.order))
+        return CurvedCells.through(combine(to_lattice, self._coordinates[nodes]), self.order)
 
     def cells_with_halo(self) -> Cells:
-        return Cells(self._coordinates[self.mesh.coordinates.cell_node_map().values_with_halo])
+        return self._cells_at(self.mesh.coordinates.cell_node_map().values_with_halo)
 
     def has_moved(self) -> bool:
         now = self.mesh.coordinates.dat.data_ro
@@ -127,12 +250,13 @@ class Geometry:
     @cached_property
     def facet_numbers(self) -> np.ndarray:
         """The number of each facet among those of all ranks: an array (cell, facet)."""
-        return _global_numbers(self.facet_space)
+        return global_numbers(self.facet_space)[self.facet_space.cell_node_map().values]
 
     @cached_property
     def vertex_numbers(self) -> np.ndarray:
         """The same of the vertices: an array (cell, vertex)."""
-        return _global_numbers(fd.FunctionSpace(self.mesh, "CG", 1))
+        space = fd.FunctionSpace(self.mesh, "CG", 1)
+        return global_numbers(space)[space.cell_node_map().values]
 
 
 class Quadrature:
@@ -140,18 +264,38 @@ class Quadrature:
 
     def __init__(self, geometry: Geometry, degree: int) -> None:
         self._geometry = geometry
-        self.points, self._weights = cell_rule(degree)
+        # The area of a curved cell, and the radius, are polynomials too.
+        more = 2 * (geometry.order - 1) + (0 if geometry.axis is None else geometry.order)
+        self.degree = degree + more
+        self.points, self._means = cell_rule(self.degree)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """An array (cell, point)."""
+        cells = self._geometry.cells
+        depths = self._geometry.depths(cells.positions(self.points))
+        return np.outer(cells.sizes, self._means) * np.linalg.det(cells.bends(self.points)) * depths
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
         """Integrate ``values`` (cell, point, component). Return one number for each component."""
-        return self._geometry.comm.allreduce(self._geometry.cells.integral(values, self._weights))
+        geometry = self._geometry
+        if geometry.is_plain:
+            return geometry.comm.allreduce(geometry.cells.integral(values, self._means))
+        return geometry.comm.allreduce(np.tensordot(self.weights, values, axes=2))
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return self.integrate(values) / self._geometry.size
 
 
-def _global_numbers(space: Space) -> np.ndarray:
+def _mapped(matrix: Expr, vector: Expr) -> Expr:
+    """Apply ``matrix`` to the components in the plane."""
+    x, y, *swirl = vector
+    return ufl.as_vector([*ufl.dot(matrix, ufl.as_vector([x, y])), *swirl])
+
+
+def global_numbers(space: Space) -> np.ndarray:
+    """Return the number that each of this rank's nodes, and those of its halo, has among all ranks."""
     numbers = fd.Function(space)
     with numbers.dat.vec_wo as vector:
         vector.array[:] = range(*vector.owner_range)
-    return numbers.dat.data_ro_with_halos[space.cell_node_map().values].astype(PETSc.IntType)
+    return numbers.dat.data_ro_with_halos.astype(PETSc.IntType)

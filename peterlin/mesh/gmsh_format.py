@@ -7,6 +7,7 @@ Format 4 has any number of tags on each entity, and Gmsh keeps them all; meshio 
 import codecs
 import contextlib
 import io
+import math
 import re
 import tempfile
 from collections import defaultdict
@@ -21,17 +22,19 @@ from peterlin.mesh import checks
 from peterlin.mesh.checks import Unusable
 from peterlin.mesh.gmsh_binary import as_text
 
-LINE = 1
-TRIANGLE = 2
 SAVE_AGAIN = "Save it again from Gmsh."
 
 
 @dataclass(frozen=True)
 class Content:
-    """Elements are rows of indices into ``xyz``. Each of ``periodic`` has a row (image, original) for each node."""
+    """Elements are rows of indices into ``xyz``. Each of ``periodic`` has a row (image, original) for each node.
+
+    A triangle has its vertices, and then ``order`` − 1 nodes on each side in turn. An edge has its ends alone.
+    """
 
     xyz: np.ndarray
     triangles: np.ndarray
+    order: int
     edges: dict[int, np.ndarray]
     periodic: list[np.ndarray]
     names: dict[int, str] = field(default_factory=dict)
@@ -62,15 +65,19 @@ def _without_partitions(content: Content) -> Content:
     return replace(content, edges={tag: np.concatenate(parts) for tag, parts in edges.items()}, names=names)
 
 
-def _normalised(content: bytes) -> tuple[bytes, bytes]:
-    """Undo what editors do to a text file, and make sure that Gmsh sees a whole mesh: it would run a script."""
+def as_utf8(content: bytes) -> bytes:
+    """Undo the marks and the wide characters that some editors save."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16", errors="replace").encode()
-    content = content.removeprefix(codecs.BOM_UTF8)
-    content = re.sub(rb"\A(\s*\$Comments\s.*?\$EndComments)*\s*", b"", content, flags=re.DOTALL)
+    return content.removeprefix(codecs.BOM_UTF8)
+
+
+def _normalised(content: bytes) -> tuple[bytes, bytes]:
+    """Undo what editors do to a text file, and make sure that Gmsh sees a whole mesh: it would run a script."""
+    content = re.sub(rb"\A(\s*\$Comments\s.*?\$EndComments)*\s*", b"", as_utf8(content), flags=re.DOTALL)
     header = re.match(rb"\$MeshFormat\s+(\S+)\s+([01])\s", content)
     if header is None:
-        raise Unusable("is not a Gmsh mesh. Make one with `gmsh -2 model.geo`, in format 2.2 or 4.1.")
+        raise Unusable("is not a Gmsh mesh of format 2.2 or 4.1. The name of a script must end in .geo.")
     if not header[1].startswith((b"2", b"4")):
         raise Unusable(f"has format {header[1].decode(errors='replace')}. Save it in format 2.2 or 4.1.")
     if header[2] == b"0":
@@ -113,8 +120,8 @@ def _check_kinds(surfaces: set[str], *, solids: bool) -> None:
         raise Unusable(checks.NO_SURFACE)
     if any(kind.startswith("quad") for kind in surfaces):
         raise Unusable(checks.QUADRILATERALS)
-    if surfaces != {"triangle"}:
-        raise Unusable(checks.CURVED)
+    if len(surfaces) > 1:
+        raise Unusable("has triangles of several orders. In Gmsh, set one Mesh.ElementOrder for the whole mesh.")
 
 
 def _indices(numbers: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -139,14 +146,16 @@ def _with_meshio(path: Path) -> Content:
         raise Unusable(f"is damaged: it refers to a node that it does not have. {SAVE_AGAIN}")
     edges = defaultdict(list)
     for block, tags in zip(mesh.cells, mesh.cell_data.get("gmsh:physical", ()), strict=False):
-        for tag in set(np.abs(tags).tolist()) - {0} if block.type == "line" else ():
-            edges[tag].append(block.data[np.abs(tags) == tag])
+        for tag in set(np.abs(tags).tolist()) - {0} if block.dim == 1 else ():
+            edges[tag].append(block.data[np.abs(tags) == tag, :2])
     # meshio leaves the periodic nodes with their numbers in the file, less 1.
     nodes = re.match(rb"\$MeshFormat\s+\S+\s+0\s.*?\$Nodes\s+\d+(.*?)\$EndNodes", path.read_bytes(), re.DOTALL)
     numbers = np.array(nodes[1].split()[::4], dtype=float) - 1 if nodes else np.arange(len(mesh.points))
     periodic = [_indices(numbers, link[3]) for link in mesh.gmsh_periodic or ()]
     joined = {tag: np.concatenate(parts) for tag, parts in edges.items()}
-    return Content(mesh.points, mesh.cells_dict["triangle"], joined, periodic)
+    triangles = np.concatenate([block.data for block in mesh.cells if block.dim == 2])
+    # A whole triangle has (order + 1)(order + 2)/2 nodes, and meshio knows no other.
+    return Content(mesh.points, triangles, math.isqrt(2 * triangles.shape[1]) - 1, joined, periodic)
 
 
 def _with_gmsh(path: Path) -> Content:
@@ -174,17 +183,21 @@ def _with_gmsh(path: Path) -> Content:
 def _from_model(gmsh: ModuleType) -> Content:
     model = gmsh.model
     mesh = gmsh.model.mesh
-    kinds = {mesh.getElementProperties(kind)[0].lower().removesuffix(" 3") for kind in mesh.getElementTypes(2)}
+    kinds = {mesh.getElementProperties(kind)[0].lower() for kind in mesh.getElementTypes(2)}
     _check_kinds(kinds, solids=len(mesh.getElementTypes(3)) > 0)
     numbers, coordinates, _ = mesh.getNodes()
 
     def elements(kind: int, entity: int = -1) -> np.ndarray:
-        return _indices(numbers, mesh.getElementsByType(kind, entity)[1]).reshape(-1, kind + 1)
+        nodes = mesh.getElementProperties(kind)[3]
+        return _indices(numbers, mesh.getElementsByType(kind, entity)[1]).reshape(-1, nodes)
 
-    edges = {
-        int(tag): np.concatenate([elements(LINE, curve) for curve in model.getEntitiesForPhysicalGroup(1, tag)])
-        for _, tag in model.getPhysicalGroups(1)
-    }
+    def ends(curves: list[int]) -> np.ndarray:
+        lines = [elements(kind, curve)[:, :2] for curve in curves for kind in mesh.getElementTypes(1, curve)]
+        return np.concatenate([np.empty((0, 2), dtype=int), *lines])
+
+    edges = {int(tag): ends(model.getEntitiesForPhysicalGroup(1, tag)) for _, tag in model.getPhysicalGroups(1)}
     links = [np.transpose(mesh.getPeriodicNodes(*entity)[1:3]) for entity in model.getEntities()]
     periodic = [_indices(numbers, link) for link in links if len(link)]
-    return Content(coordinates.reshape(-1, 3), elements(TRIANGLE), edges, periodic)
+    (triangle,) = mesh.getElementTypes(2)
+    order = mesh.getElementProperties(triangle)[2]
+    return Content(coordinates.reshape(-1, 3), elements(triangle), order, edges, periodic)

@@ -1,5 +1,6 @@
 """Firedrake meshes from Gmsh files."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import firedrake as fd
@@ -8,27 +9,31 @@ from firedrake.mesh import plex_from_cell_list
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from peterlin.base.errors import InputError, check_number
+from peterlin.base.errors import InputError, check_number, check_real
 from peterlin.base.memory import check_fits
 from peterlin.base.runtime import on_root
 from peterlin.mesh.checks import Unusable
+from peterlin.mesh.geo import meshed
 from peterlin.mesh.gmsh_format import parse
-from peterlin.mesh.tags import FACE_SETS, store_names
+from peterlin.mesh.tags import CURVED_LABEL, FACE_SETS, store_names
 from peterlin.mesh.triangulation import Triangulation, triangulate
 
 
-def read_mesh(path: str | Path, *, scale: float = 1, comm: MPI.Comm = fd.COMM_WORLD) -> fd.MeshGeometry:
-    """Read a Gmsh file of triangles. Its Physical Curves become boundaries, known by tag and by name.
+def read_mesh(
+    path: str | Path, numbers: Mapping[str, float] | None = None, *, scale: float = 1, comm: MPI.Comm = fd.COMM_WORLD
+) -> fd.MeshGeometry:
+    """Read or mesh a Gmsh file, with its curved walls. Its Physical Curves become boundaries, known by tag and by name.
 
-    Firedrake's own reader drops the names, and loads a file without a Physical Surface as a 1D mesh.
+    Firedrake's own reader drops the names and the curves, and loads a file without a Physical Surface as a 1D mesh.
 
     Args:
-        path: A .msh file of format 2.2 or 4.1, text or binary.
+        path: A .geo file, or a .msh file of triangles of any order, in format 2.2 or 4.1, text or binary.
+        numbers: Values for the names in a .geo file's DefineConstant, in the file's units. By default its own.
         scale: The length of the file's unit in yours: 1e-3 takes millimetres to metres. By default 1.
         comm: The MPI communicator to distribute the mesh over. By default all ranks.
     """
     scale = check_number("scale", scale)
-    data = on_root(comm, lambda: _read(Path(path)))
+    data = on_root(comm, lambda: _read(Path(path), _checked(numbers)))
     check_fits(len(data.triangles))
     plex = plex_from_cell_list(2, data.triangles, scale * data.points, comm)
     plex.createLabel(FACE_SETS)
@@ -40,12 +45,26 @@ def read_mesh(path: str | Path, *, scale: float = 1, comm: MPI.Comm = fd.COMM_WO
     store_names(plex, data.names)
     if data.corners is not None:
         _give_cells_their_own_corners(plex, data.triangles, scale * data.corners)
-    return fd.Mesh(plex, comm=comm)
+    if not len(data.arcs):
+        return fd.Mesh(plex, comm=comm)
+    plex.createLabel(CURVED_LABEL)
+    return data.arcs.scaled(scale).bent(fd.Mesh(plex, comm=comm))
 
 
-def _read(path: Path) -> Triangulation:
+def _checked(numbers: Mapping[str, float] | None) -> dict[str, float]:
+    if numbers is None:
+        return {}
+    if not isinstance(numbers, Mapping) or not all(isinstance(name, str) for name in numbers):
+        raise InputError(f"numbers must be a dictionary from names to numbers, not {numbers!r}")
+    return {name: check_real(name, int(value) if isinstance(value, bool) else value) for name, value in numbers.items()}
+
+
+def _read(path: Path, numbers: dict[str, float]) -> Triangulation:
+    is_script = path.suffix.lower() == ".geo"
+    if numbers and not is_script:
+        raise InputError(f"numbers= is for a .geo file, and '{path}' is meshed already")
     try:
-        return triangulate(parse(path))
+        return triangulate(meshed(path, numbers) if is_script else parse(path))
     except OSError as error:
         raise InputError(f"mesh file '{path}' cannot be read: {error.strerror}. Check the path.") from None
     except Unusable as error:

@@ -6,6 +6,7 @@ DIMENSION = 2
 # The vertices of each facet. Facet i lies opposite vertex i, as in Firedrake.
 FACET_VERTICES = [[1, 2], [0, 2], [0, 1]]
 FACETS = len(FACET_VERTICES)
+FACET_MIDDLES = np.array([[0.5, 0.5], [0, 0.5], [0.5, 0]])
 # How often a function is differentiated by each reference coordinate.
 Derivative = tuple[int, ...]
 VALUE: Derivative = (0, 0)

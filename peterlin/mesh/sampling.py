@@ -62,6 +62,15 @@ def gauss_derivative(count: int) -> np.ndarray:
     return 2 * slopes @ np.linalg.inv(legendre.legvander(points, count - 1))
 
 
+@cache
+def gauss_integral(count: int) -> np.ndarray:
+    """Return the same matrix for its integrals from 0 to each point."""
+    legendre = np.polynomial.legendre
+    points = legendre.leggauss(count)[0]
+    integrals = legendre.legval(points, legendre.legint(np.eye(count), lbnd=-1)).T
+    return integrals @ np.linalg.inv(legendre.legvander(points, count - 1)) / 2
+
+
 def mean_rule(space: Space) -> Rule:
     """Return a rule that is exact for a product of two functions in ``space``, on its cells or its facets."""
     return (facet_rule if is_trace(space) else cell_rule)(2 * _element(space).degree())

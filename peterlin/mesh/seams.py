@@ -6,6 +6,7 @@ from peterlin.base.errors import InputError
 from peterlin.base.runtime import gathered, warn
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.checks import seam_at
+from peterlin.mesh.reference import FACET_MIDDLES
 from peterlin.mesh.tags import Tags
 
 # How far behind a facet fluid is looked for, as a share of its length.
@@ -14,7 +15,8 @@ DEPTH = 1e-6
 
 def points_behind(cells: Cells, chosen: np.ndarray) -> np.ndarray:
     """Return a point just outside each facet of the mask ``chosen`` (cell, facet)."""
-    return (cells.facet_middles + DEPTH * cells.facet_sizes[..., None] * cells.normals)[chosen]
+    middles = cells.frames(FACET_MIDDLES)
+    return (middles.positions + DEPTH * middles.lengths[..., None] * middles.normals)[chosen][:, 0]
 
 
 def is_in_fluid(cells: Cells, points: np.ndarray) -> np.ndarray:

@@ -11,12 +11,14 @@ from scipy.sparse.csgraph import connected_components
 
 from peterlin.base.errors import InputError, plain
 from peterlin.base.runtime import everywhere, gathered
-from peterlin.mesh.geometry import Geometry
+from peterlin.mesh.geometry import Geometry, global_numbers
 
 Tag = int | str
 FACE_SETS = "Face Sets"
 # A name is kept as the name of an empty label, because labels follow a mesh when it is distributed or refined.
 NAME_LABEL = "peterlin_names"
+# Marks a mesh that was read with curved sides. Firedrake's MeshHierarchy keeps the label, and drops the curves.
+CURVED_LABEL = "peterlin_curved"
 
 
 def store_names(plex: PETSc.DMPlex, names: Mapping[int, str]) -> None:
@@ -47,7 +49,10 @@ class Tags:
         self._names = _stored_names(plex)
         self._was_read = plex.hasLabel(NAME_LABEL)
         self.exterior = self._mask("on_boundary")
+        self.has_lost_its_curves = plex.hasLabel(CURVED_LABEL) and not geometry.is_curved
         self._periodic = self._periodic_facets()
+        self.on_axis = np.zeros_like(self.exterior)
+        self.on_axis[self.space.cell_node_map().values_with_halo] = geometry.on_axis(geometry.cells_with_halo())
         local = plex.getLabelIdIS(FACE_SETS).indices.tolist() if plex.hasLabel(FACE_SETS) else []
         masks = {tag: self._mask(tag) for tag in sorted(set().union(*geometry.comm.allgather(local)))}
         self._masks = {tag: mask for tag, mask in masks.items() if self.any(mask)}
@@ -66,6 +71,10 @@ class Tags:
     def of_cells(self, facets: np.ndarray) -> np.ndarray:
         """Return the same mask as an array (cell, facet), for this rank's own cells."""
         return facets[self.space.cell_node_map().values]
+
+    def with_number(self, number: int) -> np.ndarray:
+        """Return the mask of the facet that has this number among those of all ranks."""
+        return global_numbers(self.space) == number
 
     def indicator(self, facets: np.ndarray) -> fd.Function:
         function = fd.Function(self.space)
@@ -122,7 +131,9 @@ class Tags:
         nodes = self.space.cell_node_map().values_with_halo
         from_one_side = np.zeros((len(self.exterior), self.geometry.dimension))
         from_one_side[nodes] = cells.facet_middles
-        gaps = np.linalg.norm(cells.facet_middles - from_one_side[nodes], axis=2)
+        jumps = np.abs(cells.facet_middles - from_one_side[nodes]) > 1e-4 * cells.facet_sizes[..., None]
+        if self.geometry.radial is not None and self.any(jumps[..., self.geometry.radial]):
+            raise InputError("the mesh is periodic in the radius. With an axis it can be periodic only along that.")
         periodic = np.zeros_like(self.exterior)
-        periodic[nodes[gaps > 1e-4 * cells.facet_sizes]] = True
+        periodic[nodes[jumps.any(axis=2)]] = True
         return periodic

@@ -19,14 +19,20 @@ def transfer(source: fd.Function, target: fd.Function, name: str) -> None:
     """Project ``source`` onto ``target``. That is exact where the target's cells lie in the source's."""
     rule = mean_rule(target.function_space())
     points = Geometry(target.function_space().mesh()).cells.positions(rule[0])
-    evaluator = fd.PointEvaluator(
-        source.function_space().mesh(),
-        points.reshape(-1, Geometry.dimension),
-        tolerance=REACH,
-        missing_points_behaviour="ignore",
-        redundant=False,
-    )
-    values = np.reshape(evaluator.evaluate(source), (*points.shape[:-1], source.dat.cdim))
+    home = source.function_space().mesh()
+    # Firedrake leaves the tolerance on the mesh, where the user's own evaluations would meet it.
+    tolerance = home.tolerance
+    try:
+        evaluator = fd.PointEvaluator(
+            home,
+            points.reshape(-1, Geometry.dimension),
+            tolerance=REACH,
+            missing_points_behaviour="ignore",
+            redundant=False,
+        )
+        values = np.reshape(evaluator.evaluate(source), (*points.shape[:-1], source.dat.cdim))
+    finally:
+        home.tolerance = tolerance
     if not everywhere(target.comm, np.isfinite(values).all()):
         raise InputError(f"{name} is defined on another mesh, which does not cover this one")
     fit(target, rule, values)
@@ -44,7 +50,9 @@ def moved(expression: Expr, mesh: fd.MeshGeometry, name: str) -> Expr:
             shape = terminal.ufl_shape
             source = terminal
             if terminal.ufl_element().pullback != ufl.identity_pullback:
-                source = fd.Function(_discontinuous(home, degree, shape)).interpolate(terminal)
+                # On a curved cell such a function is no polynomial.
+                more = home.coordinates.ufl_element().degree() - 1
+                source = fd.Function(_discontinuous(home, degree + more, shape)).interpolate(terminal)
             replacements[terminal] = fd.Function(_discontinuous(mesh, degree + 1, shape))
             transfer(source, replacements[terminal], name)
     return ufl.replace(expression, replacements)

@@ -7,10 +7,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from peterlin.mesh import checks
+from peterlin.mesh.arcs import Arcs
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.checks import Unusable
+from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.gmsh_format import SAVE_AGAIN, Content
-from peterlin.mesh.reference import on_facets
+from peterlin.mesh.reference import lattice, on_facets
 from peterlin.mesh.seams import is_in_fluid, points_behind
 
 
@@ -26,14 +28,17 @@ class Triangulation:
     edges: dict[int, np.ndarray]
     names: dict[int, str]
     corners: np.ndarray | None
+    arcs: Arcs
 
 
 def triangulate(content: Content) -> Triangulation:
-    used = np.unique(content.triangles)
-    xyz = content.xyz[used]
+    xyz = content.xyz[np.unique(content.triangles)]
     if not np.isfinite(xyz).all():
         raise Unusable(f"has coordinates that are not finite. {SAVE_AGAIN}")
-    xy = _in_plane(xyz)
+    nodes = np.delete(content.xyz, _across_the_plane(xyz), axis=1)
+    vertices = content.triangles[:, :3]
+    used = np.unique(vertices)
+    xy = nodes[used]
     size = np.ptp(xy, axis=0).max()
 
     # Rounded, because a text file loses the last bit of a coordinate.
@@ -42,18 +47,23 @@ def triangulate(content: Content) -> Triangulation:
     number = np.full(len(content.xyz), -1)
     number[used[order]] = np.arange(len(used))
     # Format 2.2 repeats an element for each group it is in.
-    triangles = np.unique(np.sort(number[content.triangles], axis=1), axis=0)
-    checks.check_not_flat(Cells(points[triangles]))
-    sides, uses = np.unique(_sides(triangles), axis=0, return_counts=True)
+    triangles = np.unique(np.sort(number[vertices], axis=1), axis=0)
+    cells = Cells(points[triangles])
+    checks.check_not_flat(cells)
+    arcs = Arcs.through(nodes[_nodes_of_sides(content)])
+    if len(arcs):
+        cells = CurvedCells(cells.vertices, arcs.bulge(cells, lattice(arcs.order)))
+    sides, side_numbers, uses = np.unique(_sides(triangles), axis=0, return_inverse=True, return_counts=True)
     if uses.max() > 2:
         raise Unusable("has overlapping cells. In Gmsh, join the surfaces with BooleanFragments.")
+    checks.check_not_tangled(cells, side_numbers.reshape(triangles.shape))
     edges = {tag: np.unique(np.sort(number[ends], axis=1), axis=0) for tag, ends in content.edges.items() if len(ends)}
     _check_curves(edges, sides, content.names)
     tagged = {tuple(side) for ends in edges.values() for side in ends.tolist()}
-    _check_seams(points, triangles, set(map(tuple, sides[uses == 1].tolist())) - tagged)
+    _check_seams(cells, triangles, set(map(tuple, sides[uses == 1].tolist())) - tagged)
 
     corners = None
-    links = [number[nodes][(number[nodes] >= 0).all(axis=1)] for nodes in content.periodic]
+    links = [number[pairs][(number[pairs] >= 0).all(axis=1)] for pairs in content.periodic]
     if links := [link for link in links if len(link)]:
         vertex = _joined(points, links, sides[uses == 1])
         corners = points[triangles]
@@ -65,21 +75,28 @@ def triangulate(content: Content) -> Triangulation:
     incidence = coo_array((np.ones(triangles.size), (np.arange(triangles.size) // 3, side_of_cell)))
     if (pieces := connected_components(incidence @ incidence.T)[0]) > 1:
         raise Unusable(f"is in {pieces} separate pieces. In Gmsh, join them with Coherence or BooleanFragments.")
-    return Triangulation(points, triangles, edges, content.names, corners)
+    return Triangulation(points, triangles, edges, content.names, corners, arcs)
 
 
-def _in_plane(xyz: np.ndarray) -> np.ndarray:
-    """Return the two coordinates that vary, in their order: (x, y), (x, z) or (y, z)."""
+def _nodes_of_sides(content: Content) -> np.ndarray:
+    """Return an array (side, node), from end to end."""
+    between = content.order - 1
+    columns = [[side, *range(3 + side * between, 3 + (side + 1) * between), (side + 1) % 3] for side in range(3)]
+    nodes = content.triangles[:, columns].reshape(-1, between + 2)
+    return nodes[np.unique(np.sort(nodes[:, [0, -1]]), axis=0, return_index=True)[1]]
+
+
+def _across_the_plane(xyz: np.ndarray) -> int:
+    """Return the coordinate that does not vary. The others keep their order: (x, y), (x, z) or (y, z)."""
     extents = np.ptp(xyz, axis=0)
     for across in (2, 1, 0):
         if extents[across] <= 1e-10 * extents.max():
-            return np.delete(xyz, across, axis=1)
+            return across
     raise Unusable(checks.THREE_DIMENSIONS)
 
 
-def _check_seams(points: np.ndarray, triangles: np.ndarray, untagged: set[tuple[int, ...]]) -> None:
+def _check_seams(cells: Cells, triangles: np.ndarray, untagged: set[tuple[int, ...]]) -> None:
     """``untagged`` has the sides on the boundary that are in no Physical Curve."""
-    cells = Cells(points[triangles])
     chosen = np.reshape([tuple(side) in untagged for side in _sides(triangles).tolist()], triangles.shape)
     behind = points_behind(cells, chosen)
     if (backed := is_in_fluid(cells, behind)).any():

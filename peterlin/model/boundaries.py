@@ -3,21 +3,54 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
+from numbers import Real
 from typing import Any
 
-from peterlin.base.errors import InputError
+from peterlin.base.errors import InputError, plain
 from peterlin.base.runtime import warn
 from peterlin.mesh.tags import Tags
-from peterlin.model.expressions import VECTOR, Data, expression
+from peterlin.model.expressions import Data, expression, is_uniform, vector
 
 
 class Condition:
     """What holds on a boundary."""
 
+    @property
+    def data(self) -> dict[str, Any]:
+        """Its arguments by name, without those that are not given."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
 
 @dataclass(frozen=True)
 class Wall(Condition):
-    """No slip: u = 0 and κ ∂C/∂n = 0. Any boundary without another condition is a wall."""
+    """A wall at rest, with κ ∂C/∂n = 0. Any boundary without another condition is a wall without slip.
+
+    Args:
+        slip_length: b ≥ 0 of Navier's slip, in length: the fluid slides at b/η times the shear stress, where η is its
+            viscosity at rest. By default 0.
+    """
+
+    slip_length: Data = 0
+
+    @property
+    def slips(self) -> bool:
+        return not (isinstance(length := plain(self.slip_length), Real) and length == 0)
+
+    @property
+    def data(self) -> dict[str, Any]:
+        return dict(vars(self)) if self.slips else {}
+
+
+@dataclass(frozen=True)
+class FlowRate(Condition):
+    """A straight inlet, with the fluid's own developed profile and stress: of a channel, a pipe or an annulus.
+
+    Args:
+        Q: What enters through this boundary, in volume/time: per unit depth, or with an axis through the whole
+            section. It may depend on Constants, such as the time. If it is negative, the fluid leaves.
+    """
+
+    Q: Data
 
 
 @dataclass(frozen=True)
@@ -25,7 +58,7 @@ class Velocity(Condition):
     """A prescribed velocity: an inlet, an outlet, or a wall that slides.
 
     Args:
-        u: The velocity, a vector in length/time.
+        u: The velocity, a vector in length/time. With swirl it may have that as its third component.
         C: The conformation of the fluid that enters, dimensionless. By default that of steady shear at u's local rate.
     """
 
@@ -77,20 +110,35 @@ def attach(given: Mapping[Any, Condition], tags: Tags, matrices: list[tuple[int,
 def _with_expressions(tags: Tags, tag: int, condition: Condition, matrices: list[tuple[int, ...]]) -> Condition:
     if not isinstance(condition, Condition):
         raise InputError(
-            f"boundary {tags.describe(tag)} must be Wall(), Velocity(u, C), Outflow(), Pressure(p, C) or Symmetry(), "
-            f"not {condition!r}"
+            f"boundary {tags.describe(tag)} must be Wall(), Velocity(u, C), FlowRate(Q), Outflow(), Pressure(p, C) or "
+            f"Symmetry(), not {condition!r}"
         )
-    shapes: dict[str, list[tuple[int, ...]]] = {"u": [VECTOR], "p": [()], "C": matrices}
-    data = {
-        name: expression(f"{name} on boundary {tags.describe(tag)}", value, shapes[name], tags.geometry.mesh)
-        for name, value in vars(condition).items()
-        if value is not None or name != "C"
-    }
+    data = {}
+    for name, value in vars(condition).items():
+        if name in condition.data or (value is None and name != "C"):
+            where = f"{name} on boundary {tags.describe(tag)}"
+            if name == "u":
+                data[name] = vector(where, value, tags.geometry)
+            else:
+                data[name] = expression(where, value, matrices if name == "C" else [()], tags.geometry.mesh)
+            if name == "Q" and not is_uniform(data[name]):
+                raise InputError(f"{where} must be one number, and so may depend on Constants alone")
     return type(condition)(**data)
+
+
+def check_axis_is_free(conditions: dict[int, Condition], tags: Tags) -> None:
+    for tag, condition in conditions.items():
+        if not isinstance(condition, Symmetry) and not tags.any(tags.facets([tag]) & ~tags.on_axis):
+            raise InputError(
+                f'boundary {tags.describe(tag)} lies on the axis, axis="{tags.geometry.axis}", where the fluid has no '
+                f"boundary and takes no {type(condition).__name__}. Leave it out, or check which axis is meant."
+            )
 
 
 def _check_inner_curves(conditions: dict[int, Condition], tags: Tags) -> None:
     for tag, condition in conditions.items():
+        if tags.is_inside(tag) and isinstance(condition, Wall) and condition.slips:
+            raise InputError(f"boundary {tags.describe(tag)} lies inside the domain, where a Wall can have no slip")
         if tags.is_inside(tag) and not isinstance(condition, Wall | Velocity):
             raise InputError(
                 f"boundary {tags.describe(tag)} lies inside the domain, where it can be a Wall(), or a Velocity(u) "

@@ -1,5 +1,8 @@
 """Checks on a problem's data that take evaluating it."""
 
+from functools import partial
+from itertools import combinations
+
 import firedrake as fd
 import numpy as np
 from ufl import Measure, as_vector, inner
@@ -17,15 +20,16 @@ def check_data(problem: Problem) -> None:
     dx = problem.geometry.dx(6)
     _check_finite("u0", problem.u0, dx)
     _check_finite("C0", problem.C0, dx)
-    _check_symmetric("C0", problem.C0, dx)
+    check_symmetric = partial(_check_symmetric, swirl=problem.swirl)
+    check_symmetric("C0", problem.C0, dx)
     # The F of an exact solution is symmetric if its C is, and slow to compile.
     if problem.exact is None:
-        _check_symmetric("F", problem.F, dx)
+        check_symmetric("F", problem.F, dx)
     else:
-        _check_symmetric("exact.C", problem.exact.C, dx)
+        check_symmetric("exact.C", problem.exact.C, dx)
     for tag, condition in problem.boundaries.items():
         if (C := getattr(condition, "C", None)) is not None:
-            _check_symmetric(f"C on boundary {problem.tags.describe(tag)}", C, problem.geometry.ds(6, tag))
+            check_symmetric(f"C on boundary {problem.tags.describe(tag)}", C, problem.geometry.ds(6, tag))
 
 
 def warn_of_frozen_time(problem: Problem) -> None:
@@ -69,11 +73,12 @@ def _check_finite(name: str, value: Expr, measure: Measure) -> None:
         raise not_finite(name)
 
 
-def _check_symmetric(name: str, C: Expr, measure: Measure) -> None:
-    """A 3 x 3 tensor must also be that of a plane flow."""
+def _check_symmetric(name: str, C: Expr, measure: Measure, *, swirl: bool) -> None:
+    """Without swirl, a 3 x 3 tensor must also have no shear out of the plane."""
     entries = C.values().reshape(C.ufl_shape) if isinstance(C, fd.Constant) else C
-    faults = [] if entries[0, 1] == entries[1, 0] else [entries[0, 1] - entries[1, 0]]
-    across = [entries[i, j] for i, j in ((0, 2), (1, 2), (2, 0), (2, 1))] if C.ufl_shape == (3, 3) else []
+    pairs = combinations(range(C.ufl_shape[0]), 2)
+    faults = [entries[i, j] - entries[j, i] for i, j in pairs if not entries[i, j] == entries[j, i]]  # noqa: SIM201
+    across = [entries[0, 2], entries[1, 2]] if C.ufl_shape == (3, 3) and not swirl else []
     faults += [entry for entry in across if entry != 0]
     if not faults:
         return
@@ -84,7 +89,7 @@ def _check_symmetric(name: str, C: Expr, measure: Measure) -> None:
         fault = _squared(as_vector(faults), measure)
         size = _squared(flattened(C), measure)
     if fault > 1e-20 * size:
-        cure = "Make its entries [0, 1] and [1, 0] equal"
+        cure = "Make its entries [i, j] and [j, i] equal"
         if across:
             cure += ", and those out of the plane 0 but for [2, 2]"
         raise InputError(f"{name} is not symmetric. {cure}.")

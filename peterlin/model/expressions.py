@@ -16,7 +16,14 @@ from peterlin.mesh.transfer import moved
 Data: TypeAlias = Expr | float | np.ndarray | Sequence["Data"]
 VECTOR = (Geometry.dimension,)
 MATRIX = (Geometry.dimension, Geometry.dimension)
-SHAPE_NAMES = {(): "a scalar", VECTOR: "a vector of length 2", MATRIX: "a 2 x 2 matrix", (3, 3): "a 3 x 3 one"}
+WITH_SWIRL = (3,)
+SHAPE_NAMES = {
+    (): "a scalar",
+    VECTOR: "a vector of length 2",
+    WITH_SWIRL: "one of length 3",
+    MATRIX: "a 2 x 2 matrix",
+    (3, 3): "a 3 x 3 one",
+}
 
 
 def _holds_ufl(value: Data) -> bool:
@@ -45,7 +52,12 @@ def expression(
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be {wanted}, in UFL or numbers, not {value!r}") from error
     if result.ufl_shape not in shapes:
-        raise InputError(f"{name} must be {wanted}, but its shape is {result.ufl_shape}")
+        cure = (
+            ". A third component is a swirl, which needs axis= and swirl=True"
+            if result.ufl_shape == WITH_SWIRL and VECTOR in shapes
+            else ""
+        )
+        raise InputError(f"{name} must be {wanted}, but its shape is {result.ufl_shape}{cure}")
     if movable:
         result = exact_form(result)
     if movable and _is_foreign(result, mesh):
@@ -53,6 +65,21 @@ def expression(
     if _is_foreign(result, mesh):
         raise InputError(f"{name} is defined on another mesh than the problem's")
     return result
+
+
+def vector(name: str, value: Data, geometry: Geometry, *, movable: bool = False) -> Expr:
+    """Return ``value`` with as many components as the velocity has. A swirl that is not given is 0."""
+    shapes = sorted({VECTOR, (geometry.components,)})
+    return resized(expression(name, value, shapes, geometry.mesh, movable=movable), geometry.components)
+
+
+def resized(u: Expr, components: int) -> Expr:
+    """Drop the swirl of ``u``, or give it one that is 0."""
+    return u if len(u) == components else ufl.as_vector([*u, 0][:components])
+
+
+def is_uniform(value: Expr) -> bool:
+    return not ufl.domain.extract_domains(value)
 
 
 def exact_form(value: Expr) -> Expr:
@@ -73,7 +100,7 @@ def flattened(value: Expr) -> Expr:
 
 def anchored(value: Expr, mesh: fd.MeshGeometry) -> Expr:
     """UFL takes a gradient only of what it can place on a mesh, so a uniform field is tied to one."""
-    if ufl.domain.extract_domains(value):
+    if not is_uniform(value):
         return value
     return value * (1 + fd.Constant(0.0) * fd.SpatialCoordinate(mesh)[0])
 

@@ -11,13 +11,14 @@ import ufl
 from ufl import dot
 from ufl.core.expr import Expr
 
-from peterlin.base.errors import InputError
+from peterlin.base.errors import InputError, check_choice, check_real, check_switch
+from peterlin.base.runtime import warn
 from peterlin.mesh.checks import checked_geometry
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.seams import check_seams
 from peterlin.mesh.tags import Tags
-from peterlin.model.boundaries import Condition, Outflow, Pressure, attach
-from peterlin.model.expressions import MATRIX, VECTOR, Data, anchored, expression
+from peterlin.model.boundaries import Condition, Outflow, Pressure, Wall, attach, check_axis_is_free
+from peterlin.model.expressions import MATRIX, Data, anchored, expression, resized, vector
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.peterlin import Peterlin
 from peterlin.model.fluids.symbolic import SymbolicFluid
@@ -57,7 +58,7 @@ class Problem:
     Data may be UFL expressions, Firedrake functions, numbers or nested lists.
 
     Args:
-        mesh: A Firedrake mesh of triangles in the plane, periodic or not, such as ``read_mesh`` gives.
+        mesh: A Firedrake mesh of triangles in the plane, straight or curved, periodic or not, such as ``read_mesh`` gives.
         fluid: A polymer such as ``OldroydB``, or the paper's ``Peterlin``. By default it follows from nu and eps.
         nu: With eps, short for ``fluid=Peterlin(nu=nu, eps=eps)``. Dimensionless, and by default not given.
         eps: The diffusion of that fluid. Dimensionless, and by default not given.
@@ -69,6 +70,9 @@ class Problem:
         exact: An ``Exact`` solution, which supplies u0, C0, f and F and enables ``errors()``. By default none.
         time: The Constant through which the data depends on time. The solver sets it. By default there is none.
         parameters: Names for scalar Constants of the data, which ``Steady.solve`` can then sweep. By default none.
+        axis: "x" or "y" makes the mesh half a section through a body of revolution about that axis, which needs no
+            condition. By default the flow is plane.
+        swirl: Whether the fluid also moves around the axis. That is then the third component of u. By default False.
     """
 
     def __init__(
@@ -86,22 +90,35 @@ class Problem:
         exact: Exact | None = None,
         time: fd.Constant | None = None,
         parameters: Mapping[str, fd.Constant] | None = None,
+        axis: str | None = None,
+        swirl: bool = False,
     ) -> None:
+        check_choice("axis", axis, ("x", "y", None))
+        if check_switch("swirl", swirl) and axis is None:
+            raise InputError('swirl is a motion around an axis: give axis="x" or axis="y" too')
         self.fluid = _chosen_fluid(fluid, nu, eps)
+        if axis is not None:
+            self.fluid = self.fluid.in_space()
         self.given_fluid = None if fluid is None else Original(fluid, lambda: fluid.attributes)
         self.mesh = mesh
-        self.geometry = checked_geometry(mesh)
-        self.tags = Tags(self.geometry)
+        self.geometry = geometry = checked_geometry(mesh, axis, swirl=bool(swirl))
+        self.tags = Tags(geometry)
+        if self.tags.has_lost_its_curves:
+            warn(
+                mesh.comm,
+                "this mesh was refined from a curved one, and has polygons for its curves. Refine it in Gmsh.",
+            )
         if time is not None and not (isinstance(time, fd.Constant) and time.ufl_shape == ()):
             raise InputError(f"time must be a scalar firedrake.Constant, not {time!r}")
         self.time = fd.Constant(0.0) if time is None else time
 
         self.exact = None
         matrices = sorted({MATRIX, self.fluid.rest.shape})
-        implied = {"u0": np.zeros(VECTOR), "C0": self.fluid.rest, "f": np.zeros(VECTOR), "F": np.zeros(MATRIX)}
+        at_rest = np.zeros(geometry.components)
+        implied = {"u0": at_rest, "C0": self.fluid.rest, "f": at_rest, "F": np.zeros(MATRIX)}
         if exact is not None:
             self.exact = Exact(
-                expression("exact.u", exact.u, [VECTOR], mesh),
+                vector("exact.u", exact.u, geometry),
                 expression("exact.p", exact.p, [()], mesh),
                 expression("exact.C", exact.C, matrices, mesh),
             )
@@ -110,11 +127,13 @@ class Problem:
                 "C0": self.exact.C,
                 **_forcing(self.exact, self.fluid, self.geometry, self.time),
             }
-        self.u0 = expression("u0", implied["u0"] if u0 is None else u0, [VECTOR], mesh, movable=True)
+        self.u0 = vector("u0", implied["u0"] if u0 is None else u0, geometry, movable=True)
         self.C0 = expression("C0", implied["C0"] if C0 is None else C0, matrices, mesh, movable=True)
-        self.f = expression("f", implied["f"] if f is None else f, [VECTOR], mesh)
+        self.f = vector("f", implied["f"] if f is None else f, geometry)
         self.F = expression("F", implied["F"] if F is None else F, matrices, mesh)
         self.boundaries = attach({} if boundaries is None else boundaries, self.tags, matrices)
+        if exact is None:
+            check_axis_is_free(self.boundaries, self.tags)
         check_seams(self.tags, list(self.boundaries))
         self.is_timed = time is not None
         self.parameters = named_constants({} if parameters is None else parameters, self.fluid, self.time, self.data)
@@ -138,6 +157,23 @@ class Problem:
         self.fluid = self.fluid.replace(eps=value)
 
     @property
+    def axis(self) -> str | None:
+        return self.geometry.axis
+
+    @property
+    def swirl(self) -> bool:
+        return self.geometry.swirl
+
+    @property
+    def parameter_values(self) -> dict[str, float]:
+        """What the named Constants are now."""
+        return {name: check_real(name, float(constant)) for name, constant in self.parameters.items()}
+
+    @property
+    def slip_walls(self) -> list[int]:
+        return [tag for tag, condition in self.boundaries.items() if isinstance(condition, Wall) and condition.slips]
+
+    @property
     def pressure_is_free(self) -> bool:
         """Whether the pressure is determined only up to a constant."""
         return not self.tags_with(Outflow, Pressure)
@@ -147,9 +183,8 @@ class Problem:
         """The forcing and the boundary data, by the names that messages give them."""
         data = {"f": self.f, "F": self.F}
         for tag, condition in self.boundaries.items():
-            for name, value in vars(condition).items():
-                if value is not None:
-                    data[f"{name} on boundary {self.tags.describe(tag)}"] = value
+            for name, value in condition.data.items():
+                data[f"{name} on boundary {self.tags.describe(tag)}"] = value
         return data
 
     def leaves(self) -> list[Expr]:
@@ -169,7 +204,7 @@ class Problem:
         private.fluid = self.fluid.replace()
         private.boundaries = dict(self.boundaries)
         if self.geometry.has_moved():
-            private.geometry = checked_geometry(self.mesh)
+            private.geometry = checked_geometry(self.mesh, self.axis, swirl=self.swirl)
             private.tags = Tags(private.geometry)
         return private
 
@@ -198,7 +233,7 @@ def _forcing(exact: Exact, fluid: Fluid, geometry: Geometry, time: fd.Constant) 
     """Return the f and the F for which ``exact`` solves the equations."""
     grad = geometry.grad
     div = geometry.div
-    u = anchored(exact.u, geometry.mesh)
+    u = anchored(geometry.vector(exact.u), geometry.mesh)
     p = anchored(exact.p, geometry.mesh)
     C = anchored(_completed(exact.C, fluid), geometry.mesh)
     laws = SymbolicFluid(fluid.equivalent()).fluid
@@ -208,8 +243,13 @@ def _forcing(exact: Exact, fluid: Fluid, geometry: Geometry, time: fd.Constant) 
         t = ufl.variable(time)
         return ufl.diff(ufl.replace(field, {time: t}), t) + dot(grad(field), u)
 
-    G = embedded(grad(u), 0) if fluid.is_polymer else grad(u)
+    G = grad(u)
+    stress = laws.stress(C)
+    if G.ufl_shape != C.ufl_shape:
+        G = embedded(G, 0)
+        stress = plane(stress)
+    f = density * material_derivative(u) - viscosity * div(grad(u)) + grad(p) - div(stress)
     return {
-        "f": density * material_derivative(u) - viscosity * div(grad(u)) + grad(p) - div(plane(laws.stress(C))),
+        "f": resized(f, geometry.components),
         "F": material_derivative(C) - diffusion * div(grad(C)) - stretching(G, C) + laws.relaxation(C),
     }

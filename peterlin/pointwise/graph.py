@@ -43,7 +43,7 @@ class Node:
 
     def __truediv__(self, other: "Node") -> "Node":
         """Multiply by a reciprocal, which all the quotients with this denominator then share."""
-        return self * self.graph.apply("/", self.graph.one, other)
+        return self if other is self.graph.one else self * self.graph.apply("/", self.graph.one, other)
 
     def _commuting(self, operation: str, other: "Node") -> "Node":
         return self.graph.apply(operation, *((self, other) if self.index < other.index else (other, self)))
@@ -97,6 +97,27 @@ def needed(outputs: Iterable[Node]) -> list[Node]:
                 found.add(operand)
                 waiting.append(operand)
     return sorted(found, key=lambda node: node.index)
+
+
+def substituted(outputs: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    """Return the ``outputs`` with other nodes in the place of some. What a 0 or a 1 makes needless drops out."""
+    new = dict(replacements)
+    for node in needed(outputs):
+        if node in new or not any(operand in new for operand in node.operands):
+            continue
+        operands = [new.get(operand, operand) for operand in node.operands]
+        match node.operation:
+            case "+":
+                new[node] = operands[0] + operands[1]
+            case "*":
+                new[node] = operands[0] * operands[1]
+            case "/":
+                new[node] = operands[0] / operands[1]
+            case "select":
+                new[node] = node.graph.select(*operands)
+            case operation:
+                new[node] = node.graph.apply(operation, *operands)
+    return [new.get(output, output) for output in outputs]
 
 
 # The derivative of y = f(x), from the graph, x and y.

@@ -35,7 +35,7 @@ def artifact(error=0.125, verdict="reproduced", title="t = 0.2"):
         out.csv("tables/table.csv", pd.DataFrame({"error": [error]}))
         out.text("docs/report.md", f"The claim is {verdict}.\n")
         if title:
-            out.figure("figures/figure.png", fields.six_panels(vortex(), title))
+            out.figure("figures/figure.png", fields.field_panels(vortex(), title))
 
     return Artifact("example", lambda quick: [], write)
 

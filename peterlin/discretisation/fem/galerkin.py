@@ -28,7 +28,7 @@ class FEM(Scheme):
     """The trace of C closes here too, so the default solver splits the step as the HDG one does."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        lagged.check_fluid(problem.fluid, settings.scheme)
+        lagged.check_problem(problem, settings.scheme)
         if not all(isinstance(b, Wall) and not problem.tags.is_inside(tag) for tag, b in problem.boundaries.items()):
             raise InputError(
                 f"the {settings.scheme} scheme knows no-slip walls only, on the outside: use the hdg scheme"
@@ -126,4 +126,4 @@ class FEM(Scheme):
         state = self.state
         stress = lagged.elastic_stress(tr(symmetric(state.c)), symmetric(state.c_lag))
         total = self.law.viscosity * self.grad(state.u) + stress - state.p * Identity(2)
-        return FacetFields(-dot(total, self.geometry.n), state.p, state.u)
+        return FacetFields(-dot(total, self.geometry.n), state.p, state.u, state.u)

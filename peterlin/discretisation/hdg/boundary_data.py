@@ -1,52 +1,59 @@
 """The prescribed values on the facets."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import firedrake as fd
 import numpy as np
-from ufl import as_vector, inner
+from ufl import as_vector, dot, inner
 from ufl.core.expr import Expr
 
 from peterlin.algebra.assembled import Assembled
-from peterlin.base.components import PLANE, Components
-from peterlin.base.errors import RunError
+from peterlin.base.components import Components
+from peterlin.base.errors import InputError, RunError
 from peterlin.base.runtime import everywhere, largest
 from peterlin.discretisation.hdg.facet_nodes import FacetNodes
 from peterlin.discretisation.hdg.fluxes import Fluxes
+from peterlin.discretisation.hdg.inlets import Inlet
 from peterlin.discretisation.projection import data_degree, uniform_values
-from peterlin.mesh.cells import quarter_turn
-from peterlin.model.boundaries import Pressure, Velocity
+from peterlin.mesh.axis import AROUND
+from peterlin.model.boundaries import Condition, FlowRate, Pressure, Velocity, Wall
 from peterlin.model.data_checks import not_finite
 from peterlin.model.expressions import Watch, anchored, flattened
 from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.shear import SteadyShear
-from peterlin.model.fluids.tensors import all_components
+from peterlin.model.fluids.tensors import given_components
 from peterlin.model.problem import Problem
 
 
 class BoundaryData:
-    """``u``, ``p`` and ``c`` on the facets, which are the ``components`` of ``values``.
+    """``u``, ``p`` and ``c`` on the facets, which are among the ``components`` of ``values``.
 
-    The switch ``C_given`` is 1 where a Velocity lets fluid in.
+    The switch ``C_given`` is 1 where a prescribed velocity lets fluid in. ``slip_length`` is None if no wall slips. On a
+    curved mesh, ``flux`` is what the prescribed velocity carries out, for each length of a facet's chord.
     """
 
     def __init__(self, problem: Problem, degree: int, law: Law) -> None:
+        geometry = problem.geometry
         self._problem = problem
-        self._geometry = problem.geometry
+        self._geometry = geometry
         self._law = law
         self._degree = degree
-        self.components = Components(u=self._geometry.dimension, p=1, c=law.size)
+        slips = bool(problem.slip_walls)
+        self.components = Components(u=geometry.components, p=1, c=law.size, flux=geometry.is_curved, slip=slips)
         self.values = fd.Function(fd.VectorFunctionSpace(problem.mesh, "HDiv Trace", degree, dim=self.components.width))
-        self.u = as_vector(self.components.entries(self.values, "u"))
+        self.u = geometry.vector(as_vector(self.components.entries(self.values, "u")))
         (self.p,) = self.components.entries(self.values, "p")
         self.c = as_vector(self.components.entries(self.values, "c"))
+        (self.flux,) = self.components.entries(self.values, "flux") or [None]
+        (self.slip_length,) = self.components.entries(self.values, "slip") or [None]
         self.C_given = fd.Function(problem.tags.space)
 
-        self._nodes = FacetNodes(problem.tags, degree)
-        self._fluxes = Fluxes(problem, self._nodes)
-        self._conditions = {tag: b for tag, b in problem.boundaries.items() if isinstance(b, Velocity | Pressure)}
-        self._nodes_of = {tag: self._nodes.of_tag(tag) for tag in self._conditions}
-        data = [value for b in self._conditions.values() for value in vars(b).values() if value is not None]
+        self.nodes = FacetNodes(problem.tags, degree)
+        self._fluxes = Fluxes(problem, self.nodes)
+        self._conditions = {tag: condition for tag, condition in problem.boundaries.items() if condition.data}
+        self._nodes_of = {tag: self.nodes.of_tag(tag) for tag in self._conditions}
+        self._inlets = {tag: Inlet(problem, tag, self.nodes) for tag in problem.tags_with(FlowRate)}
+        data = [value for condition in self._conditions.values() for value in condition.data.values()]
         self._watch = Watch(*data, *law.foreign_constants)
         self._moments: dict[tuple[str, int], Assembled] = {}
         self._evaluated_for: object = None
@@ -60,86 +67,148 @@ class BoundaryData:
         return largest(self._geometry.comm, np.abs(self.components.of(self.values.dat.data_ro, "u")))
 
     def update(self, strength: float = 1) -> None:
-        """Evaluate the data at the problem's time. ``strength`` scales all of it, from rest at 0."""
+        """Evaluate the data at the problem's time. ``strength`` scales all that drives the flow, from rest at 0."""
         wanted = strength, self._law.fluid.parameters, self._watch.values()
         if not self._conditions or wanted == self._evaluated_for:
             return
         values = np.zeros_like(self.values.dat.data_ro)
         u = self.components.of(values, "u")
         p = self.components.of(values, "p")
-        c = self.components.of(values, "c")
-        for tag, condition in self._conditions.items():
-            if isinstance(condition, Velocity):
-                u[self._nodes_of[tag]] = strength * self._projected("u", tag, condition.u)
-            else:
-                p[self._nodes_of[tag]] = strength * self._projected("p", tag, as_vector([condition.p]))
-        self._fluxes.close_leaks(u, lambda tag: strength * self._largest_divergence(tag))
-        inflow = self._fluxes.inflow(u)
-
+        slip_lengths = np.zeros(len(values))
+        fluxes = np.zeros(len(values))
         for tag, condition in self._conditions.items():
             nodes = self._nodes_of[tag]
-            if condition.C is not None:
-                given = self._projected("C", tag, all_components(self._problem.completed(condition.C)))
+            if isinstance(condition, Velocity):
+                u[nodes] = strength * self._projected("u", tag, condition.u)
+                fluxes[nodes] = (
+                    strength * self._curved_fluxes(tag, condition.u)
+                    if self._geometry.is_curved
+                    else self.nodes.fluxes(u)[nodes]
+                )
+            elif isinstance(condition, Pressure):
+                p[nodes] = strength * self._projected("p", tag, as_vector([condition.p]))
+            elif isinstance(condition, Wall):
+                slip_lengths[nodes] = self._slip_lengths(tag, condition)
+        gradients = {tag: self._develop(tag, strength, u, slip_lengths, fluxes) for tag in self._inlets}
+        self._fluxes.close_leaks(u, fluxes, lambda tag: strength * self._largest_divergence(tag))
+        inflow = self._fluxes.inflow(u, fluxes)
+
+        c = self.components.of(values, "c")
+        for tag, condition in self._conditions.items():
+            nodes = self._nodes_of[tag]
+            if "C" in condition.data:
+                C = self._problem.completed(condition.data["C"])
+                given = self._projected("C", tag, given_components(C, self._law.seen), interpolated=self._law.has_range)
                 rest = self._law.resting
                 c[nodes] = rest + strength * (self._encoded(tag, given) - rest)
-            elif isinstance(condition, Velocity) and self._problem.tags.any(inflow[self._nodes.facets[nodes]]):
-                developed = self._developed(u[nodes], strength * self._gradient(tag), self._nodes.normals[nodes])
-                c[nodes] = self._encoded(tag, developed)
+            elif self._problem.tags.any(inflow[self.nodes.facets[nodes]]):
+                gradient = gradients[tag] if tag in gradients else strength * self._gradient(tag)
+                c[nodes] = self._encoded(tag, self._sheared(u[nodes], gradient, nodes))
 
+        self.components.of(values, "flux")[:] = (fluxes / self.nodes.weights)[:, None]
+        self.components.of(values, "slip")[:] = slip_lengths[:, None]
         self.values.dat.data_wo[:] = values
         self.C_given.dat.data_wo[:] = inflow
         self._evaluated_for = wanted
+
+    def _develop(
+        self, tag: int, strength: float, u: np.ndarray, slip_lengths: np.ndarray, fluxes: np.ndarray
+    ) -> np.ndarray:
+        """Write a FlowRate into ``u`` and ``fluxes``. Return ∇u at its nodes."""
+        law = self._law
+        nodes = self._nodes_of[tag]
+        try:
+            Q = float(self._conditions[tag].data["Q"])
+        except (ArithmeticError, ValueError, TypeError):
+            Q = np.nan
+        self._check_finite("Q", tag, np.array(Q))
+        slip = slip_lengths / float(law.whole_viscosity)
+        speeds, gradient = self._inlets[tag].developed(strength * Q, partial(self.shear.stress, law.fluid), u, slip)
+        u[nodes, : self._geometry.dimension] = speeds
+        fluxes[nodes] = self.nodes.fluxes(u)[nodes]
+        return gradient
+
+    def _slip_lengths(self, tag: int, wall: Condition) -> np.ndarray:
+        lengths = self._projected("slip_length", tag, as_vector([wall.data["slip_length"]]), interpolated=True).ravel()
+        if self._problem.tags.any(lengths < 0):
+            raise InputError(f"slip_length on boundary {self._problem.tags.describe(tag)} must be >= 0")
+        return lengths
+
+    def _curved_fluxes(self, tag: int, u: Expr) -> np.ndarray:
+        """Return the flux of the true ``u`` through each node's share of the true curve."""
+        geometry = self._geometry
+        nodes = self._nodes_of[tag]
+        if ("flux", tag) not in self._moments:
+            test = fd.TestFunction(fd.FunctionSpace(geometry.mesh, "HDiv Trace", self._degree))
+            ds = geometry.ds(data_degree(self._degree) + 2 * geometry.order, tag)
+            self._moments["flux", tag] = Assembled(dot(geometry.vector(u), geometry.n) * test * ds)
+        return self._moments["flux", tag].update().dat.data_ro[nodes]
 
     def _encoded(self, tag: int, C: np.ndarray) -> np.ndarray:
         return self._law.encode(f"C on boundary {self._problem.tags.describe(tag)}", C, self._geometry.comm)
 
     def _gradient(self, tag: int) -> np.ndarray:
         """Return ∇u of a Velocity at its nodes, as an array (node, row, column)."""
-        condition = self._conditions[tag]
-        assert isinstance(condition, Velocity)
-        shape = len(self._nodes_of[tag]), len(self.u), self._geometry.dimension
-        if uniform_values(condition.u) is not None:
+        geometry = self._geometry
+        u = geometry.vector(self._conditions[tag].data["u"])
+        shape = len(self._nodes_of[tag]), len(u), len(u)
+        if uniform_values(u) is not None and geometry.axis is None:
             return np.zeros(shape)
-        gradient = self._geometry.grad(anchored(condition.u, self._geometry.mesh))
+        gradient = geometry.grad(anchored(u, geometry.mesh))
         return self._projected("the gradient of u", tag, flattened(gradient)).reshape(shape)
 
     def _largest_divergence(self, tag: int) -> float:
         return largest(self._geometry.comm, np.abs(np.trace(self._gradient(tag), axis1=1, axis2=2)))
 
-    def _projected(self, name: str, tag: int, value: Expr) -> np.ndarray:
-        """Return the L² projection of the vector ``value``, which keeps each facet's flux, at the nodes of ``tag``."""
+    def _projected(self, name: str, tag: int, value: Expr, *, interpolated: bool = False) -> np.ndarray:
+        """Return the L² projection of the vector ``value``, which keeps each facet's flux, at the nodes of ``tag``.
+
+        What has a range to keep to is ``interpolated`` instead, by the rule of the nodes: that cannot overshoot.
+        """
         nodes = self._nodes_of[tag]
         if (uniform := uniform_values(value)) is not None:
             found = np.tile(uniform, (len(nodes), 1))
         else:
             if (name, tag) not in self._moments:
-                self._moments[name, tag] = self._moments_of(name, tag, value)
+                degree = 2 * self._degree + 1 if interpolated else data_degree(self._degree)
+                self._moments[name, tag] = self._moments_of(tag, value, degree)
             moments = self._moments[name, tag].update().dat
-            found = moments.data_ro.reshape(-1, moments.cdim)[nodes] / self._nodes.weights[nodes, None]
-        if not everywhere(self._geometry.comm, np.isfinite(found).all()):
+            found = moments.data_ro.reshape(-1, moments.cdim)[nodes] / self.nodes.weights[nodes, None]
+        self._check_finite(name, tag, found)
+        return found
+
+    def _check_finite(self, name: str, tag: int, values: np.ndarray) -> None:
+        if not everywhere(self._geometry.comm, np.isfinite(values).all()):
             error = not_finite(f"{name} on boundary {self._problem.tags.describe(tag)}")
             # Data that fails only in the course of a run is no bad input.
             raise error if self._evaluated_for is None else RunError(str(error))
-        return found
 
-    def _moments_of(self, name: str, tag: int, value: Expr) -> Assembled:
-        degree = data_degree(self._degree)
-        if name == "C" and self._law.has_range:
-            # A C with a range to keep to is interpolated instead, by the rule of the nodes: that cannot overshoot.
-            degree = 2 * self._degree + 1
+    def _moments_of(self, tag: int, value: Expr, degree: int) -> Assembled:
         space = fd.VectorFunctionSpace(self._geometry.mesh, "HDiv Trace", self._degree, dim=len(value))
         moment = inner(value, fd.TestFunction(space))
-        form = moment * self._geometry.ds(degree, tag)
+        form = moment * self._geometry.flat_ds(degree, tag)
         if self._problem.tags.is_inside(tag):
-            form += moment("+") * self._geometry.dS(degree, tag)
+            form += moment("+") * self._geometry.flat_dS(degree, tag)
         return Assembled(form)
 
-    def _developed(self, u: np.ndarray, G: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    def _sheared(self, u: np.ndarray, G: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Return the components of C in steady shear along ``u``, at the rate at which u changes across itself."""
-        along = np.where(u.any(axis=1, keepdims=True), u, normals)
+        along = _in_space(u)
+        at_rest = ~along.any(axis=1)
+        along[at_rest] = _in_space(self.nodes.normals[nodes[at_rest]])
         along /= np.linalg.norm(along, axis=1, keepdims=True)
-        across = quarter_turn(along)
-        C, _ = self.shear(self._law.fluid, np.einsum("pi,pij,pj->p", along, G, across))
-        axes = np.stack([along, across], axis=2)
-        turned = axes @ PLANE.unpack(C) @ axes.swapaxes(1, 2)
-        return np.column_stack([PLANE.pack(turned), PLANE.others(C)])
+        G = _in_space(_in_space(G).swapaxes(1, 2)).swapaxes(1, 2)
+        if self._geometry.swirl:
+            # A turning with the base around the axis is no shear.
+            radial = self._geometry.radial
+            G[:, AROUND, radial] += G[:, radial, AROUND]
+            G[:, radial, AROUND] = 0
+        change = np.einsum("pi,pij->pj", along, G)
+        change -= (change * along).sum(axis=1, keepdims=True) * along
+        return self.shear.turned(self._law.fluid, along, change, self._law.layout)
+
+
+def _in_space(vectors: np.ndarray) -> np.ndarray:
+    padded = np.zeros((*vectors.shape[:-1], 3))
+    padded[..., : vectors.shape[-1]] = vectors
+    return padded

@@ -19,7 +19,7 @@ from peterlin.discretisation.hdg.switches import Switches
 from peterlin.discretisation.hdg.units import SLOWEST, Units
 from peterlin.discretisation.hdg.unknowns import Packing, Unknowns
 from peterlin.discretisation.limits import check_limits
-from peterlin.discretisation.projection import Forcing, Projection, set_initial_conformation
+from peterlin.discretisation.projection import Forcing, set_initial_conformation, set_initial_velocity
 from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import State
@@ -34,7 +34,7 @@ class HDG(Scheme):
     def __init__(self, problem: Problem, settings: Settings, law: Law, penalties: Penalties, size: int) -> None:
         geometry = problem.geometry
         k = settings.degree
-        velocities = fd.VectorFunctionSpace(problem.mesh, "DG", k, dim=geometry.dimension)
+        velocities = fd.VectorFunctionSpace(problem.mesh, "DG", k, dim=geometry.components)
         pressures = fd.FunctionSpace(problem.mesh, "DG", k - 1)
         conformations = fd.VectorFunctionSpace(problem.mesh, "DG", k, dim=law.size)
         super().__init__(problem, settings, law, State(velocities, pressures, conformations))
@@ -49,10 +49,14 @@ class HDG(Scheme):
         self.data = BoundaryData(problem, k, law)
         self.forcing = Forcing(problem, k, law)
         self.equations = Equations(self.forms, penalties, law, self.state, self.switches, self.data)
-        self.state.u.assign(Projection(problem.u0, velocities, geometry).update())
+        set_initial_velocity(self.state.u, problem)
         set_initial_conformation(self.state.c, problem, law)
         self._adherence = Adherence(
-            self.state.u, self.data.values, self.data.components, problem.tags, self.switches.tangent_facets
+            self.state.u,
+            self.data.values,
+            self.data.components,
+            problem.tags,
+            self.switches.tangent_facets & ~self.switches.slip_facets,
         )
 
     @property
@@ -88,8 +92,8 @@ class HDG(Scheme):
         x = x._replace(pressure=(p, pbar - self.pressure_shift))
         w, stress = self._convection_and_stress(x)
         _, pbar = self.equations.pressure(x)
-        _, ubar = self.equations.velocity(x)
-        return FacetFields(self.equations.traction(x, w, stress), pbar, ubar)
+        u, ubar = self.equations.velocity(x)
+        return FacetFields(self.equations.traction(x, w, stress), pbar, ubar, u)
 
     @abstractmethod
     def _convection_and_stress(self, x: Unknowns) -> tuple[Expr, Expr]:

@@ -1,4 +1,4 @@
-"""A Symmetry on a polygon that stands for a curve.
+"""A Symmetry, or a wall with slip, on a polygon that stands for a curve.
 
 With u·n = 0 on each edge the fluid would have to turn every corner, and would stick. So it may cross an edge, to
 carry on through the sliver between the edge and the curve. What leaves through an edge comes back through it.
@@ -11,6 +11,7 @@ import numpy as np
 from ufl import dot
 from ufl.core.expr import Expr
 
+from peterlin.mesh.axis import AROUND, Axisymmetric
 from peterlin.mesh.curvature import curvatures
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import facet_rule, fit, set_cell_values
@@ -26,10 +27,17 @@ class CurvedMirror:
     offset: fd.Function
 
     def normal_velocity(self, u: Expr) -> Expr:
-        """∂s (δ u·t), where δ = ½ κ (h²/4 − s²) is the width of the sliver at the distance s from the middle."""
-        t = self.geometry.t
-        width = self.curvature / 2 * (self.geometry.facet_size**2 / 4 - dot(self.offset, self.offset))
-        return width * dot(t, dot(self.geometry.grad(u), t)) - self.curvature * dot(self.offset, u)
+        """∂s (δ u·t), where δ = ½ κ (h²/4 − s²) is the width of the sliver at the distance s from the middle.
+
+        With an axis the sliver is a ring, and it is ∂s (r δ u·t)/r.
+        """
+        geometry = self.geometry
+        t = geometry.t
+        width = self.curvature / 2 * (geometry.facet_size**2 / 4 - dot(self.offset, self.offset))
+        spreading = dot(t, dot(geometry.grad(u), t))
+        if isinstance(geometry, Axisymmetric):
+            spreading += dot(u, t) * geometry.around(t)[AROUND]
+        return width * spreading - self.curvature * dot(geometry.vector(self.offset), u)
 
 
 def curved_mirror(tags: Tags, facets: np.ndarray) -> CurvedMirror | None:

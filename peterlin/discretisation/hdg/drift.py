@@ -13,7 +13,8 @@ from peterlin.base.runtime import gathered
 from peterlin.discretisation.hdg.switches import Switches
 from peterlin.mesh.cells import quarter_turn
 from peterlin.mesh.geometry import Geometry, Quadrature
-from peterlin.mesh.sampling import degree_of, sample
+from peterlin.mesh.sampling import degree_of
+from peterlin.model.expressions import resized
 from peterlin.model.problem import Problem
 
 
@@ -23,6 +24,8 @@ def free_directions(problem: Problem, switches: Switches) -> np.ndarray:
     across = normals[problem.tags.of_cells(switches.normal_facets)]
     along = quarter_turn(normals[problem.tags.of_cells(switches.tangent_facets)])
     held = np.vstack([across, along])
+    if (radial := problem.geometry.radial) is not None:
+        held = np.vstack([held, np.eye(problem.geometry.dimension)[radial]])
     values, vectors = np.linalg.eigh(problem.geometry.comm.allreduce(held.T @ held))
     return vectors.T[values <= 1e-14 * values.max()]
 
@@ -30,7 +33,15 @@ def free_directions(problem: Problem, switches: Switches) -> np.ndarray:
 def check_rotation_is_held(problem: Problem, switches: Switches) -> None:
     """Refuse a fluid that slips on concentric circles and on nothing else: it can spin at any rate."""
     geometry = problem.geometry
-    if switches.curved_mirror is None or problem.tags.any(switches.tangent_facets) or not problem.pressure_is_free:
+    if problem.tags.any(switches.tangent_facets):
+        return
+    if geometry.swirl and problem.pressure_is_free:
+        raise InputError(
+            "no boundary holds the fluid around the axis, so without inertia, or in a steady state, nothing determines "
+            "how fast it spins. Add a wall, or leave out the swirl."
+        )
+    is_round = switches.curved_mirror is not None or (geometry.is_curved and switches.mirror is not None)
+    if not is_round or geometry.axis is not None or not problem.pressure_is_free:
         return
     chosen = problem.tags.of_cells(switches.normal_facets)
     normals = gathered(geometry.comm, geometry.cells.normals[chosen])
@@ -56,9 +67,8 @@ class Drift:
     ) -> None:
         self._geometry = geometry
         self._directions = directions
-        self._degree = degree_of(u0)
-        self._quadrature = Quadrature(geometry, self._degree)
-        self._initial = self._free_means(sample(u0, self._quadrature.points))
+        self._quadrature = Quadrature(geometry, degree_of(u0))
+        self._initial = self._free_means(geometry.sample_velocity(u0, self._quadrature.points))
         self._point = one_cell / geometry.cell_size
         self._stiffness = viscosity
 
@@ -69,7 +79,8 @@ class Drift:
 
     def form(self, u: Expr, v: Expr) -> Form:
         projector = fd.Constant(self._directions.T @ self._directions)
-        return fd.Constant(self._stiffness) * self._point * dot(dot(projector, u), v) * self._geometry.dx(1)
+        along = dot(dot(projector, self._in_plane(u)), self._in_plane(v))
+        return fd.Constant(self._stiffness) * self._point * along * self._geometry.flat_dx(1)
 
     def complete(self, newton: ReuseNewton, solution: fd.Function, v: Expr) -> None:
         """Give ``newton`` the difference between the mean and the value at the point."""
@@ -83,9 +94,9 @@ class Drift:
             return vector
 
         for direction, initial in zip(self._directions, self._initial, strict=True):
-            along = dot(fd.Constant(direction), v)
-            at_point = assembled(self._point * along * geometry.dx(1))
-            mean = assembled(along / fd.Constant(geometry.size) * geometry.dx(self._degree))
+            along = dot(fd.Constant(direction), self._in_plane(v))
+            at_point = assembled(self._point * along * geometry.flat_dx(1))
+            mean = assembled(along / fd.Constant(geometry.size) * geometry.dx(self._quadrature.degree))
             newton.form.global_terms.append((self._stiffness * at_point, mean - at_point, initial))
 
     def check(self, u: np.ndarray, unit: float) -> None:
@@ -97,4 +108,7 @@ class Drift:
             )
 
     def _free_means(self, u: np.ndarray) -> np.ndarray:
-        return self._directions @ self._quadrature.mean(u)
+        return self._directions @ self._quadrature.mean(u[..., : self._geometry.dimension])
+
+    def _in_plane(self, vector: Expr) -> Expr:
+        return resized(vector, self._geometry.dimension)

@@ -45,7 +45,7 @@ class Equations:
         vbar_free = self.free(vbar)
         free = (v, vbar_free)
         interior = (
-            inner(density * state.rate * (u - state.u_past) - f, v) * forms.dx
+            inner(density * state.rate * (u - forms.geometry.velocity(state.u_past)) - f, v) * forms.dx
             + forms.o_h(density * w, velocity, free)
             + forms.a_h(velocity, free, self.penalties.of_velocity(stress))
             + forms.b_h(self.pressure(x), free)
@@ -59,13 +59,30 @@ class Equations:
         equation = interior + (given + on.opening * inner(passing, vbar_free)) * forms.ds
         if on.curved_mirror is not None:
             crossing = penalty * on.curved_mirror.normal_velocity(u) * dot(vbar, n)
-            # The tangential traction has the symmetric gradient, whose second half is n·∇u t = −κ u·t.
-            sliding = (on.mirror * wn - forms.nu * on.curved_mirror.curvature) * inner(ubar, vbar_free)
-            equation += (sliding - crossing) * forms.ds
+            equation += (on.sliding * wn * inner(ubar, vbar_free) - crossing) * forms.ds
+        if on.sliding is not None and (on.curved_mirror is not None or not forms.geometry.is_plain):
+            equation += on.sliding * forms.nu * inner(self._transposed_gradient(velocity), vbar_free) * forms.ds
+        if forms.geometry.is_curved:
+            # No polynomial û has the prescribed normal component all along a curve. So the mass flux is given apart.
+            _, qbar = test.pressure
+            equation += on.normal * dot(ubar, n) * qbar * forms.ds
+            equation -= self.data.flux * qbar * forms.geometry.flat_ds(forms.facet_degree)
         if on.plate is not None:
             _, unknown = x.velocity
-            equation += on.plate * penalty * dot(unknown, forms.t) * dot(vbar, forms.t) * forms.dK
+            equation += on.plate * penalty * inner(self.tangential(unknown), vbar) * forms.dK
         return equation
+
+    def _transposed_gradient(self, velocity: Pair) -> Expr:
+        """Return the tangential part of (∇u)ᵀn where u·n = 0: the half of the true traction that a_h does not have.
+
+        It is −κ u along each direction in which the wall has the curvature κ.
+        """
+        u, ubar = velocity
+        t = self.forms.t
+        transposed = self.tangential(dot(self.forms.n, self.forms.grad(u)))
+        if (polygon := self.switches.curved_mirror) is None:
+            return transposed
+        return transposed - dot(transposed + polygon.curvature * ubar, t) * t
 
     def transport(
         self, conformation: Pair, test: Pair, w: Expr, given: Expr, *, upwind: float, weight: Expr, stagnant: Expr
@@ -86,11 +103,12 @@ class Equations:
         if on.mirror is not None and len(c) > 1:
             # Across a mirror line C has no shear component: a·c = 0. That takes the place of one equation, b's.
             layout = tensor_components(len(c))
-            shear = components(sym(outer(forms.n, forms.t)), layout)
-            a = as_vector([count * entry for count, entry in zip(layout.multiplicity.tolist(), shear, strict=True)])
-            b = 2 * shear
-            free -= on.mirror * dot(b, dbar) * a
-            conditions += on.mirror * weight * (penalty + stagnant) * dot(a, cbar) * dot(b, dbar)
+            for t in forms.geometry.tangents:
+                shear = components(sym(outer(forms.n, t)), layout)
+                a = as_vector([count * entry for count, entry in zip(layout.multiplicity.tolist(), shear, strict=True)])
+                b = 2 * shear
+                free -= on.mirror * dot(b, dbar) * a
+                conditions += on.mirror * weight * (penalty + stagnant) * dot(a, cbar) * dot(b, dbar)
         trial = conformation
         weighted = weight * free
         closure = stagnant * inner(cbar - c, free)
@@ -139,11 +157,22 @@ class Equations:
         return pbar * n - dot(forms.nu * forms.grad(u) + stress, n) + stabilisation * (u - ubar)
 
     def free(self, vbar: Expr) -> Expr:
-        """Return the part of a test function on the facets that no prescribed velocity replaces."""
+        """Return the part of a test function on the facets that no prescribed velocity replaces.
+
+        Navier's slip is a tangential part that is prescribed in a share. That sets the friction η û/b against the traction.
+        """
         on = self.switches
         n = self.forms.n
-        free = (1 - on.tangent) * vbar
-        return free if on.normal is on.tangent else free + (on.tangent - on.normal) * dot(vbar, n) * n
+        tangent = on.tangent
+        if self.data.slip_length is not None:
+            viscosity = self.law.whole_viscosity
+            tangent *= viscosity / (viscosity + self.data.slip_length * self.penalties.of_velocity())
+        free = (1 - tangent) * vbar
+        return free if on.normal is on.tangent else free + (tangent - on.normal) * dot(vbar, n) * n
+
+    def tangential(self, vector: Expr) -> Expr:
+        first, *others = (dot(vector, t) * t for t in self.forms.geometry.tangents)
+        return sum(others, first)
 
     def velocity(self, x: Unknowns) -> Pair:
         u, ubar = x.velocity

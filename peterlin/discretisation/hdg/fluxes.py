@@ -8,25 +8,27 @@ import numpy as np
 from peterlin.base.errors import InputError
 from peterlin.discretisation.hdg.facet_nodes import FacetNodes
 from peterlin.mesh.curvature import curvatures_at_ends
-from peterlin.mesh.sampling import set_cell_values
+from peterlin.mesh.sampling import facet_rule, set_cell_values
 from peterlin.model.boundaries import Velocity
 from peterlin.model.problem import Problem
 
 # The curve is only estimated from its polygon, so a sliver may be this many times as large as we take it to be.
 SLIVER_MARGIN = 3
+# A curved side leaves at most this share of the sliver that its chord would.
+LEFT_BY_AN_ARC = 0.03
 
 
 class Fluxes:
-    """Its methods take the prescribed velocity as an array (node, coordinate) at the ``nodes``."""
+    """Its methods take the prescribed velocity ``u`` (node, component) at the ``nodes``, and its ``fluxes`` there."""
 
     def __init__(self, problem: Problem, nodes: FacetNodes) -> None:
         self._problem = problem
         self._nodes = nodes
         self._comm = problem.geometry.comm
-        self._slivers = _sliver_areas(problem)
+        self._slivers = _sliver_sizes(problem)
 
-    def close_leaks(self, u: np.ndarray, divergence_on: Callable[[int], float]) -> None:
-        """Take from ``u`` the flux that is only the polygon's. ``divergence_on`` gives the largest |∇·u| on a tag.
+    def close_leaks(self, u: np.ndarray, fluxes: np.ndarray, divergence_on: Callable[[int], float]) -> None:
+        """Take out the flux that is only the polygon's. ``divergence_on`` gives the largest |∇·u| on a tag.
 
         A velocity that is tangent to a curve crosses a chord by the integral of its divergence over the sliver between
         the two. A boundary with no more flux than that is a wall, and a net flux of that size is no fault of the data.
@@ -35,7 +37,7 @@ class Fluxes:
         nodes = self._nodes
         if not tags.any(self._slivers):
             return
-        flux = nodes.fluxes(u)
+        flux = nodes.by_facet(fluxes)
         round_off = 1e-12 * nodes.total_speed(u)
         leaks = np.zeros_like(flux)
         allowed = np.zeros_like(flux)
@@ -52,12 +54,15 @@ class Fluxes:
         room = self._comm.allreduce(allowed.sum())
         if self._problem.pressure_is_free and abs(net) < room:
             leaks += net / room * allowed
-        u -= (leaks / nodes.integrals(1))[nodes.facets, None] * nodes.normals
+        areas = nodes.by_facet(nodes.areas)
+        speeds = (leaks / np.where(areas > 0, areas, 1))[nodes.facets]
+        u[:, : nodes.normals.shape[1]] -= speeds[:, None] * nodes.normals
+        fluxes -= speeds * nodes.areas
 
-    def inflow(self, u: np.ndarray) -> np.ndarray:
+    def inflow(self, u: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
         """Return the mask of this rank's facets through which ``u`` lets fluid in. Refuse a ``u`` that cannot be."""
         problem = self._problem
-        flux = self._nodes.fluxes(u)
+        flux = self._nodes.by_facet(fluxes)
         total = self._nodes.total_speed(u)
         inside = ~problem.tags.exterior[: self._nodes.facet_count]
         if self._comm.allreduce(np.abs(flux[inside]).sum()) > 1e-8 * total:
@@ -73,11 +78,19 @@ class Fluxes:
         return (flux < -1e-12 * total) & ~inside
 
 
-def _sliver_areas(problem: Problem) -> np.ndarray:
-    """Estimate, for each of this rank's facets with a Velocity, the area between it and the curve it stands for."""
+def _sliver_sizes(problem: Problem) -> np.ndarray:
+    """Estimate, for each of this rank's facets with a Velocity, the room between it and the curve it stands for."""
     tags = problem.tags
-    areas = fd.Function(tags.space)
+    geometry = problem.geometry
+    cells = geometry.cells
+    sizes = fd.Function(tags.space)
     if moving := problem.tags_with(Velocity):
-        curvature = np.nan_to_num(np.abs(curvatures_at_ends(tags, tags.facets(moving)))).max(axis=2)
-        set_cell_values(areas, (curvature * problem.geometry.cells.facet_sizes**3 / 12)[..., None])
-    return areas.dat.data_ro.copy()
+        if geometry.is_curved:
+            points, _ = facet_rule(geometry.order)
+            turns = np.abs(np.einsum("cfpx,cfx->cfp", cells.frames(points).tangents, cells.normals)).max(axis=2)
+            areas = LEFT_BY_AN_ARC * np.where(turns > 1e-12, turns, 0) * cells.facet_sizes**2 / 6
+        else:
+            curvature = np.nan_to_num(np.abs(curvatures_at_ends(tags, tags.facets(moving)))).max(axis=2)
+            areas = curvature * cells.facet_sizes**3 / 12
+        set_cell_values(sizes, (areas * geometry.depths(cells.facet_middles))[..., None])
+    return sizes.dat.data_ro.copy()

@@ -22,11 +22,12 @@ class Forms:
         self.t = geometry.t
         self.grad = geometry.grad
         self.div = geometry.div
-        # The rules are exact for every term of the paper's step but |w·n|, which is no polynomial.
-        self.cell_degree = 4 * degree
+        self.geometry = geometry
+        self.cell_degree = geometry.cell_degree(degree)
+        self.facet_degree = geometry.facet_degree(degree)
         self.dx = geometry.dx(self.cell_degree)
-        self.ds = geometry.ds(3 * degree + 1)
-        self.dK = geometry.dK(3 * degree + 1)
+        self.ds = geometry.ds(self.facet_degree)
+        self.dK = geometry.dK(self.facet_degree)
 
     def a_h(self, velocity: Pair, test: Pair, penalty: Expr) -> Form:
         """Viscosity. The paper's penalty is να/h."""

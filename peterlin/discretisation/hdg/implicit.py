@@ -17,9 +17,13 @@ from peterlin.discretisation.hdg.advice import advice
 from peterlin.discretisation.hdg.common import HDG
 from peterlin.discretisation.hdg.drift import Drift, check_rotation_is_held, free_directions
 from peterlin.discretisation.hdg.penalties import LocalPenalties
+from peterlin.discretisation.hdg.radial_balance import RadialBalance
+from peterlin.discretisation.hdg.revolution import around_the_axis, on_the_axis
 from peterlin.discretisation.hdg.unknowns import Unknowns
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import Level, NodalValues
+from peterlin.discretisation.tractions import Readings
+from peterlin.mesh.axis import Axisymmetric
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import cell_rule, fit, mean_rule, sample
 from peterlin.model.expressions import Watch
@@ -28,6 +32,9 @@ from peterlin.model.problem import Problem
 
 # A step that fails is halved until it is this share of the whole.
 SMALLEST_PART = 2**-8
+# The pressure across an opening is renewed until it changes by less than this share of the pressure's unit.
+BALANCED = 1e-9
+MOST_BALANCES = 40
 
 
 class StepFailure(RunError):
@@ -47,7 +54,7 @@ def _law(problem: Problem, settings: Settings) -> Law:
         logarithmic = fluid.is_polymer and not _has_diffusion(problem, settings)
     elif logarithmic and _has_diffusion(problem, settings):
         raise InputError("log_conformation is for a fluid without diffusion of C, and without unscaled_penalty")
-    return Law(fluid, logarithmic=logarithmic)
+    return Law(fluid, logarithmic=logarithmic, seen=problem.geometry.tensors)
 
 
 class ImplicitHDG(HDG):
@@ -61,12 +68,16 @@ class ImplicitHDG(HDG):
         self.strength = fd.Constant(1.0)
         # It is 1 for a fluid with a stress across a shear flow, and else 0.
         self._has_cross_stress = fd.Constant(0.0)
+        self._has_radial_balance = fd.Constant(1.0) if problem.swirl else self._has_cross_stress
         self._cross_stress_for: object = None
         self._law_watch = Watch(*law.foreign_constants)
         self._scaling = Scaling.of_function(self.solution, self.units)
         self._predictor: Predictor | None = None
         self._report = {"newton_iterations": 0, "substeps": 0}
         self._drift = self._make_drift()
+        self._balance = None
+        if problem.axis is not None and not problem.pressure_is_free:
+            self._balance = RadialBalance(problem, law, self.data.nodes, settings.degree)
         self.restored({})
         # Bad boundary data is refused now, and not in the first step.
         self.set_clock(1)
@@ -75,6 +86,10 @@ class ImplicitHDG(HDG):
         x = self.packing.unpack(self.solution)
         test = self.packing.tests()
         self.form = self._momentum(x, test) + self._conformation(x, test)
+        if isinstance(self.geometry, Axisymmetric):
+            self.form += around_the_axis(self.equations, self.geometry, x, test)
+            if self.switches.axis is not None:
+                self.form += on_the_axis(self.equations, self.geometry, x, test)
         with self.options.applied():
             self.newton = self._make_newton(test)
 
@@ -90,9 +105,12 @@ class ImplicitHDG(HDG):
         form = self.flow(x, test, self.strength * self.forcing.f)
 
         exit_penalty = self.switches.outflow * self.penalties.of_outflow(self.law.stress(c))
-        form += exit_penalty * dot(t, dot(forms.grad(u), n)) * dot(t, dot(forms.grad(v), n)) * forms.ds
+        for along in self.geometry.tangents:
+            form += exit_penalty * dot(along, dot(forms.grad(u), n)) * dot(along, dot(forms.grad(v), n)) * forms.ds
         # In developed flow it is the pressure less the stress across the channel that is the same all over an opening.
         across = self._has_cross_stress * self.switches.opening * dot(t, dot(self.law.stress(cbar), t))
+        if self._balance:
+            across += self._has_radial_balance * self._balance.variation
         form += across * dot(n, self.equations.free(vbar)) * forms.ds
         if self._drift:
             form += self._drift.form(u, v)
@@ -117,11 +135,20 @@ class ImplicitHDG(HDG):
             )
         else:
             # Fluid that enters through an opening has been sheared upstream as it is there.
-            shear = dot(forms.n, dot(forms.grad(u), forms.t)) * outer(forms.n, forms.t)
-            entering = change(cbar) - law.stretching(cbar, shear)
+            entering = change(cbar) - law.stretching(cbar, self._shear_along_facet(u))
             transport = self.equations.pure_transport(x.conformation, test.conformation, u, entering)
         stretching = forms.stretching(lambda G: law.stretching(c, G), self.equations.velocity(x), d, lifted=True)
         return inner(change(c), d) * forms.dx + transport - stretching
+
+    def _shear_along_facet(self, u: Expr) -> Expr:
+        """Return the gradient of a flow that changes along the facet as ``u`` does, and not otherwise."""
+        n = self.forms.n
+        t = self.forms.t
+        G = self.forms.grad(u)
+        shear = dot(n, dot(G, t)) * outer(n, t)
+        for around in self.geometry.tangents[1:]:
+            shear += dot(around, dot(G + G.T, t)) * outer(around, t)
+        return shear
 
     def _convection_and_stress(self, x: Unknowns) -> tuple[Expr, Expr]:
         u, _ = x.velocity
@@ -153,18 +180,17 @@ class ImplicitHDG(HDG):
 
     # One solve.
 
-    def restored(self, forces: dict[int, np.ndarray]) -> None:
+    def restored(self, readings: dict[int, Readings]) -> None:
         """Start Newton's method from the state, with its traces on the facets."""
-        super().restored(forces)
+        super().restored(readings)
         state = self.state
         self._predictor = None
         cell, p, facet = self.solution.subfunctions
         cell.dat.data_wo[:] = self.packing.cell.pack(u=state.u.dat.data_ro, c=state.c.dat.data_ro)
         p.dat.data_wo[:] = state.p.dat.data_ro
         points, weights = mean_rule(facet.function_space())
-        traces = self.packing.facet.pack(
-            u=sample(state.u, points), p=sample(state.p, points), c=sample(state.c, points)
-        )
+        u = self.geometry.sample_velocity(state.u, points)
+        traces = self.packing.facet.pack(u=u, p=sample(state.p, points), c=sample(state.c, points))
         fit(facet, (points, weights), traces)
 
     def update_data(self) -> None:
@@ -190,17 +216,32 @@ class ImplicitHDG(HDG):
     def converge(self, tolerance: float = 0) -> None:
         """Run Newton's method from ``solution``, with the data at the problem's time. It may raise SolveFailure."""
         self.update_data()
-        self.newton.solve(tolerance)
-        with self.solution.dat.vec_ro as x:
-            self._scaling.fit(x.array_r)
+        self._rebalance()
+        for _ in range(MOST_BALANCES):
+            self.newton.solve(tolerance)
+            with self.solution.dat.vec_ro as x:
+                self._scaling.fit(x.array_r)
+            if self._rebalance() <= max(tolerance, BALANCED) * self.unit_of("p"):
+                break
+        else:
+            raise SolveFailure(Cause.NONLINEAR)
         cell, _, _ = self.solution.subfunctions
         if self._drift:
-            self._drift.check(self.packing.cell.of(sample(cell, self._drift.points), "u"), self.unit_of("u"))
+            points = self._drift.points
+            u = self.geometry.cells.pushed(self.packing.cell.of(sample(cell, points), "u"), points)
+            self._drift.check(u, self.unit_of("u"))
         bound = self.law.fluid.max_trace
         if bound is not None and not self.law.logarithmic:
             C = self.packing.cell.of(sample(cell, lattice(2 * self.settings.degree)), "c")
             if self.problem.tags.any(self.law.trace(C) >= bound):
                 raise SolveFailure(Cause.OUT_OF_RANGE)
+
+    def _rebalance(self) -> float:
+        """Renew the pressure across the openings. Return by how much it has changed."""
+        if self._balance is None or not float(self._has_radial_balance):
+            return 0.0
+        _, _, facet = self.solution.dat.data_ro
+        return self._balance.update(self.packing.facet.of(facet, "u"), self.packing.facet.of(facet, "c"))
 
     def unit_of(self, name: str) -> float:
         """Return the unit of a field in the last solution that has converged."""

@@ -45,7 +45,7 @@ class LinearHDG(HDG):
     upwind = 1.0
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        lagged.check_fluid(problem.fluid, settings.scheme)
+        lagged.check_problem(problem, settings.scheme)
         law = Law(problem.fluid)
         # On a mirror line the components of the deviator are tied to each other, so there is no split.
         self.is_split = settings.solver == "auto" and not problem.tags_with(Symmetry)

@@ -109,7 +109,7 @@ class LocalPenalties(Penalties):
         law = self._law
         if stress is None:
             return law.polymer_viscosity
-        if not law.is_polymer:
+        if not law.fluid.has_modulus:
             return law.memory * self._tension(stress)
         return law.polymer_viscosity * sqrt(1 + law.compliance * self._tension(stress))
 

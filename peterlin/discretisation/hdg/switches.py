@@ -1,12 +1,15 @@
 """Fields that are 0 or 1 on each facet, and tell the forms which condition holds there."""
 
+import firedrake as fd
+import numpy as np
+
 from peterlin.discretisation.hdg.curved_mirror import curved_mirror
-from peterlin.model.boundaries import Outflow, Pressure, Symmetry, Velocity
+from peterlin.model.boundaries import FlowRate, Outflow, Pressure, Symmetry, Velocity
 from peterlin.model.problem import Problem
 
 
 class Switches:
-    """The last three are None in a problem that has no such facet, and their terms are then left out.
+    """The last five are None in a problem that has no such facet, and their terms are then left out.
 
     normal, tangent   this part of û is prescribed
     open              C can be carried across
@@ -14,29 +17,39 @@ class Switches:
     outflow           an Outflow
     C_offered         a Pressure that has a C for the fluid that enters
     mirror            a Symmetry
-    curved_mirror     its shape, if it is not straight
+    sliding           a Symmetry, or a Wall with slip
+    curved_mirror     the shape of those, if they are polygons that stand for curves
     plate             a wall with fluid on both sides
+    axis              the axis, where none of the others holds
     """
 
     def __init__(self, problem: Problem) -> None:
         tags = problem.tags
-        velocity = tags.facets(problem.tags_with(Velocity))
-        outflow = tags.facets(problem.tags_with(Outflow))
-        pressure = tags.facets(problem.tags_with(Pressure))
-        mirror = tags.facets(problem.tags_with(Symmetry))
-        offered = tags.facets(
-            tag for tag, b in problem.boundaries.items() if isinstance(b, Pressure) and b.C is not None
-        )
+
+        def facets(*kinds: type) -> np.ndarray:
+            return tags.facets(problem.tags_with(*kinds)) & ~tags.on_axis
+
+        def if_any(chosen: np.ndarray) -> fd.Function | None:
+            return tags.indicator(chosen) if tags.any(chosen) else None
+
+        boundary = tags.exterior & ~tags.on_axis
+        opening = facets(Outflow, Pressure)
+        mirror = facets(Symmetry)
+        offered = tags.facets(tag for tag in problem.tags_with(Pressure) if "C" in problem.boundaries[tag].data)
         plate = tags.facets(problem.boundaries) & ~tags.exterior
-        self.normal_facets = tags.exterior & ~outflow & ~pressure | plate
-        self.tangent_facets = tags.exterior & ~outflow & ~mirror | plate
+        self.slip_facets = tags.facets(problem.slip_walls) & ~tags.on_axis
+        sliding = mirror | self.slip_facets
+        self.normal_facets = boundary & ~opening | plate
+        self.tangent_facets = boundary & ~facets(Outflow) & ~mirror | plate
         self.tangent = tags.indicator(self.tangent_facets)
-        self.normal = tags.indicator(self.normal_facets) if tags.any(pressure | mirror) else self.tangent
-        self.curved_mirror = curved_mirror(tags, mirror)
+        self.normal = tags.indicator(self.normal_facets) if tags.any(facets(Pressure) | sliding) else self.tangent
+        self.curved_mirror = None if problem.geometry.is_curved else curved_mirror(tags, sliding)
         self.exterior = tags.indicator(tags.exterior)
-        self.open = tags.indicator(velocity | outflow | pressure | (mirror & bool(self.curved_mirror)))
-        self.opening = tags.indicator(outflow | pressure)
-        self.outflow = tags.indicator(outflow)
-        self.C_offered = tags.indicator(offered)
-        self.mirror = tags.indicator(mirror) if tags.any(mirror) else None
-        self.plate = tags.indicator(plate) if tags.any(plate) else None
+        self.open = tags.indicator(facets(Velocity, FlowRate) | opening | (sliding & bool(self.curved_mirror)))
+        self.opening = tags.indicator(opening)
+        self.outflow = tags.indicator(facets(Outflow))
+        self.C_offered = tags.indicator(offered & boundary)
+        self.mirror = if_any(mirror)
+        self.sliding = if_any(sliding) if problem.slip_walls else self.mirror
+        self.plate = if_any(plate)
+        self.axis = if_any(tags.on_axis)

@@ -24,8 +24,9 @@ class Packing:
     """A vector (u, c) on the cells, the pressure, and a vector (û, p̂, ĉ) on the facets. c has ``size`` entries."""
 
     def __init__(self, geometry: Geometry, degree: int, size: int) -> None:
-        self.cell = Components(u=geometry.dimension, c=size)
-        self.facet = Components(u=geometry.dimension, p=1, c=size)
+        self._geometry = geometry
+        self.cell = Components(u=geometry.components, c=size)
+        self.facet = Components(u=geometry.components, p=1, c=size)
         # The field that each component of ``space`` belongs to.
         self.names = [*self.cell.names, "p", *self.facet.names]
         self.space = (
@@ -37,8 +38,10 @@ class Packing:
     def unpack(self, packed: fd.Function | Argument) -> Unknowns:
         cell, p, facet = fd.split(packed)
         (pbar,) = self.facet.entries(facet, "p")
+        u = self._geometry.velocity(as_vector(self.cell.entries(cell, "u")))
+        ubar = self._geometry.vector(as_vector(self.facet.entries(facet, "u")))
         return Unknowns(
-            velocity=(as_vector(self.cell.entries(cell, "u")), as_vector(self.facet.entries(facet, "u"))),
+            velocity=(u, ubar),
             pressure=(p, pbar),
             conformation=(as_vector(self.cell.entries(cell, "c")), as_vector(self.facet.entries(facet, "c"))),
         )

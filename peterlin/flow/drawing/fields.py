@@ -1,7 +1,9 @@
-"""The paper's six panels. Each cell is drawn from its own polynomial, so jumps show as they are."""
+"""The paper's six panels, and those that an axis adds. Each cell is drawn from its own polynomial, so jumps show as they are."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from dataclasses import dataclass
+from string import ascii_lowercase
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,16 +13,25 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from peterlin.base.components import PLANE
+from peterlin.base.components import tensor_components
 from peterlin.flow.drawing.streamlines import draw_streamlines
 from peterlin.flow.drawing.style import panels
 from peterlin.flow.snapshot import Snapshot
 from peterlin.mesh.cells import search_tree
-from peterlin.mesh.reference import lattice, subtriangles
+from peterlin.mesh.reference import DIMENSION, lattice, subtriangles
 
 ARROWS = 400
 # A picture that is longer than this, beside its width, is stretched to it.
 LONGEST = 10
+
+
+class Panel(NamedTuple):
+    """It has ``values`` (cell, point), or else the arrows."""
+
+    label: str
+    values: np.ndarray | None
+    dimensionless: bool
+    signed: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,7 +43,8 @@ class Window:
 
     @classmethod
     def around(cls, state: Snapshot) -> "Window":
-        return cls(state.vertices.min(axis=(0, 1)), state.vertices.max(axis=(0, 1)))
+        outline = _outline(state)
+        return cls(outline.min(axis=(0, 1)), outline.max(axis=(0, 1)))
 
     @property
     def stretch(self) -> np.ndarray:
@@ -46,12 +58,18 @@ class Window:
         return float(height / width)
 
     def cells(self, state: Snapshot) -> np.ndarray:
-        return ((state.vertices.max(axis=1) > self.low) & (state.vertices.min(axis=1) < self.high)).all(axis=1)
+        outline = _outline(state)
+        return ((outline.max(axis=1) > self.low) & (outline.min(axis=1) < self.high)).all(axis=1)
 
     def holds(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         margin = 1e-9 * (self.high - self.low)
         points = np.column_stack([x, y])
         return ((points >= self.low - margin) & (points <= self.high + margin)).all(axis=1)
+
+
+def _outline(state: Snapshot) -> np.ndarray:
+    """Return points (cell, point, coordinate) that reach as far as each cell does."""
+    return state.vertices if state.bulge is None else state.positions(lattice(8))
 
 
 def for_drawing(state: Snapshot) -> tuple[Snapshot, Triangulation]:
@@ -119,7 +137,7 @@ def draw_field(
 def _draw_arrows(axes: Axes, fine: Snapshot, window: Window) -> None:
     """Draw them at the points nearest to a regular grid, and none in holes."""
     points = fine.positions(lattice(fine.order)).reshape(-1, 2)
-    u = fine.u.reshape(-1, 2)
+    u = fine.u[..., :DIMENSION].reshape(-1, DIMENSION)
     low = window.low * window.stretch
     size = (window.high - window.low) * window.stretch
     spacing = (size.prod() / ARROWS) ** 0.5
@@ -137,43 +155,53 @@ def _draw_arrows(axes: Axes, fine: Snapshot, window: Window) -> None:
     }
     drawn = axes.quiver(*points[chosen].T, *u[chosen].T, speed[chosen], scale=scale, width=spacing / 8, **style)
     drawn.set(cmap="viridis", clim=(speed.min(), speed.max()))
-    colour_bar(axes, drawn, "$|u_h|$")
+    colour_bar(axes, drawn, "$|u_h|$" if fine.u.shape[-1] == DIMENSION else "$|(u_{1h}, u_{2h})|$")
 
 
-def within(state: Snapshot, window: Window) -> Snapshot:
-    cells = window.cells(state)
-    return replace(state, vertices=state.vertices[cells], u=state.u[cells], p=state.p[cells], c=state.c[cells])
-
-
-def _places(height: float) -> tuple[Figure, np.ndarray]:
+def _places(height: float, count: int) -> tuple[Figure, np.ndarray]:
+    """Return ``count`` panels, in the order in which they are read."""
     if height < 0.2:
-        figure, grid = panels(6, 1, (11, 0.85 + 9 * height))
+        figure, grid = panels(count, 1, (11, 0.85 + 9 * height))
     elif height < 0.5:
-        figure, grid = panels(3, 2, (6.2, 0.85 + 4.6 * height))
+        figure, grid = panels(math.ceil(count / 2), 2, (6.2, 0.85 + 4.6 * height))
         grid = grid.T
     elif height > 2:
-        figure, grid = panels(1, 6, (1.9 + 6 / height, 7))
+        rows = math.ceil(count / 7)
+        figure, grid = panels(rows, math.ceil(count / rows), (1.9 + 6 / height, 7))
     else:
-        figure, grid = panels(2, 3, (4.1, 3.3 + 2.4 * (min(height, 1.5) - 1)))
-    return figure, grid.ravel()
+        columns = 3 if count % 3 == 0 else 4
+        figure, grid = panels(math.ceil(count / columns), columns, (4.1, 3.3 + 2.4 * (min(height, 1.5) - 1)))
+    for unused in grid.ravel()[count:]:
+        unused.remove()
+    return figure, grid.ravel()[:count]
 
 
-def six_panels(
+def _panels_of(fine: Snapshot, *, any_units: bool) -> list[Panel]:
+    shown = [Panel("$|u_h|$", np.linalg.norm(fine.u, axis=-1), not any_units), Panel("$u_h$", None, not any_units)]
+    if fine.u.shape[-1] > DIMENSION:
+        shown.append(Panel("$u_{3h}$", fine.u[..., DIMENSION], not any_units))
+    shown.append(Panel("$p_h$", fine.p, not any_units))
+    layout = tensor_components(fine.c.shape[-1])
+    for column, (label, on_diagonal) in enumerate(zip(layout.labels, layout.identity, strict=True)):
+        shown.append(Panel(f"$C_{{{label}h}}$", fine.c[..., column], dimensionless=True, signed=not on_diagonal))
+    return shown
+
+
+def field_panels(
     state: Snapshot, title: str, *, window: Window | None = None, any_units: bool = False, streamlines: bool = False
 ) -> Figure:
     """Only C is dimensionless if the solution is in ``any_units``."""
     window = window or Window.around(state)
-    fine, mesh = for_drawing(within(state, window))
-    figure, places = _places(window.height)
-    scalars = {"$|u_h|$": np.linalg.norm(fine.u, axis=-1), "$u_h$": None, "$p_h$": fine.p}
-    scalars |= {f"$C_{{{label}h}}$": fine.c[..., column] for column, label in enumerate(PLANE.labels)}
-    for letter, axes, (label, values) in zip("abcdef", places, scalars.items(), strict=True):
+    fine, mesh = for_drawing(state.within(window.cells(state)))
+    shown = _panels_of(fine, any_units=any_units)
+    figure, places = _places(window.height, len(shown))
+    for letter, axes, panel in zip(ascii_lowercase, places, shown, strict=False):
         addition = " and streamlines" if streamlines and letter == "a" else ""
-        frame(axes, window, f"({letter}) {label}{addition}")
-        if values is None:
+        frame(axes, window, f"({letter}) {panel.label}{addition}")
+        if panel.values is None:
             _draw_arrows(axes, fine, window)
         else:
-            draw_field(axes, mesh, values, label, signed=letter == "e", dimensionless=letter > "c" or not any_units)
+            draw_field(axes, mesh, panel.values, panel.label, signed=panel.signed, dimensionless=panel.dimensionless)
     if streamlines:
         draw_streamlines(places[0], state, window.cells(state), "white")
     if window.stretch.max() > 1:

@@ -10,7 +10,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from peterlin.base.errors import InputError, check_choice
 from peterlin.base.files import check_writable
 from peterlin.base.runtime import on_root
-from peterlin.flow.drawing.fields import Window, six_panels
+from peterlin.flow.drawing.fields import Window, field_panels
 from peterlin.flow.drawing.style import save
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def plot(
     window: Sequence[float] | None = None,
     streamlines: bool = True,
 ) -> None:
-    """Draw |u|, u, p, C11, C12 and C22 into an image file. Under MPI, all ranks call this.
+    """Draw |u|, u, p and the components of C into an image file. Under MPI, all ranks call this.
 
     Args:
         simulation: A ``Simulation`` or a ``Steady``.
@@ -44,7 +44,7 @@ def plot(
 
     def draw() -> None:
         check_writable(path.parent)
-        save(six_panels(state, heading, window=shown, any_units=True, streamlines=streamlines), path, tight=True)
+        save(field_panels(state, heading, window=shown, any_units=True, streamlines=streamlines), path, tight=True)
 
     on_root(simulation.problem.mesh.comm, draw)
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
 from peterlin.flow.snapshot import Snapshot
-from peterlin.flow.stream import stream_function
+from peterlin.flow.stream import stream_function, stream_order
 from peterlin.mesh.cells import Cells, search_tree
 from peterlin.mesh.reference import from_lattice, lattice, on_facets, subtriangles, vertices_in_lattice
 
@@ -14,7 +14,7 @@ FINENESS = 6
 
 def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str) -> None:
     """Those that pass through are evenly spaced in flux. An eddy gets some of its own, however weak it is."""
-    order = state.order + 1
+    order = stream_order(state)
     points = lattice(FINENESS)
     whole = stream_function(state)
     psi = whole[cells] @ from_lattice(order, points).T

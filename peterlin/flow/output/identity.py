@@ -18,6 +18,7 @@ from ufl.core.expr import Expr
 from peterlin.algebra.assembled import Assembled
 from peterlin.discretisation.projection import uniform_values
 from peterlin.discretisation.scheme import Scheme
+from peterlin.mesh.reference import FACET_MIDDLES
 from peterlin.model.boundaries import Wall
 from peterlin.model.expressions import flattened, terminals
 from peterlin.model.fluids.fluid import Fluid
@@ -58,7 +59,7 @@ class Identity:
             "the fluid": type(fluid).__name__,
             **fluid.attributes,
             "the list of parameters": ", ".join(sorted(problem.parameters)) or "empty",
-            **{name: float(constant) for name, constant in problem.parameters.items()},
+            **problem.parameter_values,
             "log_conformation": scheme.law.logarithmic,
             "the time step (final_time/steps)": scheme.settings.tau,
             **{name: getattr(scheme.settings, name) for name in names},
@@ -73,7 +74,7 @@ class Identity:
         return {
             tag: condition
             for tag, condition in sorted(problem.boundaries.items())
-            if not isinstance(condition, Wall) or problem.tags.is_inside(tag)
+            if condition.data or not isinstance(condition, Wall) or problem.tags.is_inside(tag)
         }
 
     @cached_property
@@ -85,6 +86,11 @@ class Identity:
             "the mesh's number of cells (2n²)": self._scheme.geometry.cell_count,
             "the mesh": [box, self._places(self._centres), self._places(self._middles), self._places(outline)],
         }
+        if self._problem.axis is not None:
+            geometry |= {"the axis": self._problem.axis, "swirl": self._problem.swirl}
+        if self._scheme.geometry.is_curved:
+            on_arcs = (self._scheme.geometry.cells.positions(FACET_MIDDLES) - self._low) / self._size
+            geometry["the mesh's curves"] = [self._places(on_arcs)]
         for tag in tags.known:
             geometry[f"the place of boundary {tag}"] = [self._places(self._middles[tags.of_cells(tags.facets([tag]))])]
         return geometry
@@ -142,9 +148,8 @@ class Identity:
             value = getattr(problem, name)
             moments[name] = value, self._integrals(value, None)
         for tag, condition in self._conditions.items():
-            for name, value in vars(condition).items():
-                if value is not None:
-                    moments[f"{name} on boundary {tag}"] = value, self._integrals(value, tag)
+            for name, value in condition.data.items():
+                moments[f"{name} on boundary {tag}"] = value, self._integrals(value, tag)
         return moments
 
     def _integrals(self, value: Expr, tag: int | None) -> Assembled:
@@ -161,11 +166,11 @@ class Identity:
         test = fd.TestFunction(fd.VectorFunctionSpace(geometry.mesh, "DG", 0, dim=2 * len(entries)))
         integrand = inner(as_vector([*entries, *(weight * entries)]), test)
         if tag is None:
-            return Assembled(integrand * geometry.dx(6))
+            return Assembled(integrand * geometry.flat_dx(6))
         integrand *= tags.indicator(tags.facets([tag]))
-        form = integrand * geometry.ds(6)
+        form = integrand * geometry.flat_ds(6)
         if tags.is_inside(tag):
-            form += (integrand("+") + integrand("-")) * geometry.dS(6)
+            form += (integrand("+") + integrand("-")) * geometry.flat_dS(6)
         return Assembled(form)
 
     @contextmanager

@@ -43,9 +43,7 @@ def old_identity(scheme: Scheme) -> dict[str, Any]:
     }
     data = {name: (getattr(problem, name), scheme.geometry.dx(6)) for name in ("u0", "C0", "f", "F")}
     for tag, b in conditions.items():
-        data |= {
-            f"{name} on boundary {tag}": (v, scheme.geometry.ds(6, tag)) for name, v in vars(b).items() if v is not None
-        }
+        data |= {f"{name} on boundary {tag}": (v, scheme.geometry.ds(6, tag)) for name, v in b.data.items()}
     for name, (value, measure) in data.items():
         parameters[name] = _fingerprint(scheme, value, measure, 0 if name in ("u0", "C0") else 1)
     scheme.set_clock(scheme.state.step)

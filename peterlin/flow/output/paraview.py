@@ -6,6 +6,7 @@ from pathlib import Path
 
 import firedrake as fd
 import numpy as np
+from firedrake.functionspaceimpl import WithGeometry as Space
 
 from peterlin.base.files import write_text
 from peterlin.base.runtime import on_root, optional_module
@@ -42,10 +43,16 @@ class TimeSeries:
         """Each field is an array (cell, point, ...)."""
         for name, values in fields.items():
             if name not in self._functions:
-                make = (fd.FunctionSpace, fd.VectorFunctionSpace, fd.TensorFunctionSpace)[values.ndim - 2]
-                self._functions[name] = fd.Function(make(self._mesh, self._element), name=name)
+                self._functions[name] = fd.Function(self._space(values.shape[2:]), name=name)
             set_cell_values(self._functions[name], values.reshape(*values.shape[:2], self._functions[name].dat.cdim))
         self._file.write(*self._functions.values(), time=time)
+
+    def _space(self, shape: tuple[int, ...]) -> Space:
+        if not shape:
+            return fd.FunctionSpace(self._mesh, self._element)
+        if len(shape) == 1:
+            return fd.VectorFunctionSpace(self._mesh, self._element, dim=shape[0])
+        return fd.TensorFunctionSpace(self._mesh, self._element, shape=shape)
 
 
 def _keep_frames_before(path: Path, time: float) -> int:

@@ -1,22 +1,19 @@
 """Writing a run, or a sweep, to its folder as it goes, and picking it up from there."""
 
 import json
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from peterlin.base.components import PLANE
 from peterlin.base.errors import InputError
 from peterlin.base.files import write_text
 from peterlin.base.invariants import determinant, least_eigenvalue
 from peterlin.base.runtime import on_root
 from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import IMPLICIT
+from peterlin.discretisation.tractions import Readings
 from peterlin.flow.observer import Observer
 from peterlin.flow.output import checkpoint
 from peterlin.flow.output import folder as files
@@ -36,6 +33,19 @@ OTHER_SWEEP = (
 )
 
 
+def reading_columns(scheme: Scheme) -> Row:
+    """Return the history's columns for what instruments read on each tag."""
+    readings = scheme.readings()
+    columns: Row = {}
+    for tag in scheme.problem.tags.known:
+        own = readings.get(tag, Readings())
+        columns |= {f"force{tag}_x": own.force_x, f"force{tag}_y": own.force_y, f"torque{tag}": own.torque}
+        if not scheme.problem.tags.is_inside(tag):
+            columns[f"flow_rate{tag}"] = own.flow_rate
+        columns[f"mean_pressure{tag}"] = own.mean_pressure
+    return columns
+
+
 class Recorder:
     """A checkpoint is written after its row and its frame, so whatever it describes is on disk already."""
 
@@ -53,31 +63,26 @@ class Recorder:
         on_root(self._comm, lambda: write_text(self.folder / files.SUMMARY, json.dumps(summary, indent=2) + "\n"))
 
     def _open_series(self, start: float) -> None:
-        degree = degree_of(self._scheme.state.u)
+        degree = max(degree_of(self._scheme.state.u), self._scheme.geometry.order)
         self._series = TimeSeries(self.folder / files.FIELDS, self._scheme.problem.mesh, degree, start)
 
     def _write_frame(self, time: float) -> None:
         fields = self._observer.fields(self._series.points)
-        C = PLANE.pack(fields["C"])
+        seen = self._scheme.law.seen
+        C = seen.pack(fields["C"])
         # The linear steps do not use the stress of their own C, but a lagged one.
         if self._scheme.settings.scheme != IMPLICIT:
             del fields["stress"]
-        self._series.write(time, fields | {"det_C": determinant(C), "least_eigenvalue": least_eigenvalue(C)})
-
-    def _force_columns(self) -> Row:
-        forces = self._scheme.forces()
-        columns: Row = {}
-        for tag in self._scheme.problem.tags.known:
-            force = forces.get(tag, (math.nan, math.nan))
-            columns |= {f"force{tag}_{axis}": float(value) for axis, value in zip("xy", force, strict=True)}
-        return columns
+        self._series.write(
+            time, fields | {"det_C": determinant(C, seen), "least_eigenvalue": least_eigenvalue(C, seen)}
+        )
 
     def _write_checkpoint(self, path: Path, step: int) -> None:
         scheme = self._scheme
         law = self._scheme.law
-        forces = {str(tag): force.tolist() for tag, force in scheme.forces().items()}
+        forces = {str(tag): list(readings) for tag, readings in scheme.readings().items()}
         unknown = {"dimension": law.dimension, "logarithmic": law.logarithmic, "max_trace": law.fluid.max_trace}
-        swept = {name: float(constant) for name, constant in scheme.problem.parameters.items()}
+        swept = scheme.problem.parameter_values
         identity = self._identity.at(step, law.fluid, swept) | self._more
         description = checkpoint.Description(
             step, scheme.time, identity, forces, scheme.problem.mesh.name, unknown, law.fluid.parameters, swept
@@ -87,6 +92,8 @@ class Recorder:
     def _check(self, stored: checkpoint.Description, fluid: Fluid, swept: dict[str, float], cure: str = "") -> None:
         """Refuse a run that was ``stored`` for another problem than ours, with this ``fluid`` and ``swept`` values."""
         is_old = stored.version < 3
+        if is_old and not self._scheme.geometry.is_plain:
+            raise InputError(f"cannot resume with other parameters: the stored flow is plane, on straight cells{cure}")
         identity = old_identity(self._scheme) if is_old else self._identity.at(stored.step, fluid, swept)
         stored.check_matches(identity | self._more, cure)
 
@@ -132,7 +139,7 @@ class RunRecorder(Recorder):
             raise InputError(f"cannot resume: the checkpoint is at t = {description.time:g}, beyond final_time")
         self._load(path, description)
         scheme.state.step = description.step
-        scheme.restored({int(tag): np.array(force) for tag, force in description.forces.items()})
+        scheme.restored({int(tag): Readings(*values) for tag, values in description.forces.items()})
         self._history[:] = on_root(self._comm, lambda: read_history(self.folder / files.HISTORY, description.step))
         return True
 
@@ -157,7 +164,7 @@ class RunRecorder(Recorder):
             self._saved_step = step
 
     def _complete_last_row(self) -> None:
-        self._history[-1] |= self._force_columns() | (self._probes.columns() if self._probes else {})
+        self._history[-1] |= reading_columns(self._scheme) | (self._probes.columns() if self._probes else {})
 
 
 class SweepRecorder(Recorder):
@@ -189,7 +196,7 @@ class SweepRecorder(Recorder):
 
     def record(self, row: Row) -> None:
         number = len(self.stored) + 1
-        self._rows.append(row | {"step": number} | self._force_columns())
+        self._rows.append(row | {"step": number})
         on_root(self._comm, lambda: write_history(self.folder / files.HISTORY, self._rows))
         self._write_frame(number)
         self._write_checkpoint(self._path(number), number)

@@ -11,6 +11,8 @@ from peterlin.base.errors import InputError
 from peterlin.base.runtime import on_root
 from peterlin.flow.output import checkpoint
 from peterlin.flow.output import folder as files
+from peterlin.flow.velocity_field import VelocityField
+from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import degree_of
 from peterlin.model.fluids.conformation import Direct, Logarithmic
 from peterlin.model.fluids.law import Law
@@ -31,7 +33,7 @@ def stored_solution(folder: Path, problem: Problem) -> tuple[Expr, Expr]:
     path, description = on_root(problem.mesh.comm, find)
     u, c = checkpoint.read(path, ("u", "c"), description, problem.mesh.comm)
     unknown = description.unknown
-    return u, _stored_form(len(c), unknown).tensor(c)
+    return VelocityField(u, Geometry(u.function_space().mesh())).function, _stored_form(len(c), unknown).tensor(c)
 
 
 def recoded(c: fd.Function, unknown: dict[str, Any], law: Law) -> fd.Function:

@@ -1,14 +1,15 @@
 """The unknown c that stands for C: its own components, or those of a logarithm.
 
-c has three components, or four where C33 leaves 1. Each form says what C is, which function of c the flow carries,
-and how that changes when C does.
+c has three components, four where C33 leaves 1, and six with swirl. Each form says what C is, which function of c the
+flow carries, and how that changes when C does.
 """
 
 import numpy as np
 from ufl import Identity, as_matrix, as_vector, conditional, dot, exp, inner, ln, max_value, sqrt, sym, tr
 from ufl.core.expr import Expr
 
-from peterlin.base.components import PLANE, WITH_C33, TensorComponents
+from peterlin.base.components import PLANE, WHOLE, WITH_C33, TensorComponents
+from peterlin.model.fluids.spatial_logarithm import Spatial
 from peterlin.model.fluids.tensors import components, embedded, plane, stretching, symmetric
 
 
@@ -18,11 +19,10 @@ class Direct:
     def __init__(self, layout: TensorComponents, dimension: int) -> None:
         self.layout = layout
         self._dimension = dimension
-        self._has_C33 = layout == WITH_C33
 
     def tensor(self, c: Expr) -> Expr:
         """Return C."""
-        return self._whole(symmetric(c), self._across(c) if self._has_C33 else 1)
+        return self._completed(symmetric(c, self.layout))
 
     def carried(self, c: Expr) -> Expr:
         """Return what the equation is written for."""
@@ -34,17 +34,15 @@ class Direct:
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
         """Return the rate of what is carried, where ∂t C = G C + C Gᵀ."""
-        return components(stretching(G, symmetric(c)), self.layout)
+        C = symmetric(c) if G.ufl_shape[0] == PLANE.dimension else self.tensor(c)
+        return components(stretching(G, C), self.layout)
 
     def encode(self, C: np.ndarray) -> np.ndarray:
         """Return c from the components of ``C`` (..., component)."""
         return C
 
-    def _across(self, c: Expr) -> Expr:
-        return c[WITH_C33.column(2, 2)]
-
-    def _whole(self, in_plane: Expr, C33: Expr | float) -> Expr:
-        return in_plane if self._dimension == PLANE.dimension else embedded(in_plane, C33)
+    def _completed(self, stored: Expr) -> Expr:
+        return stored if self._dimension == self.layout.dimension else embedded(stored, 1)
 
 
 def _sinh_remainder(square: Expr) -> Expr:
@@ -82,17 +80,38 @@ class _Plane:
         self.g = (half**2 / 2 - remainder) / self.s
         self.j = -(remainder / self.s + half**2 / 2) / 2
 
+    @property
     def exponential(self) -> Expr:
         return exp(self.m) * (self.cosh * Identity(2) + self.s * self.Delta)
 
     def rate(self, change: Expr) -> Expr:
         """∂t Ψ where ∂t exp Ψ = ``change``."""
+        change = plane(change)
         scaled_inverse = self.cosh * Identity(2) - self.s * self.Delta
         return (sym(dot(scaled_inverse, change)) + self.j * inner(self.N, change) * self.N) / exp(self.m)
 
     def stretching(self, G: Expr) -> Expr:
         """∂t Ψ where ∂t exp Ψ = G exp Ψ + exp Ψ Gᵀ."""
+        G = plane(G)
         return sym(dot(G, self.Delta) - dot(self.Delta, G) + 2 * G) + self.g * inner(self.N, G) * self.N
+
+
+class _WithC33:
+    """The same of a 3 x 3 tensor whose third axis is an eigenvector."""
+
+    def __init__(self, c: Expr) -> None:
+        self._plane = _Plane(c)
+        self._across = exp(c[WITH_C33.column(2, 2)])
+
+    @property
+    def exponential(self) -> Expr:
+        return embedded(self._plane.exponential, self._across)
+
+    def rate(self, change: Expr) -> Expr:
+        return embedded(self._plane.rate(change), change[2, 2] / self._across)
+
+    def stretching(self, G: Expr) -> Expr:
+        return embedded(self._plane.stretching(G), 0 if G.ufl_shape[0] == PLANE.dimension else 2 * G[2, 2])
 
 
 class Logarithmic(Direct):
@@ -106,10 +125,10 @@ class Logarithmic(Direct):
         super().__init__(layout, dimension)
         # The bound of the stored components' trace: a C33 that stays 1 takes that much of the whole.
         self._bound = None if max_trace is None else max_trace - (dimension - layout.dimension)
+        self._known: dict[Expr, _Plane | _WithC33 | Spatial] = {}
 
     def tensor(self, c: Expr) -> Expr:
-        f = self._f(c)
-        return self._whole(_Plane(c).exponential() / f, exp(self._across(c)) / f if self._has_C33 else 1)
+        return self._completed(self._functions(c).exponential / self._f(c))
 
     def carried(self, c: Expr) -> Expr:
         if self._bound is None:
@@ -117,25 +136,25 @@ class Logarithmic(Direct):
         return c - ln(self._f(c)) * as_vector(self.layout.identity.tolist())
 
     def rate(self, c: Expr, change: Expr) -> Expr:
-        rate = _Plane(c).rate(plane(change))
-        if self._has_C33:
-            rate = embedded(rate, change[2, 2] / exp(self._across(c)))
-        return self._f(c) * components(rate, self.layout)
+        return self._f(c) * components(self._functions(c).rate(change), self.layout)
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
-        return components(_Plane(c).stretching(G), self.layout)
+        return components(self._functions(c).stretching(G), self.layout)
 
     def encode(self, C: np.ndarray) -> np.ndarray:
         if self._bound is not None:
             C = C / (1 - self.layout.trace(C)[..., None] / float(self._bound))
-        values, vectors = np.linalg.eigh(PLANE.unpack(C))
-        logarithm = (vectors * np.log(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
-        return np.concatenate([PLANE.pack(logarithm), np.log(PLANE.others(C))], axis=-1)
+        values, vectors = np.linalg.eigh(self.layout.unpack(C))
+        return self.layout.pack((vectors * np.log(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
 
     def _f(self, c: Expr) -> Expr | float:
-        if self._bound is None:
-            return 1
-        trace = tr(_Plane(c).exponential())
-        if self._has_C33:
-            trace += exp(self._across(c))
-        return 1 + trace / self._bound
+        return 1 if self._bound is None else 1 + tr(self._functions(c).exponential) / self._bound
+
+    def _functions(self, c: Expr) -> _Plane | _WithC33 | Spatial:
+        """They are kept, since UFL is slow to find out that two large expressions are equal."""
+        if c not in self._known:
+            if self.layout == WHOLE:
+                self._known[c] = Spatial(symmetric(c, WHOLE))
+            else:
+                self._known[c] = _Plane(c) if self.layout == PLANE else _WithC33(c)
+        return self._known[c]

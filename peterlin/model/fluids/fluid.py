@@ -19,10 +19,13 @@ from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError, check_choice, plain
 
+# What a fluid keeps of how it was made, and of who has copied it.
+BOOKKEEPING = ("_made_with", "_copied_as")
+
 
 def _is_data(name: str, value: object) -> bool:
     if isinstance(value, list | tuple):
-        return name not in ("_made_with", "_copied_as") and all(_is_data(name, entry) for entry in value)
+        return name not in BOOKKEEPING and all(_is_data(name, entry) for entry in value)
     return isinstance(plain(value), Real | str | np.ndarray)
 
 
@@ -42,6 +45,8 @@ class Fluid(ABC):
 
     # The conformation at rest. Its shape is that of the C which the methods are given.
     rest: ClassVar[np.ndarray]
+    # Whether its stress is a modulus times a function of C that vanishes at rest.
+    has_modulus: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         needs_initialiser = "__init__" not in vars(cls) and bool(get_annotations(cls))
@@ -88,13 +93,17 @@ class Fluid(ABC):
 
     @property
     def is_polymer(self) -> bool:
-        """Whether its C is a polymer's: 3 x 3, and positive definite. The paper's is any symmetric 2 x 2 tensor."""
+        """Whether its C is as a polymer's: 3 x 3, and positive definite. The paper's is any symmetric 2 x 2 one."""
         return len(self.rest) == 3
 
     @property
     def max_trace(self) -> float | None:
         """What tr C stays below, if the model has such a bound."""
         return None
+
+    def in_space(self) -> "Fluid":
+        """Return this fluid with a 3 x 3 C, as a flow around an axis needs."""
+        return self
 
     def equivalent(self) -> Self:
         """Return a fluid that flows as this one does, and whose laws can be evaluated."""

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from ufl import as_vector
 from ufl.core.expr import Expr
 
-from peterlin.base.components import PLANE, WITH_C33, Components, tensor_components
+from peterlin.base.components import PLANE, WITH_C33, Components, TensorComponents, tensor_components
 from peterlin.base.errors import InputError
 from peterlin.base.invariants import least_eigenvalue
 from peterlin.base.runtime import failing_together
@@ -18,17 +18,15 @@ from peterlin.model.fluids.symbolic import SymbolicFluid
 from peterlin.model.fluids.tensors import components, embedded, plane, symmetric
 from peterlin.pointwise.function import PointFunction
 
-# The columns of ``Law.observables``.
-OBSERVABLES = Components(C=PLANE.size, stress=PLANE.size, energy=1)
-
 
 class Law:
     """``fluid`` is the one last assigned. c has ``size`` components in a ``layout``, and ``form`` relates it to C.
 
-    ``time_scale`` is the fluid's relaxation time, or a positive stand-in if that is 0.
+    ``time_scale`` is the fluid's relaxation time, or a positive stand-in if that is 0. ``seen`` has the components
+    that act on the flow, and that users are shown. Those are the columns of C and of the stress in ``observed``.
     """
 
-    def __init__(self, fluid: Fluid, *, logarithmic: bool = False) -> None:
+    def __init__(self, fluid: Fluid, *, logarithmic: bool = False, seen: TensorComponents = PLANE) -> None:
         self._symbolic = SymbolicFluid(fluid.equivalent())
         self.symbolic = self._symbolic.fluid
         self.foreign_constants = self._symbolic.foreign_constants
@@ -37,7 +35,9 @@ class Law:
         # The paper's step takes any symmetric C, such as 0. A polymer's is positive definite.
         self.has_range = logarithmic or self.is_polymer
 
-        self.layout = WITH_C33 if self.is_polymer and _C33_moves(self.symbolic) else PLANE
+        self.seen = seen
+        self.layout = WITH_C33 if seen == PLANE and self.is_polymer and _C33_moves(self.symbolic) else seen
+        self.observed = Components(C=seen.size, stress=seen.size, energy=1)
         self.size = self.layout.size
         self.dimension = len(fluid.rest)
         self.form = Direct(self.layout, self.dimension)
@@ -82,11 +82,14 @@ class Law:
     def whole_viscosity(self) -> Expr:
         return self.viscosity + self.polymer_viscosity
 
+    def visible(self, tensor: Expr) -> Expr:
+        return plane(tensor) if self.seen == PLANE else tensor
+
     def conformation(self, c: Expr) -> Expr:
-        return plane(self.form.tensor(c))
+        return self.visible(self.form.tensor(c))
 
     def stress(self, c: Expr) -> Expr:
-        return plane(self.symbolic.stress(self.form.tensor(c)))
+        return self.visible(self.symbolic.stress(self.form.tensor(c)))
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
         """Return the rate of what is carried, where ∂t C = G C + C Gᵀ."""
@@ -111,13 +114,13 @@ class Law:
         """How much the stress changes with c, at rest."""
         sheared = self.resting.copy()
         sheared[self.layout.column(0, 1)] += 0.01
-        stress = OBSERVABLES.of(self.observables(sheared), "stress")
+        stress = self.observed.of(self.observables(sheared), "stress")
         return abs(float(PLANE.entry(stress, 0, 1))) / 0.01
 
     @property
     def forgets(self) -> bool:
         """Whether every small disturbance of the rest state relaxes. If not, a steady state depends on its history."""
-        rest = self._rest if self.layout == WITH_C33 else np.append(self._rest, 1)
+        rest = np.append(self._rest, 1) if self.layout == PLANE else WITH_C33.take(self._rest)
         _, slopes = self._symbolic.laws.interpreted(rest, jacobian=True)
         slopes = slopes[: self.size, : self.size]
         if not np.isfinite(slopes).all():
@@ -126,12 +129,13 @@ class Law:
 
     @cached_property
     def observables(self) -> PointFunction:
-        """The function from c to the columns ``OBSERVABLES``."""
+        """The function from c to the columns ``observed``."""
 
         def function(c: Expr) -> Expr:
             C = self.form.tensor(c)
-            stress = components(self.stress(c))
-            return as_vector(OBSERVABLES.pack_entries(C=components(C), stress=stress, energy=[self.symbolic.energy(C)]))
+            stress = components(self.stress(c), self.seen)
+            energy = [self.symbolic.energy(C)]
+            return as_vector(self.observed.pack_entries(C=components(C, self.seen), stress=stress, energy=energy))
 
         return PointFunction(function, self.size)
 
@@ -139,9 +143,8 @@ class Law:
     def carried(self) -> PointFunction:
         return PointFunction(self.form.carried, self.size)
 
-    def in_plane(self, c: np.ndarray) -> np.ndarray:
-        """Return the components of C in the plane."""
-        return OBSERVABLES.of(self.observables(c), "C") if self.logarithmic else PLANE.take(c)
+    def seen_conformation(self, c: np.ndarray) -> np.ndarray:
+        return self.observed.of(self.observables(c), "C") if self.logarithmic else self.seen.take(c)
 
     def trace(self, C: np.ndarray) -> np.ndarray:
         """Return the trace of ``C``, with a C33 of 1 where that is not stored and stays 1."""
@@ -161,15 +164,15 @@ class Law:
         if self.has_range:
             with failing_together(comm):
                 self._check_range(name, C)
-        if self.size > C.shape[-1]:
+        if self.size > C.shape[-1] == PLANE.size:
             C = self._with_resting_C33(C)
-        return self.form.encode(self.layout.take(C))
+        return self.form.encode(self.layout.padded(C))
 
     def _check_range(self, name: str, C: np.ndarray) -> None:
         C33 = PLANE.others(C)
         if self.layout == PLANE and not np.allclose(C33, 1, rtol=0, atol=1e-10):
             raise InputError(f"{name} must have C33 = 1: in this model it never leaves that value")
-        least = np.minimum(least_eigenvalue(C), C33.min(axis=-1, initial=np.inf))
+        least = least_eigenvalue(C, tensor_components(C.shape[-1]))
         if not (least > 0).all():
             raise InputError(f"{name} must be positive definite, and has an eigenvalue of {least.min():.3g}")
         bound = self.fluid.max_trace

@@ -28,10 +28,13 @@ class Peterlin(MeasurableFluid):
         return tr(C) * C
 
     def relaxation(self, C: Expr) -> Expr:
-        return tr(C) ** 2 * C - tr(C) * Identity(2)
+        return tr(C) ** 2 * C - tr(C) * Identity(len(self.rest))
 
     def energy(self, C: Expr) -> Expr:
         return tr(C) ** 2 / 4
+
+    def in_space(self) -> "Peterlin":
+        return SpatialPeterlin(nu=self.nu, eps=self.eps)
 
     @property
     def coefficients(self) -> tuple[float, float, float]:
@@ -40,3 +43,13 @@ class Peterlin(MeasurableFluid):
     @property
     def time_scale(self) -> float:
         return 0.5
+
+
+class SpatialPeterlin(Peterlin):
+    """The same equations for a 3 x 3 C, whose trace then has the hoop component."""
+
+    rest = np.eye(3) / np.sqrt(3)
+
+    @property
+    def time_scale(self) -> float:
+        return 1 / 3

@@ -35,6 +35,7 @@ class Polymer(MeasurableFluid):
     density: float = 1.0
     diffusion: float = 0.0
     rest = np.eye(3)
+    has_modulus = True
 
     def __post_init__(self) -> None:
         for name in ("solvent_viscosity", "polymer_viscosity", "relaxation_time", "density", "diffusion"):

@@ -4,7 +4,7 @@ import numpy as np
 from ufl import as_matrix, as_vector
 from ufl.core.expr import Expr
 
-from peterlin.base.components import WITH_C33, Components
+from peterlin.base.components import PLANE, WITH_C33, Components, TensorComponents
 from peterlin.base.errors import RunError
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.law import Law
@@ -51,6 +51,26 @@ class SteadyShear:
             self._start_up(c, rates)
         both = self._tensors(c)
         return self._results.of(both, "C"), self._results.of(both, "stress")
+
+    def stress(self, fluid: Fluid, rates: np.ndarray) -> np.ndarray:
+        """Return the whole shear stress, with the solvent's."""
+        _, elastic = self(fluid, rates)
+        _, solvent_viscosity, _ = fluid.equivalent().coefficients
+        return solvent_viscosity * rates + WITH_C33.entry(elastic, 0, 1)
+
+    def turned(self, fluid: Fluid, along: np.ndarray, change: np.ndarray, layout: TensorComponents) -> np.ndarray:
+        """Return C in this ``layout``, for flows in the directions ``along`` whose speed has the gradient ``change``.
+
+        Both are arrays (point, coordinate) in space, and are square to each other.
+        """
+        rates = np.linalg.norm(change, axis=1)
+        across = change / np.where(rates > 0, rates, 1)[:, None]
+        C, _ = self(fluid, rates)
+        # A C33 that is not stored is as at rest.
+        neutral = (PLANE.others(C) if C.shape[1] > PLANE.size else np.full((len(C), 1), fluid.rest[0, 0]))[..., None]
+        axes = np.stack([along, across], axis=2)
+        excess = PLANE.unpack(C) - neutral * np.eye(2)
+        return layout.pack(neutral * np.eye(3) + axes @ excess @ axes.swapaxes(1, 2))
 
     def slowest_rate(self, fluid: Fluid) -> float:
         """Return a rate at which the viscosity is that at rest, if there is one, and is not lost in round-off."""

@@ -3,7 +3,7 @@
 from ufl import as_matrix, as_vector, dot
 from ufl.core.expr import Expr
 
-from peterlin.base.components import PLANE, WITH_C33, TensorComponents
+from peterlin.base.components import PLANE, WITH_C33, TensorComponents, larger
 
 
 def symmetric(c: Expr, layout: TensorComponents = PLANE) -> Expr:
@@ -16,9 +16,9 @@ def components(C: Expr, layout: TensorComponents = PLANE) -> Expr:
     return as_vector(layout.pack_entries(C))
 
 
-def all_components(C: Expr) -> Expr:
-    """Return the components in the plane, and C33 if ``C`` has it."""
-    return components(C, WITH_C33 if C.ufl_shape[0] == WITH_C33.dimension else PLANE)
+def given_components(C: Expr, seen: TensorComponents) -> Expr:
+    """Return the components in the plane. If ``C`` has more, add C33 and all others that are ``seen`` by the flow."""
+    return components(C, PLANE if C.ufl_shape[0] == PLANE.dimension else larger(WITH_C33, seen))
 
 
 def plane(C: Expr) -> Expr:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from peterlin.flow.drawing import style
-from peterlin.flow.drawing.fields import six_panels
+from peterlin.flow.drawing.fields import field_panels
 from peterlin.reproduction.paper.tables import ALL_TABLES, FINAL_TIME, TABLES, table_cases
 from peterlin.reproduction.runs.case import Case
 from peterlin.reproduction.runs.store import Store
@@ -42,7 +42,7 @@ def _fields(figure: int) -> Artifact:
         result = store[case_of(figure, out.quick)]
         example = r"Example 1, $\epsilon = 1$" if figure == 1 else "Example 2"
         title = f"{example}: {_label(result.case)}, $t = {result.state.time:g}$"
-        out.figure(f"figures/figure{figure}.png", six_panels(result.state, title))
+        out.figure(f"figures/figure{figure}.png", field_panels(result.state, title))
 
     return Artifact(f"figure{figure}", lambda quick: [case_of(figure, quick)], write)
 

@@ -6,7 +6,7 @@ and ``provenance``. ``history`` has a row for each step. ``state_*`` are the fie
 """
 
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ from peterlin.flow.snapshot import Snapshot
 from peterlin.reproduction.runs.case import Case
 
 FORMAT_VERSION = 1
+# The fields of a snapshot that the paper's runs have.
+STORED = ("time", "order", "vertices", "u", "p", "c")
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Result:
         arrays: dict[str, Any] = {"description": json.dumps(description), "history": self.history.to_numpy(float)}
         for prefix, snapshot in (("state", self.state), ("exact", self.exact)):
             if snapshot:
-                arrays |= {f"{prefix}_{name}": value for name, value in vars(snapshot).items()}
+                arrays |= {f"{prefix}_{name}": getattr(snapshot, name) for name in STORED}
         with atomic(path) as draft:
             np.savez(draft, **arrays)
 
@@ -55,7 +57,7 @@ class Result:
                 raise InputError(f"'{path}' was written by a later peterlin: upgrade this one")
 
             def snapshot(prefix: str) -> Snapshot:
-                time, order, *arrays = (file[f"{prefix}_{field.name}"] for field in fields(Snapshot))
+                time, order, *arrays = (file[f"{prefix}_{name}"] for name in STORED)
                 return Snapshot(float(time), int(order), *arrays)
 
             return cls(

@@ -5,7 +5,7 @@ from helpers import LEFT, RIGHT, polymer
 from matplotlib.image import imread
 
 from peterlin import InputError, Pressure, Problem, Steady, plot
-from peterlin.flow.drawing.fields import Window, six_panels
+from peterlin.flow.drawing.fields import Window, field_panels
 
 
 def channel(length, height):
@@ -18,7 +18,7 @@ def channel(length, height):
 @pytest.mark.slow
 @pytest.mark.parametrize(("length", "height"), [(1e-2, 1e-4), (6, 1), (1, 30)])
 def test_every_panel_of_a_thin_domain_is_large_enough_to_read(length, height):
-    figure = six_panels(channel(length, height).snapshot(), "", any_units=True, streamlines=True)
+    figure = field_panels(channel(length, height).snapshot(), "", any_units=True, streamlines=True)
     figure.draw_without_rendering()
     assert min(min(axes.get_window_extent().size) for axes in figure.axes) > 0.5 * figure.dpi
     assert ("stretched" in figure.get_suptitle()) == (length != 6)
@@ -27,7 +27,7 @@ def test_every_panel_of_a_thin_domain_is_large_enough_to_read(length, height):
 @pytest.mark.slow
 def test_a_window_sets_the_limits_and_the_colours():
     flow = channel(8, 1)
-    pressure = six_panels(flow.snapshot(), "", window=Window(np.array([1, 0]), np.array([2, 1]))).axes[2]
+    pressure = field_panels(flow.snapshot(), "", window=Window(np.array([1, 0]), np.array([2, 1]))).axes[2]
     assert pressure.get_xlim() == (1, 2)
     assert pressure.collections[0].get_clim() == pytest.approx((6, 7), abs=0.1)
     plot(flow, "part.png", window=(1, 2, 0, 1))

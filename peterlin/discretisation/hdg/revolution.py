@@ -1,0 +1,44 @@
+"""What a body of revolution adds to the equations, beyond its gradient and its measures."""
+
+from ufl import Form, dot, inner
+from ufl.core.expr import Expr
+
+from peterlin.discretisation.hdg.equations import Equations
+from peterlin.discretisation.hdg.unknowns import Unknowns
+from peterlin.mesh.axis import AROUND, Axisymmetric
+from peterlin.model.fluids.tensors import components, symmetric
+
+
+def around_the_axis(equations: Equations, geometry: Axisymmetric, x: Unknowns, test: Unknowns) -> Form:
+    """Complete the convection and the diffusion of C, whose components the other forms take as scalars.
+
+    Their base turns around the axis. And ∇·u is 0 only weakly here, so ∇·(u C) is made into u·∇C.
+    """
+    law = equations.law
+    u, _ = x.velocity
+    c, _ = x.conformation
+    d, _ = test.conformation
+
+    def around(c: Expr) -> Expr:
+        return components(geometry.around(symmetric(c, law.layout)), law.layout)
+
+    carried = law.form.carried(c)
+    terms = u[AROUND] * around(carried) - geometry.div(u) * carried
+    if not law.logarithmic:
+        terms -= law.diffusion * around(around(c))
+    return inner(terms, d) * equations.forms.dx
+
+
+def on_the_axis(equations: Equations, geometry: Axisymmetric, x: Unknowns, test: Unknowns) -> Form:
+    """Make the facet unknowns on the axis the cell's own. All their other terms have the weight 0."""
+    u, ubar = x.velocity
+    p, pbar = x.pressure
+    c, cbar = x.conformation
+    _, vbar = test.velocity
+    _, qbar = test.pressure
+    _, dbar = test.conformation
+    forms = equations.forms
+    penalty = equations.penalties.of_velocity()
+    along = dot(u, forms.t) * forms.t
+    differences = penalty * inner(ubar - along, vbar) + (pbar - p) * qbar / penalty + inner(cbar - c, dbar)
+    return equations.switches.axis * geometry.facet_size * differences * geometry.flat_ds(forms.facet_degree)

@@ -1,0 +1,116 @@
+"""A body of revolution, of which the mesh is the half plane on one side of the axis."""
+
+import math
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import Measure
+from ufl.core.expr import Expr
+
+from peterlin.base.components import WHOLE, WITH_C33
+from peterlin.base.errors import InputError
+from peterlin.base.runtime import failing_together, largest
+from peterlin.mesh.cells import Cells, Frames
+from peterlin.mesh.geometry import CellBoundaries, Geometry, Weighted
+from peterlin.mesh.reference import FACET_MIDDLES, lattice
+
+# The index of the direction around the axis. The other two are the mesh's own.
+AROUND = 2
+# A radius below this share of the greatest is the round-off of 0.
+ON_AXIS = 1e-9
+
+
+class Axisymmetric(Geometry):
+    """In the forms, vectors have three components and tensors three rows, and the measures are the whole body's.
+
+    Without ``swirl`` the third component is the literal 0, so its terms are never compiled.
+    """
+
+    radial: int
+
+    def __init__(self, mesh: fd.MeshGeometry, axis: str, *, swirl: bool) -> None:
+        self.axis = axis
+        self.radial = 1 if axis == "x" else 0
+        self.swirl = swirl
+        self.components = 3 if swirl else 2
+        self.tensors = WHOLE if swirl else WITH_C33
+        super().__init__(mesh)
+        self._zero = ON_AXIS * largest(self.comm, np.abs(self.cells.vertices[..., self.radial]))
+        self._check_side()
+        self.r = self.x[self.radial]
+        # On the axis every term has the weight 0, and must only be finite.
+        self._inverse_radius = 1 / ufl.max_value(self.r, fd.Constant(self._zero))
+
+    @property
+    def tangents(self) -> list[Expr]:
+        return [self.t, ufl.as_vector([0, 0, 1])] if self.swirl else [self.t]
+
+    def vector(self, stored: Expr) -> Expr:
+        return stored if len(stored) == 3 else ufl.as_vector([*stored, 0])
+
+    def around(self, field: Expr) -> Expr:
+        """Return the derivative of a vector or a tensor around the axis. It is all from the turning of the base."""
+        entries = _entries(field)
+        change = np.zeros_like(entries)
+        for slot in range(entries.ndim):
+            before = np.moveaxis(entries, slot, 0)
+            after = np.moveaxis(change, slot, 0)
+            after[self.radial] = after[self.radial] - before[AROUND]
+            after[AROUND] = after[AROUND] + before[self.radial]
+        return ufl.as_tensor(np.vectorize(lambda entry: entry * self._inverse_radius, [object])(change).tolist())
+
+    def grad(self, field: Expr) -> Expr:
+        """A list of a tensor's components, which never has three, is taken as so many scalars."""
+        shape = field.ufl_shape
+        is_tensor = set(shape) == {3}
+        around = _entries(self.around(field)) if is_tensor else np.zeros(shape, dtype=object)
+        return ufl.as_tensor(np.concatenate([_entries(ufl.grad(field)), around[..., None]], axis=-1).tolist())
+
+    def div(self, field: Expr) -> Expr:
+        return ufl.as_tensor(np.asarray(np.trace(_entries(self.grad(field)), axis1=-2, axis2=-1)).tolist())
+
+    def cell_degree(self, k: int) -> int:
+        """The radius must be integrated exactly too, or the level of the pressure would drive a flow."""
+        return max(super().cell_degree(k), k - 1 + self.order)
+
+    def facet_degree(self, k: int) -> int:
+        return max(super().facet_degree(k), k + self.order)
+
+    def depths(self, positions: np.ndarray) -> np.ndarray:
+        radii = positions[..., self.radial]
+        return 2 * math.pi * np.where(radii > self._zero, radii, 0)
+
+    def on_axis(self, cells: Cells) -> np.ndarray:
+        ends = self.depths(cells.facet_ends).any(axis=2)
+        return ~ends & (self.depths(cells.positions(FACET_MIDDLES)) == 0)
+
+    def transposed_gradient(self, u: np.ndarray, frames: Frames) -> np.ndarray:
+        depths = self.depths(frames.positions)[..., None]
+        over_radius = 2 * math.pi * u / np.where(depths > 0, depths, np.inf)
+        hoop_strain = over_radius[..., [self.radial]]
+        in_plane = super().transposed_gradient(u[..., :AROUND], frames) - hoop_strain * frames.normals
+        return np.concatenate([in_plane, -over_radius[..., AROUND:] * frames.normals[..., [self.radial]]], axis=-1)
+
+    def _of_body(self, measure: Measure | CellBoundaries) -> Weighted:
+        return Weighted(2 * math.pi * self.r, measure)
+
+    def _check_side(self) -> None:
+        positions = self.cells.positions(lattice(2 * self.order)).reshape(-1, self.dimension)
+        radii = positions[:, self.radial]
+        with failing_together(self.comm):
+            if radii.min(initial=0) < -self._zero:
+                x, y = positions[radii.argmin()]
+                radius = "xy"[self.radial]
+                raise InputError(
+                    f'the mesh crosses the axis, or lies beyond it: it reaches ({x:g}, {y:g}). With axis="{self.axis}" '
+                    f"the radius is {radius}, so mesh only the half with {radius} >= 0."
+                )
+
+
+def _entries(field: Expr) -> np.ndarray:
+    """Return the scalar entries, as an array of the field's shape."""
+    entries = np.empty(field.ufl_shape, dtype=object)
+    for index in np.ndindex(field.ufl_shape):
+        entries[index] = field[index] if index else field
+    return entries

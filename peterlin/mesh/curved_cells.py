@@ -1,0 +1,107 @@
+"""Triangles with curved sides, in NumPy."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from peterlin.mesh.cells import Cells
+from peterlin.mesh.reference import DIMENSION, barycentric, from_lattice, lattice, vertices_in_lattice
+
+# A bulge is round-off if it is below this share of the cell, or of the size of its coordinates.
+SHARE_OF_A_CELL = 1e-10
+SHARE_OF_A_COORDINATE = 1e-13
+
+
+def round_off(lengths: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Return the bulge that means nothing, in things of these ``lengths`` at ``positions`` (thing, node, coordinate)."""
+    return SHARE_OF_A_CELL * lengths + SHARE_OF_A_COORDINATE * np.abs(positions).max(axis=(1, 2))
+
+
+@dataclass(frozen=True)
+class CurvedCells(Cells):
+    """Each cell is the straight one on its vertices, moved by a polynomial. ``bulge`` has that on a lattice.
+
+    Sizes, middles and normals that take no points are those of the straight cell. Reference ``points`` are an array
+    (point, coordinate), or (cell, point, coordinate) if each cell has its own.
+
+    A velocity is A w / det A, where A is the bend and w a polynomial. That is Piola's map, which keeps every flux: the
+    velocity has no divergence if w has none in the straight cell. A swirl, the third component, is not mapped.
+    """
+
+    bulge: np.ndarray
+
+    @classmethod
+    def through(cls, positions: np.ndarray, order: int) -> "CurvedCells":
+        """Make them from the ``positions`` (cell, point, coordinate) of ``lattice(order)``."""
+        straight = Cells(positions[:, vertices_in_lattice(order)])
+        bulge = positions - straight.positions(lattice(order))
+        bulge[np.abs(bulge).max(axis=(1, 2)) <= round_off(straight.facet_sizes.max(axis=1), positions)] = 0
+        return cls(straight.vertices, bulge)
+
+    def __getitem__(self, chosen: np.ndarray) -> "CurvedCells":
+        return CurvedCells(self.vertices[chosen], self.bulge[chosen])
+
+    @property
+    def order(self) -> int:
+        return math.isqrt(2 * self.bulge.shape[1]) - 1
+
+    @cached_property
+    def curved(self) -> np.ndarray:
+        return self.bulge.any(axis=(1, 2))
+
+    def positions(self, points: np.ndarray) -> np.ndarray:
+        positions = super().positions(points)
+        positions[self.curved] += self._bulge_at(points)
+        return positions
+
+    def bends(self, points: np.ndarray) -> np.ndarray:
+        bends = super().bends(points)
+        bends[self.curved] = self._curved_bends(points)
+        return bends
+
+    def pushed(self, w: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return self._mapped(self._piola(points), w)
+
+    def pulled(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return self._mapped(np.linalg.inv(self._piola(points)), u)
+
+    def _bulge_at(self, points: np.ndarray, derivative: int | None = None) -> np.ndarray:
+        """Return an array (curved cell, point, coordinate)."""
+        own = points if points.ndim == 2 else points[self.curved]
+        return from_lattice(self.order, own, derivative) @ self.bulge[self.curved]
+
+    def _curved_bends(self, points: np.ndarray) -> np.ndarray:
+        slopes = np.array([self._bulge_at(points, derivative) for derivative in range(DIMENSION)])
+        return np.eye(DIMENSION) + np.einsum("rcpi,cjr->cpij", slopes, self.to_reference[self.curved])
+
+    def _piola(self, points: np.ndarray) -> np.ndarray:
+        bends = self._curved_bends(points)
+        return bends / np.linalg.det(bends)[..., None, None]
+
+    def _mapped(self, matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        mapped = np.array(vectors)
+        in_plane = mapped[..., :DIMENSION]
+        in_plane[self.curved] = np.einsum("cpij,cpj->cpi", matrices, in_plane[self.curved])
+        return mapped
+
+    def _reference(self, points: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """Correct those of the straight cells by Newton's method, where a point is close enough to be inside."""
+        reference = super()._reference(points, near)
+        reach = 0.5 + 2 * np.abs(self.bulge @ self.to_reference).max(axis=(1, 2))
+        close = self.curved[near] & (barycentric(reference).min(axis=2) > -reach[near])
+        cells = self[near[close]]
+        wanted = points[close.nonzero()[0], None]
+        found = reference[close][:, None].clip(0, 1)
+        for _ in range(12):
+            # A polynomial runs wild far from its cell.
+            found = found.clip(-0.5, 1.5)
+            misses = wanted - cells.positions(found)
+            steps = (np.linalg.pinv(cells.bends(found)) @ misses[..., None])[..., 0] @ cells.to_reference
+            found += steps
+            if np.abs(steps).max(initial=0) < 1e-13:
+                break
+        has_arrived = np.abs(steps).max(axis=2) < 1e-6
+        reference[close] = np.where(has_arrived, found[:, 0], -1)
+        return reference
