@@ -4,42 +4,23 @@ It needs contraction.geo beside it, and writes contraction.png.
 """
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import gmsh
 import numpy as np
-from firedrake import MeshGeometry, SpatialCoordinate, as_vector
+from firedrake import SpatialCoordinate, as_vector
 
-from peterlin import (
-    OldroydB,
-    Outflow,
-    Problem,
-    Steady,
-    Symmetry,
-    Velocity,
-    plot,
-    read_mesh,
-)
+from peterlin import OldroydB, Outflow, Problem, Steady, Symmetry, Velocity, plot, read_mesh
 
+GEOMETRY = Path(__file__).with_name("contraction.geo")
 # Alves, Oliveira and Pinho (2003), as other projects quote them.
 PUBLISHED = {0: 1.500, 0.5: 1.452, 1: 1.373, 1.5: 1.279, 2: 1.181, 2.5: 1.077, 3: 0.973}
 
 
-def make_mesh(corner: float) -> MeshGeometry:
-    """Mesh half the channel, with cells of the size ``corner`` at the re-entrant corner."""
-    numbers = ["-setnumber", "corner", str(corner)]
-    gmsh.initialize(["gmsh", "-v", "1", *numbers], interruptible=False)
-    gmsh.open(str(Path(__file__).with_name("contraction.geo")))
-    gmsh.model.mesh.generate(2)
-    with TemporaryDirectory(dir=".") as folder:
-        gmsh.write(f"{folder}/mesh.msh")
-        gmsh.finalize()
-        return read_mesh(f"{folder}/mesh.msh")
-
-
 def contraction(corner: float, degree: int = 2) -> Steady:
-    """The narrow channel's half-width and mean speed are 1, so the relaxation time is De."""
-    mesh = make_mesh(corner)
+    """The narrow channel's half-width and mean speed are 1, so the relaxation time is De.
+
+    The mesh is half the channel, with cells of the size ``corner`` at the re-entrant corner.
+    """
+    mesh = read_mesh(GEOMETRY, {"corner": corner})
     _, y = SpatialCoordinate(mesh)
     inflow = as_vector([0.375 * (1 - y**2 / 16), 0])
     fluid = OldroydB(solvent_viscosity=1 / 9, polymer_viscosity=8 / 9, relaxation_time=0, density=0)

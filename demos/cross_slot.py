@@ -4,40 +4,20 @@ It needs cross_slot.geo beside it, and writes cross-slot.png.
 """
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import gmsh
 import numpy as np
-from firedrake import MeshGeometry
 
-from peterlin import (
-    FeneP,
-    Pressure,
-    Problem,
-    Steady,
-    plot,
-    read_mesh,
-)
+from peterlin import FeneP, Pressure, Problem, Steady, plot, read_mesh
 
+GEOMETRY = Path(__file__).with_name("cross_slot.geo")
 WINDOW = (-2e-4, 2e-4, -2e-4, 2e-4)
 
 
-def make_mesh(cells: int) -> MeshGeometry:
-    """Mesh the cross, with this many ``cells`` across a channel."""
-    numbers = ["-setnumber", "cells", str(cells)]
-    gmsh.initialize(["gmsh", "-v", "1", *numbers], interruptible=False)
-    gmsh.open(str(Path(__file__).with_name("cross_slot.geo")))
-    gmsh.model.mesh.generate(2)
-    with TemporaryDirectory(dir=".") as folder:
-        gmsh.write(f"{folder}/mesh.msh")
-        gmsh.finalize()
-        return read_mesh(f"{folder}/mesh.msh")
-
-
 def cross_slot(cells: int, pressure: float = 20.0) -> Steady:
+    """The mesh has this many ``cells`` across a channel."""
     fluid = FeneP(solvent_viscosity=1e-3, polymer_viscosity=2e-4, relaxation_time=0.01, density=1000, L2=100)
     boundaries = {"left": Pressure(pressure), "right": Pressure(pressure), "top": Pressure(0), "bottom": Pressure(0)}
-    return Steady(Problem(make_mesh(cells), fluid=fluid, boundaries=boundaries), degree=2).solve()
+    return Steady(Problem(read_mesh(GEOMETRY, {"cells": cells}), fluid=fluid, boundaries=boundaries), degree=2).solve()
 
 
 def readings(flow: Steady) -> dict[str, str]:

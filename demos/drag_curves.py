@@ -4,28 +4,15 @@ It needs cylinder.geo beside it, and writes drag-curves.png.
 """
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-import gmsh
 import numpy as np
-from firedrake import MeshGeometry, SpatialCoordinate, as_vector
+from firedrake import SpatialCoordinate, as_vector
 from matplotlib.figure import Figure
 
-from peterlin import (
-    PTT,
-    FeneCR,
-    FeneP,
-    Giesekus,
-    OldroydB,
-    Outflow,
-    Problem,
-    Steady,
-    Symmetry,
-    Velocity,
-    read_mesh,
-)
+from peterlin import PTT, FeneCR, FeneP, Giesekus, OldroydB, Outflow, Problem, Steady, Symmetry, Velocity, read_mesh
 
+GEOMETRY = Path(__file__).with_name("cylinder.geo")
 LIQUID: dict[str, Any] = {"solvent_viscosity": 0.59, "polymer_viscosity": 0.41, "relaxation_time": 0.1, "density": 0}
 FLUIDS = {
     "Oldroyd-B": OldroydB(**LIQUID),
@@ -36,20 +23,8 @@ FLUIDS = {
 }
 
 
-def make_mesh(edges: int) -> MeshGeometry:
-    """Mesh half the channel, with ``edges`` on the half circle."""
-    numbers = ["-setnumber", "edges", str(edges)]
-    gmsh.initialize(["gmsh", "-v", "1", *numbers], interruptible=False)
-    gmsh.open(str(Path(__file__).with_name("cylinder.geo")))
-    gmsh.model.mesh.generate(2)
-    with TemporaryDirectory(dir=".") as folder:
-        gmsh.write(f"{folder}/mesh.msh")
-        gmsh.finalize()
-        return read_mesh(f"{folder}/mesh.msh")
-
-
 if __name__ == "__main__":
-    mesh = make_mesh(edges=24)
+    mesh = read_mesh(GEOMETRY, {"edges": 24})
     _, y = SpatialCoordinate(mesh)
     boundaries = {"inlet": Velocity(as_vector([1.5 - 0.375 * y**2, 0])), "outlet": Outflow(), "axis": Symmetry()}
     weissenberg = [0, 0.2, 0.4, 0.6, 0.8]

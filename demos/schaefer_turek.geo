@@ -23,3 +23,6 @@ Physical Curve("outlet") = {2};
 Physical Curve("walls") = {1, 3};
 Physical Curve("cylinder") = {5:8};
 Physical Surface("fluid") = {1};
+
+// The paper's step takes straight cells only.
+Mesh.ElementOrder = 1;

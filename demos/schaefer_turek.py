@@ -4,38 +4,20 @@ It needs schaefer_turek.geo beside it.
 """
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import gmsh
 import numpy as np
-from firedrake import MeshGeometry, SpatialCoordinate, as_vector
+from firedrake import SpatialCoordinate, as_vector
 
-from peterlin import (
-    Outflow,
-    Problem,
-    Simulation,
-    Velocity,
-    read_mesh,
-)
+from peterlin import Outflow, Problem, Simulation, Velocity, read_mesh
 
+GEOMETRY = Path(__file__).with_name("schaefer_turek.geo")
 # The high-accuracy values that FeatFlow gives for this benchmark.
 REFERENCE = {"drag": 5.57953523384, "lift": 0.010618948146, "pressure difference": 0.11752016697}
 
 
-def make_mesh(segments: int, size: float) -> MeshGeometry:
-    """Mesh the channel, with ``segments`` edges on the cylinder and cells of this ``size`` far from it."""
-    numbers = ["-setnumber", "segments", str(segments), "-setnumber", "size", str(size)]
-    gmsh.initialize(["gmsh", "-v", "1", *numbers], interruptible=False)
-    gmsh.open(str(Path(__file__).with_name("schaefer_turek.geo")))
-    gmsh.model.mesh.generate(2)
-    with TemporaryDirectory(dir=".") as folder:
-        gmsh.write(f"{folder}/mesh.msh")
-        gmsh.finalize()
-        return read_mesh(f"{folder}/mesh.msh")
-
-
 def solve(segments: int, size: float, degree: int) -> dict[str, float]:
-    mesh = make_mesh(segments, size)
+    """The mesh has ``segments`` edges on the cylinder, and cells of this ``size`` far from it."""
+    mesh = read_mesh(GEOMETRY, {"segments": segments, "size": size})
     _, y = SpatialCoordinate(mesh)
     inflow = as_vector([4 * 0.3 * y * (0.41 - y) / 0.41**2, 0])
     zero = np.zeros((2, 2))

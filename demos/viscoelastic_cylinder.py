@@ -4,38 +4,18 @@ It needs viscoelastic_cylinder.geo beside it, and writes peterlin-cylinder.png.
 """
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import gmsh
 import numpy as np
-from firedrake import MeshGeometry, SpatialCoordinate, as_vector
+from firedrake import SpatialCoordinate, as_vector
 
-from peterlin import (
-    Outflow,
-    Problem,
-    Simulation,
-    Velocity,
-    plot,
-    read_mesh,
-)
+from peterlin import Outflow, Problem, Simulation, Velocity, plot, read_mesh
 
+GEOMETRY = Path(__file__).with_name("viscoelastic_cylinder.geo")
 TITLE = r"Flow past a cylinder: $\nu = 1$, $\epsilon = 0.1$, $k = 2$, $t = 4$"
 
 
-def make_mesh(segments: int) -> MeshGeometry:
-    """Mesh the channel, with ``segments`` edges on the cylinder."""
-    numbers = ["-setnumber", "segments", str(segments)]
-    gmsh.initialize(["gmsh", "-v", "1", *numbers], interruptible=False)
-    gmsh.open(str(Path(__file__).with_name("viscoelastic_cylinder.geo")))
-    gmsh.model.mesh.generate(2)
-    with TemporaryDirectory(dir=".") as folder:
-        gmsh.write(f"{folder}/mesh.msh")
-        gmsh.finalize()
-        return read_mesh(f"{folder}/mesh.msh")
-
-
 def solve(segments: int, degree: int = 2, steps: int = 80) -> Simulation:
-    mesh = make_mesh(segments)
+    mesh = read_mesh(GEOMETRY, {"segments": segments})
     _, y = SpatialCoordinate(mesh)
     inlet = Velocity(as_vector([1.5 * y * (2 - y), 0]), C=np.eye(2) / np.sqrt(2))
     problem = Problem(mesh, nu=1, eps=0.1, boundaries={"inlet": inlet, "outlet": Outflow()})

@@ -12,7 +12,7 @@ PAGE = Path(__file__).parents[1] / "api.md"
 SECTIONS = {
     "The problem": ["Problem", "read_mesh", "piecewise_linear", "Exact", "example1", "example2"],
     "Fluids": ["Polymer", "OldroydB", "Giesekus", "PTT", "FeneCR", "FeneP", "Peterlin"],
-    "Boundaries": ["Wall", "Velocity", "Pressure", "Outflow", "Symmetry"],
+    "Boundaries": ["Wall", "Velocity", "FlowRate", "Pressure", "Outflow", "Symmetry"],
     "Flows": ["Simulation", "Steady", "plot"],
     "Errors": ["InputError", "RunError", "Interrupted", "PeterlinWarning"],
 }
@@ -21,7 +21,18 @@ MEMBERS = {
     "Polymer": ["stress", "relaxation", "max_trace", "modulus", "parameters", "replace", "steady_shear"],
     "Simulation": [
         *("advance", "run", "step", "time", "summary"),
-        *("C", "stress", "errors", "force", "along", "values_at", "stream_function"),
+        *(
+            "C",
+            "stress",
+            "errors",
+            "force",
+            "torque",
+            "flow_rate",
+            "mean_pressure",
+            "along",
+            "values_at",
+            "stream_function",
+        ),
     ],
     "Steady": ["solve", "summary"],
 }

@@ -1,4 +1,4 @@
-"""Invariants of symmetric tensors. Each function takes an array (..., component), and by default its part in the plane."""
+"""Invariants of symmetric tensors, from arrays (..., component). By default they are those of the plane part."""
 
 import numpy as np
 

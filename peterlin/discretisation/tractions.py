@@ -96,9 +96,8 @@ class Tractions:
         readings = {}
         for tag in self._tags.known:
             totals = self._total(self.weights[..., None] * densities, tag).tolist()
-            readings[tag] = Readings(
-                *totals, mean_pressure=float(self._total(self._mean_weights(tag) * p, tag)) / self.area(tag)
-            )
+            mean_pressure = float(self._total(self._mean_weights(tag) * p, tag)) / self.area(tag)
+            readings[tag] = Readings._make([*totals, mean_pressure])
         return readings
 
     def _mean_weights(self, tag: int) -> np.ndarray:

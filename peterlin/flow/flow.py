@@ -97,7 +97,7 @@ class Flow:
 
     @cached_property
     def C(self) -> Expr:
-        """The conformation, for UFL: 2 x 2, or 3 x 3 with an axis. If it is no polynomial, it is one of degree 2k + 4."""
+        """The conformation, for UFL: 2 x 2, or 3 x 3 with an axis. An exponential is interpolated in degree 2k + 4."""
         return self._tensors.field("C", self._scheme.law.conformation(self._state.c))
 
     @cached_property
@@ -126,11 +126,11 @@ class Flow:
         return np.array([self._total(boundary, "force_x"), self._total(boundary, "force_y")])
 
     def torque(self, boundary: Tag, about: Sequence[float] = (0, 0)) -> float:
-        """Return the torque of the fluid on a boundary: anticlockwise, or with an axis in the sense of a positive swirl.
+        """Return the torque of the fluid on a boundary: anticlockwise, or with an axis along a positive swirl.
 
         Args:
             boundary: Its tag or its name.
-            about: A point (x, y), in the mesh's unit of length. With an axis it must lie on that. By default the origin.
+            about: A point (x, y), in the mesh's unit of length. With an axis, one on that. By default the origin.
         """
         centre = checked_points(about)
         radial = self._scheme.geometry.radial
@@ -238,7 +238,8 @@ class Flow:
     def _require_solve(self, done: bool) -> None:
         if not done:
             raise InputError(
-                "a force, or any reading, comes from the fluxes of a finished step: call advance(), run() or solve() first"
+                "a force, or any reading, comes from the fluxes of a finished step: call advance(), run() or solve() "
+                "first"
             )
 
     def _observe(self, first_columns: Row, when: str) -> None:

@@ -1,6 +1,7 @@
 """A solution as plain arrays, for drawing and storing without Firedrake."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,8 @@ class Snapshot:
 
     def within(self, cells: np.ndarray) -> "Snapshot":
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, **{name: value[cells] for name, value in arrays.items()})
+        chosen: dict[str, Any] = {name: value[cells] for name, value in arrays.items()}
+        return replace(self, **chosen)
 
     def velocity_polynomials(self, reference_points: np.ndarray) -> np.ndarray:
         """Return the polynomials that stand for u, as an array (cell, point, component)."""
@@ -61,4 +63,4 @@ class LogSnapshot(Snapshot):
 
     def resampled(self, order: int) -> Snapshot:
         fine = super().resampled(order)
-        return Snapshot(**vars(fine) | {"c": exponential(fine.c, tensor_components(fine.c.shape[-1]))})
+        return Snapshot(**vars(replace(fine, c=exponential(fine.c, tensor_components(fine.c.shape[-1])))))

@@ -21,7 +21,7 @@ class Location(NamedTuple):
 class Frames(NamedTuple):
     """At points on the facets, as arrays (cell, facet, point, ...): where they are, and how the facet runs there.
 
-    ``lengths`` is the facet's length if it ran on as it does there. ``tangents`` point from its first end to its second.
+    ``lengths`` is the facet's length if it ran on as it does there. ``tangents`` point away from its first end.
     """
 
     positions: np.ndarray

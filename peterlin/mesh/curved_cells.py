@@ -15,7 +15,7 @@ SHARE_OF_A_COORDINATE = 1e-13
 
 
 def round_off(lengths: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Return the bulge that means nothing, in things of these ``lengths`` at ``positions`` (thing, node, coordinate)."""
+    """Return the bulge that is round-off, in things of ``lengths`` at ``positions`` (thing, node, coordinate)."""
     return SHARE_OF_A_CELL * lengths + SHARE_OF_A_COORDINATE * np.abs(positions).max(axis=(1, 2))
 
 
@@ -49,7 +49,7 @@ class CurvedCells(Cells):
 
     @cached_property
     def curved(self) -> np.ndarray:
-        return self.bulge.any(axis=(1, 2))
+        return np.asarray(self.bulge.any(axis=(1, 2)))
 
     def positions(self, points: np.ndarray) -> np.ndarray:
         positions = super().positions(points)

@@ -1,14 +1,22 @@
 """Mesh a .geo file. This is a program, since a script can end or crash Gmsh, and changes its options for good.
 
-Its arguments are the .geo file, the .msh file to write, and the numbers as JSON. It prints what has gone wrong, if anything.
+Its arguments are the .geo file, the .msh file to write, and the numbers as JSON. It prints any fault.
 """
 
 import json
 import sys
 from types import ModuleType
+from typing import Any
 
 # Sides of this degree keep the order of convergence up to the same degree of the solution.
 ORDER = 5
+
+
+def check_is_closed(model: Any, surface: tuple[int, int]) -> None:
+    curves = model.getBoundary([surface], oriented=False)
+    for _, point in model.getBoundary(curves, oriented=False) if curves else ():
+        x, y, _ = model.getValue(0, point, [])
+        raise ValueError(f"the boundary of surface {surface[1]} is open at point {point}, ({x:g}, {y:g})")
 
 
 def mesh(gmsh: ModuleType, source: str, target: str, numbers: dict[str, float]) -> None:
@@ -22,6 +30,8 @@ def mesh(gmsh: ModuleType, source: str, target: str, numbers: dict[str, float]) 
             raise ValueError(f"it sets {name} itself, so numbers= cannot. Write `DefineConstant[ {name} = ... ];`")
     if not model.getEntities(2):
         raise ValueError("it has no surface. Add a Curve Loop and a Plane Surface")
+    for surface in model.getEntities(2):
+        check_is_closed(model, surface)
     if model.getPhysicalGroups() and not model.getPhysicalGroups(2):
         model.addPhysicalGroup(2, [tag for _, tag in model.getEntities(2)])
 

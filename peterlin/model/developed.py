@@ -54,7 +54,7 @@ class Section:
 
 
 class FlowCurve:
-    """The shear rate as a function of the stress, as far as that rises: to the rate ``reach``, which is at most ``top``."""
+    """The shear rate as a function of the stress, as far as that rises: to the rate ``reach``, at most ``top``."""
 
     def __init__(self, shear_stress: ShearStress, top: float) -> None:
         rates = top * np.logspace(-DECADES, 0, DECADES * RATES_PER_DECADE + 1)
@@ -126,7 +126,7 @@ class Profile:
         raise RunError(f"no developed flow was found at the rate {self._Q:g}: all its shear would be at the wall")
 
     def _stresses(self, places: np.ndarray, drop: float, level: float) -> np.ndarray:
-        """Return the shear stress. It is ``level`` at the first side, and the pressure's gradient is 2 ``drop`` over the width."""
+        """Return the shear stress, which is ``level`` at the first side. The pressure falls by 2 ``drop`` a width."""
         low = self._section.low
         gradient = 2 * drop / (self._section.high - low)
         if not self._section.is_round:

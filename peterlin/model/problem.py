@@ -58,7 +58,7 @@ class Problem:
     Data may be UFL expressions, Firedrake functions, numbers or nested lists.
 
     Args:
-        mesh: A Firedrake mesh of triangles in the plane, straight or curved, periodic or not, such as ``read_mesh`` gives.
+        mesh: A 2D Firedrake mesh of triangles, straight or curved, periodic or not, such as ``read_mesh`` gives.
         fluid: A polymer such as ``OldroydB``, or the paper's ``Peterlin``. By default it follows from nu and eps.
         nu: With eps, short for ``fluid=Peterlin(nu=nu, eps=eps)``. Dimensionless, and by default not given.
         eps: The diffusion of that fluid. Dimensionless, and by default not given.

@@ -53,7 +53,9 @@ Field[2].Ratio = 2.5; Field[2].Thickness = 0.15; Field[2].Quads = 0; BoundaryLay
 
 @pytest.mark.slow
 def test_thin_cells_at_a_wall_do_not_stiffen_the_other_facets():
-    mesh = read_mesh(from_geo("edges = 20;\n" + (ROOT / "demos/cylinder.geo").read_text() + LAYERS))
+    # This polygon has the circle's area.
+    polygon = (ROOT / "demos/cylinder.geo").read_text() + "Dilate {{0, 0, 0}, Sqrt(angle / Sin(angle))} {Point{2:4};}"
+    mesh = read_mesh(from_geo("edges = 20;\n" + polygon + LAYERS))
     inlet = Velocity(as_vector([1.5 - 0.375 * fd.SpatialCoordinate(mesh)[1] ** 2, 0]))
     ends = {"inlet": inlet, "outlet": Outflow(), "axis": Symmetry()}
     flow = Steady(Problem(mesh, fluid=newtonian(), boundaries=ends), degree=2).solve()

@@ -7,11 +7,10 @@ import firedrake as fd
 import numpy as np
 import pandas as pd
 import pytest
-from cylinder import make_mesh
-from helpers import BOTTOM, LEFT, RIGHT, TOP, call, difference, distorted_square, polymer
+from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, call, difference, distorted_square, polymer
 from ufl import as_vector, grad, perp
 
-from peterlin import FeneP, InputError, Outflow, Problem, RunError, Simulation, Steady, Symmetry, Velocity
+from peterlin import FeneP, InputError, Outflow, Problem, RunError, Simulation, Steady, Symmetry, Velocity, read_mesh
 from peterlin.pointwise import kernel
 
 
@@ -23,7 +22,7 @@ def cavity(fluid=None, n=4, **data):
 
 
 def cylinder(edges, **parameters):
-    mesh = make_mesh(edges)
+    mesh = read_mesh(ROOT / "demos/cylinder.geo", {"edges": edges})
     inflow = as_vector([1.5 - 0.375 * fd.SpatialCoordinate(mesh)[1] ** 2, 0])
     fluid = polymer(solvent_viscosity=0.59, polymer_viscosity=0.41, density=0, **parameters)
     return Problem(mesh, fluid=fluid, boundaries={"inlet": Velocity(inflow), "outlet": Outflow(), "axis": Symmetry()})

@@ -86,6 +86,8 @@ SAVED = {
     "2.2 binary, partitions": lambda: save(**BINARY, parts=3, options={"Mesh.PartitionOldStyleMsh2": 0}),
     "2.2 binary, from node 100": lambda: save(**BINARY, options={"Mesh.FirstNodeTag": 100}),
     "padded names": lambda: edited(lambda text: text.replace(NAME.encode(), NAME.encode() + 60 * b" ")),
+    "second order": lambda: save(options={"Mesh.ElementOrder": 2}),
+    "2.2 third order": lambda: save(version=2.2, options={"Mesh.ElementOrder": 3}),
     "no groups": lambda: save(groups=()),
     "2.2 no groups": lambda: save(groups=(), version=2.2),
 }
@@ -112,9 +114,7 @@ BROKEN = {
     "is truncated": lambda: edited(lambda text: text[: len(text) * 3 // 4]),
     "truncated": lambda: edited(lambda text: text[:-30], binary=True),
     "has quadrilaterals": lambda: save(options={"Mesh.RecombineAll": 1}),
-    "higher-order": lambda: save(options={"Mesh.ElementOrder": 2}),
     "remove Recombine": lambda: save(version=2.2, options={"Mesh.RecombineAll": 1}),
-    "Mesh.ElementOrder = 1": lambda: save(version=2.2, options={"Mesh.ElementOrder": 2}),
     "is damaged": lambda: edited(lambda text: FLAT.replace("2 3 4", "2 3 9").encode()),
     "is 3D": lambda: save(solid=True, groups=()),
     "add a Physical Surface": lambda: save(groups=(1,)),

@@ -16,6 +16,7 @@ from peterlin.discretisation.hdg.fluxes import Fluxes
 from peterlin.discretisation.hdg.inlets import Inlet
 from peterlin.discretisation.projection import data_degree, uniform_values
 from peterlin.mesh.axis import AROUND
+from peterlin.mesh.cells import quarter_turn
 from peterlin.model.boundaries import Condition, FlowRate, Pressure, Velocity, Wall
 from peterlin.model.data_checks import not_finite
 from peterlin.model.expressions import Watch, anchored, flattened
@@ -28,8 +29,8 @@ from peterlin.model.problem import Problem
 class BoundaryData:
     """``u``, ``p`` and ``c`` on the facets, which are among the ``components`` of ``values``.
 
-    The switch ``C_given`` is 1 where a prescribed velocity lets fluid in. ``slip_length`` is None if no wall slips. On a
-    curved mesh, ``flux`` is what the prescribed velocity carries out, for each length of a facet's chord.
+    The switch ``C_given`` is 1 where a prescribed velocity lets fluid in. ``slip_length`` is None if no wall slips. On
+    a curved mesh, ``flux`` is what the prescribed velocity carries out, for each length of a facet's chord.
     """
 
     def __init__(self, problem: Problem, degree: int, law: Law) -> None:
@@ -192,20 +193,18 @@ class BoundaryData:
         return Assembled(form)
 
     def _sheared(self, u: np.ndarray, G: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        """Return the components of C in steady shear along ``u``, at the rate at which u changes across itself."""
-        along = _in_space(u)
-        at_rest = ~along.any(axis=1)
-        along[at_rest] = _in_space(self.nodes.normals[nodes[at_rest]])
-        along /= np.linalg.norm(along, axis=1, keepdims=True)
+        """Return the components of C in steady shear, as ``u`` changes across its own direction in the plane."""
+        in_plane = u[:, :AROUND]
+        along = np.where(in_plane.any(axis=1, keepdims=True), in_plane, self.nodes.normals[nodes])
+        across = _in_space(quarter_turn(along) / np.linalg.norm(along, axis=1, keepdims=True))
         G = _in_space(_in_space(G).swapaxes(1, 2)).swapaxes(1, 2)
         if self._geometry.swirl:
             # A turning with the base around the axis is no shear.
             radial = self._geometry.radial
             G[:, AROUND, radial] += G[:, radial, AROUND]
-            G[:, radial, AROUND] = 0
-        change = np.einsum("pi,pij->pj", along, G)
-        change -= (change * along).sum(axis=1, keepdims=True) * along
-        return self.shear.turned(self._law.fluid, along, change, self._law.layout)
+        change = np.einsum("pij,pj->pi", G, across)
+        change -= (change * across).sum(axis=1, keepdims=True) * across
+        return self.shear.turned(self._law.fluid, change, across, self._law.layout)
 
 
 def _in_space(vectors: np.ndarray) -> np.ndarray:

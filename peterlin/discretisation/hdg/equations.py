@@ -159,14 +159,14 @@ class Equations:
     def free(self, vbar: Expr) -> Expr:
         """Return the part of a test function on the facets that no prescribed velocity replaces.
 
-        Navier's slip is a tangential part that is prescribed in a share. That sets the friction η û/b against the traction.
+        Navier's slip prescribes a share of the tangential part. That sets the friction η û/b against the traction.
         """
         on = self.switches
         n = self.forms.n
         tangent = on.tangent
         if self.data.slip_length is not None:
             viscosity = self.law.whole_viscosity
-            tangent *= viscosity / (viscosity + self.data.slip_length * self.penalties.of_velocity())
+            tangent = tangent * viscosity / (viscosity + self.data.slip_length * self.penalties.of_velocity())
         free = (1 - tangent) * vbar
         return free if on.normal is on.tangent else free + (tangent - on.normal) * dot(vbar, n) * n
 

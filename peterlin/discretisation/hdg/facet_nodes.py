@@ -9,7 +9,7 @@ from peterlin.mesh.tags import Tags
 
 
 class FacetNodes:
-    """This rank's nodes have ``positions`` and ``normals`` (node, coordinate), and lie on the ``facets`` of that number.
+    """This rank's nodes have ``positions`` and ``normals`` (node, coordinate), and lie on the numbered ``facets``.
 
     The nodes of a trace space are each facet's Gauss points, so on its chord its mass matrix is diagonal, and is the
     ``weights``. ``areas`` are the same for the true surface.

@@ -17,7 +17,7 @@ STRAIGHT = 1e-5
 
 
 class Neighbour(NamedTuple):
-    """What meets one end of an inlet: this rank's ``nodes`` on that facet, and the ``weights`` that extrapolate to the end."""
+    """What meets one end of an inlet: this rank's ``nodes`` on that facet, and ``weights`` that extrapolate there."""
 
     holds: bool
     nodes: np.ndarray
@@ -69,7 +69,7 @@ class Inlet:
     def developed(
         self, Q: float, shear_stress: ShearStress, u: np.ndarray, slip: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the velocity (node, coordinate) and its gradient (node, row, column), at this rank's nodes of the inlet.
+        """Return the velocity (node, coordinate) and its gradient (node, row, column), at this rank's inlet nodes.
 
         ``u`` and ``slip`` are those of the walls, at all nodes. ``slip`` is a speed for each unit of stress.
         """

@@ -1,8 +1,8 @@
 """The pressure across an opening that is square to the axis.
 
 In developed flow along a pipe, ∂r (p − σrr) = (σrr − σθθ + ρ uθ²)/r. So a second normal stress difference, or a swirl,
-makes the pressure vary over the section, and an opening that held it uniform would disturb the flow. The variation at one
-radius depends on all the others, which a hybrid form cannot express. So it is data, renewed until it stays as it is.
+makes the pressure vary over the section, and an opening that held it uniform would disturb the flow. The variation at
+one radius depends on all the others, which a hybrid form cannot express. So it is data, renewed until it stays put.
 """
 
 import firedrake as fd
@@ -25,6 +25,7 @@ class RadialBalance:
         self._law = law
         self._nodes = nodes
         self._comm = problem.geometry.comm
+        assert problem.geometry.radial is not None
         self._radial = problem.geometry.radial
         self.variation = fd.Function(fd.FunctionSpace(problem.mesh, "HDiv Trace", degree))
         # For each opening, an array (facet, node) in the order of the radius.
@@ -55,7 +56,6 @@ class RadialBalance:
 
         rises = gathered(self._comm, (weights * slopes).sum(axis=1))
         further_in = gathered(self._comm, radii[:, 0]) < radii[:, :1]
-        values = (further_in @ rises)[:, None] + weights.sum(axis=1, keepdims=True) * slopes @ gauss_integral(
-            nodes.shape[1]
-        ).T
+        within = weights.sum(axis=1, keepdims=True) * slopes @ gauss_integral(nodes.shape[1]).T
+        values = (further_in @ rises)[:, None] + within
         return values - self._comm.allreduce((areas * values).sum()) / self._comm.allreduce(areas.sum())

@@ -1,7 +1,6 @@
 """What a body of revolution adds to the equations, beyond its gradient and its measures."""
 
 from ufl import Form, dot, inner
-from ufl.core.expr import Expr
 
 from peterlin.discretisation.hdg.equations import Equations
 from peterlin.discretisation.hdg.unknowns import Unknowns
@@ -19,13 +18,12 @@ def around_the_axis(equations: Equations, geometry: Axisymmetric, x: Unknowns, t
     c, _ = x.conformation
     d, _ = test.conformation
 
-    def around(c: Expr) -> Expr:
-        return components(geometry.around(symmetric(c, law.layout)), law.layout)
-
     carried = law.form.carried(c)
-    terms = u[AROUND] * around(carried) - geometry.div(u) * carried
+    turned = geometry.around(symmetric(carried, law.layout))
+    turning = u[AROUND] * turned
     if not law.logarithmic:
-        terms -= law.diffusion * around(around(c))
+        turning -= law.diffusion * geometry.around(turned)
+    terms = components(turning, law.layout) - geometry.div(u) * carried
     return inner(terms, d) * equations.forms.dx
 
 

@@ -1,4 +1,4 @@
-"""The paper's six panels, and those that an axis adds. Each cell is drawn from its own polynomial, so jumps show as they are."""
+"""The paper's six panels, and those that an axis adds. Each cell is drawn from its own polynomial, so jumps show."""
 
 import math
 from dataclasses import dataclass

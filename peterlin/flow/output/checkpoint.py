@@ -4,8 +4,8 @@ Format 1 holds the mesh, the functions u, u_old, p, c and c_old, and on the grou
 ``format_version`` and ``description``. Facet fields are not needed: they follow from the others.
 c is the components of C. Format 2 is the same but for c, which is what ``Description.unknown`` says.
 Format 3 has the same fields. Its description knows the problem by other fingerprints, and has ``swept``.
-Format 4 may have curved cells, where u is the polynomials before Piola's map, and a swirl. Its ``forces`` have the other
-readings of each boundary too.
+Format 4 may have curved cells, where u is the polynomials before Piola's map, and a swirl. Its ``forces`` have the
+other readings of each boundary too.
 """
 
 import json

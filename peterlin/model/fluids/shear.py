@@ -58,13 +58,13 @@ class SteadyShear:
         _, solvent_viscosity, _ = fluid.equivalent().coefficients
         return solvent_viscosity * rates + WITH_C33.entry(elastic, 0, 1)
 
-    def turned(self, fluid: Fluid, along: np.ndarray, change: np.ndarray, layout: TensorComponents) -> np.ndarray:
-        """Return C in this ``layout``, for flows in the directions ``along`` whose speed has the gradient ``change``.
+    def turned(self, fluid: Fluid, change: np.ndarray, across: np.ndarray, layout: TensorComponents) -> np.ndarray:
+        """Return C in this ``layout``, where the velocity has this ``change`` along the unit vectors ``across``.
 
         Both are arrays (point, coordinate) in space, and are square to each other.
         """
         rates = np.linalg.norm(change, axis=1)
-        across = change / np.where(rates > 0, rates, 1)[:, None]
+        along = change / np.where(rates > 0, rates, 1)[:, None]
         C, _ = self(fluid, rates)
         # A C33 that is not stored is as at rest.
         neutral = (PLANE.others(C) if C.shape[1] > PLANE.size else np.full((len(C), 1), fluid.rest[0, 0]))[..., None]

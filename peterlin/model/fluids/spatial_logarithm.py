@@ -1,7 +1,7 @@
 """The exponential of a symmetric 3 x 3 tensor, and the rate of its logarithm, without eigenvectors.
 
-Eigenvectors have no derivative where two eigenvalues meet, as all do at rest. But by Cayley and Hamilton any function of
-a 3 x 3 matrix is a quadratic in it. So each series here is summed on three scalars, and is smooth everywhere.
+Eigenvectors have no derivative where two eigenvalues meet, as all do at rest. But by Cayley and Hamilton any function
+of a 3 x 3 matrix is a quadratic in it. So each series here is summed on three scalars, and is smooth everywhere.
 """
 
 import math
