@@ -16,31 +16,39 @@ if TYPE_CHECKING:
     from peterlin.flow.steady import Steady
     from peterlin.mesh.reading import read_mesh
     from peterlin.model.boundaries import FlowRate, Outflow, Pressure, Symmetry, Velocity, Wall
-    from peterlin.model.fluids.models import PTT, FeneCR, FeneP, Giesekus, OldroydB
+    from peterlin.model.fluids.models import PTT, FeneCR, FeneP, Giesekus, OldroydB, PomPom, RoliePoly, Saramito
     from peterlin.model.fluids.peterlin import Peterlin
     from peterlin.model.fluids.polymer import Polymer
+    from peterlin.model.fluids.viscous import CarreauYasuda, HerschelBulkley, Newtonian, PowerLaw
     from peterlin.model.problem import Exact, Problem
     from peterlin.model.tables import piecewise_linear
     from peterlin.reproduction.examples import example1, example2
 
 __version__ = "0.3.0"
 __all__ = [
+    "CarreauYasuda",
     "Exact",
     "FeneCR",
     "FeneP",
     "FlowRate",
     "Giesekus",
+    "HerschelBulkley",
     "InputError",
     "Interrupted",
+    "Newtonian",
     "OldroydB",
     "Outflow",
     "PTT",
     "Peterlin",
     "PeterlinWarning",
     "Polymer",
+    "PomPom",
+    "PowerLaw",
     "Pressure",
     "Problem",
+    "RoliePoly",
     "RunError",
+    "Saramito",
     "Simulation",
     "Steady",
     "Symmetry",
@@ -68,7 +76,8 @@ old_paths.keep(
 
 # Loaded on first use, so that rendering and `peterlin --help` work without Firedrake.
 _MODULES = {
-    "model.fluids.models": ("FeneCR", "FeneP", "Giesekus", "OldroydB", "PTT"),
+    "model.fluids.models": ("FeneCR", "FeneP", "Giesekus", "OldroydB", "PTT", "PomPom", "RoliePoly", "Saramito"),
+    "model.fluids.viscous": ("CarreauYasuda", "HerschelBulkley", "Newtonian", "PowerLaw"),
     "model.fluids.peterlin": ("Peterlin",),
     "model.fluids.polymer": ("Polymer",),
     "mesh.reading": ("read_mesh",),

@@ -5,7 +5,7 @@ serves every degree. The tests hold the result to Firedrake's own assembly of th
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from peterlin.algebra.layout import Layout
 from peterlin.algebra.tabulation import CellData, Jet, ReferencePoints, sparse
 from peterlin.mesh.sampling import cell_rule, facet_rule
 from peterlin.pointwise.graph import Node, gradient, needed, tangents
-from peterlin.pointwise.kernel import Kernel, SparseTable
+from peterlin.pointwise.kernel import Kernel, Known, SparseTable
 
 # Cell matrices are made about this many numbers at a time, so that they are condensed while still in the cache.
 CHUNK = 500_000
@@ -43,27 +43,50 @@ class Pass:
 
 
 class CellwiseForm:
-    """``form`` is linear in its test function, and any function of ``unknown``, whose values come as a vector."""
+    """``form`` is linear in its test function, and any function of ``unknown``, whose values come as a vector.
 
-    def __init__(self, form: Form, unknown: fd.Function, layout: Layout) -> None:
+    If the layout has several groups, ``form`` and ``unknown`` are those of one group with the shared unknowns.
+    ``select`` then gives the form's other functions and its Constants the values of a group. An equation that the
+    groups share is the mean of theirs. So the kernels are the same for any number of groups.
+    """
+
+    def __init__(
+        self, form: Form, unknown: fd.Function, layout: Layout, select: Callable[[int], None] | None = None
+    ) -> None:
         self.layout = layout
         self._unknown = unknown
         self._direction = fd.Function(unknown.function_space())
+        self._select = select
+        self._width = len(layout.places[0])
         self._data = CellData(layout.geometry, layout.cells)
         self._integrals = list(self._traced(form))
         outputs = [[((test,), flux) for test, flux in integral.fluxes.items()] for integral in self._integrals]
         self._residual = self._passes(outputs)
         self._rows = np.empty((len(layout.cells), layout.width))
+        # With several groups: what each has given the kernels to read, and the values of the whole unknown.
+        self._groups: list[tuple[np.ndarray, Known]] = []
+        self._at = self._rows
         # Terms a (b·x − c) that couple all cells. They are left out of the cell matrices.
         self.global_terms: list[tuple[PETSc.Vec, PETSc.Vec, float]] = []
 
     def constants(self) -> np.ndarray:
-        """Return the values that the form's Constants have now."""
-        return np.concatenate([one.kernel.parameter_values() for one in self._residual])
+        """Return the values that the form's Constants had at the last ``refresh``."""
+        each: list[Known | None] = [known for _, known in self._groups] or [None]
+        return np.concatenate([one.kernel.parameter_values(known) for known in each for one in self._residual])
 
     def refresh(self) -> None:
         """Read the form's other functions."""
-        self._data.read(skipped=(self._unknown, self._direction))
+        if self._groups:
+            # The values that stand there are a group's, and perhaps not those that were read last.
+            self._data.forget()
+        self._groups = []
+        for group in range(self.layout.group_count):
+            if self._select:
+                self._select(group)
+            self._data.read(skipped=(self._unknown, self._direction))
+            if self.layout.group_count > 1:
+                known = {name: value for one in self._residual for name, value in one.kernel.known().items()}
+                self._groups.append((self._data.values.copy(), known))
 
     def residual(self, x: PETSc.Vec, result: PETSc.Vec) -> None:
         """Derivatives are taken at ``x`` from now on."""
@@ -76,32 +99,59 @@ class CellwiseForm:
         for left, right, _ in self.global_terms:
             result.axpy(right.dot(direction), left)
 
-    def cell_matrices(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield some cells at a time, with their matrices as an array (cell, row, column)."""
-        width = self.layout.width
+    def cell_matrices(self) -> Iterator[tuple[slice, int, np.ndarray]]:
+        """Yield some cells at a time, and each group in turn, with their matrices as an array (cell, row, column)."""
+        width = self._width
         count = len(self.layout.cells)
         size = 32 * max(1, CHUNK // (32 * width**2))
         matrices = np.empty((size, width**2))
+        passes = self._jacobian
         for first in range(0, count, size):
             cells = slice(first, min(first + size, count))
-            self._run(self._jacobian, cells, matrices)
-            yield cells, matrices[: cells.stop - first].reshape(-1, width, width)
+            for group in range(self.layout.group_count):
+                self._run(passes, cells, matrices, self._take_up(group, cells))
+                yield cells, group, matrices[: cells.stop - first].reshape(-1, width, width)
 
     def _assemble(self, passes: list[Pass], function: fd.Function, vector: PETSc.Vec, result: PETSc.Vec) -> None:
+        layout = self.layout
         columns = self._data.place(function)
-        self.layout.gather(vector, self._data.values[:, columns])
-        self._run(passes, slice(0, len(self._rows)), self._rows)
-        self.layout.assemble(self._rows, result)
+        cells = slice(0, len(self._rows))
+        if layout.group_count == 1:
+            layout.gather(vector, self._data.values[:, columns])
+            self._run(passes, cells, self._rows, None)
+        else:
+            given = np.empty_like(self._rows)
+            layout.gather(vector, given)
+            if function is self._unknown:
+                self._at = given
+            self._rows.fill(0)
+            rows = np.empty((len(given), self._width))
+            for group, places in enumerate(layout.places):
+                known = self._take_up(group, cells)
+                self._data.values[:, columns] = given.take(places, axis=1)
+                self._run(passes, cells, rows, known)
+                self._rows[:, places] += rows
+            self._rows *= np.where(layout.local_groups == 0, 1 / layout.group_count, 1)
+        layout.assemble(self._rows, result)
 
-    def _run(self, passes: list[Pass], cells: slice, result: np.ndarray) -> None:
+    def _take_up(self, group: int, cells: slice) -> Known | None:
+        """Put the values of a group where the kernels read them. Return those of its Constants."""
+        if self.layout.group_count == 1:
+            return None
+        values, known = self._groups[group]
+        columns = self._data.place(self._unknown)
+        self._data.values[cells, : values.shape[1]] = values[cells]
+        self._data.values[cells, columns] = self._at[cells].take(self.layout.places[group], axis=1)
+        return known
+
+    def _run(self, passes: list[Pass], cells: slice, result: np.ndarray, known: Known | None) -> None:
         result.fill(0)
         for one in passes:
             own = _overlap(range(cells.start, cells.stop), one.integral.cells)
             if own:
                 values = self._data.values[own.start : own.stop]
-                one.kernel.run(
-                    len(one.integral.points), one.spread, values, one.collect, result[own.start - cells.start :]
-                )
+                rows = result[own.start - cells.start :]
+                one.kernel.run(len(one.integral.points), one.spread, values, one.collect, rows, known)
 
     def _traced(self, form: Form) -> Iterator[Integral]:
         """Yield one integral for each measure and rule of the form, and a dearer one for the curved cells."""
@@ -190,10 +240,10 @@ class CellwiseForm:
             for node in jets:
                 table, places = integral.points.tabulate(_jet(node))
                 products = (products[:, :, None] * table[:, None]).reshape(count, -1)
-                rows = (rows[:, None] * self.layout.width + places).ravel()
+                rows = (rows[:, None] * self._width + places).ravel()
             at, entry = products.nonzero()
             entries.append((products[at, entry], rows[entry], number + at * len(outputs)))
-        shape = self.layout.width ** len(outputs[0]), count * len(outputs)
+        shape = self._width ** len(outputs[0]), count * len(outputs)
         return SparseTable(sparse(entries, shape), drop="rows")
 
 

@@ -5,7 +5,14 @@ from firedrake.petsc import PETSc
 
 from peterlin.algebra.cellwise import CellwiseForm
 from peterlin.algebra.condensation import Condensation
+from peterlin.algebra.facet_system import FacetSystem, facet_matrix
 from peterlin.base.runtime import everywhere
+
+
+def inverted(matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Invert an array (cell, row, column), with pivots that are the same in any ``units`` of its columns."""
+    rows = np.abs(matrices) @ units
+    return np.linalg.inv(matrices / rows[..., None]) / rows[:, None]
 
 
 class CellwiseCondensation(Condensation):
@@ -16,17 +23,11 @@ class CellwiseCondensation(Condensation):
         layout = form.layout
         count = len(layout.cells)
         inside = layout.cell_width
-        block = layout.block
         self._forward = np.empty((count, layout.width, inside))
         self._back = np.empty((count, inside, layout.facet_width))
-        sizes = layout.facet_vector.sizes
-        self._blocks = np.ascontiguousarray(layout.facets)
-        # A facet meets itself and the other facets of its two cells. Those may be this rank's or another's.
-        others = 2 * (layout.geometry.facets_per_cell - 1)
-        own_size, whole_size = sizes
-        neighbours = min(1 + others, own_size // block), min(others, (whole_size - own_size) // block)
-        S = PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=neighbours, comm=layout.comm)
-        super().__init__(layout, S, prefix)
+        self._S = facet_matrix(layout, layout.block)
+        self._system = FacetSystem(self._S, layout.block, prefix)
+        super().__init__(layout, [self._system])
 
     def factorise(self, units: np.ndarray) -> bool:
         layout = self._layout
@@ -35,7 +36,7 @@ class CellwiseCondensation(Condensation):
             self._S.assemble(PETSc.Mat.AssemblyType.FLUSH)
             return False
         self._S.assemble()
-        self._factorise_facets(row_sizes, units)
+        self._system.factorise(row_sizes, self._facet_units(units))
         return True
 
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
@@ -44,7 +45,7 @@ class CellwiseCondensation(Condensation):
         cell_solution, facet_solution = layout.split(solution)
         eliminated = (self._forward @ cell_rhs[..., None])[..., 0]
         in_cells, on_facets = np.hsplit(eliminated, [layout.cell_width])
-        facet_solution[:] = self._solve_facets(facet_rhs - layout.summed_on_facets(on_facets))
+        facet_solution[:] = self._system.solve(facet_rhs - layout.summed_on_facets(on_facets))
         cell_solution[:] = in_cells - (self._back @ layout.around_cells(facet_solution)[..., None])[..., 0]
 
     def _condense(self, units: np.ndarray) -> np.ndarray:
@@ -54,9 +55,9 @@ class CellwiseCondensation(Condensation):
         self._S.zeroEntries()
         try:
             with np.errstate(all="ignore"):
-                for cells, matrices in self._form.cell_matrices():
+                for cells, _, matrices in self._form.cell_matrices():
                     S = self._eliminate(cells, matrices, units)
-                    blocks = self._blocks[cells]
+                    blocks = layout.facets[cells]
                     row_sizes[cells] = np.abs(S) @ units[layout.cell_width :]
                     self._S.setValuesBlockedRCV(blocks, blocks, S.reshape(len(S), -1), addv=True)
         except np.linalg.LinAlgError:
@@ -69,8 +70,6 @@ class CellwiseCondensation(Condensation):
         B = matrices[:, :n, n:]
         C = matrices[:, n:, :n]
         D = matrices[:, n:, n:]
-        inverse = self._forward[cells, :n]
-        rows = np.abs(A) @ units[:n]
-        np.divide(np.linalg.inv(A / rows[..., None]), rows[:, None], out=inverse)
+        inverse = self._forward[cells, :n] = inverted(A, units[:n])
         np.matmul(C, inverse, out=self._forward[cells, n:])
         return D - C @ np.matmul(inverse, B, out=self._back[cells])

@@ -3,10 +3,8 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from firedrake.petsc import PETSc
-from petsctools import OptionsManager
 
-from peterlin.algebra import presets
+from peterlin.algebra.facet_system import FacetSystem
 from peterlin.algebra.layout import Layout
 
 
@@ -16,23 +14,16 @@ class Condensation(ABC):
         [A B]⁻¹   [I  −A⁻¹B] [I   0 ] [ A⁻¹   0]
         [C D]   = [0    I  ] [0  S⁻¹] [−CA⁻¹  I],    S = D − C A⁻¹ B.
 
-    A subclass makes the operators on the cells and the facet system S. This class factorises S. Its rows are
-    equilibrated, with the columns in the units of their fields, so the pivots are the same in any units.
+    A subclass makes the operators on the cells, and the ``systems`` that stand for S. Unless the inverse ``is_exact``,
+    it leaves out a part of S, and is only a preconditioner.
     """
 
-    def __init__(self, layout: Layout, S: PETSc.Mat, prefix: str) -> None:
+    is_exact = True
+
+    def __init__(self, layout: Layout, systems: list[FacetSystem]) -> None:
         self._layout = layout
-        self._S = S
-        self._prefix = prefix
-        self._row_scale = S.createVecLeft()
-        self._units = S.createVecLeft()
-        self._rhs = S.createVecLeft()
-        self._solution = S.createVecLeft()
-        self._is_users = any(name.startswith(prefix) and "pc_" in name for name in PETSc.Options().getAll())
-        scalar = len(set(layout.local_components[layout.cell_width :])) == 1 and not self._is_users
-        facets = S.size[0] // layout.block
-        preset, self.cost = presets.factorisation(facets, layout.block, layout.comm.size, scalar=scalar)
-        self._use(preset)
+        self.systems = systems
+        self.cost = systems[0].cost
 
     @abstractmethod
     def factorise(self, units: np.ndarray) -> bool:
@@ -43,36 +34,14 @@ class Condensation(ABC):
         """Write the inverse, applied to ``rhs``, into ``solution``. Both are in the order of the layout."""
 
     def discard(self) -> None:
-        """Drop the factors. After a failed factorisation MUMPS would keep its error, and refuse the next."""
-        self._use(self._preset)
+        for system in self.systems:
+            system.discard()
 
     def fall_back(self) -> bool:
-        """Change to MUMPS, which pivots across facets. Return False if there is nothing to change."""
-        possible = self._preset is not presets.LU and not self._is_users
-        if possible:
-            self._use(presets.LU)
-        return possible
+        """Change to factors that are more robust. Return False if there are none."""
+        changed = [system.fall_back() for system in self.systems]
+        return any(changed)
 
     def _facet_units(self, units: np.ndarray) -> np.ndarray:
         """Return the unit of each of this rank's facet unknowns."""
         return units[self._layout.split(self._layout.components)[1]]
-
-    def _factorise_facets(self, row_sizes: np.ndarray, units: np.ndarray) -> None:
-        self._row_scale.array_w[:] = 1 / row_sizes
-        self._units.array_w[:] = self._facet_units(units)
-        self._S.diagonalScale(self._row_scale, self._units)
-        with self._options.inserted_options():
-            self.ksp.setUp()
-
-    def _solve_facets(self, rhs: np.ndarray) -> np.ndarray:
-        """S⁻¹ ``rhs``."""
-        self._rhs.array_w[:] = rhs * self._row_scale.array_r
-        self.ksp.solve(self._rhs, self._solution)
-        return self._solution.array_r * self._units.array_r
-
-    def _use(self, preset: presets.Options) -> None:
-        self._preset = preset
-        self._options = OptionsManager(dict(preset), self._prefix)
-        self.ksp = PETSc.KSP().create(self._S.comm)
-        self.ksp.setOperators(self._S)
-        self._options.set_from_options(self.ksp)

@@ -77,7 +77,7 @@ class Corrector:
         self._ksp.pc.setType("python")
         self._ksp.pc.setPythonContext(context)
         self._ksp.setConvergenceTest(weakly(self._test))
-        self._options = OptionsManager(dict(presets.REUSE), prefix)
+        self._options = OptionsManager(dict(presets.REUSE if inverse.is_exact else presets.SPLIT), prefix)
         self._options.set_from_options(self._ksp)
         # The error that the last correction may have left.
         self.target = math.inf
@@ -119,8 +119,9 @@ class Corrector:
             self._scaling.fit(x.array_r - step.array_r)
         self.iterations += 1
         size = self._scaling.norm(step)
-        if self.inverse.ksp.reason < 0 and not math.isfinite(size):
-            raise SolveFailure(Cause.FACTORS, reason_of(self.inverse.ksp))
+        for system in self.inverse.systems:
+            if system.ksp.reason < 0 and not math.isfinite(size):
+                raise SolveFailure(Cause.FACTORS, reason_of(system.ksp))
         if not math.isfinite(size):
             raise SolveFailure(Cause.NOT_FINITE)
         self.target = max(self._ksp.rtol, self._ksp.atol)

@@ -1,5 +1,7 @@
 """Where the unknowns of a hybrid space stand in a vector: those of the cells, and then those of the facets."""
 
+from collections.abc import Sequence
+
 import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry as Space
@@ -14,20 +16,23 @@ class Layout:
     """The last field of ``space`` lives on the facets, a ``block`` of unknowns on each, and the others on the cells.
 
     In ``cells``, the ``curved`` ones stand together, and so do those on the ``boundary``. Each is a range.
+
+    ``groups`` has a number for each component of the space: 0 if it is shared, and else that of one of several groups
+    which are alike. By default all are shared.
     """
 
-    def __init__(self, space: Space, geometry: Geometry) -> None:
+    def __init__(self, space: Space, geometry: Geometry, groups: Sequence[int] = ()) -> None:
         self.geometry = geometry
         self.comm = geometry.comm
         on_boundary = geometry.is_exterior.any(axis=1)
         curved = geometry.cells.curved
-        groups = [curved & ~on_boundary, curved & on_boundary, ~curved & on_boundary, ~curved & ~on_boundary]
-        self.cells = np.concatenate([np.flatnonzero(group) for group in groups])
-        ends = np.cumsum([group.sum() for group in groups])
+        kinds = [curved & ~on_boundary, curved & on_boundary, ~curved & on_boundary, ~curved & ~on_boundary]
+        self.cells = np.concatenate([np.flatnonzero(kind) for kind in kinds])
+        ends = np.cumsum([kind.sum() for kind in kinds])
         self.curved = range(ends[1])
         self.boundary = range(ends[0], ends[2])
         # The number of each facet of each cell: an array (cell, facet).
-        self.facets = geometry.facet_numbers[self.cells]
+        self.facets = np.ascontiguousarray(geometry.facet_numbers[self.cells])
 
         # A cell has ``cell_width`` unknowns of its own, and ``width`` with those on its facets.
         self._widths = widths(space)
@@ -49,10 +54,15 @@ class Layout:
         for field, width in zip(space, self._widths, strict=True):
             by_field.append(first + np.arange(width) % field.block_size)
             first += field.block_size
-        self.local_components = np.concatenate(by_field).astype(np.int8)
+        self.local_components = np.concatenate(by_field).astype(np.int16)
         in_cells = np.tile(self.local_components[: self.cell_width], len(self.cells))
         on_facets = np.tile(self.local_components[-self.block :], owned_facets)
         self.components = np.concatenate([in_cells, on_facets])
+
+        self.local_groups = np.array(groups or [0] * first)[self.local_components]
+        self.group_count = max(self.local_groups.max(), 1)
+        # For each group, where its own and the shared unknowns stand among those of a cell.
+        self.places = [np.flatnonzero(np.isin(self.local_groups, (0, 1 + n))) for n in range(self.group_count)]
 
     def vector(self) -> PETSc.Vec:
         return PETSc.Vec().createMPI((len(self.components), None), comm=self.comm)

@@ -17,10 +17,9 @@ from peterlin.algebra.cellwise import CellwiseForm
 from peterlin.algebra.cellwise_condensation import CellwiseCondensation
 from peterlin.algebra.failure import Cause, SolveFailure
 from peterlin.algebra.krylov import Corrector, weakly
-from peterlin.algebra.layout import Layout
 from peterlin.algebra.scaling import Scaling, UnitRule
+from peterlin.algebra.split_condensation import SplitCondensation
 from peterlin.base.runtime import largest
-from peterlin.mesh.geometry import Geometry
 
 Reason = PETSc.SNES.ConvergedReason
 # Steps that have stopped shrinking below this size are round-off.
@@ -163,13 +162,14 @@ class ReuseNewton(Newton):
     """The fast way: exact derivatives without a matrix, and factors that are kept for as long as they pay."""
 
     def __init__(
-        self, form: Form, solution: fd.Function, geometry: Geometry, prefix: str, units: UnitRule, damped: Sequence[int]
+        self, form: CellwiseForm, solution: fd.Function, prefix: str, units: UnitRule, damped: Sequence[int]
     ) -> None:
         self._solution = solution
-        self.layout = Layout(solution.function_space(), geometry)
-        self.form = CellwiseForm(form, solution, self.layout)
+        self.layout = form.layout
+        self.form = form
         scaling = Scaling(self.layout.components, units, solution.comm)
-        inverse = CellwiseCondensation(self.form, prefix + "condensed_")
+        condensation = SplitCondensation if self.layout.group_count > 1 else CellwiseCondensation
+        inverse = condensation(form, prefix + "condensed_")
         self.corrector = Corrector(self.form, inverse, scaling, prefix, nonlinear=True)
         self._x = self.layout.vector()
         snes = PETSc.SNES().create(solution.comm)
@@ -184,7 +184,9 @@ class ReuseNewton(Newton):
         self._lag = PETSc.Options(prefix).getInt("snes_lag_preconditioner", 0)
         with OptionsManager(dict(presets.NEWTON), prefix).inserted_options():
             snes.setFromOptions()
-        self._factorised_with = self.form.constants()
+        # How many iterations it takes to make up for what the factors leave out.
+        self._with_new_factors = 0
+        self._factorised_with: np.ndarray | None = None
         super().__init__(snes, scaling, damped)
 
     def _iterate(self) -> None:
@@ -218,7 +220,11 @@ class ReuseNewton(Newton):
         if corrector.factorisations > factorisations:
             self._factorised_with = self.form.constants()
         # Far from the solution, factors that were slow once will be slow several times more.
-        if corrector.target > 1e3 * self._tolerance and corrector.iterations - before > corrector.inverse.cost / 4:
+        iterations = corrector.iterations - before
+        if corrector.factorisations > factorisations and not corrector.inverse.is_exact:
+            self._with_new_factors = iterations
+        excess = iterations - self._with_new_factors
+        if corrector.target > 1e3 * self._tolerance and excess > corrector.inverse.cost / 4:
             corrector.rule.due = True
 
     def _linear_error(self) -> float:
@@ -228,6 +234,8 @@ class ReuseNewton(Newton):
         self.corrector.rule.due = True
 
     def _constants_have_jumped(self) -> bool:
+        if self._factorised_with is None:
+            return True
         then = np.abs(self._factorised_with)
         now = np.abs(self.form.constants())
         return bool((np.maximum(then, now) > LARGEST_RATIO * np.minimum(then, now)).any())

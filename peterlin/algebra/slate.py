@@ -7,6 +7,7 @@ from ufl import Form
 
 from peterlin.algebra.assembled import Assembled
 from peterlin.algebra.condensation import Condensation
+from peterlin.algebra.facet_system import FacetSystem
 from peterlin.algebra.layout import Layout
 from peterlin.base.runtime import everywhere
 
@@ -33,7 +34,9 @@ class SlateCondensation(Condensation):
         self._B = Assembled(blocks[0, facet], mat_type="aij")
         self._C = Assembled(blocks[facet, 0], mat_type="aij")
 
-        super().__init__(layout, self._facet_system.matrix, prefix)
+        scalar = len(set(layout.local_components[layout.cell_width :])) == 1
+        self._S = FacetSystem(self._facet_system.matrix, layout.block, prefix, scalar=scalar)
+        super().__init__(layout, [self._S])
         self._cell_order = layout.cell_unknowns_in_firedrake(space)
         self._cell_rhs, self._cell_solution = self._A_inverse.matrix.createVecs()
         self._on_facets, self._first_field = self._B.matrix.createVecs()
@@ -44,7 +47,7 @@ class SlateCondensation(Condensation):
         row_sizes = self._row_sizes(units)
         if not everywhere(self._layout.comm, np.isfinite(row_sizes).all() and row_sizes.all()):
             return False
-        self._factorise_facets(row_sizes, units)
+        self._S.factorise(row_sizes, self._facet_units(units))
         return True
 
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
@@ -57,7 +60,7 @@ class SlateCondensation(Condensation):
         self._A_inverse.matrix.mult(self._cell_rhs, self._cell_solution)
         self._first_field.array_w[:] = self._cell_solution.array_r[first]
         self._C.matrix.mult(self._first_field, self._on_facets)
-        facet_solution[:] = self._solve_facets(facet_rhs - self._on_facets.array_r)
+        facet_solution[:] = self._S.solve(facet_rhs - self._on_facets.array_r)
 
         # Recover the cells.
         self._on_facets.array_w[:] = facet_solution
@@ -69,7 +72,7 @@ class SlateCondensation(Condensation):
     def _row_sizes(self, units: np.ndarray) -> np.ndarray:
         """Return the sum of the magnitudes in each row of S, with the columns in their fields' units."""
         self._on_facets.array_w[:] = self._facet_units(units)
-        scaled = self._S.convert("aij", PETSc.Mat())
+        scaled = self._S.matrix.convert("aij", PETSc.Mat())
         scaled.diagonalScale(R=self._on_facets)
         starts, _, entries = scaled.getValuesCSR()
         scaled.destroy()

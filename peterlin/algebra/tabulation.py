@@ -130,6 +130,10 @@ class CellData:
                 self.values[:, columns] = local_values(function, self.cells)
                 self._versions[function] = version
 
+    def forget(self) -> None:
+        """Make the next ``read`` take all functions, also those that have not changed."""
+        self._versions = {}
+
     def spread(self, kernel: Kernel, points: ReferencePoints) -> SparseTable:
         """Return the table from a row of ``values`` to the kernel's inputs at each point."""
         entries = []

@@ -11,14 +11,16 @@ from peterlin.base.errors import InputError, check_number
 LIMIT_VARIABLE = "PETERLIN_MEMORY_GB"
 
 
-def estimate_gb(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False) -> float:
+def estimate_gb(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False, modes: int = 1) -> float:
     """Peak memory of an HDG run, from the measurements in docs/performance.md.
 
     The factors of a nested dissection grow as N log N, and as the square of the unknowns on a facet. A
-    ``coupled`` scheme solves for all of C together with the flow.
+    ``coupled`` scheme solves for all of C together with the flow. Several ``modes`` have factors each.
     """
     factors = 4.3e-6 * cells * math.log2(max(cells, 2)) * ((degree + 1) / 2) ** 2
     cell_blocks = 2.4e-8 * cells * (2 * (degree + 1) * (degree + 2)) ** 2
+    if modes > 1:
+        return 0.4 + (cell_blocks + factors / 2) * (1 + modes)
     return 0.4 + (cell_blocks + factors) * (1.6 if coupled or solver == "monolithic" else 1)
 
 
@@ -36,8 +38,8 @@ def limit_gb() -> float:
     return min(limits) / 1e9
 
 
-def check_fits(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False) -> None:
-    needed = estimate_gb(cells, degree, solver, coupled=coupled)
+def check_fits(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False, modes: int = 1) -> None:
+    needed = estimate_gb(cells, degree, solver, coupled=coupled, modes=modes)
     limit = limit_gb()
     if needed > limit:
         raise InputError(

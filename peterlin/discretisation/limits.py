@@ -2,6 +2,7 @@
 
 from peterlin.base.errors import InputError
 from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.kinds import ViscousFluid
 from peterlin.model.problem import Problem
 
 # Beyond this ratio of two terms, fewer than four digits of the smaller are left.
@@ -10,19 +11,23 @@ LOST = 1e12
 
 def check_relaxation_time(fluid: Fluid, rate: float) -> None:
     """A polymer's stress comes from C − I, which is about the relaxation time times the flow's ``rate``."""
-    if "relaxation_time" in fluid.parameters and 0 < LOST * fluid.time_scale * rate < 1:
-        raise InputError(
-            f"relaxation_time = {fluid.time_scale:g} is so short for this flow that the stress is lost in round-off. "
-            "Use relaxation_time=0, which is the same fluid."
-        )
+    for mode in fluid.modes:
+        if "relaxation_time" in mode.parameters and 0 < LOST * mode.time_scale * rate < 1:
+            raise InputError(
+                f"relaxation_time = {mode.time_scale:g} is so short for this flow that the stress is lost in "
+                "round-off. Use relaxation_time=0, which is the same fluid."
+            )
 
 
 def check_limits(problem: Problem, rate: float, alpha: float, beta: float, fluid: Fluid | None = None) -> None:
     """``rate`` is 1/τ. ``fluid`` stands in for the problem's."""
     fluid = fluid or problem.fluid
+    if isinstance(fluid, ViscousFluid):
+        return
     check_relaxation_time(fluid, rate)
     fluid = fluid.equivalent()
     density, viscosity, diffusion = fluid.coefficients
+    viscosity += fluid.elastic_viscosity
     h_squared = problem.geometry.area / problem.geometry.cell_count
     if diffusion * beta / h_squared > LOST * (rate + 1 / fluid.time_scale):
         raise InputError(

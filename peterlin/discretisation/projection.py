@@ -10,12 +10,13 @@ from ufl.core.expr import Expr
 from peterlin.algebra.assembled import Assembled
 from peterlin.base.components import PLANE, WITH_C33, Components, larger
 from peterlin.base.errors import InputError, RunError
-from peterlin.base.runtime import everywhere
+from peterlin.base.runtime import everywhere, largest
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import cell_rule, degree_of, fit, reference_mass, sample
 from peterlin.model.expressions import Watch
 from peterlin.model.fluids.law import Law
-from peterlin.model.fluids.tensors import components, given_components, symmetric
+from peterlin.model.fluids.material import Material
+from peterlin.model.fluids.tensors import components, given_components, of_mode, symmetric
 from peterlin.model.problem import Problem
 
 
@@ -68,17 +69,20 @@ def set_initial_velocity(w: fd.Function, problem: Problem) -> None:
 
 def set_initial_conformation(c: fd.Function, problem: Problem, law: Law) -> None:
     """Where C has a range to keep to, it is checked and encoded at points first, since projecting may overshoot."""
-    C0 = given_components(problem.completed(problem.C0), law.seen)
+    given = [given_components(problem.completed(of_mode(problem.C0, n)), law.seen) for n in range(law.mode_count)]
     degree = degree_of(c)
     if not law.has_range:
-        c.assign(Projection(C0, c.function_space(), problem.geometry).update())
+        c.assign(Projection(given[0], c.function_space(), problem.geometry).update())
         return
-    if (uniform := uniform_values(C0)) is not None:
-        c.dat.data_wo[:] = law.encode("C0", uniform[None], c.comm)
+    uniform = [values for C0 in given if (values := uniform_values(C0)) is not None]
+    if len(uniform) == law.mode_count:
+        by_mode = [mode.encode("C0", C0[None], c.comm) for mode, C0 in zip(law.modes, uniform, strict=True)]
+        c.dat.data_wo[:] = np.hstack(by_mode)
         return
-    given = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", degree + 2, dim=len(C0)))
-    encoded = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", degree + 2, dim=law.size))
-    encoded.dat.data_wo[:] = law.encode("C0", given.interpolate(C0).dat.data_ro, c.comm)
+    at_points = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", degree + 2, dim=len(given[0])))
+    encoded = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", degree + 2, dim=law.width))
+    for (mode, columns), C0 in zip(law.split(encoded.dat.data), given, strict=True):
+        columns[:] = mode.encode("C0", at_points.interpolate(C0).dat.data_ro, c.comm)
     rule = cell_rule(2 * degree + 2)
     fit(c, rule, sample(encoded, rule[0]))
 
@@ -89,8 +93,8 @@ class Forcing:
     They are projected together, because those of an exact solution share most of their costly subexpressions.
     """
 
-    def __init__(self, problem: Problem, degree: int, law: Law) -> None:
-        layout = larger(WITH_C33, law.seen) if law.is_polymer else PLANE
+    def __init__(self, problem: Problem, degree: int, law: Material) -> None:
+        layout = larger(WITH_C33, law.seen) if law.fluid.is_polymer else PLANE
         self._components = Components(f=len(problem.f), F=layout.size)
         data = as_vector(self._components.pack_entries(f=problem.f, F=components(problem.F, layout)))
         space = fd.VectorFunctionSpace(problem.mesh, "DG", degree, dim=len(data))
@@ -98,7 +102,12 @@ class Forcing:
         both = self._projection.function
         self.f = problem.geometry.vector(as_vector(self._components.entries(both, "f")))
         self.F = symmetric(as_vector(self._components.entries(both, "F")), layout)
-        self._lacks_C33 = law.layout == PLANE and problem.exact is None
+        self._lacks_C33 = isinstance(law, Law) and law.layout == PLANE and problem.exact is None
+
+    @property
+    def greatest_force(self) -> float:
+        both = self._projection.function
+        return largest(both.comm, np.abs(self._components.of(both.dat.data_ro, "f")))
 
     def update(self) -> None:
         both = self._projection.update()

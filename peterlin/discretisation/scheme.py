@@ -9,6 +9,7 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
+from peterlin.algebra.krylov import weakly
 from peterlin.algebra.options import UserOptions
 from peterlin.base.errors import RunError
 from peterlin.base.runtime import everywhere
@@ -18,7 +19,7 @@ from peterlin.discretisation.state import NodalValues, State
 from peterlin.discretisation.tractions import FacetFields, Readings, Tractions
 from peterlin.mesh.geometry import Geometry, Quadrature
 from peterlin.mesh.sampling import sample
-from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
 from peterlin.model.problem import Problem
 
 
@@ -28,7 +29,7 @@ class Scheme(ABC):
     # Those of its PETSc options.
     prefixes: tuple[str, ...]
 
-    def __init__(self, problem: Problem, settings: Settings, law: Law, state: State) -> None:
+    def __init__(self, problem: Problem, settings: Settings, law: Material, state: State) -> None:
         self.problem = problem
         self.geometry = problem.geometry
         self.settings = settings
@@ -86,7 +87,11 @@ class Scheme(ABC):
 
     @cached_property
     def tractions(self) -> Tractions:
-        return Tractions(self.problem.tags, self.settings.degree, self._on_facets(), self.law.viscosity)
+        return Tractions(self.problem.tags, self.settings.degree, self._on_facets(), self.law, weakly(self.select_mode))
+
+    def select_mode(self, number: int) -> None:
+        """Let the forms stand for this mode of the fluid."""
+        return
 
     @property
     def has_readings(self) -> bool:

@@ -1,9 +1,9 @@
 """What the fluid does to the tagged curves of the mesh."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
-import firedrake as fd
 import numpy as np
 from ufl import as_vector
 from ufl.core.expr import Expr
@@ -14,6 +14,7 @@ from peterlin.mesh.axis import AROUND
 from peterlin.mesh.cells import quarter_turn
 from peterlin.mesh.sampling import facet_rule
 from peterlin.mesh.tags import Tags
+from peterlin.model.fluids.material import Material
 
 
 class FacetFields(NamedTuple):
@@ -45,13 +46,17 @@ class Tractions:
     """``cells`` touch a tagged curve. ``points`` lie on their facets, where they have the ``frames``.
 
     ``lengths`` and ``weights`` (cell, facet, point) integrate along a curve, and over the surface that it stands for.
+    ``select`` makes the ``fields`` those of one mode.
     """
 
-    def __init__(self, tags: Tags, degree: int, fields: FacetFields, viscosity: fd.Constant) -> None:
+    def __init__(
+        self, tags: Tags, degree: int, fields: FacetFields, law: Material, select: Callable[[int], None]
+    ) -> None:
         geometry = tags.geometry
         self._tags = tags
         self._geometry = geometry
-        self._viscosity = viscosity
+        self._law = law
+        self._select = select
         self.cells = np.flatnonzero(tags.of_cells(tags.facets(tags.known)).any(axis=1))
         self.points, means = facet_rule(geometry.facet_degree(degree))
         self.frames = geometry.cells[self.cells].frames(self.points)
@@ -67,9 +72,13 @@ class Tractions:
     def values(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the traction (cell, facet, point, component), with the symmetric gradient, the pressure, and u·n."""
         components = self._components
-        values = self._sampler().reshape(*self.weights.shape, components.width)
+        by_mode = []
+        for number in range(self._law.mode_count):
+            self._select(number)
+            by_mode.append(self._sampler())
+        values = np.mean(by_mode, axis=0).reshape(*self.weights.shape, components.width)
         transposed = self._geometry.transposed_gradient(components.of(values, "u"), self.frames)
-        traction = components.of(values, "flux") - float(self._viscosity) * transposed
+        traction = components.of(values, "flux") - float(self._law.viscosity) * transposed
         outwards = (components.of(values, "inner_u")[..., :AROUND] * self.frames.normals).sum(axis=3)
         return traction, components.of(values, "p").squeeze(-1), outwards
 

@@ -11,7 +11,7 @@ import firedrake as fd
 import numpy as np
 from ufl.core.expr import Expr
 
-from peterlin.base.errors import InputError, check_choice
+from peterlin.base.errors import InputError, check_choice, check_count
 from peterlin.base.memory import check_fits
 from peterlin.base.runtime import warn
 from peterlin.discretisation.scheme import Scheme
@@ -33,6 +33,7 @@ from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import fit
 from peterlin.mesh.tags import Tag
 from peterlin.model.data_checks import check_data
+from peterlin.model.fluids.law import Law
 from peterlin.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ if TYPE_CHECKING:
 
 SHARED_ARGUMENTS = """
 problem: The ``Problem`` to solve.
-start: An earlier flow, or its output folder, on any mesh and of any degree. It replaces u0 and C0. By default none.
+start: An earlier flow, or its output folder, on any mesh and of any degree. It replaces u0, and
+    C0 if the two fluids have as many modes. By default none.
 degree: k, of u, C and the facet unknowns. The pressure has k − 1. By default 1.
 alpha: α of the paper's penalty να/h on u, dimensionless. By default the implicit scheme has a local penalty, and the
     others twice the bound for coercivity, or the paper's value in its examples.
@@ -60,7 +62,7 @@ def check_names(given: Collection[str], without: Collection[str] = ()) -> None:
 
 def is_indefinite(row: Row) -> bool:
     """Tell whether an eigenvalue is below 0. C = 0, the Newtonian limit, has lost nothing."""
-    return row["min_eigenvalue"] < 0
+    return row.get("min_eigenvalue", 0) < 0
 
 
 class Flow:
@@ -81,7 +83,10 @@ class Flow:
         self._settings = settings
         own = problem.private_copy()
         self._guard = Guard(problem, own.geometry)
-        check_fits(own.geometry.cell_count, settings.degree, settings.solver, coupled=settings.scheme == IMPLICIT)
+        coupled = settings.scheme == IMPLICIT
+        check_fits(
+            own.geometry.cell_count, settings.degree, settings.solver, coupled=coupled, modes=len(own.fluid.modes)
+        )
         with compiling(problem, settings):
             own.time.assign(0.0)
             check_data(own)
@@ -96,14 +101,23 @@ class Flow:
         self._was_positive = self._was_adherent = True
 
     @cached_property
-    def C(self) -> Expr:
-        """The conformation, for UFL: 2 x 2, or 3 x 3 with an axis. An exponential is interpolated in degree 2k + 4."""
-        return self._tensors.field("C", self._scheme.law.conformation(self._state.c))
+    def C(self) -> Expr | tuple[Expr, ...]:
+        """The conformation, for UFL: 2 x 2, or 3 x 3 with an axis. With several modes it is a tuple of one for each.
+
+        An exponential is interpolated in degree 2k + 4.
+        """
+        law = self._scheme.law
+        if not isinstance(law, Law):
+            raise InputError(f"{type(law.fluid).__name__} has no conformation. Its flow has a stress.")
+        if law.mode_count == 1:
+            return self._tensors.field("C", law.conformation(self._state.c))
+        modes = enumerate(law.of_each_mode(self._state.c))
+        return tuple(self._tensors.field("C", mode.conformation(c), number) for number, (mode, c) in modes)
 
     @cached_property
     def stress(self) -> Expr:
-        """The elastic stress, for UFL. It has the shape of ``C``, and is interpolated like that."""
-        return self._tensors.field("stress", self._scheme.law.stress(self._state.c))
+        """σ, for UFL: that of all modes without the solvent, or a viscous fluid's whole. It is made like ``C``."""
+        return self._tensors.field("stress", self._scheme.law.whole_stress(self._state.c))
 
     def errors(self) -> dict[str, float]:
         """Return the errors against the exact solution: ``u_l2``, ``u_h1``, ``p_l2``, ``c_l2`` and ``c_h1``.
@@ -180,6 +194,8 @@ class Flow:
     def values_at(self, points: Points) -> dict[str, np.ndarray]:
         """Return ``u``, ``p``, ``C`` and ``stress``, as arrays with a row for each point.
 
+        With several modes, C has an axis for them next. A viscous fluid has ``shear_rate`` and ``viscosity`` instead.
+
         Args:
             points: Pairs (x, y), in the mesh's unit of length. One on a facet takes the value of one of its cells.
         """
@@ -192,7 +208,7 @@ class Flow:
         With an axis it is Stokes's, and 0 on that: 2πψ is what flows along the axis within a radius.
         Holes and openings are no obstacle. It jumps by any net flux along a periodic side.
         """
-        state = self.snapshot()
+        state = self._observer.snapshot()
         count = len(self._scheme.geometry.cells)
         first = self._comm.exscan(count) or 0
         own_values = stream_function(state)[first : first + count, :, None]
@@ -201,17 +217,27 @@ class Flow:
         fit(psi, (points, np.ones(len(points))), own_values)
         return psi
 
-    def snapshot(self) -> Snapshot:
-        """Return the whole solution as plain arrays, for ``plot`` and the result files."""
-        return self._observer.snapshot()
+    def snapshot(self, mode: int | None = None) -> Snapshot:
+        """Return the whole solution as plain arrays, for ``plot`` and the result files.
+
+        Args:
+            mode: The number, from 1, of the mode whose C it has. By default it has the only C, or else the stress.
+        """
+        law = self._scheme.law
+        count = law.mode_count if isinstance(law, Law) else 0
+        if mode is not None and check_count("mode", mode) > count:
+            raise InputError(f"mode must be at most {count}, which is how many this fluid has")
+        return self._observer.snapshot(mode - 1 if mode else (0 if count == 1 else None))
 
     def _summary(self, *names: str) -> dict[str, Any]:
-        names += ("kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "max_div")
-        return {name: self.history[-1][name] for name in names}
+        names += ("kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "regularisation", "max_div")
+        return {name: self.history[-1][name] for name in names if name in self.history[-1]}
 
-    def _whole(self) -> tuple[Expr, Expr]:
-        """Return u, and C with its C33."""
-        return self.u, self._scheme.law.form.tensor(self._state.c)
+    def _whole(self) -> tuple[Expr, list[Expr]]:
+        """Return u, and each mode's C with its C33."""
+        law = self._scheme.law
+        modes = law.of_each_mode(self._state.c) if isinstance(law, Law) else []
+        return self.u, [mode.form.tensor(c) for mode, c in modes]
 
     def _started(self, problem: Problem, start: "Flow | str | Path | None") -> Problem:
         if start is None:

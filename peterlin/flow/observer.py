@@ -8,14 +8,21 @@ from ufl import inner
 from ufl.core.expr import Expr
 
 from peterlin.base.invariants import determinant, least_eigenvalue
-from peterlin.base.runtime import gathered
+from peterlin.base.runtime import gathered, largest
 from peterlin.discretisation.projection import data_degree
 from peterlin.discretisation.scheme import Scheme
-from peterlin.flow.snapshot import LogSnapshot, Snapshot
+from peterlin.flow.snapshot import LogSnapshot, Snapshot, StressSnapshot
 from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.geometry import Quadrature
 from peterlin.mesh.reference import FIRST_DERIVATIVES, lattice
 from peterlin.mesh.sampling import basis, cell_values, combine, degree_of, sample
+from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.viscous_law import ViscousLaw
+
+
+def by_mode(C: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    """Return the field C of so many modes by the names that it has in files: C alone, or C_1 and so on."""
+    return {"C": C} if count == 1 else {f"C_{number + 1}": C[..., number, :, :] for number in range(count)}
 
 
 class Observer:
@@ -33,7 +40,7 @@ class Observer:
         velocities = self._state.u.function_space()
         conformations = self._state.c.function_space()
         u_degree = degree_of(self._state.u)
-        k = degree_of(self._state.c)
+        k = scheme.settings.degree
 
         # The stress of a C with a range may be no polynomial.
         self._quadrature = Quadrature(self._geometry, 2 * u_degree + (2 if self._law.has_range else 0))
@@ -47,24 +54,33 @@ class Observer:
     def measure(self) -> dict[str, float]:
         """Return the columns of the history that every scheme has."""
         law = self._law
-        seen = law.seen
         w = cell_values(self._state.u)
         c = cell_values(self._state.c)
-        totals = self._quadrature.integrate(law.observables(combine(self._c_at_rule, c)))
-        elastic_energy = law.observed.of(totals, "energy").item()
         u = self._geometry.cells.pushed(combine(self._u_at_rule, w), self._quadrature.points)
         half_square = float(self._quadrature.integrate(u**2).sum()) / 2
         density = float(law.density)
+        # In creeping flow the kinetic energy is that of a unit density.
+        row = {"energy": 0.0, "kinetic_energy": (density or 1) * half_square}
+        if isinstance(law, Law):
+            row |= self._of_conformation(law, c)
+        elif isinstance(law, ViscousLaw):
+            row["max_shear_rate"] = largest(self._comm, law.shear_rates(combine(self._c_at_lattice, c)))
+            row["regularisation"] = 0.0 if law.is_linear else float(law.regularisation)
+        row["energy"] += density * half_square
+        return row | {"max_div": largest(self._comm, np.abs(self._divergence(w, u)))}
 
-        C = law.seen_conformation(combine(self._c_at_lattice, c))
-        least, x, y = self._least(least_eigenvalue(C, seen))
-        own = [determinant(C, seen), seen.entry(C, 0, 0), -seen.trace(C), -np.abs(self._divergence(w, u))]
+    def _of_conformation(self, law: Law, c: np.ndarray) -> dict[str, float]:
+        """Integrals are summed over the modes, and extremes are taken over them."""
+        seen = law.seen
+        at_rule = law.split(combine(self._c_at_rule, c))
+        totals = np.sum([self._quadrature.integrate(mode.observables(own)) for mode, own in at_rule], axis=0)
+        C = np.array([mode.seen_conformation(own) for mode, own in law.split(combine(self._c_at_lattice, c))])
+        least, x, y = self._least(least_eigenvalue(C, seen).min(axis=0))
+        own = [determinant(C, seen), seen.entry(C, 0, 0), -seen.trace(C)]
         minima = np.min(self._comm.allgather([values.min(initial=np.inf) for values in own]), axis=0)
-        min_det, min_c11, minus_max_trace, minus_max_div = minima.tolist()
+        min_det, min_c11, minus_max_trace = minima.tolist()
         return {
-            "energy": density * half_square + elastic_energy,
-            # In creeping flow it is that of a unit density.
-            "kinetic_energy": (density or 1) * half_square,
+            "energy": law.observed.of(totals, "energy").item(),
             "trace_integral": float(seen.trace(law.observed.of(totals, "C"))),
             "min_eigenvalue": least,
             "min_eigenvalue_x": x,
@@ -72,7 +88,6 @@ class Observer:
             "min_det": min_det,
             "min_c11": min_c11,
             "max_trace": -minus_max_trace,
-            "max_div": -minus_max_div,
         }
 
     def _divergence(self, w: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -91,7 +106,7 @@ class Observer:
 
     def largest_stress(self) -> str:
         """Return a sentence that says where the stress is largest."""
-        stress = self._law.observed.of(self._law.observables(sample(self._state.c, self._lattice)), "stress")
+        stress = self._law.stresses(sample(self._state.c, self._lattice))
         minus_size, x, y = self._least(-np.abs(stress).max(axis=-1))
         return f"The stress is largest at ({x:.4g}, {y:.4g}), where it is {-minus_size:.3g}."
 
@@ -104,21 +119,25 @@ class Observer:
 
     def named(self, u: np.ndarray, p: np.ndarray, c: np.ndarray) -> dict[str, np.ndarray]:
         """Turn arrays (..., component) of the unknowns into the fields that users see."""
-        law = self._law
-        found = law.observables(c)
-        C = law.seen.unpack(law.observed.of(found, "C"))
-        stress = law.seen.unpack(law.observed.of(found, "stress"))
-        return {"u": u, "p": p.squeeze(-1), "C": C, "stress": stress}
+        return {"u": u, "p": p.squeeze(-1), **self._law.fields(c)}
 
-    def snapshot(self) -> Snapshot:
-        """Return the whole solution, on every rank."""
+    def snapshot(self, mode: int | None = None) -> Snapshot:
+        """Return the whole solution, on every rank: with the C of one ``mode``, from 0, or else with the stress."""
         state = self._state
+        law = self._law
         order = degree_of(state.u)
         points = lattice(order)
         u = gathered(self._comm, self._geometry.sample_velocity(state.u, points))
         p = gathered(self._comm, sample(state.p, points))
-        c = gathered(self._comm, self._law.seen.take(self._law.carried(sample(state.c, points))))
-        kind = LogSnapshot if self._law.logarithmic else Snapshot
+        c = sample(state.c, points)
+        if isinstance(law, Law) and mode is not None:
+            own_law, own = law.split(c)[mode]
+            c = law.seen.take(own_law.carried(own))
+            kind = LogSnapshot if law.logarithmic else Snapshot
+        else:
+            c = law.stresses(c)
+            kind = StressSnapshot
+        c = gathered(self._comm, c)
         cells = self._geometry.all_cells()
         bulge = cells.bulge if isinstance(cells, CurvedCells) else None
         return kind(self._scheme.time, order, cells.vertices, u, p, c, bulge, self._geometry.radial)
@@ -128,7 +147,7 @@ class Observer:
         problem = self._scheme.problem
         state = self._state
         grad = self._geometry.grad
-        dx = self._geometry.dx(data_degree(degree_of(state.c)))
+        dx = self._geometry.dx(data_degree(self._scheme.settings.degree))
         assert problem.exact is not None
         self._scheme.set_clock(state.step)
 
@@ -137,18 +156,14 @@ class Observer:
 
         u = self._geometry.velocity(state.u) - self._geometry.vector(problem.exact.u)
         p = state.p - problem.exact.p
-        C = self._law.conformation(state.c) - self._law.visible(problem.completed(problem.exact.C))
         if problem.pressure_is_free:
             p -= fd.Constant(fd.assemble(p * dx) / self._geometry.size)
         u_l2 = squared(u)
-        c_l2 = squared(C)
-        squares = {
-            "u_l2": u_l2,
-            "u_h1": u_l2 + squared(grad(u)),
-            "p_l2": squared(p),
-            "c_l2": c_l2,
-            "c_h1": c_l2 + squared(grad(C)),
-        }
+        squares = {"u_l2": u_l2, "u_h1": u_l2 + squared(grad(u)), "p_l2": squared(p)}
+        if isinstance(self._law, Law):
+            C = self._law.conformation(state.c) - self._law.visible(problem.completed(problem.exact.C))
+            squares["c_l2"] = squared(C)
+            squares["c_h1"] = squares["c_l2"] + squared(grad(C))
         return {name: math.sqrt(value) for name, value in squares.items()}
 
     def _least(self, values: np.ndarray) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from peterlin.base.errors import InputError
 from peterlin.discretisation.scheme import Scheme
-from peterlin.flow.observer import Observer
+from peterlin.flow.observer import Observer, by_mode
 from peterlin.mesh.reference import DIMENSION
 from peterlin.mesh.sampling import basis, cell_values
 
@@ -46,6 +46,7 @@ class Probes:
         self._maps = scheme.geometry.cells[self._cells]
         self._reference = reference[self._own, None]
         self._layout = scheme.law.seen
+        self._mode_count = scheme.law.mode_count
         self._w = state.u
         self._bases = {f: basis(f.function_space(), reference)[self._own] for f in (state.u, state.p, state.c)}
 
@@ -60,12 +61,16 @@ class Probes:
 
     def columns(self) -> dict[str, float]:
         values = self.values()
-        columns: dict[str, float] = {}
-        for number, (u, p, C) in enumerate(zip(values["u"], values["p"], values["C"], strict=True), start=1):
-            named = {f"u{axis}": value for axis, value in enumerate(u, start=1)}
-            named["p"] = p
-            named |= {
-                f"C{label}": value for label, value in zip(self._layout.labels, self._layout.pack(C), strict=True)
-            }
-            columns |= {f"point{number}_{name}": float(value) for name, value in named.items()}
-        return columns
+        named = {f"u{axis}": column for axis, column in enumerate(values["u"].T, start=1)} | {"p": values["p"]}
+        tensors = by_mode(values["C"], self._mode_count) if "C" in values else {}
+        if len(tensors) != 1:
+            tensors["stress"] = values["stress"]
+        for name, tensor in tensors.items():
+            prefix = f"{name}_" if name[-1].isdigit() else name
+            labels = [prefix + label for label in self._layout.labels]
+            named |= dict(zip(labels, self._layout.pack(tensor).T, strict=True))
+        return {
+            f"point{index + 1}_{name}": float(column[index])
+            for index in range(len(self.points))
+            for name, column in named.items()
+        }

@@ -64,3 +64,7 @@ class LogSnapshot(Snapshot):
     def resampled(self, order: int) -> Snapshot:
         fine = super().resampled(order)
         return Snapshot(**vars(replace(fine, c=exponential(fine.c, tensor_components(fine.c.shape[-1])))))
+
+
+class StressSnapshot(Snapshot):
+    """``c`` has the components of the stress, for a fluid that has no C, or several."""

@@ -1,5 +1,6 @@
 """Steady flows, and sweeps over their parameters."""
 
+import re
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +16,14 @@ from peterlin.base.runtime import warn
 from peterlin.discretisation.hdg.advice import advice
 from peterlin.discretisation.hdg.steady import SteadyHDG
 from peterlin.discretisation.settings import IMPLICIT, Settings
+from peterlin.flow.banding import Banding
 from peterlin.flow.compilation import compiling
 from peterlin.flow.continuation import Continuation, Point
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names
 from peterlin.flow.output.recorder import SweepRecorder, reading_columns
-from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.problem import Problem
 
-# From rest, the way leads through a fluid with this share of the relaxation time.
+# From rest, the way leads through a fluid with this share of each of its times.
 NEARLY_NEWTONIAN = 2**-12
 # A way from rest that ends below this share of the data has not begun.
 WEAKEST = 1e-3
@@ -47,6 +48,7 @@ class Steady(Flow):
         check_names(settings, without=("final_time", "steps", "time_order", "keep_positive", "scheme"))
         super().__init__(problem, Settings(scheme=IMPLICIT, **settings), SteadyHDG, start)
         self._way = Continuation(self._scheme)
+        self._banding = Banding(self._scheme)
         self._initial = self._scheme.solution.copy(deepcopy=True)
         # That of the current solution. The user's ``fluid`` is a copy of its fluid, since they may change it.
         self._point = Point(self._scheme.problem.fluid, self._scheme.problem.parameter_values)
@@ -61,7 +63,7 @@ class Steady(Flow):
         *,
         overwrite: bool = False,
         progress: bool | None = None,
-        **parameters: float,
+        **parameters: Any,
     ) -> "Steady":
         """Continue from the last solution, or from rest, to new parameters. Return the flow.
 
@@ -71,7 +73,8 @@ class Steady(Flow):
             output: A folder for each solution. One that is there already is taken from there. By default none.
             overwrite: Whether to replace an earlier sweep there, at the first call. By default False.
             progress: Whether to show a bar. By default it is shown on a terminal.
-            parameters: New values of the fluid's parameters or the problem's, in their units. By default they stay.
+            parameters: New values of the fluid's parameters or the problem's, in their units. With several modes,
+                a sequence, or one entry by a name such as relaxation_time_2. By default they stay.
         """
         self._guard.check()
         target = self._target(parameters)
@@ -94,6 +97,8 @@ class Steady(Flow):
         if not arrived:
             raise RunError(self._complaint(target))
         self._warn_if_time_stops_it()
+        if doubt := self._banding.doubt():
+            warn(self._comm, doubt)
         return self
 
     def summary(self) -> dict[str, Any]:
@@ -103,17 +108,19 @@ class Steady(Flow):
         summary = self._summary(*self._point.parameters) | self._summary("newton_iterations", "seconds")
         return summary | (self.errors() if self.problem.exact else {})
 
-    def _target(self, changes: dict[str, float]) -> Point:
+    def _target(self, changes: dict[str, Any]) -> Point:
         problem = self._scheme.problem
         now = Point(self.fluid, problem.parameter_values)
-        if type(self.fluid) is not type(problem.fluid) or _switches(self.fluid) != _switches(problem.fluid):
+        if type(self.fluid) is not type(problem.fluid) or self.fluid.switches != problem.fluid.switches:
             raise InputError("only the numbers of flow.fluid can change: make a new Problem for another model")
         for name, value in changes.items():
-            if now.data:
+            if now.data and name not in self.fluid.modes[0].parameters:
                 check_choice(f"a parameter of {type(self.fluid).__name__} or of the problem", name, now.parameters)
             if name in now.data:
                 changes[name] = check_real(name, value)
         target = now.changed(changes)
+        if target.fluid.switches != problem.fluid.switches:
+            raise InputError("a sweep cannot change the number of modes: make a new Problem, with start=flow")
         self._scheme.check(target.fluid)
         if problem.exact and target.fluid.parameters != problem.fluid.parameters:
             raise InputError("the forcing of an exact solution is that of the problem's fluid: make a new Problem")
@@ -170,9 +177,10 @@ class Steady(Flow):
 
     def _nearly_newtonian(self, target: Point) -> Point:
         """``target`` itself, if its fluid has no relaxation time that can change."""
-        if target.parameters.get("relaxation_time", 0) > 0:
+        times = {name: value for name, value in target.fluid.parameters.items() if re.search(r"_time(_\d+)?$", name)}
+        if any(times.values()):
             with suppress(InputError):
-                gentle = target.changed({"relaxation_time": NEARLY_NEWTONIAN * target.fluid.time_scale})
+                gentle = target.changed({name: NEARLY_NEWTONIAN * value for name, value in times.items()})
                 self._scheme.law.check(gentle.fluid)
                 return gentle
         return target
@@ -252,7 +260,3 @@ class Steady(Flow):
 def _changes(point: Point, other: Point) -> str:
     """Return the parameters of ``point`` that differ from those of ``other``, in words."""
     return ", ".join(f"{n} = {value:.6g}" for n, value in point.parameters.items() if value != other.parameters[n])
-
-
-def _switches(fluid: Fluid) -> dict[str, object]:
-    return {name: value for name, value in fluid.attributes.items() if name not in fluid.parameters}

@@ -26,8 +26,8 @@ class Wall(Condition):
     """A wall at rest, with κ ∂C/∂n = 0. Any boundary without another condition is a wall without slip.
 
     Args:
-        slip_length: b ≥ 0 of Navier's slip, in length: the fluid slides at b/η times the shear stress, where η is its
-            viscosity at rest. By default 0.
+        slip_length: b ≥ 0 of Navier's slip, in length: the fluid slides at b/η times the shear stress, where η is a
+            polymer's viscosity at rest, or a viscous fluid's at the wall. By default 0.
     """
 
     slip_length: Data = 0
@@ -59,7 +59,8 @@ class Velocity(Condition):
 
     Args:
         u: The velocity, a vector in length/time. With swirl it may have that as its third component.
-        C: The conformation of the fluid that enters, dimensionless. By default that of steady shear at u's local rate.
+        C: The conformation of the fluid that enters, dimensionless. It may be a list with one for each mode. By
+            default that of steady shear at u's local rate.
     """
 
     u: Data
@@ -77,7 +78,7 @@ class Pressure(Condition):
 
     Args:
         p: The pressure, in the unit of a stress.
-        C: The conformation of the fluid that enters, dimensionless. By default it is developed.
+        C: The conformation of the fluid that enters, dimensionless, or a list by mode. By default it is developed.
     """
 
     p: Data

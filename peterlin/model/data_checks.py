@@ -25,7 +25,7 @@ def check_data(problem: Problem) -> None:
     # The F of an exact solution is symmetric if its C is, and slow to compile.
     if problem.exact is None:
         check_symmetric("F", problem.F, dx)
-    else:
+    elif problem.exact.C is not None:
         check_symmetric("exact.C", problem.exact.C, dx)
     for tag, condition in problem.boundaries.items():
         if (C := getattr(condition, "C", None)) is not None:
@@ -75,6 +75,13 @@ def _check_finite(name: str, value: Expr, measure: Measure) -> None:
 
 def _check_symmetric(name: str, C: Expr, measure: Measure, *, swirl: bool) -> None:
     """Without swirl, a 3 x 3 tensor must also have no shear out of the plane."""
+    if len(C.ufl_shape) > 2:
+        for number in range(C.ufl_shape[0]):
+            own = (
+                fd.Constant(C.values().reshape(C.ufl_shape)[number]) if isinstance(C, fd.Constant) else C[number, :, :]
+            )
+            _check_symmetric(name, own, measure, swirl=swirl)
+        return
     entries = C.values().reshape(C.ufl_shape) if isinstance(C, fd.Constant) else C
     pairs = combinations(range(C.ufl_shape[0]), 2)
     faults = [entries[i, j] - entries[j, i] for i, j in pairs if not entries[i, j] == entries[j, i]]  # noqa: SIM201

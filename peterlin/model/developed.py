@@ -30,12 +30,13 @@ ShearStress = Callable[[np.ndarray], np.ndarray]
 class Side:
     """One end of a section: a wall with its ``speed`` along the flow, or a line of symmetry, which ``holds`` nothing.
 
-    The fluid slides along a wall at ``slip`` times the shear stress.
+    The fluid slides at the ``slip`` length times the shear stress, over this ``viscosity`` or else its own.
     """
 
     holds: bool
     speed: float = 0.0
     slip: float = 0.0
+    viscosity: float | None = None
 
 
 @dataclass(frozen=True)
@@ -147,12 +148,16 @@ class Profile:
 
     def _first_speed(self, drop: float, level: float) -> float:
         first = self._section.first
-        return first.speed + first.slip * level if first.holds else self._from_second(drop, level)
+        return first.speed + self._sliding(first, level) if first.holds else self._from_second(drop, level)
+
+    def _sliding(self, side: Side, stress: float) -> float:
+        rate = float(self._curve.rates(np.array(stress))) if side.viscosity is None else stress / side.viscosity
+        return side.slip * rate
 
     def _from_second(self, drop: float, level: float) -> float:
         """Return the speed at the first side that the condition at the second gives."""
         second = self._section.second
-        at_wall = second.speed - second.slip * self._stresses(np.array(self._section.high), drop, level)
+        at_wall = second.speed - self._sliding(second, float(self._stresses(np.array(self._section.high), drop, level)))
         return float(at_wall - (self._weights * self._curve.rates(self._stresses(self._places, drop, level))).sum())
 
     def _flow_rate(self, drop: float, level: float) -> float:

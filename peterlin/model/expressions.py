@@ -34,7 +34,9 @@ def expression(
     name: str, value: Data, shapes: Sequence[tuple[int, ...]], mesh: fd.MeshGeometry, *, movable: bool = False
 ) -> Expr:
     """Return ``value`` in UFL. Numbers become Constants. What is ``movable`` may come from another mesh."""
-    wanted = " or ".join(SHAPE_NAMES[shape] for shape in shapes)
+    wanted = " or ".join(
+        SHAPE_NAMES.get(shape) or f"{shape[0]} of size {shape[1]}, one for each mode" for shape in shapes
+    )
     if callable(value) and not isinstance(value, Expr):
         raise InputError(
             f"{name} must be {wanted} in UFL, not a Python function. Write it with the Constant that you give the "
@@ -46,7 +48,7 @@ def expression(
         elif isinstance(value, Expr):
             result = value
         elif _holds_ufl(value):
-            result = ufl.as_tensor(value)
+            result = ufl.as_tensor([exact_form(entry) for entry in value] if movable else value)  # type: ignore[union-attr]
         else:
             result = fd.Constant(np.array(value, dtype=float))
     except (TypeError, ValueError) as error:

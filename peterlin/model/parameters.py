@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 from peterlin.base.errors import InputError, check_real
 from peterlin.model.expressions import terminals
 from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.kinds import ElasticFluid
 from peterlin.model.fluids.symbolic import SymbolicFluid
 
 NONLINEAR = (classes.MathFunction, classes.Condition, classes.Power, classes.MinValue, classes.MaxValue)
@@ -23,7 +24,8 @@ RESERVED = {
 
 def leaves_of(data: Mapping[str, Expr], fluid: Fluid) -> list[Expr]:
     """Return the leaves of the ``data``, and the user's own Constants in the laws of the ``fluid``."""
-    return terminals(*data.values(), *SymbolicFluid(fluid.equivalent()).foreign_constants)
+    own = SymbolicFluid(fluid.modes[0].equivalent()).foreign_constants if isinstance(fluid, ElasticFluid) else []
+    return terminals(*data.values(), *own)
 
 
 def named_constants(
@@ -37,7 +39,7 @@ def named_constants(
     for name, constant in given.items():
         if not isinstance(name, str) or not name.isidentifier():
             raise InputError(f"the name of a parameter must be one that a keyword argument can have, not {name!r}")
-        if name in RESERVED or name in fluid.parameters:
+        if name in RESERVED or name in fluid.parameters or name in fluid.modes[0].parameters:
             raise InputError(f"the name {name!r} belongs to the fluid, to solve() or to the history: choose another")
         if not isinstance(constant, fd.Constant) or constant.ufl_shape != ():
             raise InputError(f"the parameter {name} must be a scalar firedrake.Constant, not {constant!r}")

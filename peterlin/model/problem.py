@@ -8,7 +8,7 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
-from ufl import dot
+from ufl import dot, inner, sqrt, sym
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError, check_choice, check_real, check_switch
@@ -20,6 +20,7 @@ from peterlin.mesh.tags import Tags
 from peterlin.model.boundaries import Condition, Outflow, Pressure, Wall, attach, check_axis_is_free
 from peterlin.model.expressions import MATRIX, Data, anchored, expression, resized, vector
 from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.kinds import ElasticFluid, ViscousFluid
 from peterlin.model.fluids.peterlin import Peterlin
 from peterlin.model.fluids.symbolic import SymbolicFluid
 from peterlin.model.fluids.tensors import embedded, plane, stretching
@@ -35,11 +36,12 @@ class Exact:
         u: The velocity, a vector in UFL, in length/time.
         p: The pressure, a scalar in UFL, in the unit of a stress.
         C: The conformation, a dimensionless 2 x 2 matrix in UFL. A polymer's may be 3 x 3, and else has C33 = 1.
+            By default none, as in a viscous fluid.
     """
 
     u: Expr
     p: Expr
-    C: Expr
+    C: Expr | None = None
 
 
 def _chosen_fluid(fluid: Fluid | None, nu: float | None, eps: float | None) -> Fluid:
@@ -59,13 +61,14 @@ class Problem:
 
     Args:
         mesh: A 2D Firedrake mesh of triangles, straight or curved, periodic or not, such as ``read_mesh`` gives.
-        fluid: A polymer such as ``OldroydB``, or the paper's ``Peterlin``. By default it follows from nu and eps.
+        fluid: One such as ``OldroydB``, ``PowerLaw`` or the paper's ``Peterlin``. By default nu and eps give it.
         nu: With eps, short for ``fluid=Peterlin(nu=nu, eps=eps)``. Dimensionless, and by default not given.
         eps: The diffusion of that fluid. Dimensionless, and by default not given.
         u0: The initial velocity, in length/time. It may live on another mesh. By default 0.
-        C0: The initial conformation, dimensionless. It may live on another mesh. By default that at rest.
+        C0: The initial conformation, dimensionless. It may live on another mesh, and be a list with one for each
+            mode. By default that at rest.
         f: The body force, in force/volume. By default 0.
-        F: The source of conformation, in 1/time. By default 0.
+        F: The source of conformation, in 1/time, the same for each mode. By default 0.
         boundaries: A condition, such as ``Velocity``, for each tag or name. By default every boundary is a wall.
         exact: An ``Exact`` solution, which supplies u0, C0, f and F and enables ``errors()``. By default none.
         time: The Constant through which the data depends on time. The solver sets it. By default there is none.
@@ -113,25 +116,30 @@ class Problem:
         self.time = fd.Constant(0.0) if time is None else time
 
         self.exact = None
-        matrices = sorted({MATRIX, self.fluid.rest.shape})
+        is_elastic = isinstance(self.fluid, ElasticFluid)
+        if not is_elastic:
+            _check_has_no_C(self.fluid, C0, F, exact, boundaries)
+        rest = self.fluid.rest if isinstance(self.fluid, ElasticFluid) else np.zeros(MATRIX)
+        matrices: list[tuple[int, ...]] = sorted({MATRIX, rest.shape})
+        count = len(self.fluid.modes)
+        by_mode = [*matrices, *((count, *shape) for shape in matrices if count > 1)]
         at_rest = np.zeros(geometry.components)
-        implied = {"u0": at_rest, "C0": self.fluid.rest, "f": at_rest, "F": np.zeros(MATRIX)}
+        implied = {"u0": at_rest, "C0": rest, "f": at_rest, "F": np.zeros(MATRIX)}
         if exact is not None:
+            if count > 1:
+                raise InputError("an exact solution has one C, and so is for a fluid with one mode")
             self.exact = Exact(
                 vector("exact.u", exact.u, geometry),
                 expression("exact.p", exact.p, [()], mesh),
-                expression("exact.C", exact.C, matrices, mesh),
+                expression("exact.C", exact.C, matrices, mesh) if is_elastic else None,
             )
-            implied = {
-                "u0": self.exact.u,
-                "C0": self.exact.C,
-                **_forcing(self.exact, self.fluid, self.geometry, self.time),
-            }
+            implied["u0"] = self.exact.u
+            implied |= _forcing(self.exact, self.fluid, self.geometry, self.time)
         self.u0 = vector("u0", implied["u0"] if u0 is None else u0, geometry, movable=True)
-        self.C0 = expression("C0", implied["C0"] if C0 is None else C0, matrices, mesh, movable=True)
+        self.C0 = expression("C0", implied["C0"] if C0 is None else C0, by_mode, mesh, movable=True)
         self.f = vector("f", implied["f"] if f is None else f, geometry)
         self.F = expression("F", implied["F"] if F is None else F, matrices, mesh)
-        self.boundaries = attach({} if boundaries is None else boundaries, self.tags, matrices)
+        self.boundaries = attach({} if boundaries is None else boundaries, self.tags, by_mode)
         if exact is None:
             check_axis_is_free(self.boundaries, self.tags)
         check_seams(self.tags, list(self.boundaries))
@@ -226,17 +234,23 @@ class Problem:
 
 
 def _completed(C: Expr, fluid: Fluid) -> Expr:
-    return C if C.ufl_shape == fluid.rest.shape else embedded(C, 1)
+    return embedded(C, 1) if fluid.is_polymer and C.ufl_shape == MATRIX else C
+
+
+def _check_has_no_C(fluid: Fluid, C0: object, F: object, exact: Exact | None, boundaries: object) -> None:
+    given = {"C0": C0, "F": F, "exact.C": getattr(exact, "C", None)}
+    if isinstance(boundaries, Mapping):
+        given |= {f"C on boundary {name!r}": getattr(condition, "C", None) for name, condition in boundaries.items()}
+    if names := [name for name, value in given.items() if value is not None]:
+        raise InputError(f"{type(fluid).__name__} has no conformation, so leave out {', '.join(names)}")
 
 
 def _forcing(exact: Exact, fluid: Fluid, geometry: Geometry, time: fd.Constant) -> dict[str, Expr]:
-    """Return the f and the F for which ``exact`` solves the equations."""
+    """Return the f for which ``exact`` solves the equations, and any F and C0."""
     grad = geometry.grad
     div = geometry.div
     u = anchored(geometry.vector(exact.u), geometry.mesh)
     p = anchored(exact.p, geometry.mesh)
-    C = anchored(_completed(exact.C, fluid), geometry.mesh)
-    laws = SymbolicFluid(fluid.equivalent()).fluid
     density, viscosity, diffusion = map(fd.Constant, fluid.equivalent().coefficients)
 
     def material_derivative(field: Expr) -> Expr:
@@ -244,12 +258,19 @@ def _forcing(exact: Exact, fluid: Fluid, geometry: Geometry, time: fd.Constant) 
         return ufl.diff(ufl.replace(field, {time: t}), t) + dot(grad(field), u)
 
     G = grad(u)
-    stress = laws.stress(C)
-    if G.ufl_shape != C.ufl_shape:
-        G = embedded(G, 0)
-        stress = plane(stress)
+    implied = {}
+    if isinstance(fluid, ViscousFluid):
+        stress = 2 * fluid.with_constants().viscosity_at(sqrt(2 * inner(sym(G), sym(G)))) * sym(G)
+    else:
+        assert isinstance(fluid, ElasticFluid)
+        C = anchored(_completed(exact.C, fluid), geometry.mesh)
+        laws = SymbolicFluid(fluid.equivalent()).fluid
+        stress = laws.stress(C)
+        if G.ufl_shape != C.ufl_shape:
+            G = embedded(G, 0)
+            stress = plane(stress)
+        stretched = stretching(laws.felt_gradient(G), C)
+        implied["F"] = material_derivative(C) - diffusion * div(grad(C)) - stretched + laws.relaxation(C)
+        implied["C0"] = exact.C
     f = density * material_derivative(u) - viscosity * div(grad(u)) + grad(p) - div(stress)
-    return {
-        "f": resized(f, geometry.components),
-        "F": material_derivative(C) - diffusion * div(grad(C)) - stretching(G, C) + laws.relaxation(C),
-    }
+    return implied | {"f": resized(f, geometry.components)}

@@ -14,6 +14,9 @@ from scipy.sparse import csr_array, eye_array
 from peterlin.pointwise.graph import Node, needed
 from peterlin.pointwise.tracing import Parameter
 
+# The values of some Constants at one moment.
+Known = dict[fd.Constant, np.ndarray]
+
 
 class SparseTable:
     """A sparse matrix as kernel.c takes it. ``used`` lists the rows, or columns, that are kept: the others are zero."""
@@ -53,15 +56,27 @@ class Kernel:
         self._run = _compiled(template.substitute(inputs=len(self.inputs), outputs=len(outputs), law="\n".join(lines)))
         self.output_count = len(outputs)
 
-    def parameter_values(self) -> np.ndarray:
-        return np.array([constant.values()[entry] for constant, entry in self._parameters], dtype=float)
+    def known(self) -> Known:
+        return {constant: constant.values().copy() for constant, _ in self._parameters}
+
+    def parameter_values(self, known: Known | None = None) -> np.ndarray:
+        """Return them as they are now, or as they were ``known`` earlier."""
+        if known is None:
+            return np.array([constant.values()[entry] for constant, entry in self._parameters], dtype=float)
+        return np.array([known[constant][entry] for constant, entry in self._parameters], dtype=float)
 
     def run(
-        self, points: int, spread: SparseTable, values: np.ndarray, collect: SparseTable, result: np.ndarray
+        self,
+        points: int,
+        spread: SparseTable,
+        values: np.ndarray,
+        collect: SparseTable,
+        result: np.ndarray,
+        known: Known | None = None,
     ) -> None:
         """Add to each row of ``result`` what kernel.c makes of the same row of ``values``."""
         assert values.flags.c_contiguous and result.flags.c_contiguous and len(values) <= len(result)
-        parameters = self.parameter_values()
+        parameters = self.parameter_values(known)
         arguments: list[int] = [len(values), points, parameters.ctypes.data]
         for table, array in ((spread, values), (collect, result)):
             arguments += [table.pointers.ctypes.data, len(table.used), table.used.ctypes.data]

@@ -49,16 +49,17 @@ def test_a_law_that_is_stiff_at_rest_is_not_taken_for_solved_there(floor):
 def test_a_failed_factorisation_leaves_the_solver_usable():
     flow = Steady(cavity(polymer()), degree=2).solve()
     force, corrector = flow.force(TOP), flow._scheme.newton.corrector
-    factorise = corrector.inverse._factorise_facets
+    (system,) = corrector.inverse.systems
+    factorise = system.factorise
 
     def singular(*arguments):
-        corrector.inverse._S.zeroEntries()
+        system.matrix.zeroEntries()
         factorise(*arguments)
 
-    corrector.inverse._factorise_facets, corrector.rule.due = singular, True
+    system.factorise, corrector.rule.due = singular, True
     with pytest.raises(RunError, match="cannot be factorised"):
         flow.solve(relaxation_time=0.51)
-    corrector.inverse._factorise_facets = factorise
+    system.factorise = factorise
     assert flow.solve().force(TOP) == pytest.approx(force)
 
 

@@ -18,8 +18,9 @@ def test_an_unused_option_warns_once(name):
 
 def test_nested_options_arrive_and_mumps_gets_its_workspace():
     inverse = run({"flow": {"condensed": {"pc_factor_mat_solver_type": "mumps"}}})._scheme.flow_solver.corrector.inverse
-    assert inverse.ksp.pc.getFactorSolverType() == "mumps"
-    assert inverse.ksp.pc.getFactorMatrix().getMumpsIcntl(14) == 200
+    (system,) = inverse.systems
+    assert system.ksp.pc.getFactorSolverType() == "mumps"
+    assert system.ksp.pc.getFactorMatrix().getMumpsIcntl(14) == 200
 
 
 def test_the_users_absolute_tolerance_wins_and_reaches_no_other_run():

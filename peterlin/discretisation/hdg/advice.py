@@ -3,19 +3,23 @@
 from peterlin.algebra.failure import Cause
 from peterlin.base.runtime import everywhere
 from peterlin.discretisation.hdg.common import HDG
+from peterlin.model.fluids.law import Law
 
 
 def advice(scheme: HDG, cause: Cause, *, at_first_motion: bool) -> str:
     """Return the likeliest cause and its cure. ``at_first_motion`` is whether even the weakest flow has failed."""
     law = scheme.law
     name = type(scheme.law.fluid).__name__
-    if not everywhere(scheme.problem.mesh.comm, law.is_finite_at(scheme.state.c.dat.data_ro)):
+    modes = law.split(scheme.state.c.dat.data_ro) if isinstance(law, Law) else []
+    if not everywhere(scheme.problem.mesh.comm, all(mode.is_finite_at(c) for mode, c in modes)):
         return (
             f"The stress or the relaxation of {name} is not finite at the C that the solve starts from. Look for a "
             "division by zero, or the root or the logarithm of a negative number."
         )
     if scheme.options.given:
         return "Try without the petsc_options first."
+    if not modes:
+        return "Try a mesh that is finer in the boundary layers and at the edge of any plug, or a lower degree."
     if cause is Cause.RESIDUAL:
         return f"That is the mark of a law with a jump or an infinite slope: smooth that of {name}."
     if cause is Cause.UNSETTLED:
@@ -25,7 +29,7 @@ def advice(scheme: HDG, cause: Cause, *, at_first_motion: bool) -> str:
             f"Even the weakest flow fails, so the mesh is not the cause. Check that the laws of {name} are smooth "
             "around its rest state and vanish there, and that the boundary conditions determine the flow."
         )
-    if float(law.elastic) == 0:
+    if law.fluid.time_scale == 0:
         return "The fluid has no memory, so the cause is inertia. Try a mesh that is finer in the boundary layers."
     cures = ["a mesh that is finer where the stress is largest", "a lower degree", "some diffusion"]
     if not law.logarithmic and scheme.problem.eps == 0:

@@ -1,6 +1,6 @@
 """The prescribed values on the facets."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import firedrake as fd
 import numpy as np
@@ -20,9 +20,11 @@ from peterlin.mesh.cells import quarter_turn
 from peterlin.model.boundaries import Condition, FlowRate, Pressure, Velocity, Wall
 from peterlin.model.data_checks import not_finite
 from peterlin.model.expressions import Watch, anchored, flattened
+from peterlin.model.fluids.kinds import ViscousFluid
 from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.shear import SteadyShear
-from peterlin.model.fluids.tensors import given_components
+from peterlin.model.fluids.tensors import given_components, of_mode
 from peterlin.model.problem import Problem
 
 
@@ -33,18 +35,20 @@ class BoundaryData:
     a curved mesh, ``flux`` is what the prescribed velocity carries out, for each length of a facet's chord.
     """
 
-    def __init__(self, problem: Problem, degree: int, law: Law) -> None:
+    def __init__(self, problem: Problem, degree: int, law: Material) -> None:
         geometry = problem.geometry
         self._problem = problem
         self._geometry = geometry
         self._law = law
         self._degree = degree
+        size = law.size if isinstance(law, Law) else 0
         slips = bool(problem.slip_walls)
-        self.components = Components(u=geometry.components, p=1, c=law.size, flux=geometry.is_curved, slip=slips)
+        self.components = Components(u=geometry.components, p=1, c=size, flux=geometry.is_curved, slip=slips)
         self.values = fd.Function(fd.VectorFunctionSpace(problem.mesh, "HDiv Trace", degree, dim=self.components.width))
         self.u = geometry.vector(as_vector(self.components.entries(self.values, "u")))
         (self.p,) = self.components.entries(self.values, "p")
-        self.c = as_vector(self.components.entries(self.values, "c"))
+        self.c = as_vector(self.components.entries(self.values, "c")) if size else None
+        self._c_of_all_modes = np.zeros((len(self.values.dat.data_ro), size * law.mode_count))
         (self.flux,) = self.components.entries(self.values, "flux") or [None]
         (self.slip_length,) = self.components.entries(self.values, "slip") or [None]
         self.C_given = fd.Function(problem.tags.space)
@@ -66,6 +70,17 @@ class BoundaryData:
     @property
     def greatest_speed(self) -> float:
         return largest(self._geometry.comm, np.abs(self.components.of(self.values.dat.data_ro, "u")))
+
+    @property
+    def pressure_difference(self) -> float:
+        """From the lowest to the highest, among those that are prescribed and 0."""
+        p = self.components.of(self.values.dat.data_ro, "p")
+        return largest(self._geometry.comm, p) + largest(self._geometry.comm, -p)
+
+    def select(self, number: int) -> None:
+        """Make ``c`` that of this mode."""
+        c = self.components.of(self.values.dat.data, "c")
+        c[:] = self._c_of_all_modes[:, number * c.shape[1] : (number + 1) * c.shape[1]]
 
     def update(self, strength: float = 1) -> None:
         """Evaluate the data at the problem's time. ``strength`` scales all that drives the flow, from rest at 0."""
@@ -94,21 +109,14 @@ class BoundaryData:
         self._fluxes.close_leaks(u, fluxes, lambda tag: strength * self._largest_divergence(tag))
         inflow = self._fluxes.inflow(u, fluxes)
 
-        c = self.components.of(values, "c")
-        for tag, condition in self._conditions.items():
-            nodes = self._nodes_of[tag]
-            if "C" in condition.data:
-                C = self._problem.completed(condition.data["C"])
-                given = self._projected("C", tag, given_components(C, self._law.seen), interpolated=self._law.has_range)
-                rest = self._law.resting
-                c[nodes] = rest + strength * (self._encoded(tag, given) - rest)
-            elif self._problem.tags.any(inflow[self.nodes.facets[nodes]]):
-                gradient = gradients[tag] if tag in gradients else strength * self._gradient(tag)
-                c[nodes] = self._encoded(tag, self._sheared(u[nodes], gradient, nodes))
+        if isinstance(self._law, Law):
+            for tag in self._conditions:
+                self._update_conformation(self._law, tag, strength, u, inflow, gradients.get(tag))
 
         self.components.of(values, "flux")[:] = (fluxes / self.nodes.weights)[:, None]
         self.components.of(values, "slip")[:] = slip_lengths[:, None]
         self.values.dat.data_wo[:] = values
+        self.select(0)
         self.C_given.dat.data_wo[:] = inflow
         self._evaluated_for = wanted
 
@@ -123,11 +131,15 @@ class BoundaryData:
         except (ArithmeticError, ValueError, TypeError):
             Q = np.nan
         self._check_finite("Q", tag, np.array(Q))
-        slip = slip_lengths / float(law.whole_viscosity)
-        speeds, gradient = self._inlets[tag].developed(strength * Q, partial(self.shear.stress, law.fluid), u, slip)
+        viscosity = float(law.whole_viscosity) if isinstance(law, Law) else None
+        speeds, gradient = self._inlets[tag].developed(strength * Q, self._shear_stress, viscosity, u, slip_lengths)
         u[nodes, : self._geometry.dimension] = speeds
         fluxes[nodes] = self.nodes.fluxes(u)[nodes]
         return gradient
+
+    def _shear_stress(self, rates: np.ndarray) -> np.ndarray:
+        fluid = self._law.fluid
+        return fluid.viscosity_at(rates) * rates if isinstance(fluid, ViscousFluid) else self.shear.stress(fluid, rates)
 
     def _slip_lengths(self, tag: int, wall: Condition) -> np.ndarray:
         lengths = self._projected("slip_length", tag, as_vector([wall.data["slip_length"]]), interpolated=True).ravel()
@@ -145,8 +157,27 @@ class BoundaryData:
             self._moments["flux", tag] = Assembled(dot(geometry.vector(u), geometry.n) * test * ds)
         return self._moments["flux", tag].update().dat.data_ro[nodes]
 
-    def _encoded(self, tag: int, C: np.ndarray) -> np.ndarray:
-        return self._law.encode(f"C on boundary {self._problem.tags.describe(tag)}", C, self._geometry.comm)
+    def _update_conformation(
+        self, law: Law, tag: int, strength: float, u: np.ndarray, inflow: np.ndarray, gradient: np.ndarray | None
+    ) -> None:
+        """``inflow`` is a mask of the facets. ``gradient`` is that of a FlowRate."""
+        nodes = self._nodes_of[tag]
+        C = self._conditions[tag].data.get("C")
+        if C is None and not self._problem.tags.any(inflow[self.nodes.facets[nodes]]):
+            return
+        name = f"C on boundary {self._problem.tags.describe(tag)}"
+        comm = self._geometry.comm
+        for number, mode in enumerate(law.modes):
+            if C is None:
+                gradient = strength * self._gradient(tag) if gradient is None else gradient
+                c = mode.encode(name, self._sheared(mode, u[nodes], gradient, nodes), comm)
+            else:
+                own = given_components(self._problem.completed(of_mode(C, number)), law.seen)
+                given = self._projected(
+                    f"C[{number}]" if len(C.ufl_shape) > 2 else "C", tag, own, interpolated=law.has_range
+                )
+                c = mode.resting + strength * (mode.encode(name, given, comm) - mode.resting)
+            self._c_of_all_modes[nodes, law.columns(number)] = c
 
     def _gradient(self, tag: int) -> np.ndarray:
         """Return ∇u of a Velocity at its nodes, as an array (node, row, column)."""
@@ -192,7 +223,7 @@ class BoundaryData:
             form += moment("+") * self._geometry.flat_dS(degree, tag)
         return Assembled(form)
 
-    def _sheared(self, u: np.ndarray, G: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    def _sheared(self, mode: Law, u: np.ndarray, G: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Return the components of C in steady shear, as ``u`` changes across its own direction in the plane."""
         in_plane = u[:, :AROUND]
         along = np.where(in_plane.any(axis=1, keepdims=True), in_plane, self.nodes.normals[nodes])
@@ -204,7 +235,7 @@ class BoundaryData:
             G[:, AROUND, radial] += G[:, radial, AROUND]
         change = np.einsum("pij,pj->pi", G, across)
         change -= (change * across).sum(axis=1, keepdims=True) * across
-        return self.shear.turned(self._law.fluid, change, across, self._law.layout)
+        return self.shear.turned(mode.fluid, change, across, mode.layout)
 
 
 def _in_space(vectors: np.ndarray) -> np.ndarray:

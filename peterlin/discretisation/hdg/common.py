@@ -14,6 +14,7 @@ from peterlin.discretisation.adherence import Adherence, Miss
 from peterlin.discretisation.hdg.boundary_data import BoundaryData
 from peterlin.discretisation.hdg.equations import Equations
 from peterlin.discretisation.hdg.forms import Forms
+from peterlin.discretisation.hdg.one_mode import OneMode
 from peterlin.discretisation.hdg.penalties import Penalties
 from peterlin.discretisation.hdg.switches import Switches
 from peterlin.discretisation.hdg.units import SLOWEST, Units
@@ -25,32 +26,37 @@ from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import State
 from peterlin.discretisation.tractions import FacetFields
 from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
+from peterlin.model.fluids.viscous_law import ViscousLaw
 from peterlin.model.problem import Problem
 
 
 class HDG(Scheme):
-    """``solution`` is packed, with ``size`` components of C, and has the facet unknowns of the last solve."""
+    """``solution`` is packed, with ``size`` components of each C, and has the facet unknowns of the last solve."""
 
-    def __init__(self, problem: Problem, settings: Settings, law: Law, penalties: Penalties, size: int) -> None:
+    def __init__(self, problem: Problem, settings: Settings, law: Material, penalties: Penalties, size: int) -> None:
         geometry = problem.geometry
         k = settings.degree
         velocities = fd.VectorFunctionSpace(problem.mesh, "DG", k, dim=geometry.components)
         pressures = fd.FunctionSpace(problem.mesh, "DG", k - 1)
-        conformations = fd.VectorFunctionSpace(problem.mesh, "DG", k, dim=law.size)
+        local = law.parts if isinstance(law, ViscousLaw) else None
+        conformations = fd.VectorFunctionSpace(problem.mesh, "DG", k - 1 if local else k, dim=law.width)
         super().__init__(problem, settings, law, State(velocities, pressures, conformations))
         check_limits(problem, self.rate, penalties.uniform["alpha"], penalties.uniform["beta"])
 
         self.penalties = penalties
-        self.packing = Packing(geometry, k, size)
+        self.packing = Packing(geometry, k, size, law.mode_count, local)
         self.solution = fd.Function(self.packing.space)
         self.units = Units(self.packing.names, law, self.state.rate, geometry.length)
         self.forms = Forms(geometry, k, law)
         self.switches = Switches(problem)
         self.data = BoundaryData(problem, k, law)
+        self.mode = OneMode(geometry, law, self.state, self.data, self.packing, self.solution)
         self.forcing = Forcing(problem, k, law)
         self.equations = Equations(self.forms, penalties, law, self.state, self.switches, self.data)
         set_initial_velocity(self.state.u, problem)
-        set_initial_conformation(self.state.c, problem, law)
+        if isinstance(law, Law):
+            set_initial_conformation(self.state.c, problem, law)
         self._adherence = Adherence(
             self.state.u,
             self.data.values,
@@ -86,8 +92,11 @@ class HDG(Scheme):
         q, _ = test.pressure
         return self.equations.flow(x, test, w, stress, f) + self.pressure_level(p, q)
 
+    def select_mode(self, number: int) -> None:
+        self.mode.select(number)
+
     def _on_facets(self) -> FacetFields:
-        x = self.packing.unpack(self.solution)
+        x = self.mode.packing.unpack(self.mode.solution)
         p, pbar = x.pressure
         x = x._replace(pressure=(p, pbar - self.pressure_shift))
         w, stress = self._convection_and_stress(x)

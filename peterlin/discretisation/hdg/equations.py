@@ -1,5 +1,6 @@
 """Equation (2.1), put together from the forms and the boundary conditions. Every HDG scheme solves these."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ufl import Form, as_vector, dot, inner, max_value, min_value, outer, sym
@@ -12,7 +13,7 @@ from peterlin.discretisation.hdg.penalties import Penalties
 from peterlin.discretisation.hdg.switches import Switches
 from peterlin.discretisation.hdg.unknowns import Unknowns
 from peterlin.discretisation.state import State
-from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.tensors import components
 
 
@@ -25,7 +26,7 @@ class Equations:
 
     forms: Forms
     penalties: Penalties
-    law: Law
+    law: Material
     state: State
     switches: Switches
     data: BoundaryData
@@ -126,12 +127,14 @@ class Equations:
             + (conditions + on.open * weight * inner(carried, free)) * forms.ds
         )
 
-    def pure_transport(self, conformation: Pair, test: Pair, w: Expr, entering: Expr) -> Form:
+    def pure_transport(
+        self, conformation: Pair, test: Pair, w: Expr, entering: Expr, carried: Callable[[Expr], Expr]
+    ) -> Form:
         """Convection without diffusion, for Newton's method. On an opening ``entering`` = 0 determines Ĉ.
 
         The paper's Ĉ is the upwind value, and its equation has the factor |w·n|. Where that is small, or changes sign,
         Newton's steps for Ĉ have no bound. Here Ĉ is the mean of the two sides, so 2Ĉ − C is the neighbour's value,
-        which o_h takes where it flows in. The flux is the same upwind one.
+        which o_h takes where it flows in. The flux is the same upwind one, of the function ``carried`` of c.
         """
         forms = self.forms
         on = self.switches
@@ -139,7 +142,6 @@ class Equations:
         d, dbar = test
         given = self.data.C_given + on.C_offered
         developed = on.opening - on.C_offered
-        carried = self.law.form.carried
         neighbour = cbar + (1 - on.exterior) * (cbar - c)
         return (
             forms.o_h(w, (carried(c), carried(neighbour)), (d, 0 * dbar))
@@ -165,7 +167,7 @@ class Equations:
         n = self.forms.n
         tangent = on.tangent
         if self.data.slip_length is not None:
-            viscosity = self.law.whole_viscosity
+            viscosity = self.penalties.sliding_viscosity
             tangent = tangent * viscosity / (viscosity + self.data.slip_length * self.penalties.of_velocity())
         free = (1 - tangent) * vbar
         return free if on.normal is on.tangent else free + (tangent - on.normal) * dot(vbar, n) * n

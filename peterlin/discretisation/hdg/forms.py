@@ -6,7 +6,7 @@ from ufl import Form, dot, inner, outer
 from ufl.core.expr import Expr
 
 from peterlin.mesh.geometry import Geometry
-from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
 
 # A field on the cells with its partner on the facets, such as (u, ubar).
 Pair = tuple[Expr, Expr]
@@ -15,7 +15,7 @@ Pair = tuple[Expr, Expr]
 class Forms:
     """The parameters are Constants, so that one compilation serves all their values. ``dK`` is Σ_K ∫_∂K."""
 
-    def __init__(self, geometry: Geometry, degree: int, law: Law) -> None:
+    def __init__(self, geometry: Geometry, degree: int, law: Material) -> None:
         self.nu = law.viscosity
         self.eps = law.diffusion
         self.n = geometry.n

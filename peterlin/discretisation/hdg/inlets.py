@@ -67,16 +67,16 @@ class Inlet:
             self._low = 0.0
 
     def developed(
-        self, Q: float, shear_stress: ShearStress, u: np.ndarray, slip: np.ndarray
+        self, Q: float, shear_stress: ShearStress, viscosity: float | None, u: np.ndarray, slip: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the velocity (node, coordinate) and its gradient (node, row, column), at this rank's inlet nodes.
 
-        ``u`` and ``slip`` are those of the walls, at all nodes. ``slip`` is a speed for each unit of stress.
+        ``u`` and the ``slip`` length are those of the walls, at all nodes. ``viscosity`` is that of a ``Side``.
         """
         sides = []
         for holds, nodes, weights in self._neighbours:
             speed = self._comm.allreduce(weights @ u[nodes, : len(self._along)] @ self._along)
-            sides.append(Side(holds, speed, max(self._comm.allreduce(weights @ slip[nodes]), 0)))
+            sides.append(Side(holds, speed, max(self._comm.allreduce(weights @ slip[nodes]), 0), viscosity))
         section = Section(self._low, self._high, self._problem.axis is not None, *sides)
         try:
             profile = Profile(section, shear_stress, Q)

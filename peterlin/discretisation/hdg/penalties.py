@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import firedrake as fd
 import numpy as np
-from ufl import dot, max_value, sqrt
 from ufl.core.expr import Expr
 
+from peterlin.base.errors import InputError
 from peterlin.base.runtime import largest, warn
 from peterlin.discretisation.settings import IMPLICIT, LOCAL, Settings
 from peterlin.mesh.geometry import Geometry
-from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
 from peterlin.model.problem import Problem
 
 
@@ -32,8 +32,10 @@ class Penalties:
     The numbers are Constants, so that one compilation serves all their values. ``values`` has α and β by name.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, law: Law) -> None:
+    def __init__(self, problem: Problem, settings: Settings, law: Material) -> None:
         self._law = law
+        # What a slip length is divided by.
+        self.sliding_viscosity: Expr = law.whole_viscosity
         self._is_scaled = fd.Constant(float(not settings.unscaled_penalty))
         # The paper's "characteristic length" h_K. The length of each facet is the reading that fits its tables.
         self._h = problem.geometry.facet_size
@@ -66,10 +68,16 @@ class LocalPenalties(Penalties):
     docs/fluids.md says why that is stable. An α or a β that the user gives takes its place, as in the paper.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, law: Law) -> None:
+    def __init__(self, problem: Problem, settings: Settings, law: Material) -> None:
+        _, solvent_viscosity, _ = problem.fluid.equivalent().coefficients
+        if settings.alpha is not None and not solvent_viscosity:
+            raise InputError(
+                "the penalty of alpha is in proportion to the solvent's viscosity, and this fluid has none"
+            )
         super().__init__(problem, settings, law)
+        # The viscosity in the penalty under the fluid's stress. The fluid's own equations set it.
+        self.viscosity: Expr = law.whole_viscosity
         k = settings.degree
-        self._normal = problem.geometry.n
         self._inverse_length = fd.Constant(2 * k * (k + 1)) * self._h / problem.geometry.cell_size
         self._may_be_local = {
             "alpha": settings.alpha is None,
@@ -90,31 +98,18 @@ class LocalPenalties(Penalties):
         return kept
 
     def of_velocity(self, stress: Expr | None = None) -> Expr:
-        viscosity = self._law.viscosity + self._polymer_viscosity(stress)
+        viscosity = self._law.whole_viscosity if stress is None else self.viscosity
         return self._chosen("alpha", viscosity * self._inverse_length, super().of_velocity())
 
-    def of_outflow(self, stress: Expr) -> Expr:
+    def of_outflow(self, viscosity: Expr) -> Expr:
         """Return what multiplies (t·∇u n)(t·∇v n) on an Outflow.
 
         The condition t·∇u n = 0 must not rest on the solvent.
         """
-        viscosity = self._law.polymer_viscosity + self._law.memory * self._tension(stress)
         return self._is_local["alpha"] * viscosity * self._h
 
     def of_conformation(self) -> Expr:
         return self._chosen("beta", self._law.diffusion * self._inverse_length, super().of_conformation())
-
-    def _polymer_viscosity(self, stress: Expr | None) -> Expr:
-        """Return the polymer's share of the bracket: for Oldroyd-B ηp √(n·C n), but never less than ηp."""
-        law = self._law
-        if stress is None:
-            return law.polymer_viscosity
-        if not law.fluid.has_modulus:
-            return law.memory * self._tension(stress)
-        return law.polymer_viscosity * sqrt(1 + law.compliance * self._tension(stress))
-
-    def _tension(self, stress: Expr) -> Expr:
-        return max_value(dot(self._normal, dot(stress, self._normal)), 0)
 
     def _chosen(self, name: str, local: Expr, uniform: Expr) -> Expr:
         return self._is_local[name] * local + (1 - self._is_local[name]) * uniform

@@ -14,14 +14,14 @@ from peterlin.discretisation.hdg.inlets import STRAIGHT
 from peterlin.mesh.axis import AROUND
 from peterlin.mesh.sampling import gauss_integral
 from peterlin.model.boundaries import Outflow, Pressure
-from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
 from peterlin.model.problem import Problem
 
 
 class RadialBalance:
     """``variation`` is added to the pressure of those openings, and has the mean 0 on each."""
 
-    def __init__(self, problem: Problem, law: Law, nodes: FacetNodes, degree: int) -> None:
+    def __init__(self, problem: Problem, law: Material, nodes: FacetNodes, degree: int) -> None:
         self._law = law
         self._nodes = nodes
         self._comm = problem.geometry.comm
@@ -50,7 +50,8 @@ class RadialBalance:
         radii = self._nodes.positions[nodes, self._radial]
         weights = self._nodes.weights[nodes]
         areas = self._nodes.areas[nodes]
-        stress = law.observed.of(law.observables(c), "stress")
+        # A viscous fluid has no c on the facets, and no normal stresses in developed flow.
+        stress = law.stresses(c) if c.shape[-1] else np.zeros((*nodes.shape, law.seen.size))
         difference = law.seen.entry(stress, self._radial, self._radial) - law.seen.entry(stress, AROUND, AROUND)
         slopes = (difference + float(law.density) * (u[..., AROUND:] ** 2).sum(axis=2)) / radii
 

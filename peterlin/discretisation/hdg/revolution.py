@@ -5,15 +5,15 @@ from ufl import Form, dot, inner
 from peterlin.discretisation.hdg.equations import Equations
 from peterlin.discretisation.hdg.unknowns import Unknowns
 from peterlin.mesh.axis import AROUND, Axisymmetric
+from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.tensors import components, symmetric
 
 
-def around_the_axis(equations: Equations, geometry: Axisymmetric, x: Unknowns, test: Unknowns) -> Form:
+def around_the_axis(equations: Equations, law: Law, geometry: Axisymmetric, x: Unknowns, test: Unknowns) -> Form:
     """Complete the convection and the diffusion of C, whose components the other forms take as scalars.
 
     Their base turns around the axis. And ∇·u is 0 only weakly here, so ∇·(u C) is made into u·∇C.
     """
-    law = equations.law
     u, _ = x.velocity
     c, _ = x.conformation
     d, _ = test.conformation
@@ -28,15 +28,21 @@ def around_the_axis(equations: Equations, geometry: Axisymmetric, x: Unknowns, t
 
 
 def on_the_axis(equations: Equations, geometry: Axisymmetric, x: Unknowns, test: Unknowns) -> Form:
-    """Make the facet unknowns on the axis the cell's own. All their other terms have the weight 0."""
+    """Make û and p̂ on the axis the cell's own. All their other terms have the weight 0."""
     u, ubar = x.velocity
     p, pbar = x.pressure
-    c, cbar = x.conformation
     _, vbar = test.velocity
     _, qbar = test.pressure
-    _, dbar = test.conformation
     forms = equations.forms
     penalty = equations.penalties.of_velocity()
     along = dot(u, forms.t) * forms.t
-    differences = penalty * inner(ubar - along, vbar) + (pbar - p) * qbar / penalty + inner(cbar - c, dbar)
+    differences = penalty * inner(ubar - along, vbar) + (pbar - p) * qbar / penalty
     return equations.switches.axis * geometry.facet_size * differences * geometry.flat_ds(forms.facet_degree)
+
+
+def conformation_on_the_axis(equations: Equations, geometry: Axisymmetric, x: Unknowns, test: Unknowns) -> Form:
+    """Do the same for Ĉ."""
+    c, cbar = x.conformation
+    _, dbar = test.conformation
+    ds = geometry.flat_ds(equations.forms.facet_degree)
+    return equations.switches.axis * geometry.facet_size * inner(cbar - c, dbar) * ds

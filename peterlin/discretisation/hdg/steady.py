@@ -34,6 +34,8 @@ class SteadyHDG(ImplicitHDG):
             raise InputError("diffusion cannot be switched on or off in a sweep: make a new Steady, with start=flow")
         self.law.check(fluid)
         check_limits(self.problem, 0, fluid=fluid, **self.penalties.uniform)
+        if self.settings.alpha is not None and not fluid.equivalent().coefficients[1]:
+            raise InputError("the penalty of alpha needs a solvent: make a new Steady without it, with start=flow")
         check_relaxation_time(fluid, self.data.greatest_speed / self.geometry.length)
 
     def use(self, fluid: Fluid, data: Mapping[str, float], strength: float) -> None:
@@ -98,7 +100,7 @@ class SteadyHDG(ImplicitHDG):
         u, _, c = self.packing.values(self.solution)
         u_distance = largest(self.geometry.comm, np.abs(u - other.u))
         c_distance = largest(self.geometry.comm, np.abs(c - other.c))
-        return u_distance / self.unit_of("u"), c_distance / self.unit_of("c")
+        return u_distance / self.unit_of("u"), c_distance / self.unit_of("c") if "c" in self.packing.names else 0.0
 
     def accept(self) -> None:
         """Make the solution the state."""

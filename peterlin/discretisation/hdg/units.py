@@ -6,6 +6,7 @@ import firedrake as fd
 import numpy as np
 
 from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
 
 # A flow this much slower than what its stresses could drive is near their round-off, and is resolved no further.
 SLOWEST = 1e-4
@@ -14,7 +15,7 @@ SLOWEST = 1e-4
 class Units:
     """A ``UnitRule`` for components of the fields ``names``, in a domain of this ``length``. ``rate`` is about 1/τ."""
 
-    def __init__(self, names: Sequence[str], law: Law, rate: fd.Constant, length: float) -> None:
+    def __init__(self, names: Sequence[str], law: Material, rate: fd.Constant, length: float) -> None:
         self._names = names
         self._law = law
         self._rate = rate
@@ -27,14 +28,15 @@ class Units:
         units = self.of_fields(**largest)
         return np.array([units[name] for name in self._names])
 
-    def of_fields(self, u: float, p: float, c: float) -> dict[str, float]:
+    def of_fields(self, u: float, p: float, c: float = 0, D: float = 0, stress: float = 0) -> dict[str, float]:
         """Return the unit of each field, from the largest magnitude of each."""
         law = self._law
         if law.logarithmic:
             c = 1.0
-        stress = max(p, law.modulus * c)
+        stress = max(p, law.modulus * c if isinstance(law, Law) else stress)
         # Both are a pressure per velocity.
-        viscous = (float(law.viscosity) + float(law.polymer_viscosity)) / self._length
+        viscous = float(law.whole_viscosity) / self._length
         inertial = float(law.density) * float(self._rate) * self._length
         velocity = max(u, SLOWEST * stress / (viscous + inertial)) or self._length / law.time_scale
-        return {"u": velocity, "p": max(stress, (viscous + SLOWEST * inertial) * velocity), "c": c or 1.0}
+        pressure = max(stress, (viscous + SLOWEST * inertial) * velocity)
+        return {"u": velocity, "p": pressure, "c": c or 1.0, "D": max(D, velocity / self._length), "stress": pressure}

@@ -16,7 +16,7 @@ from matplotlib.tri import Triangulation
 from peterlin.base.components import tensor_components
 from peterlin.flow.drawing.streamlines import draw_streamlines
 from peterlin.flow.drawing.style import panels
-from peterlin.flow.snapshot import Snapshot
+from peterlin.flow.snapshot import Snapshot, StressSnapshot
 from peterlin.mesh.cells import search_tree
 from peterlin.mesh.reference import DIMENSION, lattice, subtriangles
 
@@ -182,8 +182,9 @@ def _panels_of(fine: Snapshot, *, any_units: bool) -> list[Panel]:
         shown.append(Panel("$u_{3h}$", fine.u[..., DIMENSION], not any_units))
     shown.append(Panel("$p_h$", fine.p, not any_units))
     layout = tensor_components(fine.c.shape[-1])
+    symbol = r"\sigma" if isinstance(fine, StressSnapshot) else "C"
     for column, (label, on_diagonal) in enumerate(zip(layout.labels, layout.identity, strict=True)):
-        shown.append(Panel(f"$C_{{{label}h}}$", fine.c[..., column], dimensionless=True, signed=not on_diagonal))
+        shown.append(Panel(f"${symbol}_{{{label}h}}$", fine.c[..., column], symbol == "C", signed=not on_diagonal))
     return shown
 
 

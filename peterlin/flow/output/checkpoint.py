@@ -5,12 +5,12 @@ Format 1 holds the mesh, the functions u, u_old, p, c and c_old, and on the grou
 c is the components of C. Format 2 is the same but for c, which is what ``Description.unknown`` says.
 Format 3 has the same fields. Its description knows the problem by other fingerprints, and has ``swept``.
 Format 4 may have curved cells, where u is the polynomials before Piola's map, and a swirl. Its ``forces`` have the
-other readings of each boundary too.
+other readings of each boundary too. Its c may be that of several modes in a row, or a viscous fluid's D and σ.
 """
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,7 @@ class Description:
     """``parameters`` must be the same for a run to resume.
 
     ``unknown`` has the ``dimension`` of the fluid's C, whether c is ``logarithmic``, and the fluid's ``max_trace``.
+    With several modes, or none, it has their number as ``modes``, and a list of the bounds.
     A solution of a sweep has the ``fluid`` parameters that it is for, and those of the problem as ``swept``.
     """
 
@@ -44,6 +45,12 @@ class Description:
     fluid: dict[str, float]
     swept: dict[str, float]
     version: int = FORMAT_VERSION
+
+    def completed(self, implied: dict[str, float]) -> "Description":
+        """Add the parameters that the fluid's model has gained since format 3, with the values that are ``implied``."""
+        if self.version > 3:
+            return self
+        return replace(self, parameters=implied | self.parameters, fluid=implied | self.fluid)
 
     def check_matches(self, parameters: dict[str, Any], cure: str = "") -> None:
         # Of what is new, an older format can be known to lack the boundary data alone.

@@ -22,6 +22,7 @@ from peterlin.mesh.reference import FACET_MIDDLES
 from peterlin.model.boundaries import Wall
 from peterlin.model.expressions import flattened, terminals
 from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.kinds import ElasticFluid
 from peterlin.model.fluids.symbolic import sampled_laws
 
 # Data that varies in time is compared at the first and the last step, and at up to this many between.
@@ -99,11 +100,13 @@ class Identity:
         return self._comm.allreduce(np.array([points.size / 2, _weights(points).sum()])).tolist()
 
     def _laws(self, step: int, fluid: Fluid) -> dict[str, Any]:
+        if not isinstance(fluid, ElasticFluid):
+            return {}
         varies = self._problem.time in self._scheme.law.foreign_constants
         rows: list[list[list[float]]] = [[], []]
         for at in self._steps(step, varies=varies):
             self._scheme.set_clock(at)
-            values = sampled_laws(fluid.equivalent())
+            values = np.concatenate([sampled_laws(mode.equivalent()) for mode in fluid.modes])
             # Far from rest a law may overflow, or be undefined.
             values = np.where(np.abs(values) < 1e150, values, 0)
             for law, row in enumerate(rows):

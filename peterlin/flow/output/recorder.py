@@ -7,6 +7,8 @@ from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from peterlin.base.errors import InputError
 from peterlin.base.files import write_text
 from peterlin.base.invariants import determinant, least_eigenvalue
@@ -14,14 +16,14 @@ from peterlin.base.runtime import on_root
 from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import IMPLICIT
 from peterlin.discretisation.tractions import Readings
-from peterlin.flow.observer import Observer
+from peterlin.flow.observer import Observer, by_mode
 from peterlin.flow.output import checkpoint
 from peterlin.flow.output import folder as files
 from peterlin.flow.output.history import Row, append_row, read_history, write_history
 from peterlin.flow.output.identity import Identity
 from peterlin.flow.output.old_identity import old_identity
 from peterlin.flow.output.paraview import TimeSeries, require_vtk
-from peterlin.flow.output.solutions import recoded
+from peterlin.flow.output.solutions import describe_unknown, recoded
 from peterlin.flow.points import Probes
 from peterlin.mesh.sampling import degree_of
 from peterlin.mesh.transfer import transfer
@@ -68,20 +70,22 @@ class Recorder:
 
     def _write_frame(self, time: float) -> None:
         fields = self._observer.fields(self._series.points)
-        seen = self._scheme.law.seen
-        C = seen.pack(fields["C"])
+        law = self._scheme.law
         # The linear steps do not use the stress of their own C, but a lagged one.
         if self._scheme.settings.scheme != IMPLICIT:
             del fields["stress"]
-        self._series.write(
-            time, fields | {"det_C": determinant(C, seen), "least_eigenvalue": least_eigenvalue(C, seen)}
-        )
+        if "C" in fields:
+            each = by_mode(fields.pop("C"), law.mode_count)
+            C = law.seen.pack(np.array(list(each.values())))
+            least = {"det_C": determinant(C, law.seen), "least_eigenvalue": least_eigenvalue(C, law.seen)}
+            fields |= each | {name: values.min(axis=0) for name, values in least.items()}
+        self._series.write(time, fields)
 
     def _write_checkpoint(self, path: Path, step: int) -> None:
         scheme = self._scheme
         law = self._scheme.law
         forces = {str(tag): list(readings) for tag, readings in scheme.readings().items()}
-        unknown = {"dimension": law.dimension, "logarithmic": law.logarithmic, "max_trace": law.fluid.max_trace}
+        unknown = describe_unknown(law)
         swept = scheme.problem.parameter_values
         identity = self._identity.at(step, law.fluid, swept) | self._more
         description = checkpoint.Description(
@@ -95,7 +99,7 @@ class Recorder:
         if is_old and not self._scheme.geometry.is_plain:
             raise InputError(f"cannot resume with other parameters: the stored flow is plane, on straight cells{cure}")
         identity = old_identity(self._scheme) if is_old else self._identity.at(stored.step, fluid, swept)
-        stored.check_matches(identity | self._more, cure)
+        stored.completed(fluid.implied_earlier).check_matches(identity | self._more, cure)
 
     @contextmanager
     def _continuing(self, stored: Mapping[str, object]) -> Iterator[None]:
@@ -227,4 +231,4 @@ class SweepRecorder(Recorder):
             files.clear_folder(self.folder)
         (self.folder / files.SOLUTIONS).mkdir(exist_ok=True)
         found = takewhile(Path.exists, map(self._path, count(1)))
-        return [checkpoint.describe(path) for path in found]
+        return [checkpoint.describe(path).completed(self._scheme.problem.fluid.implied_earlier) for path in found]

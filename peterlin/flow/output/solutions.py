@@ -1,9 +1,11 @@
 """Reading a stored solution, whatever unknown it has for C."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import firedrake as fd
+from ufl import as_vector
 from ufl.core.expr import Expr
 
 from peterlin.base.components import tensor_components
@@ -16,13 +18,14 @@ from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import degree_of
 from peterlin.model.fluids.conformation import Direct, Logarithmic
 from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.tensors import components
 from peterlin.model.problem import Problem
 from peterlin.pointwise.function import PointFunction
 
 
-def stored_solution(folder: Path, problem: Problem) -> tuple[Expr, Expr]:
-    """u and C of the last checkpoint in the output folder of a run or of a sweep."""
+def stored_solution(folder: Path, problem: Problem) -> tuple[Expr, list[Expr]]:
+    """Return u and each mode's C, from the last checkpoint in the output folder of a run or of a sweep."""
 
     def find() -> tuple[Path, checkpoint.Description]:
         files.check_length(folder)
@@ -32,22 +35,36 @@ def stored_solution(folder: Path, problem: Problem) -> tuple[Expr, Expr]:
 
     path, description = on_root(problem.mesh.comm, find)
     u, c = checkpoint.read(path, ("u", "c"), description, problem.mesh.comm)
-    unknown = description.unknown
-    return VelocityField(u, Geometry(u.function_space().mesh())).function, _stored_form(len(c), unknown).tensor(c)
+    velocity = VelocityField(u, Geometry(u.function_space().mesh())).function
+    return velocity, [form.tensor(own) for form, own in _stored_modes(c, description.unknown)]
 
 
-def recoded(c: fd.Function, unknown: dict[str, Any], law: Law) -> fd.Function:
-    """Return a stored ``c`` with as many components as ``law`` has: one of the two may carry a C33 that the
-    other lacks.
-    """
-    form = _stored_form(len(c), unknown)
+def describe_unknown(law: Material) -> dict[str, Any]:
+    if not isinstance(law, Law):
+        return {"modes": 0}
+    bounds = [mode.fluid.max_trace for mode in law.modes]
+    unknown = {"dimension": law.dimension, "logarithmic": law.logarithmic}
+    return unknown | ({"max_trace": bounds[0]} if len(bounds) == 1 else {"max_trace": bounds, "modes": len(bounds)})
+
+
+def recoded(c: fd.Function, unknown: dict[str, Any], law: Material) -> fd.Function:
+    """Return a stored ``c`` of one mode with as many components as ``law`` has: one may have a C33, and one not."""
+    assert isinstance(law, Law)
+    ((form, _),) = _stored_modes(c, unknown)
     C = PointFunction(lambda c: components(form.tensor(c), law.layout), len(c))(c.dat.data_ro)
     result = fd.Function(fd.VectorFunctionSpace(c.function_space().mesh(), "DG", degree_of(c), dim=law.size))
     result.dat.data_wo[:] = law.form.encode(C)
     return result
 
 
-def _stored_form(size: int, unknown: dict[str, Any]) -> Direct:
-    if unknown["logarithmic"]:
-        return Logarithmic(tensor_components(size), unknown["dimension"], unknown["max_trace"])
-    return Direct(tensor_components(size), unknown["dimension"])
+def _stored_modes(c: fd.Function, unknown: dict[str, Any]) -> Iterator[tuple[Direct, Expr]]:
+    """Yield each mode's form, with its part of ``c``."""
+    count = unknown.get("modes", 1)
+    for number in range(count):
+        layout = tensor_components(len(c) // count)
+        own = as_vector(list(c)[number * layout.size : (number + 1) * layout.size])
+        if unknown["logarithmic"]:
+            bound = unknown["max_trace"] if count == 1 else unknown["max_trace"][number]
+            yield Logarithmic(layout, unknown["dimension"], bound), own
+        else:
+            yield Direct(layout, unknown["dimension"]), own

@@ -1,12 +1,8 @@
-"""What every fluid is. With (∇u)ᵢⱼ = ∂uᵢ/∂xⱼ, its flow obeys
-
-ρ (∂t u + u·∇u) − ηs Δu + ∇p = ∇·σ(C) + f,    ∇·u = 0,
-∂t C + u·∇C − κ ΔC = (∇u) C + C (∇u)ᵀ − R(C) + F.
-"""
+"""What every fluid is: a model with its parameters. ``kinds.py`` has the equations."""
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from inspect import get_annotations
@@ -15,12 +11,11 @@ from typing import Any, ClassVar, Self, dataclass_transform
 
 import firedrake as fd
 import numpy as np
-from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError, check_choice, plain
 
 # What a fluid keeps of how it was made, and of who has copied it.
-BOOKKEEPING = ("_made_with", "_copied_as")
+BOOKKEEPING = ("_made_with", "_copied_as", "_per_mode")
 
 
 def _is_data(name: str, value: object) -> bool:
@@ -39,14 +34,12 @@ def _comparable(value: object) -> object:
 class Fluid(ABC):
     """A subclass is a dataclass by itself: each annotated name is a keyword argument.
 
-    The solver calls ``stress`` and ``relaxation`` on a copy whose numbers are Constants, so they must be written with
-    UFL's functions. Then a new value of a parameter compiles nothing.
+    The solver evaluates the laws of a copy whose numbers are Constants, so they must be written with UFL's
+    functions. Then a new value of a parameter compiles nothing.
     """
 
-    # The conformation at rest. Its shape is that of the C which the methods are given.
-    rest: ClassVar[np.ndarray]
-    # Whether its stress is a modulus times a function of C that vanishes at rest.
-    has_modulus: ClassVar[bool] = False
+    # Parameters that runs of earlier releases do not name, with the values that they had there.
+    implied_earlier: ClassVar[dict[str, float]] = {}
 
     def __init_subclass__(cls) -> None:
         needs_initialiser = "__init__" not in vars(cls) and bool(get_annotations(cls))
@@ -56,30 +49,6 @@ class Fluid(ABC):
         fluid = super().__new__(cls)
         vars(fluid)["_made_with"] = arguments, keywords
         return fluid
-
-    @abstractmethod
-    def stress(self, C: Expr) -> Expr:
-        """Return the elastic stress σ, in UFL.
-
-        Args:
-            C: The conformation, a dimensionless matrix in UFL.
-        """
-
-    @abstractmethod
-    def relaxation(self, C: Expr) -> Expr:
-        """Return R, the rate at which C returns to rest, in UFL and in 1/time.
-
-        Args:
-            C: The conformation, a dimensionless matrix in UFL.
-        """
-
-    @abstractmethod
-    def energy(self, C: Expr) -> Expr:
-        """Return the elastic energy per unit volume, in UFL.
-
-        Args:
-            C: The conformation, a dimensionless matrix in UFL.
-        """
 
     @property
     @abstractmethod
@@ -94,7 +63,12 @@ class Fluid(ABC):
     @property
     def is_polymer(self) -> bool:
         """Whether its C is as a polymer's: 3 x 3, and positive definite. The paper's is any symmetric 2 x 2 one."""
-        return len(self.rest) == 3
+        return False
+
+    @property
+    def modes(self) -> Sequence[Self]:
+        """A fluid for each of its modes, with the whole solvent. Most have one, and are that themselves."""
+        return (self,)
 
     @property
     def max_trace(self) -> float | None:
@@ -127,7 +101,12 @@ class Fluid(ABC):
         data = {name: value for name, value in vars(self).items() if _is_data(name, value) and name not in cached}
         return {name: _comparable(value) for name, value in data.items()}
 
-    def replace(self, **changes: float) -> Self:
+    @property
+    def switches(self) -> dict[str, object]:
+        """Those of the ``attributes`` that no sweep can change."""
+        return {name: value for name, value in self.attributes.items() if name not in self.parameters}
+
+    def replace(self, **changes: Any) -> Self:
         """Return a fluid of this model with other parameters. It is made anew, and so is checked.
 
         Args:
@@ -135,6 +114,9 @@ class Fluid(ABC):
         """
         for name in changes:
             check_choice(f"a parameter of {type(self).__name__}", name, self.parameters)
+        return self._remade(changes)
+
+    def _remade(self, changes: dict[str, Any]) -> Self:
         arguments, keywords = vars(self)["_made_with"]
         as_made = type(self)(*arguments, **keywords).attributes
         assigned = {name: vars(self)[name] for name, value in self.attributes.items() if as_made.get(name) != value}

@@ -1,4 +1,4 @@
-"""A fluid as the forms see it: with Constants for its parameters, and in terms of the unknown c that stands for C."""
+"""An elastic fluid as the forms see it: with Constants for its parameters, and with an unknown c that stands for C."""
 
 from functools import cached_property
 
@@ -14,20 +14,29 @@ from peterlin.base.invariants import least_eigenvalue
 from peterlin.base.runtime import failing_together
 from peterlin.model.fluids.conformation import Direct, Logarithmic
 from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.kinds import ElasticFluid
+from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.symbolic import SymbolicFluid
 from peterlin.model.fluids.tensors import components, embedded, plane, symmetric
 from peterlin.pointwise.function import PointFunction
 
 
-class Law:
-    """``fluid`` is the one last assigned. c has ``size`` components in a ``layout``, and ``form`` relates it to C.
+class Law(Material):
+    """One mode's c has its components in a ``layout``, and ``form`` relates it to C.
 
-    ``time_scale`` is the fluid's relaxation time, or a positive stand-in if that is 0. ``seen`` has the components
-    that act on the flow, and that users are shown. Those are the columns of C and of the stress in ``observed``.
+    ``time_scale`` is the fluid's relaxation time, or a positive stand-in if that is 0. ``observed`` has the columns of
+    C and of the stress that are ``seen``.
+
+    ``modes`` has a law for each mode, which is this one if there is only one. Otherwise this one stands in the forms
+    for each of them in turn, with ``mode_count`` times its stress. The mean of those forms is that of the whole fluid.
     """
 
+    fluid: ElasticFluid
+
     def __init__(self, fluid: Fluid, *, logarithmic: bool = False, seen: TensorComponents = PLANE) -> None:
-        self._symbolic = SymbolicFluid(fluid.equivalent())
+        assert isinstance(fluid, ElasticFluid)
+        super().__init__(seen)
+        self._symbolic = SymbolicFluid(fluid.modes[0].equivalent())
         self.symbolic = self._symbolic.fluid
         self.foreign_constants = self._symbolic.foreign_constants
         self.logarithmic = logarithmic
@@ -35,7 +44,6 @@ class Law:
         # The paper's step takes any symmetric C, such as 0. A polymer's is positive definite.
         self.has_range = logarithmic or self.is_polymer
 
-        self.seen = seen
         self.layout = WITH_C33 if seen == PLANE and self.is_polymer and _C33_moves(self.symbolic) else seen
         self.observed = Components(C=seen.size, stress=seen.size, energy=1)
         self.size = self.layout.size
@@ -45,42 +53,56 @@ class Law:
             self.form = Logarithmic(self.layout, self.dimension, self.symbolic.max_trace)
         self._rest = self.layout.pack(fluid.rest)
 
-        self.density = fd.Constant(0.0)
-        self.viscosity = fd.Constant(0.0)
-        self.diffusion = fd.Constant(0.0)
         self.polymer_viscosity = fd.Constant(0.0)
         # 1/G, or 0 if there is no polymer.
         self.compliance = fd.Constant(0.0)
         # The fluid's own relaxation time, and 1 if that is positive or else 0.
         self.memory = fd.Constant(0.0)
         self.elastic = fd.Constant(0.0)
+        self.mode_count = len(fluid.modes)
+        self._weight = fd.Constant(self.mode_count)
+        self._others = []
+        if self.mode_count > 1:
+            self._others = [Law(mode, logarithmic=logarithmic, seen=seen) for mode in fluid.modes]
         self.assign(fluid)
 
+    @property
+    def modes(self) -> list["Law"]:
+        return self._others or [self]
+
     def check(self, fluid: Fluid) -> None:
-        """Refuse a fluid of this model whose laws are not these, with other values of the Constants."""
-        self._symbolic.check(fluid.equivalent())
+        assert isinstance(fluid, ElasticFluid)
+        for mode in fluid.modes:
+            self._symbolic.check(mode.equivalent())
 
     def assign(self, fluid: Fluid) -> None:
-        equivalent = fluid.equivalent()
-        self._symbolic.assign(equivalent)
+        assert isinstance(fluid, ElasticFluid)
+        self.check(fluid)
         self.fluid = fluid
+        for law, mode in zip(self._others, fluid.modes, strict=False):
+            law.assign(mode)
+        equivalent = fluid.equivalent()
         density, viscosity, diffusion = equivalent.coefficients
         self.density.assign(density)
         self.viscosity.assign(viscosity)
+        self.whole_viscosity.assign(viscosity + equivalent.elastic_viscosity)
         self.diffusion.assign(diffusion)
-        self.polymer_viscosity.assign(equivalent.elastic_viscosity)
-        polymer = equivalent.elastic_viscosity
-        self.compliance.assign(fluid.time_scale / polymer if polymer else 0)
-        self.memory.assign(fluid.time_scale)
-        self.elastic.assign(float(fluid.time_scale > 0))
         self.time_scale = equivalent.time_scale
+        self.select(0)
         vars(self).pop("modulus", None)
 
-    # In UFL.
+    def select(self, number: int) -> None:
+        """Stand for this mode in the forms."""
+        mode = self.modes[number].fluid
+        equivalent = mode.equivalent()
+        self._symbolic.assign(equivalent)
+        polymer = self.mode_count * equivalent.elastic_viscosity
+        self.polymer_viscosity.assign(polymer)
+        self.compliance.assign(mode.time_scale / polymer if polymer else 0)
+        self.memory.assign(mode.time_scale)
+        self.elastic.assign(float(mode.time_scale > 0))
 
-    @property
-    def whole_viscosity(self) -> Expr:
-        return self.viscosity + self.polymer_viscosity
+    # In UFL.
 
     def visible(self, tensor: Expr) -> Expr:
         return plane(tensor) if self.seen == PLANE else tensor
@@ -89,11 +111,12 @@ class Law:
         return self.visible(self.form.tensor(c))
 
     def stress(self, c: Expr) -> Expr:
-        return self.visible(self.symbolic.stress(self.form.tensor(c)))
+        stress = self.visible(self.symbolic.stress(self.form.tensor(c)))
+        return stress if self.mode_count == 1 else self._weight * stress
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
-        """Return the rate of what is carried, where ∂t C = G C + C Gᵀ."""
-        return self.elastic * self.form.stretching(c, G)
+        """Return the rate of what is carried, where the velocity's gradient ``G`` stretches C."""
+        return self.elastic * self.form.stretching(c, self.symbolic.felt_gradient(G))
 
     def relaxation(self, c: Expr, F: Expr | None = None) -> Expr:
         """Return the rate of what is carried, where ∂t C = F − R(C)."""
@@ -102,16 +125,46 @@ class Law:
             change += self.elastic * F
         return self.form.rate(c, change)
 
-    # On arrays (..., component).
+    def of_each_mode(self, c: Expr) -> list[tuple["Law", Expr]]:
+        """Return the law of each mode, with its part of the whole ``c``."""
+        if self.mode_count == 1:
+            return [(self, c)]
+        entries = list(c)
+        return [(law, as_vector(entries[self.columns(number)])) for number, law in enumerate(self.modes)]
+
+    def whole_stress(self, c: Expr) -> Expr:
+        first, *others = (law.stress(own) for law, own in self.of_each_mode(c))
+        return sum(others, first)
+
+    # On arrays (..., component) of all modes.
+
+    def columns(self, number: int) -> slice:
+        """Return those of one mode."""
+        return slice(number * self.size, (number + 1) * self.size)
+
+    def split(self, c: np.ndarray) -> list[tuple["Law", np.ndarray]]:
+        """Return the law of each mode, with its columns of ``c``."""
+        return [(law, c[..., self.columns(number)]) for number, law in enumerate(self.modes)]
+
+    def stresses(self, c: np.ndarray) -> np.ndarray:
+        return np.sum([self.observed.of(law.observables(own), "stress") for law, own in self.split(c)], axis=0)
+
+    def fields(self, c: np.ndarray) -> dict[str, np.ndarray]:
+        """With several modes, C has an axis for them before its rows."""
+        found = np.stack([law.observables(own) for law, own in self.split(c)], axis=-2)
+        C = self.seen.unpack(self.observed.of(found, "C"))
+        stress = self.seen.unpack(self.observed.of(found, "stress").sum(axis=-2))
+        return {"C": C if self.mode_count > 1 else C.squeeze(-3), "stress": stress}
 
     @property
     def resting(self) -> np.ndarray:
-        """c at rest."""
-        return self.form.encode(self._rest)
+        return np.concatenate([law.form.encode(self._rest) for law in self.modes])
 
     @cached_property
     def modulus(self) -> float:
         """How much the stress changes with c, at rest."""
+        if self.mode_count > 1:
+            return sum(law.modulus for law in self.modes)
         sheared = self.resting.copy()
         sheared[self.layout.column(0, 1)] += 0.01
         stress = self.observed.of(self.observables(sheared), "stress")
@@ -119,13 +172,16 @@ class Law:
 
     @property
     def forgets(self) -> bool:
-        """Whether every small disturbance of the rest state relaxes. If not, a steady state depends on its history."""
+        if self.mode_count > 1:
+            return all(law.forgets for law in self.modes)
         rest = np.append(self._rest, 1) if self.layout == PLANE else WITH_C33.take(self._rest)
         _, slopes = self._symbolic.laws.interpreted(rest, jacobian=True)
         slopes = slopes[: self.size, : self.size]
         if not np.isfinite(slopes).all():
             return True
         return bool(np.linalg.svd(slopes, compute_uv=False).min() * self.time_scale > 1e-9)
+
+    # On arrays (..., component) of one mode.
 
     @cached_property
     def observables(self) -> PointFunction:
@@ -200,6 +256,6 @@ class Law:
         return PointFunction(lambda c: self.symbolic.relaxation(symmetric(c, WITH_C33))[2, 2], WITH_C33.size)
 
 
-def _C33_moves(fluid: Fluid) -> bool:
+def _C33_moves(fluid: ElasticFluid) -> bool:
     """Tell whether R33 can differ from 0 where C33 = 1, for any state and any values of the parameters."""
     return not PointFunction(lambda c: fluid.relaxation(embedded(symmetric(c), 1))[2, 2], PLANE.size).is_zero()

@@ -1,10 +1,13 @@
 """The polymer models that rheometer data is fitted to."""
 
-from ufl import Identity, dot, exp, tr
+from typing import ClassVar
+
+from ufl import Identity, conditional, dev, dot, exp, inner, sqrt, sym, tr
 from ufl.core.expr import Expr
 
 from peterlin.base.docstrings import documented
-from peterlin.base.errors import InputError, check_number, check_switch
+from peterlin.base.errors import InputError, check_number, check_real, check_switch
+from peterlin.model.fluids.fitting.unknowns import Range
 from peterlin.model.fluids.polymer import POLYMER_ARGUMENTS, Polymer
 
 I = Identity(3)
@@ -17,6 +20,8 @@ class OldroydB(Polymer):
     Args:
         {polymer}
     """
+
+    has_rising_flow_curve = True
 
     def stress(self, C: Expr) -> Expr:
         return self.modulus * (C - I)
@@ -35,6 +40,7 @@ class Giesekus(OldroydB):
     """
 
     mobility: float
+    fit_ranges: ClassVar = {"mobility": Range(1e-6, 0.2, 0.5)}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -48,24 +54,37 @@ class Giesekus(OldroydB):
 
 @documented(polymer=POLYMER_ARGUMENTS)
 class PTT(OldroydB):
-    """Phan-Thien and Tanner's network, without slip.
+    """Phan-Thien and Tanner's network.
 
     Args:
         {polymer}
         extensibility: ε ≥ 0, dimensionless.
         exponential: Whether the relaxation grows as exp(ε tr(C − I)), and not linearly. By default False.
+        slip: ζ, dimensionless, from 0 to below 1: how much the network slips in the flow. By default 0.
     """
 
     extensibility: float
     exponential: bool = False
+    slip: float = 0.0
+    implied_earlier: ClassVar = {"slip": 0.0}
+    fit_ranges: ClassVar = {"extensibility": Range(1e-6, 0.1, 2), "slip": Range(1e-6, 0.01, 0.5)}
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.extensibility = check_number("extensibility", self.extensibility, zero_allowed=True)
         self.exponential = check_switch("exponential", self.exponential)
+        self.slip = check_number("slip", self.slip, zero_allowed=True)
+        if self.slip >= 1:
+            raise InputError(f"slip must be below 1, not {self.slip:g}: the stress is divided by 1 − slip")
+
+    def felt_gradient(self, G: Expr) -> Expr:
+        return G - self.slip * sym(G)
+
+    def stress(self, C: Expr) -> Expr:
+        return self.modulus / (1 - self.slip) * (C - I)
 
     def relaxation(self, C: Expr) -> Expr:
-        stretch = self.extensibility * tr(C - I)
+        stretch = self.extensibility / (1 - self.slip) * tr(C - I)
         return (exp(stretch) if self.exponential else 1 + stretch) * (C - I) / self.relaxation_time
 
 
@@ -79,6 +98,8 @@ class FeneCR(Polymer):
     """
 
     L2: float
+    has_rising_flow_curve = True
+    fit_ranges: ClassVar = {"L2": Range(3.5, 100, 1e8)}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -114,5 +135,94 @@ class FeneP(FeneCR):
         L2: L² > 3, the dimensionless bound of tr C.
     """
 
+    has_rising_flow_curve = True
+
     def spring(self, C: Expr) -> Expr:
         return self.L2 / (self.L2 - tr(C)) * C - self.L2 / (self.L2 - 3) * I
+
+
+@documented(polymer=POLYMER_ARGUMENTS)
+class RoliePoly(OldroydB):
+    """Likhtman and Graham's entangled linear chains. ``relaxation_time`` is that of reptation.
+
+    Args:
+        {polymer}
+        rouse_time: λR > 0, in time: that in which the stretch relaxes.
+        constraint_release: β ≥ 0, dimensionless. By default 1.
+        exponent: δ, dimensionless: the release goes with this power of tr C/3. By default −0.5.
+    """
+
+    rouse_time: float
+    constraint_release: float = 1.0
+    exponent: float = -0.5
+    fit_ranges: ClassVar = {
+        "rouse_time": Range(1e-4, 0.1, 1, "relaxation_time"),
+        "constraint_release": Range(1e-3, 0.5, 2),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.rouse_time = check_number("rouse_time", self.rouse_time)
+        self.constraint_release = check_number("constraint_release", self.constraint_release, zero_allowed=True)
+        self.exponent = check_real("exponent", self.exponent)
+
+    def relaxation(self, C: Expr) -> Expr:
+        retraction = 2 / self.rouse_time * (1 - sqrt(3 / tr(C)))
+        release = self.constraint_release * (tr(C) / 3) ** self.exponent
+        return (C - I) / self.relaxation_time + retraction * (C + release * (C - I))
+
+
+@documented(polymer=POLYMER_ARGUMENTS)
+class PomPom(Giesekus):
+    """The extended pom-pom model of Verbeeten, Peters and Baaijens, for branched melts.
+
+    Args:
+        {polymer}
+        mobility: α, dimensionless, from 0 to 1.
+        stretch_time: λs > 0, in time: that in which the backbone's stretch relaxes.
+        arms: q > 0, dimensionless: how many arms each end of the backbone has.
+    """
+
+    stretch_time: float
+    arms: float
+    fit_ranges: ClassVar = {
+        "mobility": Range(1e-6, 0.1, 0.5),
+        "stretch_time": Range(1e-2, 0.3, 1, "relaxation_time", is_extensional=True),
+        "arms": Range(1, 3, 50, is_extensional=True),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.stretch_time = check_number("stretch_time", self.stretch_time)
+        self.arms = check_number("arms", self.arms)
+
+    def relaxation(self, C: Expr) -> Expr:
+        stretch = sqrt(tr(C) / 3)
+        drag = self.mobility * dot(C - I, C - I)
+        retraction = 2 / self.stretch_time * exp(2 * (stretch - 1) / self.arms) * (1 - 1 / stretch)
+        orientation = (drag + (1 - tr(drag) / 3) / stretch**2 * C - I) / self.relaxation_time
+        return orientation + retraction * C
+
+
+@documented(polymer=POLYMER_ARGUMENTS)
+class Saramito(OldroydB):
+    """An elastic solid below its yield stress, and an Oldroyd-B fluid far above it (Saramito, 2007).
+
+    Args:
+        {polymer}
+        yield_stress: τy ≥ 0, in the unit of a stress. Of several modes, each has its own.
+    """
+
+    yield_stress: float
+    has_rising_flow_curve = True
+    fit_ranges: ClassVar = {"yield_stress": Range(1e-6, 0.1, 100, "modulus")}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.yield_stress = check_number("yield_stress", self.yield_stress, zero_allowed=True)
+
+    def relaxation(self, C: Expr) -> Expr:
+        deviator = dev(self.stress(C))
+        size = sqrt(inner(deviator, deviator) / 2)
+        yielded = conditional(size >= self.yield_stress, 1 - self.yield_stress / size, 0)
+        return yielded * (C - I) / self.relaxation_time

@@ -5,10 +5,11 @@ from ufl import Identity, tr
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import check_number
+from peterlin.model.fluids.kinds import ElasticFluid
 from peterlin.model.fluids.rheometer import MeasurableFluid
 
 
-class Peterlin(MeasurableFluid):
+class Peterlin(ElasticFluid, MeasurableFluid):
     """The paper's diffusive Peterlin model, its equation (1.1).
 
     Args:
@@ -19,6 +20,7 @@ class Peterlin(MeasurableFluid):
     nu: float
     eps: float
     rest = np.eye(2) / np.sqrt(2)
+    has_rising_flow_curve = True
 
     def __post_init__(self) -> None:
         self.nu = check_number("nu", self.nu)

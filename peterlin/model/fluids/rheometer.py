@@ -1,16 +1,38 @@
-"""What a rheometer would measure of a fluid."""
+"""What a rheometer would measure of a fluid, and the fluid that fits what one has measured."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peterlin.base.components import PLANE, WITH_C33
-from peterlin.base.errors import InputError
+from peterlin.base.errors import InputError, check_real
+from peterlin.model.fluids.fitting.unknowns import Range
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.shear import SteadyShear
+from peterlin.model.fluids.instrument import instrument_for
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class MeasurableFluid(Fluid):
     """A fluid with its rheometer. That solves the fluid's law, and so stands above both."""
+
+    # Where ``fit`` looks for each of the model's own parameters.
+    fit_ranges: ClassVar[dict[str, Range]] = {}
+
+    def moduli(self, frequencies: ArrayLike) -> "pd.DataFrame":
+        """Return a table of ``storage`` and ``loss``, G′ and G″ in a small oscillation, with the index ``frequency``.
+
+        Args:
+            frequencies: One or more, > 0, in radians/time.
+        """
+        given = _numbers("frequencies", frequencies).ravel()
+        if not (given > 0).all():
+            raise InputError(f"frequencies must be > 0, and one is {given.min():g}")
+        fluid = self.replace()
+        modulus = instrument_for(fluid).complex_modulus(fluid, given)
+        return _table("frequency", given, {"storage": modulus.real, "loss": modulus.imag})
 
     def steady_shear(self, shear_rates: ArrayLike) -> dict[str, np.ndarray]:
         """Compute what a rheometer measures in steady simple shear.
@@ -19,30 +41,98 @@ class MeasurableFluid(Fluid):
             shear_rates: One rate or an array of them, in 1/time.
 
         Returns:
-            ``viscosity``, ``shear_stress``, ``N1`` and ``N2``, each in the shape of the rates, and the 2 x 2 ``C``.
+            ``viscosity``, ``shear_stress``, ``N1`` and ``N2``, each in the shape of the rates, and any 2 x 2 ``C``.
         """
-        try:
-            given = np.array(shear_rates, dtype=float)
-        except (TypeError, ValueError):
-            given = np.array(np.nan)
-        if not np.isfinite(given).all():
-            raise InputError(f"shear_rates must be finite numbers, not {shear_rates!r}")
+        given = _numbers("shear_rates", shear_rates)
         fluid = self.replace()
-        shear = SteadyShear(fluid)
-        rates = given.ravel()
-        C, stress = shear(fluid, rates)
-        normal = [WITH_C33.entry(stress, axis, axis) for axis in range(3)]
-
-        # The viscosity at rest is a limit.
-        moving = np.where(rates == 0, shear.slowest_rate(fluid), rates)
-        _, moving_stress = shear(fluid, moving)
-        _, solvent_viscosity, _ = fluid.equivalent().coefficients
-        viscosity = solvent_viscosity + WITH_C33.entry(moving_stress, 0, 1) / moving
-        found = {
-            "viscosity": viscosity,
-            "shear_stress": viscosity * rates,
-            "N1": normal[0] - normal[1],
-            "N2": normal[1] - normal[2] if fluid.is_polymer else np.full(len(rates), np.nan),
-            "C": PLANE.unpack(C),
-        }
+        found = instrument_for(fluid).steady_shear(fluid, given.ravel())
         return {name: values.reshape(given.shape + values.shape[1:]) for name, values in found.items()}
+
+    def flow_curve(self, shear_rates: ArrayLike) -> "pd.DataFrame":
+        """Return a table of ``viscosity``, ``shear_stress``, ``N1`` and ``N2`` in steady shear, indexed by ``rate``.
+
+        Args:
+            shear_rates: One or more, in 1/time.
+        """
+        given = _numbers("shear_rates", shear_rates).ravel()
+        return _table("rate", given, {name: values for name, values in self.steady_shear(given).items() if name != "C"})
+
+    def start_up_shear(self, rate: float, times: ArrayLike) -> "pd.DataFrame":
+        """Return a table like that of ``flow_curve``, indexed by the ``time`` since the shear has begun.
+
+        Args:
+            rate: The shear rate, in 1/time.
+            times: One or more, ≥ 0.
+        """
+        given = _times(times)
+        fluid = self.replace()
+        return _table("time", given, instrument_for(fluid).start_up_shear(fluid, _rate(rate), given))
+
+    def start_up_extension(self, rate: float, times: ArrayLike) -> "pd.DataFrame":
+        """Return a table of the ``viscosity`` and the ``tensile_stress`` in uniaxial extension, indexed by ``time``.
+
+        Args:
+            rate: Hencky's strain rate, in 1/time. Below 0 the extension is biaxial.
+            times: One or more, ≥ 0, since the extension has begun.
+        """
+        given = _times(times)
+        fluid = self.replace()
+        viscosity = instrument_for(fluid).start_up_extension(fluid, _rate(rate), given)
+        return _table("time", given, {"viscosity": viscosity, "tensile_stress": viscosity * rate})
+
+    @classmethod
+    def fit(
+        cls,
+        oscillation: "pd.DataFrame | Mapping[str, ArrayLike] | None" = None,
+        shear: "pd.DataFrame | Mapping[str, ArrayLike] | None" = None,
+        modes: int = 1,
+        **fixed: Any,
+    ) -> Self:
+        """Return the fluid of this model that fits a rheometer's tables best, and warn of what they leave open.
+
+        Args:
+            oscillation: A table or a dictionary with ``frequency`` in radians/time, ``storage`` and ``loss``. By
+                default none.
+            shear: One with ``rate``, ``viscosity`` and perhaps ``N1``, in steady shear. By default none.
+            modes: How many a polymer shall have. By default 1.
+            fixed: Keywords of the model that keep the value given. One that has a default keeps that, unless it is
+                given as None.
+        """
+        from peterlin.model.fluids.fitting.fit import fitted
+
+        return fitted(cls, cls.fit_ranges, oscillation, shear, modes, fixed)
+
+    @property
+    def misfit(self) -> dict[str, float]:
+        """For each column that ``fit`` was given, the root mean square of log(model/data): 0.02 is 2%."""
+        measurements = vars(self).get("_fitted_to")
+        return {} if measurements is None else measurements.misfit(self)
+
+
+def _numbers(name: str, values: ArrayLike) -> np.ndarray:
+    try:
+        given = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        given = np.array(np.nan)
+    if not np.isfinite(given).all():
+        raise InputError(f"{name} must be finite numbers, not {values!r}")
+    return given
+
+
+def _times(times: ArrayLike) -> np.ndarray:
+    given = _numbers("times", times).ravel()
+    if (given < 0).any():
+        raise InputError(f"times must be >= 0, and one is {given.min():g}")
+    return given
+
+
+def _rate(rate: float) -> float:
+    if check_real("rate", rate) == 0:
+        raise InputError("rate must not be 0: the viscosity is a stress divided by it")
+    return float(rate)
+
+
+def _table(name: str, index: np.ndarray, columns: dict[str, np.ndarray]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(columns, index=pd.Index(index, name=name))

@@ -1,4 +1,4 @@
-"""Steady simple shear, u = (γ y, 0), of any fluid."""
+"""Steady simple shear, u = (γ y, 0), of an elastic fluid."""
 
 import numpy as np
 from ufl import as_matrix, as_vector
@@ -16,10 +16,10 @@ SLOWEST_START_UP = 1e-7
 
 
 class SteadyShear:
-    """Solves for the logarithmic form's c, as an array (rate, component), in fluids of one model."""
+    """Solves for the logarithmic form's c, as an array (rate, component), in fluids of one model and one mode."""
 
     def __init__(self, fluid: Fluid) -> None:
-        law = self._law = Law(fluid, logarithmic=True)
+        law = self._law = Law(fluid.modes[0], logarithmic=True)
         self._arguments = Components(c=law.size, rate=1)
         self._results = Components(C=law.size, stress=WITH_C33.size)
         arguments = self._arguments
@@ -53,8 +53,8 @@ class SteadyShear:
         return self._results.of(both, "C"), self._results.of(both, "stress")
 
     def stress(self, fluid: Fluid, rates: np.ndarray) -> np.ndarray:
-        """Return the whole shear stress, with the solvent's."""
-        _, elastic = self(fluid, rates)
+        """Return the whole shear stress, of all modes and the solvent."""
+        elastic = np.sum([self(mode, rates)[1] for mode in fluid.modes], axis=0)
         _, solvent_viscosity, _ = fluid.equivalent().coefficients
         return solvent_viscosity * rates + WITH_C33.entry(elastic, 0, 1)
 
@@ -67,7 +67,9 @@ class SteadyShear:
         along = change / np.where(rates > 0, rates, 1)[:, None]
         C, _ = self(fluid, rates)
         # A C33 that is not stored is as at rest.
-        neutral = (PLANE.others(C) if C.shape[1] > PLANE.size else np.full((len(C), 1), fluid.rest[0, 0]))[..., None]
+        neutral = (PLANE.others(C) if C.shape[1] > PLANE.size else np.full((len(C), 1), self._law.fluid.rest[0, 0]))[
+            ..., None
+        ]
         axes = np.stack([along, across], axis=2)
         excess = PLANE.unpack(C) - neutral * np.eye(2)
         return layout.pack(neutral * np.eye(3) + axes @ excess @ axes.swapaxes(1, 2))

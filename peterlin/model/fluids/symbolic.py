@@ -13,7 +13,7 @@ from ufl.core.expr import Expr
 
 from peterlin.base.components import PLANE, WITH_C33
 from peterlin.base.errors import InputError
-from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.kinds import ElasticFluid
 from peterlin.model.fluids.tensors import components, symmetric
 from peterlin.pointwise.function import PointFunction
 
@@ -21,7 +21,7 @@ from peterlin.pointwise.function import PointFunction
 class SymbolicFluid:
     """``fluid`` has a Constant for each parameter, but for those that its laws need as plain numbers."""
 
-    def __init__(self, given: Fluid) -> None:
+    def __init__(self, given: ElasticFluid) -> None:
         # Our own models are written in UFL alone.
         self._is_ours = type(given).__module__.startswith("peterlin.")
         self._free = list(given.parameters) if self._is_ours else _free_parameters(given)
@@ -36,12 +36,12 @@ class SymbolicFluid:
         own = [getattr(self.fluid, name) for name in self._free]
         return [constant for constant in self.laws.constants if constant not in own]
 
-    def assign(self, other: Fluid) -> None:
+    def assign(self, other: ElasticFluid) -> None:
         """Take the parameters of another fluid of this model, or refuse them and change nothing."""
         self.check(other)
         self._set(other.parameters)
 
-    def check(self, other: Fluid) -> None:
+    def check(self, other: ElasticFluid) -> None:
         key = tuple(other.parameters.values())
         if self._is_ours or key in self._checked:
             return
@@ -53,8 +53,8 @@ class SymbolicFluid:
         if set(changed) & set(self._frozen) or not _agree(found, sampled_laws(other)):
             raise InputError(
                 f"{type(other).__name__} uses a parameter as a plain number, so {', '.join(changed)} cannot change in "
-                "a sweep. Make a new Problem for each value, or write the laws with UFL's functions: conditional in "
-                "place of if, and ufl.exp in place of math.exp."
+                "a sweep, nor differ between modes. Make a new Problem for each value, or write the laws with UFL's "
+                "functions: conditional in place of if, and ufl.exp in place of math.exp."
             )
         self._checked.add(key)
 
@@ -63,7 +63,7 @@ class SymbolicFluid:
             getattr(self.fluid, name).assign(parameters[name])
 
 
-def laws_of(fluid: Fluid) -> PointFunction:
+def laws_of(fluid: ElasticFluid) -> PointFunction:
     """Return the function from C's components, with C33, to a row for the stress and one for the relaxation."""
 
     def laws(c: Expr) -> Expr:
@@ -80,7 +80,7 @@ def laws_of(fluid: Fluid) -> PointFunction:
     return PointFunction(laws, WITH_C33.size)
 
 
-def conformations(fluid: Fluid) -> np.ndarray:
+def conformations(fluid: ElasticFluid) -> np.ndarray:
     """Return states from compressed to stretched 10,000 times, within the bound of the trace: an array (state,
     component).
 
@@ -95,14 +95,14 @@ def conformations(fluid: Fluid) -> np.ndarray:
     return WITH_C33.identity + stretches * directions
 
 
-def sampled_laws(fluid: Fluid) -> np.ndarray:
+def sampled_laws(fluid: ElasticFluid) -> np.ndarray:
     """Return what the laws of ``fluid`` mean, as an array (state, law, component) for its ``conformations``."""
     if (values := _sampled(fluid, ())) is not None:
         return values
     return laws_of(fluid.with_constants(_needed_as_constants(fluid))).interpreted(conformations(fluid))
 
 
-def _needed_as_constants(fluid: Fluid) -> list[str]:
+def _needed_as_constants(fluid: ElasticFluid) -> list[str]:
     """A law such as conditional(self.a > 0, ...) cannot be written with a plain number."""
     if _sampled(fluid, ()) is not None:
         return []
@@ -110,7 +110,7 @@ def _needed_as_constants(fluid: Fluid) -> list[str]:
     return [name for name in fluid.parameters if _sampled(fluid, names - {name}) is None]
 
 
-def _sampled(fluid: Fluid, constants: Collection[str]) -> np.ndarray | None:
+def _sampled(fluid: ElasticFluid, constants: Collection[str]) -> np.ndarray | None:
     """Sample the laws with these parameters as ``constants``. Return None if they cannot be written so."""
     try:
         return laws_of(fluid.with_constants(constants)).interpreted(conformations(fluid))
@@ -118,7 +118,7 @@ def _sampled(fluid: Fluid, constants: Collection[str]) -> np.ndarray | None:
         return None
 
 
-def _free_parameters(fluid: Fluid) -> list[str]:
+def _free_parameters(fluid: ElasticFluid) -> list[str]:
     """Return those that can be Constants without a change of meaning."""
     meant = sampled_laws(fluid)
     names = list(fluid.parameters)

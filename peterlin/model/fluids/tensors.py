@@ -32,3 +32,8 @@ def embedded(C: Expr, C33: Expr | float) -> Expr:
 def stretching(G: Expr, C: Expr) -> Expr:
     """Return G C + C Gᵀ, where G is the velocity gradient."""
     return dot(G, C) + dot(C, G.T)
+
+
+def of_mode(C: Expr, number: int) -> Expr:
+    """Return one mode's matrix, from data that has one for each mode, or one for all."""
+    return C[number, :, :] if len(C.ufl_shape) > 2 else C

@@ -1,0 +1,73 @@
+"""The implicit scheme's equations for a viscous fluid.
+
+D and σ are unknowns of degree k − 1 in each cell, and add nothing to the facets. With σ as an unknown, Newton's method
+bears the kink of a yield stress (Chan, Golub and Mulet, 1999).
+"""
+
+from collections.abc import Callable
+
+from ufl import Form, dot, inner, outer, sqrt
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.discretisation.hdg.common import HDG
+from peterlin.discretisation.hdg.penalties import LocalPenalties
+from peterlin.discretisation.hdg.regularisation import Regularisation
+from peterlin.discretisation.hdg.rheology import Rheology
+from peterlin.discretisation.hdg.unknowns import Unknowns
+from peterlin.discretisation.settings import Settings
+from peterlin.model.fluids.kinds import ViscousFluid
+from peterlin.model.fluids.viscous_law import ViscousLaw
+from peterlin.model.problem import Problem
+
+
+def viscous_law(problem: Problem, settings: Settings) -> ViscousLaw:
+    assert isinstance(problem.fluid, ViscousFluid)
+    for name in ("beta", "unscaled_penalty", "log_conformation"):
+        if getattr(settings, name):
+            raise InputError(f"{name} is a setting for C, and {type(problem.fluid).__name__} has none")
+    return ViscousLaw(problem.fluid, problem.geometry.tensors)
+
+
+class Viscosity(Rheology):
+    """It keeps parts of the ``scheme``, and not that itself."""
+
+    def __init__(self, scheme: HDG, law: ViscousLaw, penalties: LocalPenalties) -> None:
+        self._law = law
+        self._equations = scheme.equations
+        self._degree = scheme.settings.degree
+        self._regularisation = Regularisation(scheme, law)
+        c, _ = scheme.packing.unpack(scheme.solution).conformation
+        # Any positive penalty is stable here. So it need not grow with the viscosity where the fluid hardly deforms.
+        self._bounded = law.viscosity_of(c, sqrt(law.usual_rate**2 + law.regularisation**2))
+        penalties.viscosity = self._bounded
+        penalties.sliding_viscosity = law.viscosity_of(c, law.regularisation)
+
+    def stress(self, x: Unknowns) -> Expr:
+        c, _ = x.conformation
+        return self._law.stress(c)
+
+    def form(self, x: Unknowns, test: Unknowns) -> Form:
+        equations = self._equations
+        forms = equations.forms
+        law = self._law
+        n = forms.n
+        u, ubar = equations.velocity(x)
+        _, vbar = test.velocity
+        c, _ = x.conformation
+        d, _ = test.conformation
+        D = law.strain_rate(c)
+        stress = law.stress(c)
+
+        # D is the symmetric part of the lifted gradient.
+        S = law.stress(d)
+        strain_rate = inner(D - forms.grad(u), S) * forms.dx + inner(outer(u - ubar, n), S) * forms.dK
+        # Up to k = 3 this rule has as many points as a cell has nodes, and the law holds at each.
+        at_nodes = forms.geometry.dx(2 * self._degree - 2)
+        constitutive = inner(stress / law.viscosity_of(c, law.regularisation) - 2 * D, law.strain_rate(d)) * at_nodes
+        # All of σ n passes through an opening. This takes back enough to hold p − σnn there, and t·∇u n = 0.
+        kept = dot(n, dot(stress, n)) * n + self._bounded * equations.tangential(dot(forms.grad(u), n))
+        return strain_rate + constitutive + equations.switches.opening * inner(kept, equations.free(vbar)) * forms.ds
+
+    def converge(self, newton: Callable[[float], None], tolerance: float) -> None:
+        self._regularisation.converge(newton, tolerance)

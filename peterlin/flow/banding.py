@@ -1,0 +1,51 @@
+"""Where the shear stress falls as the rate rises, a flow splits into bands, and their places depend on its history."""
+
+from functools import cached_property
+
+import numpy as np
+from ufl import as_vector, inner, sqrt, sym
+
+from peterlin.algebra.tabulation import Sampler
+from peterlin.base.errors import RunError
+from peterlin.base.runtime import largest
+from peterlin.discretisation.hdg.common import HDG
+from peterlin.mesh.sampling import cell_rule
+from peterlin.model.fluids.law import Law
+
+# The flow curve is looked at for these multiples of the longest relaxation rate.
+WEISSENBERG = np.logspace(-1, 4, 76)
+
+
+class Banding:
+    def __init__(self, scheme: HDG) -> None:
+        self._scheme = scheme
+        self._has_warned = False
+
+    def doubt(self) -> str | None:
+        """Return a warning, once, if the state reaches a shear rate beyond a maximum of the fluid's shear stress."""
+        law = self._scheme.law
+        # A subclass may change the laws, and so does not inherit the promise.
+        is_safe = vars(type(law.fluid)).get("has_rising_flow_curve")
+        if self._has_warned or is_safe or not isinstance(law, Law) or not law.fluid.time_scale:
+            return None
+        rates = WEISSENBERG / law.time_scale
+        try:
+            stresses = self._scheme.data.shear.stress(law.fluid, rates)
+        except RunError:
+            return None
+        falling = rates[:-1][np.diff(stresses) < -1e-6 * stresses[:-1]]
+        if not len(falling) or (reached := largest(self._scheme.geometry.comm, self._shear_rates())) < falling[0]:
+            return None
+        self._has_warned = True
+        return (
+            f"this fluid's shear stress falls beyond the rate {falling[0]:.3g}, and the flow reaches {reached:.3g}. "
+            "There it can split into bands, so a steady state depends on its history, and this one need not be that "
+            "reached from rest. A Simulation shows that one. More solvent makes the flow curve rise."
+        )
+
+    @cached_property
+    def _shear_rates(self) -> Sampler:
+        geometry = self._scheme.geometry
+        D = sym(geometry.grad(geometry.velocity(self._scheme.state.u)))
+        points, _ = cell_rule(2 * self._scheme.settings.degree)
+        return Sampler(as_vector([sqrt(2 * inner(D, D))]), geometry, np.arange(len(geometry.cells)), points)

@@ -1,0 +1,1 @@
+"""From a rheometer's tables to a fluid."""

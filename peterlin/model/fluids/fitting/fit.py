@@ -1,0 +1,176 @@
+"""Least squares on the logarithms of all that was measured."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import firedrake as fd
+import numpy as np
+
+from peterlin.base.errors import InputError, RunError, check_choice, check_count
+from peterlin.base.progress import tell
+from peterlin.base.runtime import warn
+from peterlin.model.fluids.fitting.doubts import ACCURACY, doubts
+from peterlin.model.fluids.fitting.measurements import Measurements, root_mean_squares
+from peterlin.model.fluids.fitting.spectrum import LINEAR, improved, with_spectrum
+from peterlin.model.fluids.fitting.unknowns import Range, Unknowns
+from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.instrument import instrument_for
+from peterlin.model.fluids.kinds import ViscousFluid
+
+F = TypeVar("F", bound=Fluid)
+# A time may lie this many times beyond what the data reach.
+BEYOND = 100
+# The deviation of every value, for a fluid that has no steady shear.
+FAILED = 30.0
+
+
+def fitted(
+    model: type[F], ranges: Mapping[str, Range], oscillation: Any, shear: Any, modes: int, fixed: dict[str, Any]
+) -> F:
+    data = Measurements.of(oscillation, shear)
+    if issubclass(model, ViscousFluid):
+        data = replace(data, shear=data.shear[["viscosity"]])
+    modes = _mode_count(model, data, check_count("modes", modes), fixed)
+    unknowns = _unknowns(model, ranges, data, modes, fixed)
+    if data.count < len(unknowns.vector):
+        raise InputError(
+            f"the tables have too few rows: {data.count} values cannot determine {len(unknowns.vector)} parameters. "
+            "Measure more, fit fewer modes, or give some of the parameters."
+        )
+    # What is wrong with a given value is said in the model's own words.
+    model(**unknowns.keywords())
+    nonlinear = [name for name in unknowns.ranges if name not in LINEAR]
+    guessed = [] if len(data.shear) else nonlinear
+    unknowns = with_spectrum(unknowns, data, modes)
+    search = _Search(model, data, unknowns, held=guessed)
+    search.run()
+    if modes > 1 and nonlinear and not guessed:
+        search.try_for_each_mode(nonlinear, modes)
+
+    fluid = model(**search.unknowns.keywords())
+    vars(fluid)["_fitted_to"] = data
+    misfit = data.misfit(fluid)
+    tell(fd.COMM_WORLD, f"{model.__name__} misses " + ", ".join(f"{name} by {v:.1%}" for name, v in misfit.items()))
+    if guessed:
+        warn(
+            fd.COMM_WORLD,
+            f"the moduli do not determine {', '.join(guessed)}, which only large deformations show. The fluid has a "
+            "mere guess there: give a value, or a flow curve as shear=.",
+        )
+    for doubt in doubts(fluid, search.sought, data, search.jacobian, misfit):
+        warn(fd.COMM_WORLD, doubt)
+    return fluid
+
+
+class _Search:
+    """Improves ``unknowns``, but for those that are ``held``. ``jacobian`` is that of the last run."""
+
+    def __init__(self, model: type[Fluid], data: Measurements, unknowns: Unknowns, held: list[str]) -> None:
+        self._model = model
+        self._data = data
+        self._held = held
+        self.unknowns = unknowns
+        self._instrument = instrument_for(model(**unknowns.keywords()))
+        self._count = data.oscillation.count().sum() + data.shear.count().sum()
+        self.jacobian = np.empty((0, 0))
+        # The values that those of single modes are drawn towards, weakly.
+        self._common: dict[str, np.ndarray] = {}
+
+    @property
+    def sought(self) -> Unknowns:
+        names = [name for name in self.unknowns.ranges if name not in self._held]
+        ranges = {name: self.unknowns.ranges[name] for name in names}
+        return replace(
+            self.unknowns, ranges=ranges, logarithms={name: self.unknowns.logarithms[name] for name in names}
+        )
+
+    def run(self) -> None:
+        if self.sought.ranges:
+            best, found = improved(self.sought, self._deviations)
+            self.unknowns = self.unknowns.with_values(**best.logarithms)
+            self.jacobian = found.jac
+            self._sort_modes()
+
+    def try_for_each_mode(self, names: list[str], modes: int) -> None:
+        """Give each mode its own value of these parameters, if that halves a misfit which is worth it."""
+        before = self.unknowns, self.jacobian
+        misfit = self._worst_in_shear()
+        if misfit > ACCURACY:
+            self._common = {name: self.unknowns.logarithms[name] for name in names}
+            self.unknowns = self.unknowns.with_values(**{n: v.repeat(modes) for n, v in self._common.items()})
+            self.run()
+            if self._worst_in_shear() > misfit / 2:
+                self.unknowns, self.jacobian = before
+
+    def _columns(self, unknowns: Unknowns) -> dict[str, np.ndarray]:
+        fluid = self._model(**unknowns.keywords())
+        return self._data.deviations(self._data.modelled(fluid, self._instrument))
+
+    def _worst_in_shear(self) -> float:
+        misfit = root_mean_squares(self._columns(self.unknowns))
+        return max(misfit.get(name, 0) for name in self._data.shear.columns)
+
+    def _deviations(self, trial: Unknowns) -> np.ndarray:
+        whole = self.unknowns.with_values(**trial.logarithms)
+        ties = [2 * ACCURACY * (whole.logarithms[name] - common) for name, common in self._common.items()]
+        try:
+            columns = list(self._columns(whole).values())
+        except RunError:
+            columns = [np.full(self._count, FAILED)]
+        return np.concatenate([*columns, *ties])
+
+    def _sort_modes(self) -> None:
+        """Put the slowest first, unless the user has given any numbers mode by mode."""
+        logarithms = self.unknowns.logarithms
+        if "relaxation_time" not in logarithms or any(np.ndim(value) for value in self.unknowns.fixed.values()):
+            return
+        order = np.argsort(-logarithms["relaxation_time"])
+
+        def in_order(unknowns: Unknowns) -> Unknowns:
+            own = {name: values[order] for name, values in unknowns.logarithms.items() if len(values) == len(order)}
+            return unknowns.with_values(**own)
+
+        self.jacobian = self.jacobian[:, in_order(self.sought.at(np.arange(self.jacobian.shape[1]))).vector.astype(int)]
+        self.unknowns = in_order(self.unknowns)
+
+
+def _mode_count(model: type[Fluid], data: Measurements, modes: int, fixed: Mapping[str, Any]) -> int:
+    """Sequences among the ``fixed`` values tell it too."""
+    if issubclass(model, ViscousFluid):
+        if len(data.oscillation) or modes > 1:
+            raise InputError(f"{model.__name__} has no elasticity and no modes: fit it to shear= alone")
+        return 1
+    if not getattr(model, "has_modulus", False):
+        raise InputError(f"{model.__name__} is dimensionless, and cannot be fitted to measurements")
+    lengths = {np.size(fixed[name]) for name in ("polymer_viscosity", "relaxation_time") if np.ndim(fixed.get(name, 0))}
+    return lengths.pop() if lengths and modes == 1 else modes
+
+
+def _unknowns(
+    model: type[Fluid], ranges: Mapping[str, Range], data: Measurements, modes: int, fixed: Mapping[str, Any]
+) -> Unknowns:
+    accepted = dict(list(inspect.signature(model.__init__).parameters.items())[1:])
+    for name in fixed:
+        check_choice(f"a keyword of {model.__name__}", name, accepted)
+    sought = [
+        name
+        for name, parameter in accepted.items()
+        if fixed.get(name) is None and (name in fixed or parameter.default is parameter.empty)
+    ]
+    lowest, highest = data.window
+    span = BEYOND * (highest / lowest) ** 0.5
+    known = {
+        "polymer_viscosity": Range(1e-12, 1, 1e12, "viscosity"),
+        "relaxation_time": Range(1 / span, 1, span, "time"),
+        "solvent_viscosity": Range(1e-12, 1e-2, 1e6, "viscosity"),
+        **ranges,
+    }
+    if unknown := [name for name in sought if name not in known]:
+        raise InputError(f"fit does not know where to look for {', '.join(unknown)} of {model.__name__}: give a value")
+    chosen = {name: found for name, found in known.items() if name in sought}
+    counts = {name: modes if name in ("polymer_viscosity", "relaxation_time") else 1 for name in chosen}
+    logarithms = {name: np.full(counts[name], np.log(found.typical)) for name, found in chosen.items()}
+    given = {name: value for name, value in fixed.items() if value is not None}
+    return Unknowns(chosen, logarithms, given, data.scales)

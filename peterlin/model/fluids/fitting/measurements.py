@@ -1,0 +1,124 @@
+"""A rheometer's tables, checked, and how far a fluid is from them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from peterlin.base.errors import InputError
+from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.instrument import Columns, ElasticInstrument, ViscousInstrument, instrument_for
+
+# For each table: the column that is set, those that must be measured, and those that may be.
+TABLES = {"oscillation": ("frequency", ("storage", "loss"), ()), "shear": ("rate", ("viscosity",), ("N1",))}
+# A model that gives less than this share of a measured value, such as 0, counts as giving that share.
+LEAST_SHARE = 1e-12
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Each table is indexed by what was set, in rising order. A value that was not measured is NaN."""
+
+    oscillation: pd.DataFrame
+    shear: pd.DataFrame
+
+    @classmethod
+    def of(cls, oscillation: Any, shear: Any) -> "Measurements":
+        if oscillation is None and shear is None:
+            raise InputError("fit needs data: give oscillation=, shear=, or both")
+        return cls(_checked("oscillation", oscillation), _checked("shear", shear))
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return self.oscillation.index.to_numpy(float)
+
+    @property
+    def rates(self) -> np.ndarray:
+        return self.shear.index.to_numpy(float)
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The least and the greatest frequency or rate."""
+        both = np.concatenate([self.frequencies, self.rates])
+        return both.min(), both.max()
+
+    @property
+    def count(self) -> int:
+        """How many values were measured, not counting repeats at one frequency or rate."""
+        return sum(table.groupby(level=0).first().count().sum() for table in (self.oscillation, self.shear))
+
+    @property
+    def scales(self) -> dict[str, float]:
+        """A viscosity, a time and a stress in the middle of the data."""
+        complex_viscosity = np.hypot(self.oscillation.storage, self.oscillation.loss) / self.frequencies
+        viscosity = np.exp(np.nanmean(np.log(np.concatenate([complex_viscosity, self.shear.viscosity]))))
+        time = np.prod(self.window) ** -0.5
+        return {"viscosity": viscosity, "time": time, "stress": viscosity / time}
+
+    def modelled(self, fluid: Fluid, instrument: ElasticInstrument | ViscousInstrument) -> Columns:
+        found: Columns = {}
+        if len(self.oscillation):
+            modulus = instrument.complex_modulus(fluid, self.frequencies)
+            found |= {"storage": modulus.real, "loss": modulus.imag}
+        if len(self.shear):
+            found |= instrument.steady_shear(fluid, self.rates)
+        return found
+
+    def deviations(self, modelled: Columns) -> Columns:
+        """Return log(model/data), for the columns that both have."""
+        found = {}
+        for table in (self.oscillation, self.shear):
+            for name in table.columns.intersection(list(modelled)):
+                data = table[name].to_numpy()
+                if (known := ~np.isnan(data)).any():
+                    found[name] = np.log(np.fmax(modelled[name][known] / data[known], LEAST_SHARE))
+        return found
+
+    def misfit(self, fluid: Fluid) -> dict[str, float]:
+        return root_mean_squares(self.deviations(self.modelled(fluid, instrument_for(fluid))))
+
+
+def root_mean_squares(deviations: Columns) -> dict[str, float]:
+    return {name: float(np.sqrt(np.mean(values**2))) for name, values in deviations.items()}
+
+
+def _checked(kind: str, given: Any) -> pd.DataFrame:
+    index, needed, optional = TABLES[kind]
+    if given is None:
+        return pd.DataFrame(columns=list(needed), dtype=float)
+    try:
+        table = pd.DataFrame(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{kind} must be a table, or a dictionary of columns of one length: {error}") from None
+    if table.index.name == index and index not in table:
+        table = table.reset_index()
+    if missing := [name for name in (index, *needed) if list(table.columns).count(name) != 1]:
+        raise InputError(
+            f"{kind} needs one column each of {', '.join((index, *needed))}, and lacks {', '.join(missing)}. It has "
+            f"{', '.join(map(repr, table.columns))}: rename them, or read the file with its own separator."
+        )
+    names = [name for name in (index, *needed, *optional) if name in table]
+    numbers = pd.DataFrame({name: _column(kind, name, table[name]) for name in names})
+    numbers = numbers.dropna(subset=names[1:], how="all")
+    if numbers[index].isna().any():
+        raise InputError(f"row {numbers[index].isna().idxmax() + 1} of {kind} has values, but no {index}")
+    if numbers[index].nunique() < 2:
+        raise InputError(f"{kind} has too few rows: it needs values at two or more of its {index}")
+    return numbers.sort_values(names).set_index(index)
+
+
+def _column(kind: str, name: str, column: pd.Series) -> np.ndarray:
+    is_empty = (column.isna() | (column.astype(str).str.strip() == "")).to_numpy()
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    if (bad := ~is_empty & ~np.isfinite(values)).any():
+        raise InputError(
+            f"{name} in row {bad.argmax() + 1} of {kind} is no finite number, but {column.iloc[bad.argmax()]!r}. Skip "
+            'any line of units, and read decimal commas with decimal=",".'
+        )
+    if (bad := values <= 0).any():
+        raise InputError(
+            f"{name} must be > 0, and in row {bad.argmax() + 1} of {kind} it is {values[bad][0]:g}. That is below "
+            "what the instrument resolves: leave the row out, or make the value NaN."
+        )
+    return values

@@ -1,0 +1,78 @@
+"""One mode in a flow that is the same everywhere: a small oscillation, and a start from rest."""
+
+import numpy as np
+from ufl import as_matrix, as_vector
+from ufl.core.expr import Expr
+
+from peterlin.base.components import PLANE, WITH_C33, Components
+from peterlin.base.errors import RunError
+from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.tensors import components
+from peterlin.pointwise.function import PointFunction
+
+# A start-up is followed until C has grown by this power of e, which is near the end of floating point.
+LARGEST_LOGARITHM = 250
+
+
+class Homogeneous:
+    """For fluids of one model and one mode. The velocity's gradient has a rate of shear, and one of extension along x.
+
+    With ``in_space`` the extension is uniaxial. Without, it must be 0.
+    """
+
+    def __init__(self, fluid: Fluid, *, in_space: bool = False) -> None:
+        law = self._law = Law(fluid.modes[0], logarithmic=True, seen=WITH_C33 if in_space else PLANE)
+        arguments = self._arguments = Components(c=law.size, shear=1, extension=1)
+
+        def change(both: Expr) -> Expr:
+            c = as_vector(arguments.entries(both, "c"))
+            (shear,) = arguments.entries(both, "shear")
+            (extension,) = arguments.entries(both, "extension")
+            G = as_matrix([[extension, shear, 0], [0, -extension / 2, 0], [0, 0, -extension / 2]])
+            return law.stretching(c, law.visible(G)) + law.relaxation(c)
+
+        self._change = PointFunction(change, arguments.width)
+        self._carried = PointFunction(law.form.carried, law.size)
+        self._stress = PointFunction(lambda c: components(law.symbolic.stress(law.form.tensor(c)), WITH_C33), law.size)
+
+    def complex_modulus(self, fluid: Fluid, frequencies: np.ndarray) -> np.ndarray:
+        """Return G′ + i G″ of the elastic stress, from the laws' slopes at rest."""
+        self._law.assign(fluid)
+        rest = self._law.resting
+        slopes = self._change.interpreted(self._arguments.pack(c=rest, shear=0, extension=0), jacobian=True)
+        mass = self._carried.interpreted(rest, jacobian=True)
+        matrices = 1j * frequencies[:, None, None] * mass - self._arguments.of(slopes, "c")
+        response = np.linalg.solve(matrices, self._arguments.of(slopes, "shear"))[..., 0]
+        stress = response @ self._stress.interpreted(rest, jacobian=True).T
+        return 1j * frequencies * WITH_C33.entry(stress, 0, 1)
+
+    def start_up(self, fluid: Fluid, times: np.ndarray, *, shear: float = 0, extension: float = 0) -> np.ndarray:
+        """Return the elastic stress at the ``times``, as an array (time, component)."""
+        from scipy.integrate import solve_ivp
+
+        law = self._law
+        law.assign(fluid)
+        rate = abs(shear) + abs(extension)
+        if not (fluid.time_scale and times.any()):
+            return self._stress(np.tile(law.resting, (len(times), 1)))
+
+        def change(time: float, c: np.ndarray) -> np.ndarray:
+            carried = self._change(self._arguments.pack(c=c, shear=shear, extension=extension))
+            return carried if fluid.max_trace is None else np.linalg.solve(self._carried.jacobian(c), carried)
+
+        def overflows(time: float, c: np.ndarray) -> float:
+            return float(LARGEST_LOGARITHM - np.abs(c).max())
+
+        overflows.terminal = True  # type: ignore[attr-defined]
+        least_strain = min(rate * min(times[times > 0].min(), fluid.time_scale), 1)
+        tolerances = {"rtol": 1e-9, "atol": max(1e-10 * least_strain**2, 1e-14)}
+        found = solve_ivp(
+            change, (0, times.max()), law.resting, "LSODA", dense_output=True, events=overflows, **tolerances
+        )
+        if found.status or not np.isfinite(found.y).all():
+            raise RunError(
+                f"the start-up cannot be followed beyond t = {found.t[-1]:.3g}, where C has grown without bound or "
+                "the fluid's laws fail. Ask for earlier times."
+            )
+        return self._stress(found.sol(times).T)
