@@ -65,6 +65,15 @@ def scaling() -> None:
     report(f"Cylinder, k = 3: peak memory, {cells}", large["peak_gb"], small["peak_gb"], "GB")
 
 
+def modes() -> None:
+    """The steps of the second solve, each with a new Jacobian and new factors."""
+    measure("modes", count=4, edges=12, degree=3, last=1)
+    four, eight = (measure("modes", count=n, edges=48, degree=3, last=2, petsc_options=EVERY_ITERATION) for n in (4, 8))
+    what = f"Cylinder, k = 3, {four['cells']} cells"
+    report(f"{what}: Newton step, 8 modes / 4", eight["newton_step"], four["newton_step"], "s")
+    report(f"{what}: peak memory, 8 modes / 4", eight["peak_gb"], four["peak_gb"], "GB")
+
+
 def steady_ranks() -> None:
     size: dict[str, Any] = {"edges": 184, "degree": 3, "last": 1}
     solvers = ({"implicit_condensed_pc_factor_mat_solver_type": name} for name in ("petsc", "mumps"))
@@ -72,7 +81,7 @@ def steady_ranks() -> None:
         (measure("sweep", **size, petsc_options=options) for options in solvers), key=lambda found: found["solving"]
     )
     two = measure("sweep", **size, ranks=2)
-    what = f"Cylinder from rest, {one['facet_unknowns']:,} facet unknowns: the best one rank / two"
+    what = f"Cylinder from rest, {one['cells']:,} cells: the best one rank / two"
     report(f"{what} ({_gap(one['drags'], two['drags'])})", one["solving"], two["solving"], "s")
 
 
@@ -128,7 +137,7 @@ def refinement() -> None:
 
 def largest() -> None:
     found = measure("sweep", edges=320, degree=3, last=1)
-    size = f"{found['cells']:,} cells, {found['facet_unknowns']:,} facet unknowns"
+    size = f"{found['cells']:,} cells"
     print(f"| Cylinder from rest, k = 3, {size} | {found['solving']:.0f} s, {found['peak_gb']:.1f} GB | |", flush=True)
 
 
@@ -137,7 +146,20 @@ def profile() -> None:
     subprocess.run([sys.executable, HERE / "profile_step.py"], check=True)
 
 
-USUAL = (peer, compilation, reuse, scaling, steady_ranks, monolithic, lifted, ranks, long_run, command_line, profile)
+USUAL = (
+    peer,
+    compilation,
+    reuse,
+    scaling,
+    modes,
+    steady_ranks,
+    monolithic,
+    lifted,
+    ranks,
+    long_run,
+    command_line,
+    profile,
+)
 PARTS: dict[str, Callable[[], None]] = {part.__name__: part for part in (*USUAL, refinement, largest)}
 
 if __name__ == "__main__":

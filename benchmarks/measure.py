@@ -6,10 +6,11 @@ import sys
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 import psutil
 
 import peterlin
-from peterlin import OldroydB, Problem, Simulation
+from peterlin import OldroydB, Problem, Simulation, Steady
 
 
 def _peak_gb(problem: Problem) -> float:
@@ -38,21 +39,35 @@ def example(example: str, n: int, **settings: Any) -> dict[str, Any]:
 
 def sweep(edges: int, degree: int, last: int = 7, **settings: Any) -> dict[str, Any]:
     """The cylinder's drag for Wi = 0.1 to ``last``/10."""
-    from cylinder import LIQUID, PUBLISHED, cylinder, drag
+    from cylinder import LIQUID, cylinder, drag
 
     flow = cylinder(OldroydB(**LIQUID), edges, degree, **settings)
-    drags = [drag(flow, tenths / 10) for tenths in range(1, last + 1)]
+    return _swept(flow, [drag(flow, tenths / 10) for tenths in range(1, last + 1)])
+
+
+def _swept(flow: Steady, drags: list[float]) -> dict[str, Any]:
     mesh = flow.problem.mesh
-    cells = int(mesh.comm.allreduce(mesh.cell_set.size))
     return {
         "drags": drags,
-        "published": list(PUBLISHED.values())[:last],
-        "cells": cells,
-        "facet_unknowns": 6 * (degree + 1) * int(flow.problem.tags.space.dim()),
+        "cells": int(mesh.comm.allreduce(mesh.cell_set.size)),
         "solving": sum(row["seconds"] for row in flow.history),
         "newton_step": flow.history[-1]["seconds"] / flow.history[-1]["newton_iterations"],
         "peak_gb": _peak_gb(flow.problem),
     }
+
+
+def modes(count: int, edges: int, degree: int, last: int = 5, **settings: Any) -> dict[str, Any]:
+    """The cylinder's drags in PIB. With a ``count`` of 8, each of its modes is split into two with different times."""
+    from modes import PIB, REFERENCE, cylinder, drag
+
+    spreads = {4: [1.0], 8: [0.8, 1.2]}[count]
+    fluid = PIB.replace(
+        polymer_viscosity=np.repeat(PIB.polymer_viscosity, len(spreads)) / len(spreads),
+        relaxation_time=np.outer(PIB.relaxation_time, spreads).ravel(),
+        mobility=np.repeat(PIB.mobility, len(spreads)),
+    )
+    flow = cylinder(edges, degree, fluid, **settings)
+    return _swept(flow, [drag(flow, wi) for wi in list(REFERENCE)[:last]])
 
 
 def cavity(**settings: Any) -> dict[str, Any]:
@@ -66,6 +81,6 @@ def cavity(**settings: Any) -> dict[str, Any]:
 if __name__ == "__main__":
     from firedrake import COMM_WORLD
 
-    found = {job.__name__: job for job in (example, sweep, cavity)}[sys.argv[1]](**json.loads(sys.argv[2]))  # type: ignore[operator]
+    found = {job.__name__: job for job in (example, sweep, modes, cavity)}[sys.argv[1]](**json.loads(sys.argv[2]))  # type: ignore[operator]
     if COMM_WORLD.rank == 0:
         print(json.dumps(found))

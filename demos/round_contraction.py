@@ -18,7 +18,7 @@ def contraction(corner: float) -> Steady:
     mesh = read_mesh(GEOMETRY, {"corner": corner})
     fluid = PTT(solvent_viscosity=1 / 9, polymer_viscosity=8 / 9, relaxation_time=0, density=0, extensibility=0.25)
     boundaries = {"inlet": FlowRate(pi), "outlet": Outflow()}
-    return Steady(Problem(mesh, fluid=fluid, boundaries=boundaries, axis="x"), degree=2)
+    return Steady(Problem(mesh, fluid=fluid, boundaries=boundaries, axis="x"), degree=3)
 
 
 def extra_pressure_drop(flow: Steady) -> float:
@@ -34,7 +34,7 @@ def extra_pressure_drop(flow: Steady) -> float:
 
 
 if __name__ == "__main__":
-    flow = contraction(corner=0.04)
+    flow = contraction(corner=0.08)
     for de in (0, 1, 2, 4):
         print(f"De = {de}: extra pressure drop {extra_pressure_drop(flow.solve(relaxation_time=de)):.3f}")
     plot(flow, "round-contraction.png", window=(-5, 2, 0, 4), title="PTT in a round contraction, De = 4")

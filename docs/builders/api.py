@@ -11,14 +11,19 @@ import peterlin
 PAGE = Path(__file__).parents[1] / "api.md"
 SECTIONS = {
     "The problem": ["Problem", "read_mesh", "piecewise_linear", "Exact", "example1", "example2"],
-    "Fluids": ["Polymer", "OldroydB", "Giesekus", "PTT", "FeneCR", "FeneP", "Peterlin"],
+    "Polymers": ["Polymer", "OldroydB", "Giesekus", "PTT", "FeneCR", "FeneP", "RoliePoly", "PomPom", "Saramito"],
+    "Other fluids": ["Newtonian", "PowerLaw", "HerschelBulkley", "CarreauYasuda", "Peterlin"],
     "Boundaries": ["Wall", "Velocity", "FlowRate", "Pressure", "Outflow", "Symmetry"],
     "Flows": ["Simulation", "Steady", "plot"],
     "Errors": ["InputError", "RunError", "Interrupted", "PeterlinWarning"],
 }
 # The members that are public.
 MEMBERS = {
-    "Polymer": ["stress", "relaxation", "max_trace", "modulus", "parameters", "replace", "steady_shear"],
+    "Polymer": [
+        *("stress", "relaxation", "felt_gradient", "max_trace", "modulus", "modes", "parameters", "replace"),
+        *("moduli", "steady_shear", "flow_curve", "start_up_shear", "start_up_extension", "fit", "misfit"),
+    ],
+    "Newtonian": ["viscosity_at"],
     "Simulation": [
         *("advance", "run", "step", "time", "summary"),
         *(
@@ -64,6 +69,8 @@ def entries(name: str) -> Iterator[str]:
         member = getattr(value, member_name)
         arguments = signature(member) if callable(member) else ""
         yield f"**`{name}.{member_name}{arguments}`** {markdown(inspect.getdoc(member) or '')}"
+    if name == "Newtonian":
+        yield "This fluid and the others below also have the members of `Polymer` from `parameters` to `misfit`."
     if name == "Steady":
         yield "It also has the members of `Simulation` from `C` to `stream_function`."
 

@@ -11,7 +11,7 @@ GALLERY = "docs/gallery.md"
 
 def build() -> None:
     drops = {de: {"De": str(de)} for de in (0, 0.5, 1, 2, 4)}
-    for corner in (0.08, 0.04, 0.02):
+    for corner in (0.08, 0.056, 0.04):
         flow = contraction(corner)
         for de, row in drops.items():
             row[f"{flow.problem.mesh.num_cells()} cells"] = f"{extra_pressure_drop(flow.solve(relaxation_time=de)):.3f}"

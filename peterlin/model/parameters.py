@@ -20,6 +20,7 @@ RESERVED = {
     *("energy", "kinetic_energy", "trace_integral", "min_det", "min_c11", "max_trace", "max_div"),
     *("min_eigenvalue", "min_eigenvalue_x", "min_eigenvalue_y"),
 }
+OF_VISCOUS_FLUIDS = {"regularisation", "max_shear_rate"}
 
 
 def leaves_of(data: Mapping[str, Expr], fluid: Fluid) -> list[Expr]:
@@ -35,11 +36,12 @@ def named_constants(
     if not isinstance(given, Mapping):
         raise InputError(f"parameters must be a dictionary from names to Constants, not {given!r}")
     used = leaves_of(data, fluid) if given else []
+    reserved = RESERVED if isinstance(fluid, ElasticFluid) else RESERVED | OF_VISCOUS_FLUIDS
     named: dict[str, fd.Constant] = {}
     for name, constant in given.items():
         if not isinstance(name, str) or not name.isidentifier():
             raise InputError(f"the name of a parameter must be one that a keyword argument can have, not {name!r}")
-        if name in RESERVED or name in fluid.parameters or name in fluid.modes[0].parameters:
+        if name in reserved or name in fluid.parameters or name in fluid.modes[0].parameters:
             raise InputError(f"the name {name!r} belongs to the fluid, to solve() or to the history: choose another")
         if not isinstance(constant, fd.Constant) or constant.ufl_shape != ():
             raise InputError(f"the parameter {name} must be a scalar firedrake.Constant, not {constant!r}")

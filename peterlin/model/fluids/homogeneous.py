@@ -53,7 +53,6 @@ class Homogeneous:
 
         law = self._law
         law.assign(fluid)
-        rate = abs(shear) + abs(extension)
         if not (fluid.time_scale and times.any()):
             return self._stress(np.tile(law.resting, (len(times), 1)))
 
@@ -61,14 +60,25 @@ class Homogeneous:
             carried = self._change(self._arguments.pack(c=c, shear=shear, extension=extension))
             return carried if fluid.max_trace is None else np.linalg.solve(self._carried.jacobian(c), carried)
 
+        def slopes(time: float, c: np.ndarray) -> np.ndarray:
+            both = self._change.jacobian(self._arguments.pack(c=c, shear=shear, extension=extension))
+            return np.linalg.solve(self._carried.jacobian(c), self._arguments.of(both, "c"))
+
         def overflows(time: float, c: np.ndarray) -> float:
             return float(LARGEST_LOGARITHM - np.abs(c).max())
 
         overflows.terminal = True  # type: ignore[attr-defined]
-        least_strain = min(rate * min(times[times > 0].min(), fluid.time_scale), 1)
-        tolerances = {"rtol": 1e-9, "atol": max(1e-10 * least_strain**2, 1e-14)}
+        # c is dimensionless. Much below this, Radau's own iteration would chase the round-off of C − I for ever.
+        tolerances = {"rtol": 1e-7, "atol": 1e-11}
         found = solve_ivp(
-            change, (0, times.max()), law.resting, "LSODA", dense_output=True, events=overflows, **tolerances
+            change,
+            (0, times.max()),
+            law.resting,
+            "Radau",
+            jac=slopes,
+            dense_output=True,
+            events=overflows,
+            **tolerances,
         )
         if found.status or not np.isfinite(found.y).all():
             raise RunError(

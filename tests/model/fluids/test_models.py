@@ -80,7 +80,7 @@ def test_logarithmic_form_is_the_chain_rule(logarithm, x, scale):
 @pytest.mark.parametrize(
     ("model", "parameters", "message"),
     [
-        (OldroydB, {"solvent_viscosity": 0}, "solvent_viscosity must be > 0"),
+        (OldroydB, {"solvent_viscosity": -1}, "solvent_viscosity must be"),
         (OldroydB, {"polymer_viscosity": -1}, "polymer_viscosity must be"),
         (OldroydB, {"relaxation_time": math.nan}, "relaxation_time must be"),
         (OldroydB, {"density": "1"}, "density must be"),

@@ -98,7 +98,8 @@ def _checked(kind: str, given: Any) -> pd.DataFrame:
             f"{kind} needs one column each of {', '.join((index, *needed))}, and lacks {', '.join(missing)}. It has "
             f"{', '.join(map(repr, table.columns))}: rename them, or read the file with its own separator."
         )
-    names = [name for name in (index, *needed, *optional) if name in table]
+    # An instrument fills a column that it has not measured with zeros.
+    names = [index, *needed, *(name for name in optional if name in table and (table[name] != 0).any())]
     numbers = pd.DataFrame({name: _column(kind, name, table[name]) for name in names})
     numbers = numbers.dropna(subset=names[1:], how="all")
     if numbers[index].isna().any():

@@ -1,0 +1,73 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from peterlin import CarreauYasuda, Giesekus, HerschelBulkley, InputError, OldroydB, PeterlinWarning, PomPom, plot
+
+MELT = Giesekus(polymer_viscosity=[4e3, 900, 60], relaxation_time=[5, 0.2, 0.006], mobility=0.3, density=800)
+MODULI = MELT.moduli(np.logspace(-2, 3, 26)).reset_index()
+FLOW_CURVE = MELT.flow_curve(np.logspace(-2, 2, 13)).reset_index()
+
+
+@pytest.mark.parametrize("unit", [1, 1e-6])
+def test_a_fit_gives_back_the_fluid_that_made_the_data_in_any_units(unit):
+    moduli = MODULI.assign(frequency=MODULI.frequency / unit, storage=MODULI.storage * unit, loss=MODULI.loss * unit)
+    curve = {"rate": FLOW_CURVE.rate / unit, "viscosity": FLOW_CURVE.viscosity * unit**2}
+    fluid = Giesekus.fit(oscillation=moduli, shear=curve, modes=3, density=800)
+    assert fluid.relaxation_time == pytest.approx(MELT.relaxation_time * unit, rel=1e-4)
+    assert fluid.polymer_viscosity == pytest.approx(MELT.polymer_viscosity * unit**2, rel=1e-4)
+    assert (fluid.mobility, fluid.density) == (pytest.approx(0.3, rel=1e-4), 800)
+    assert max(fluid.misfit.values()) < 1e-4
+
+
+def test_the_misfit_is_the_noise_and_neither_empty_rows_nor_their_order_matter():
+    noise = np.random.default_rng(0).normal(0, 0.03, (len(MODULI), 2))
+    noisy = MODULI.copy()
+    noisy[["storage", "loss"]] *= np.exp(noise)
+    fluid = OldroydB.fit(noisy, modes=3)
+    assert 0.8 * noise.std() < np.mean(list(fluid.misfit.values())) <= 1.01 * noise.std()
+    untidy = noisy.reindex(range(30)).sample(frac=1, random_state=1)
+    assert OldroydB.fit(untidy, modes=3).parameters == fluid.parameters
+    plot(fluid, "fit.png")
+    assert Path("fit.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(
+    "fluid",
+    [
+        CarreauYasuda(zero_viscosity=40, time=0.7, index=0.35),
+        HerschelBulkley(yield_stress=12, consistency=3, index=0.45),
+    ],
+)
+def test_viscous_fluids_are_fitted_to_a_flow_curve(fluid):
+    found = type(fluid).fit(shear=fluid.flow_curve(np.logspace(-2, 3, 20)))
+    assert found.parameters == pytest.approx(fluid.parameters, rel=1e-4)
+
+
+def test_what_the_data_leave_open_draws_a_warning():
+    with pytest.warns(PeterlinWarning) as caught:
+        OldroydB.fit(MODULI[MODULI.frequency > 1], modes=3)
+    assert "do not determine the longest relaxation time" in str(caught[0].message)
+    with pytest.warns(PeterlinWarning, match="moduli do not determine mobility"):
+        Giesekus.fit(MODULI, modes=3)
+    branched = PomPom(polymer_viscosity=10, relaxation_time=1, mobility=0.1, stretch_time=0.3, arms=3)
+    with pytest.warns(PeterlinWarning) as caught:
+        PomPom.fit(branched.moduli(np.logspace(-1, 1, 7)), branched.flow_curve(np.logspace(-1, 1, 7)), mobility=0.1)
+    assert "govern extension" in str(caught[-1].message)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (MODULI.rename(columns={"loss": "G2"}), "lacks loss"),
+        (MODULI.assign(storage=-MODULI.storage), "storage must be > 0, and in row 1"),
+        (MODULI.head(2), "4 values cannot determine 6 parameters"),
+        (MODULI.head(1), "too few rows"),
+        (pd.DataFrame({"frequency": ["0,1", "1"], "storage": [1, 2], "loss": [1, 2]}), "decimal commas"),
+    ],
+)
+def test_a_bad_table_is_refused(table, message):
+    with pytest.raises(InputError, match=message):
+        OldroydB.fit(table, modes=3)
