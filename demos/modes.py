@@ -11,14 +11,13 @@ from firedrake import Constant, SpatialCoordinate, as_vector
 from peterlin import Giesekus, Outflow, Polymer, Problem, Steady, Symmetry, Velocity, plot, read_mesh
 
 # 5% polyisobutylene in tetradecane (Azaiez, Guénette and Aït-Kadi, 1996), as foam-extend's tutorials quote it.
-PIB = Giesekus(
-    solvent_viscosity=0.002,
-    polymer_viscosity=[0.0400, 0.2324, 0.5664, 0.5850],
-    relaxation_time=[0.6855, 0.1396, 0.0389, 0.0059],
-    mobility=[0.5, 0.2, 0.3, 0.2],
-    density=0,
-)
-VISCOSITY = 0.002 + 0.0400 + 0.2324 + 0.5664 + 0.5850
+MODES: dict[str, Any] = {
+    "polymer_viscosity": [0.0400, 0.2324, 0.5664, 0.5850],
+    "relaxation_time": [0.6855, 0.1396, 0.0389, 0.0059],
+    "mobility": [0.5, 0.2, 0.3, 0.2],
+}
+PIB = Giesekus(solvent_viscosity=0.002, density=0, **MODES)
+VISCOSITY = PIB.solvent_viscosity + sum(MODES["polymer_viscosity"])
 RADIUS = 1e-3
 MEAN_TIME = 0.06
 # The drag against Wi = MEAN_TIME U/RADIUS. Computed, with pyoomph.
