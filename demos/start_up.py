@@ -24,17 +24,19 @@ def waters_king(times: np.ndarray, beta: float, elasticity: float, terms: int = 
     return 1.5 - 48 * (np.sin(n / 2) / n**3 * decay).sum(axis=1).real
 
 
-def start_up(n: int, steps: int, final_time: float = 10) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def start_up(
+    n: int, steps: int | None = None, final_time: float = 10, tolerance: float | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the times, our speed on the centre line, and the exact one. ``n`` squares span the channel."""
     mesh = PeriodicRectangleMesh(3, n, 6 / n, 2, direction="x")
     fluid = OldroydB(solvent_viscosity=1 / 9, polymer_viscosity=8 / 9, relaxation_time=1)
     problem = Problem(mesh, fluid=fluid, f=(3, 0))
-    simulation = Simulation(problem, final_time=final_time, steps=steps, degree=3, time_order=2)
-    times = np.linspace(0, final_time, steps + 1)[1:]
+    simulation = Simulation(problem, final_time=final_time, steps=steps, tolerance=tolerance, degree=3, time_order=2)
     speeds = []
-    for _ in times:
+    while simulation.time < final_time:
         simulation.advance()
         speeds.append(simulation.values_at([(0, 1)])["u"][0, 0])
+    times = np.array([row["time"] for row in simulation.history[1:]])
     return times, np.array(speeds), waters_king(times, beta=1 / 9, elasticity=1)
 
 

@@ -11,6 +11,7 @@ from peterlin.base import old_paths
 from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
 
 if TYPE_CHECKING:
+    from peterlin.flow.accuracy.goals import Discharge, Drag, PressureDrop, Torque
     from peterlin.flow.drawing.plot import plot
     from peterlin.flow.simulation import Simulation
     from peterlin.flow.steady import Steady
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 __version__ = "0.3.0"
 __all__ = [
     "CarreauYasuda",
+    "Discharge",
+    "Drag",
     "Exact",
     "FeneCR",
     "FeneP",
@@ -45,6 +48,7 @@ __all__ = [
     "PomPom",
     "PowerLaw",
     "Pressure",
+    "PressureDrop",
     "Problem",
     "RoliePoly",
     "RunError",
@@ -52,6 +56,7 @@ __all__ = [
     "Simulation",
     "Steady",
     "Symmetry",
+    "Torque",
     "Velocity",
     "Wall",
     "example1",
@@ -76,6 +81,7 @@ old_paths.keep(
 
 # Loaded on first use, so that rendering and `peterlin --help` work without Firedrake.
 _MODULES = {
+    "flow.accuracy.goals": ("Discharge", "Drag", "PressureDrop", "Torque"),
     "model.fluids.models": ("FeneCR", "FeneP", "Giesekus", "OldroydB", "PTT", "PomPom", "RoliePoly", "Saramito"),
     "model.fluids.viscous": ("CarreauYasuda", "HerschelBulkley", "Newtonian", "PowerLaw"),
     "model.fluids.peterlin": ("Peterlin",),

@@ -10,7 +10,7 @@ from builders import api
 import peterlin
 from peterlin.discretisation.settings import Settings
 
-OF_TIME = {"final_time", "steps", "time_order", "keep_positive", "scheme"}
+OF_TIME = {"final_time", "steps", "tolerance", "time_order", "keep_positive", "scheme"}
 
 
 def public_callables():

@@ -15,6 +15,7 @@ SECTIONS = {
     "Other fluids": ["Newtonian", "PowerLaw", "HerschelBulkley", "CarreauYasuda", "Peterlin"],
     "Boundaries": ["Wall", "Velocity", "FlowRate", "Pressure", "Outflow", "Symmetry"],
     "Flows": ["Simulation", "Steady", "plot"],
+    "Goals": ["Drag", "PressureDrop", "Torque", "Discharge"],
     "Errors": ["InputError", "RunError", "Interrupted", "PeterlinWarning"],
 }
 # The members that are public.
@@ -39,7 +40,7 @@ MEMBERS = {
             "stream_function",
         ),
     ],
-    "Steady": ["solve", "summary"],
+    "Steady": ["solve", "summary", "estimate", "refined", "sensitivities"],
 }
 
 

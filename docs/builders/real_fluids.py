@@ -5,8 +5,8 @@ import modes
 import sphere
 import viscous
 
-from builders.reporting import PICTURES, table
-from peterlin import OldroydB, Steady, plot
+from builders.reporting import PICTURES, scaled, table
+from peterlin import Drag, OldroydB, Steady, plot
 
 # Both are computed, by a second implementation in NGSolve.
 CYLINDER = {0.1: 127.412, 0.2: 117.817, 0.3: 108.666, 0.4: 101.416, 0.5: 96.093, 0.6: 92.350}
@@ -26,12 +26,20 @@ def beside(ours: float, reference: float) -> str:
     return f"{ours:#.6g} ({ours / reference - 1:+.3%})"
 
 
+def with_error_bar(flow: Steady, body: str, drag: float) -> str:
+    """``drag`` is a multiple of the force on the ``body``."""
+    estimate = flow.estimate(Drag(body))
+    return scaled(estimate, drag / estimate.value)
+
+
 def four_modes() -> None:
     rows = rows_of(modes.REFERENCE)
     for edges in (16, 24, 36):
         flow = modes.cylinder(edges)
         for wi, reference in modes.REFERENCE.items():
-            rows[wi][cells(flow)] = beside(modes.drag(flow, wi), reference)
+            rows[wi][cells(flow)] = beside(ours := modes.drag(flow, wi), reference)
+            if edges == 24:
+                rows[wi]["with its error bar"] = with_error_bar(flow, "cylinder", ours)
     plot(flow, PICTURES / "modes.png", window=(-3e-3, 6e-3, 0, 2e-3), title="PIB with four modes at Wi = 1, SI units")
     flow = modes.cylinder(36)
     for row in rows.values():
@@ -49,7 +57,9 @@ def no_solvent() -> None:
         for edges in meshes:
             flow = make(MELT, edges)
             for wi, reference in references.items():
-                rows[wi][cells(flow)] = beside(measure(flow, wi), reference)
+                rows[wi][cells(flow)] = beside(ours := measure(flow, wi), reference)
+                if edges == meshes[1]:
+                    rows[wi]["with its error bar"] = with_error_bar(flow, name, ours)
         table(f"{name}-without-solvent", list(rows.values()))
 
 

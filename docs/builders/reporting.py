@@ -2,10 +2,12 @@
 
 import fcntl
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from peterlin.flow.accuracy.estimate import Estimate
 from peterlin.flow.drawing.style import save
 from peterlin.reproduction.writing.destination import Destination
 from peterlin.reproduction.writing.tables import markdown
@@ -20,6 +22,10 @@ def table(name: str, rows: Sequence[Mapping[str, object]], page: str = "docs/val
     with Path(__file__).open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         Destination(ROOT, quick=False).excerpt(page, name, markdown(rows))
+
+
+def scaled(estimate: Estimate, factor: float) -> str:
+    return str(replace(estimate, value=factor * estimate.value, error=factor * estimate.error))
 
 
 def picture(name: str, figure: Figure) -> None:

@@ -25,5 +25,17 @@ def build() -> None:
     picture("start-up", figure)
 
 
+def adaptive() -> None:
+    rows = []
+    for tolerance in (1e-2, 1e-3, 1e-4):
+        times, ours, exact = start_up(16, tolerance=tolerance)
+        error = np.abs(ours - exact).max() / exact.max()
+        rows.append(
+            {"tolerance": f"{tolerance:.0e}", "steps": len(times), "largest error, over the peak": f"{error:.1e}"}
+        )
+    table("start-up-adaptive", rows)
+
+
 if __name__ == "__main__":
+    adaptive()
     build()

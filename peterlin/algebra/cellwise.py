@@ -99,6 +99,20 @@ class CellwiseForm:
         for left, right, _ in self.global_terms:
             result.axpy(right.dot(direction), left)
 
+    def transposed_derivative(self, weights: PETSc.Vec, result: PETSc.Vec) -> None:
+        self._assemble(self._transposed, self._direction, weights, result, transposed=True)
+        for left, right, _ in self.global_terms:
+            result.axpy(left.dot(weights), right)
+
+    def weighted_residual(self, x: PETSc.Vec, weights: PETSc.Vec) -> np.ndarray:
+        """Return what each cell adds to the product of the residual with ``weights``, in the mesh's order."""
+        self.residual(x, weights.duplicate())
+        rows = np.empty_like(self._rows)
+        self.layout.gather(weights, rows)
+        products = np.empty(len(rows))
+        products[self.layout.cells] = (rows * self._rows).sum(axis=1)
+        return products
+
     def cell_matrices(self) -> Iterator[tuple[slice, int, np.ndarray]]:
         """Yield some cells at a time, and each group in turn, with their matrices as an array (cell, row, column)."""
         width = self._width
@@ -112,7 +126,15 @@ class CellwiseForm:
                 self._run(passes, cells, matrices, self._take_up(group, cells))
                 yield cells, group, matrices[: cells.stop - first].reshape(-1, width, width)
 
-    def _assemble(self, passes: list[Pass], function: fd.Function, vector: PETSc.Vec, result: PETSc.Vec) -> None:
+    def _assemble(
+        self,
+        passes: list[Pass],
+        function: fd.Function,
+        vector: PETSc.Vec,
+        result: PETSc.Vec,
+        *,
+        transposed: bool = False,
+    ) -> None:
         layout = self.layout
         columns = self._data.place(function)
         cells = slice(0, len(self._rows))
@@ -124,6 +146,9 @@ class CellwiseForm:
             layout.gather(vector, given)
             if function is self._unknown:
                 self._at = given
+            shares = np.where(layout.local_groups == 0, 1 / layout.group_count, 1)
+            if transposed:
+                given *= shares
             self._rows.fill(0)
             rows = np.empty((len(given), self._width))
             for group, places in enumerate(layout.places):
@@ -131,7 +156,8 @@ class CellwiseForm:
                 self._data.values[:, columns] = given.take(places, axis=1)
                 self._run(passes, cells, rows, known)
                 self._rows[:, places] += rows
-            self._rows *= np.where(layout.local_groups == 0, 1 / layout.group_count, 1)
+            if not transposed:
+                self._rows *= shares
         layout.assemble(self._rows, result)
 
     def _take_up(self, group: int, cells: slice) -> Known | None:
@@ -200,6 +226,16 @@ class CellwiseForm:
             seeds = {node: graph.input(_jet(node)._replace(field=self._direction)) for node in self._trials(integral)}
             (changes,) = tangents(list(integral.fluxes.values()), [seeds])
             outputs.append([((test,), change) for test, change in zip(integral.fluxes, changes, strict=True)])
+        return self._passes(outputs)
+
+    @cached_property
+    def _transposed(self) -> list[Pass]:
+        outputs = []
+        graph = self._data.graph
+        for integral in self._integrals:
+            weights = (graph.input(_jet(test)._replace(field=self._direction)) for test in integral.fluxes)
+            tested = sum(map(Node.__mul__, weights, integral.fluxes.values()), graph.zero)
+            outputs.append([((trial,), slope) for trial, slope in gradient(tested, self._trials(integral)).items()])
         return self._passes(outputs)
 
     @cached_property

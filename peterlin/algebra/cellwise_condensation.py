@@ -15,6 +15,14 @@ def inverted(matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
     return np.linalg.inv(matrices / rows[..., None]) / rows[:, None]
 
 
+def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def transposed_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (vectors[..., None, :] @ matrices)[..., 0, :]
+
+
 class CellwiseCondensation(Condensation):
     """For each cell, ``_forward`` stacks A⁻¹ on C A⁻¹, and ``_back`` is A⁻¹ B."""
 
@@ -43,10 +51,18 @@ class CellwiseCondensation(Condensation):
         layout = self._layout
         cell_rhs, facet_rhs = layout.split(rhs)
         cell_solution, facet_solution = layout.split(solution)
-        eliminated = (self._forward @ cell_rhs[..., None])[..., 0]
+        eliminated = times(self._forward, cell_rhs)
         in_cells, on_facets = np.hsplit(eliminated, [layout.cell_width])
         facet_solution[:] = self._system.solve(facet_rhs - layout.summed_on_facets(on_facets))
-        cell_solution[:] = in_cells - (self._back @ layout.around_cells(facet_solution)[..., None])[..., 0]
+        cell_solution[:] = in_cells - times(self._back, layout.around_cells(facet_solution))
+
+    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        cell_rhs, facet_rhs = layout.split(rhs)
+        cell_solution, facet_solution = layout.split(solution)
+        on_facets = layout.summed_on_facets(transposed_times(self._back, cell_rhs))
+        facet_solution[:] = self._system.solve_transposed(facet_rhs - on_facets)
+        cell_solution[:] = transposed_times(self._forward, np.hstack([cell_rhs, -layout.around_cells(facet_solution)]))
 
     def _condense(self, units: np.ndarray) -> np.ndarray:
         """Return the sizes of the rows that each cell adds to S. They are not finite if a cell's matrix is singular."""

@@ -33,6 +33,10 @@ class Condensation(ABC):
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         """Write the inverse, applied to ``rhs``, into ``solution``. Both are in the order of the layout."""
 
+    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        """Do the same with its transpose. Only the implicit scheme's condensations can."""
+        raise NotImplementedError
+
     def discard(self) -> None:
         for system in self.systems:
             system.discard()

@@ -49,6 +49,11 @@ class FacetSystem:
         self.ksp.solve(self._rhs, self._solution)
         return (self._solution.array_r * self._units.array_r).reshape(rhs.shape)
 
+    def solve_transposed(self, rhs: np.ndarray) -> np.ndarray:
+        np.multiply(rhs.ravel(), self._units.array_r, out=self._rhs.array_w)
+        self.ksp.solveTranspose(self._rhs, self._solution)
+        return (self._solution.array_r * self._row_scale.array_r).reshape(rhs.shape)
+
     def discard(self) -> None:
         """Drop the factors. After a failed factorisation MUMPS would keep its error, and refuse the next."""
         self._use(self._preset)

@@ -84,14 +84,18 @@ class Corrector:
 
     def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         """Find the ``step`` to take from ``x``: with the old factors, else with new ones, else with those of MUMPS."""
+        self.with_factors(x, lambda: self._attempt(x, residual, step))
+
+    def with_factors(self, x: PETSc.Vec, attempt: Callable[[], None]) -> None:
+        """Call ``attempt`` until it raises no SolveFailure, with ever better factors of the Jacobian at ``x``."""
         if not self.rule.due:
             with suppress(SolveFailure):
-                self._attempt(x, residual, step)
+                attempt()
                 return
         while True:
             try:
                 self._factorise(x)
-                self._attempt(x, residual, step)
+                attempt()
                 return
             except SolveFailure as failure:
                 self.rule.due = True

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from types import SimpleNamespace
 
 import firedrake as fd
@@ -17,6 +17,7 @@ from peterlin.algebra.cellwise import CellwiseForm
 from peterlin.algebra.cellwise_condensation import CellwiseCondensation
 from peterlin.algebra.failure import Cause, SolveFailure
 from peterlin.algebra.krylov import Corrector, weakly
+from peterlin.algebra.linearisation import Linearisation
 from peterlin.algebra.scaling import Scaling, UnitRule
 from peterlin.algebra.split_condensation import SplitCondensation
 from peterlin.base.runtime import largest
@@ -188,6 +189,10 @@ class ReuseNewton(Newton):
         self._with_new_factors = 0
         self._factorised_with: np.ndarray | None = None
         super().__init__(snes, scaling, damped)
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return Linearisation(self.form, self.corrector, self._scaling, self._solution)
 
     def _iterate(self) -> None:
         self.form.refresh()

@@ -4,14 +4,10 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from peterlin.algebra.cellwise import CellwiseForm
-from peterlin.algebra.cellwise_condensation import inverted
+from peterlin.algebra.cellwise_condensation import inverted, times, transposed_times
 from peterlin.algebra.condensation import Condensation
 from peterlin.algebra.facet_system import FacetSystem, facet_matrix
 from peterlin.base.runtime import everywhere
-
-
-def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (matrices @ vectors[..., None])[..., 0]
 
 
 class SplitCondensation(Condensation):
@@ -70,26 +66,65 @@ class SplitCondensation(Condensation):
 
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout
-        own, shared, shared_facets, _ = self._sizes
+        _, shared, _, _ = self._sizes
         cell_rhs, facet_rhs = layout.split(rhs)
         cell_solution, facet_solution = layout.split(solution)
 
-        eliminated = _times(self._own_forward, cell_rhs[:, self._own])
+        eliminated = times(self._own_forward, cell_rhs[:, self._own])
         own_values, to_shared, to_facets, to_own_facets = np.split(eliminated, np.cumsum(self._sizes[:3]), axis=2)
-        eliminated = _times(self._forward, cell_rhs[:, self._shared] - to_shared.sum(axis=1))
+        eliminated = times(self._forward, cell_rhs[:, self._shared] - to_shared.sum(axis=1))
         shared_values, on_facets = np.hsplit(eliminated, [shared])
         on_facets[:, self._shared_facets] += to_facets.sum(axis=1)
         on_facets[:, self._own_facets] += to_own_facets
         self._sweep(facet_rhs - layout.summed_on_facets(on_facets), facet_solution)
 
         around = layout.around_cells(facet_solution)
-        shared_values = shared_values - _times(self._back, around)
+        shared_values = shared_values - times(self._back, around)
+        cell_solution[:, self._shared] = shared_values
+        cell_solution[:, self._own] = own_values - times(self._own_back, self._beside_own(shared_values, around))
+
+    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        _, shared, shared_facets, _ = self._sizes
+        cell_rhs, facet_rhs = layout.split(rhs)
+        cell_solution, facet_solution = layout.split(solution)
+
+        own_rhs = cell_rhs[:, self._own]
+        eliminated = transposed_times(self._own_back, own_rhs)
+        to_shared, to_facets, to_own_facets = np.split(eliminated, [shared, shared + shared_facets], axis=2)
+        shared_rhs = cell_rhs[:, self._shared] - to_shared.sum(axis=1)
+        on_facets = transposed_times(self._back, shared_rhs)
+        on_facets[:, self._shared_facets] += to_facets.sum(axis=1)
+        on_facets[:, self._own_facets] += to_own_facets
+        self._sweep_back(facet_rhs - layout.summed_on_facets(on_facets), facet_solution)
+
+        around = layout.around_cells(facet_solution)
+        shared_values = transposed_times(self._forward, np.hstack([shared_rhs, -around]))
+        both = np.concatenate([own_rhs, -self._beside_own(shared_values, around)], axis=2)
+        cell_solution[:, self._shared] = shared_values
+        cell_solution[:, self._own] = transposed_times(self._own_forward, both)
+
+    def _beside_own(self, shared_values: np.ndarray, around: np.ndarray) -> np.ndarray:
+        """Return the other unknowns that each group's own meet, as an array (cell, group, unknown)."""
+        _, shared, shared_facets, _ = self._sizes
         rest = np.empty(self._own_back[:, :, 0].shape)
         rest[..., :shared] = shared_values[:, None]
         rest[..., shared : shared + shared_facets] = around[:, None, self._shared_facets]
         rest[..., shared + shared_facets :] = around[:, self._own_facets]
-        cell_solution[:, self._shared] = shared_values
-        cell_solution[:, self._own] = own_values - _times(self._own_back, rest)
+        return rest
+
+    def _sweep_back(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        rhs = rhs.reshape(-1, layout.block)
+        by_facet = solution.reshape(-1, layout.block)
+        shared, *blocks = self._in_block
+        for system, block in zip(self.systems[1:], blocks, strict=True):
+            by_facet[:, block] = system.solve_transposed(rhs[:, block])
+        coupling = np.zeros((len(layout.cells), layout.facet_width))
+        around = layout.around_cells(solution)[:, self._own_facets.ravel()]
+        coupling[:, self._shared_facets] = transposed_times(self._lower, around)
+        rhs = rhs - layout.summed_on_facets(coupling).reshape(rhs.shape)
+        by_facet[:, shared] = self.systems[0].solve_transposed(rhs[:, shared])
 
     def _sweep(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout
@@ -99,7 +134,7 @@ class SplitCondensation(Condensation):
         by_facet[:, shared] = self.systems[0].solve(rhs[:, shared])
         coupling = np.zeros((len(layout.cells), layout.facet_width))
         around = layout.around_cells(solution)[:, self._shared_facets]
-        coupling[:, self._own_facets.ravel()] = _times(self._lower, around)
+        coupling[:, self._own_facets.ravel()] = times(self._lower, around)
         rhs = rhs - layout.summed_on_facets(coupling).reshape(rhs.shape)
         for system, block in zip(self.systems[1:], blocks, strict=True):
             by_facet[:, block] = system.solve(rhs[:, block])

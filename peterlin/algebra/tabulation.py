@@ -17,7 +17,7 @@ from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.reference import DIMENSION, FIRST_DERIVATIVES, VALUE, Derivative
 from peterlin.mesh.sampling import basis, cell_values
 from peterlin.pointwise.graph import Graph, Node, substituted
-from peterlin.pointwise.kernel import Kernel, SparseTable, identity
+from peterlin.pointwise.kernel import Kernel, SparseTable
 from peterlin.pointwise.tracing import Component, Tracer
 
 
@@ -213,23 +213,7 @@ class CellData:
 
 def sparse(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]) -> csr_array:
     """Make a matrix from ``entries``, each of which has weights, their rows and their columns."""
+    if not entries:
+        return csr_array(shape)
     weights, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     return coo_array((weights, (rows.astype(np.intc), columns.astype(np.intc))), shape=shape).tocsr()
-
-
-class Sampler:
-    """A vector-valued expression at the same reference ``points`` of some ``cells``."""
-
-    def __init__(self, expression: Expr, geometry: Geometry, cells: np.ndarray, points: np.ndarray) -> None:
-        self._data = CellData(geometry, cells)
-        self._points = ReferencePoints(points)
-        self._kernel = Kernel(self._data.trace(expression))
-        self._spread = self._data.spread(self._kernel, self._points)
-        self._collect = SparseTable(identity(len(points) * self._kernel.output_count), drop="rows")
-
-    def __call__(self) -> np.ndarray:
-        """Return its current values, as an array (cell, point, component)."""
-        self._data.read()
-        result = np.zeros((len(self._data.cells), len(self._points) * self._kernel.output_count))
-        self._kernel.run(len(self._points), self._spread, self._data.values, self._collect, result)
-        return result.reshape(len(result), len(self._points), self._kernel.output_count)

@@ -19,7 +19,7 @@ def _on_terminal() -> bool:
     return sys.stderr.isatty()
 
 
-def progress_bar(comm: MPI.Comm, done: int, steps: int, wanted: bool | None, **look: str) -> tqdm:
+def progress_bar(comm: MPI.Comm, done: float, steps: float, wanted: bool | None, **look: str) -> tqdm:
     shown = comm.rank == 0 and (_on_terminal() if wanted is None else wanted)
     # A terminal that does not tell its size would get no bar at all.
     columns, lines = shutil.get_terminal_size()

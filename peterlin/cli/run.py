@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scheme", choices=SCHEMES, help="hdg, the paper's, by default")
     group.add_argument("--degree", type=int, metavar="K")
     group.add_argument("--steps", type=int, metavar="N", help="by default, as many as keep the paper's time step")
+    group.add_argument("--tolerance", type=float, metavar="X", help="in place of --steps: the steps adapt")
     group.add_argument("--alpha", type=float, metavar="X", help="penalty on u")
     group.add_argument("--beta", type=float, metavar="X", help="penalty on C")
     group.add_argument("--unscaled-penalty", action="store_true", help="use beta/h in place of eps*beta/h")

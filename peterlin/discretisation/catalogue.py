@@ -2,6 +2,7 @@
 
 from peterlin.discretisation.fem.galerkin import FEM
 from peterlin.discretisation.fem.variants import SkewFEM, SupgFEM
+from peterlin.discretisation.hdg.adaptive import AdaptiveHDG
 from peterlin.discretisation.hdg.implicit import ImplicitHDG
 from peterlin.discretisation.hdg.linear import LinearHDG
 from peterlin.discretisation.hdg.variants import AveragedHDG, CentralHDG, LiftedHDG
@@ -28,4 +29,4 @@ def default_scheme(fluid: Fluid) -> str:
 
 
 def make_scheme(problem: Problem, settings: Settings) -> Scheme:
-    return KINDS[settings.scheme](problem, settings)
+    return (AdaptiveHDG if settings.tolerance else KINDS[settings.scheme])(problem, settings)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -62,6 +63,25 @@ class Scheme(ABC):
         with self.options.applied():
             values = self._step()
         self._accept(values)
+
+    @property
+    def is_finished(self) -> bool:
+        return self.state.step >= self.settings.steps
+
+    @property
+    def stored_functions(self) -> tuple[fd.Function, ...]:
+        """Those that a restart needs."""
+        return self.state.functions
+
+    @property
+    def clock(self) -> dict[str, Any]:
+        """What else it needs, if the steps are not equal."""
+        return {}
+
+    def resume(self, step: int, clock: Mapping[str, Any], readings: dict[int, Readings]) -> None:
+        """Go on from a checkpoint, whose functions have been read."""
+        self.state.step = step
+        self.restored(readings)
 
     def restored(self, readings: dict[int, Readings]) -> None:
         """Take note that the state has been read from a checkpoint, which has these ``readings``."""

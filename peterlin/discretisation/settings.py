@@ -10,6 +10,8 @@ IMPLICIT = "hdg-implicit"
 LOCAL = "local"
 SCHEMES = ("hdg", "hdg-lifted", IMPLICIT, "fem", "hdg-central", "hdg-averaged", "fem-skew", "fem-supg")
 SOLVERS = ("auto", "monolithic")
+# No error of a time step can be told from that of Newton's method below this.
+FINEST_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +33,7 @@ class Settings(Method):
 
     final_time: float = 1.0
     steps: int = 1
+    tolerance: float | None = None
     log_conformation: bool | None = None
     solver: str = "auto"
     petsc_options: Mapping[str, object] = field(default_factory=dict)
@@ -40,7 +43,7 @@ class Settings(Method):
         check_choice("solver", self.solver, SOLVERS)
         check_choice("time_order", self.time_order, (1, 2))
         for check, names in (
-            (check_number, ("final_time", "alpha", "beta")),
+            (check_number, ("final_time", "tolerance", "alpha", "beta")),
             (check_count, ("steps", "degree", "time_order")),
             (check_switch, ("unscaled_penalty", "keep_positive", "log_conformation")),
         ):
@@ -49,6 +52,8 @@ class Settings(Method):
                     object.__setattr__(self, name, check(name, getattr(self, name)))
         if not isinstance(self.petsc_options, Mapping):
             raise InputError(f"petsc_options must be a dictionary, not {self.petsc_options!r}")
+        if self.tolerance and not FINEST_TOLERANCE <= self.tolerance < 1:
+            raise InputError(f"tolerance is relative, from {FINEST_TOLERANCE:g} to below 1, not {self.tolerance:g}")
         self._check_scheme_has_them()
 
     def _check_scheme_has_them(self) -> None:

@@ -1,14 +1,15 @@
 """What the fluid does to the tagged curves of the mesh."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+import firedrake as fd
 import numpy as np
 from ufl import as_vector
 from ufl.core.expr import Expr
 
-from peterlin.algebra.tabulation import Sampler
+from peterlin.algebra.sampler import Sampler
 from peterlin.base.components import Components
 from peterlin.mesh.axis import AROUND
 from peterlin.mesh.cells import quarter_turn
@@ -69,14 +70,13 @@ class Tractions:
         entries = self._components.pack_entries(p=[fields.p], **vectors)
         self._sampler = Sampler(as_vector(entries), geometry, self.cells, self.points)
 
-    def values(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the traction (cell, facet, point, component), with the symmetric gradient, the pressure, and u·n."""
+    def values(self, sampled: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the traction (cell, facet, point, component), with the symmetric gradient, the pressure, and u·n.
+
+        They are linear in the ``sampled`` fields, which by default are the solution's.
+        """
         components = self._components
-        by_mode = []
-        for number in range(self._law.mode_count):
-            self._select(number)
-            by_mode.append(self._sampler())
-        values = np.mean(by_mode, axis=0).reshape(*self.weights.shape, components.width)
+        values = self._sampled() if sampled is None else sampled
         transposed = self._geometry.transposed_gradient(components.of(values, "u"), self.frames)
         traction = components.of(values, "flux") - float(self._law.viscosity) * transposed
         outwards = (components.of(values, "inner_u")[..., :AROUND] * self.frames.normals).sum(axis=3)
@@ -91,7 +91,37 @@ class Tractions:
         return float(self._total(self._mean_weights(tag), tag))
 
     def readings(self) -> dict[int, Readings]:
-        traction, p, outwards = self.values()
+        densities = self._densities(self._sampled())
+        totals = {tag: self._total(self._measures(tag) * densities, tag) for tag in self._tags.known}
+        return {tag: Readings._make(values.tolist()) for tag, values in totals.items()}
+
+    def shares(self, factors: Mapping[int, Readings]) -> np.ndarray:
+        """Return what each of ``cells`` adds to the sum of the readings of some tags, each times its factor."""
+        return (self._combined(factors) * self._densities(self._sampled())).sum(axis=(1, 2, 3))
+
+    def slopes(self, factors: Mapping[int, Readings], solution: fd.Function) -> Iterator[np.ndarray]:
+        """Yield, for each mode, the derivative of those shares by each cell's values of the fields' ``solution``."""
+        combined = self._combined(factors)
+        weights = np.zeros((*self.weights.shape, self._components.width))
+        # No facet's reading depends on another's fields, so all are probed at once.
+        for point, component in np.ndindex(weights.shape[2:]):
+            probe = np.zeros_like(weights)
+            probe[:, :, point, component] = 1 / self._law.mode_count
+            weights[:, :, point, component] = (combined * self._densities(probe)).sum(axis=(2, 3))
+        for number in range(self._law.mode_count):
+            self._select(number)
+            yield self._sampler.pulled_back(weights.reshape(len(weights), len(self.points), weights.shape[3]), solution)
+
+    def _sampled(self) -> np.ndarray:
+        by_mode = []
+        for number in range(self._law.mode_count):
+            self._select(number)
+            by_mode.append(self._sampler())
+        return np.mean(by_mode, axis=0).reshape(*self.weights.shape, self._components.width)
+
+    def _densities(self, sampled: np.ndarray) -> np.ndarray:
+        """Return what the readings are integrals of, as an array (cell, facet, point, reading)."""
+        traction, p, outwards = self.values(sampled)
         force = traction[..., :AROUND].copy()
         positions = self.frames.positions
         radial = self._geometry.radial
@@ -101,13 +131,16 @@ class Tractions:
             # Around the axis, radial forces cancel.
             force[..., radial] = 0
             torque = positions[..., radial] * traction[..., AROUND:].sum(axis=3)
-        densities = np.concatenate([force, torque[..., None], outwards[..., None]], axis=3)
-        readings = {}
-        for tag in self._tags.known:
-            totals = self._total(self.weights[..., None] * densities, tag).tolist()
-            mean_pressure = float(self._total(self._mean_weights(tag) * p, tag)) / self.area(tag)
-            readings[tag] = Readings._make([*totals, mean_pressure])
-        return readings
+        return np.concatenate([force, np.stack([torque, outwards, p], axis=3)], axis=3)
+
+    def _measures(self, tag: int) -> np.ndarray:
+        """Return the weights of those integrals over one curve."""
+        *totals, _ = Readings._fields
+        return np.stack([*(self.weights for _ in totals), self._mean_weights(tag) / self.area(tag)], axis=3)
+
+    def _combined(self, factors: Mapping[int, Readings]) -> np.ndarray:
+        each = [self.facets_of([tag])[..., None, None] * self._measures(tag) * own for tag, own in factors.items()]
+        return np.sum(each, axis=0)
 
     def _mean_weights(self, tag: int) -> np.ndarray:
         """The axis has no area, so there a mean is along it."""

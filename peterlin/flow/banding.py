@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from ufl import as_vector, inner, sqrt, sym
 
-from peterlin.algebra.tabulation import Sampler
+from peterlin.algebra.sampler import Sampler
 from peterlin.base.errors import RunError
 from peterlin.base.runtime import largest
 from peterlin.discretisation.hdg.common import HDG

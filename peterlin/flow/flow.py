@@ -17,18 +17,18 @@ from peterlin.base.runtime import warn
 from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import IMPLICIT, LOCAL, Settings
 from peterlin.discretisation.tractions import Readings
+from peterlin.flow.accuracy.goals import Discharge, Goal, Torque
 from peterlin.flow.compilation import compiling
 from peterlin.flow.guard import Guard
 from peterlin.flow.observer import Observer
 from peterlin.flow.output.history import Row
 from peterlin.flow.output.solutions import stored_solution
-from peterlin.flow.points import Points, Probes, checked_points
+from peterlin.flow.points import Points, Probes
 from peterlin.flow.snapshot import Snapshot
 from peterlin.flow.start import started_from
 from peterlin.flow.stream import stream_function, stream_order
 from peterlin.flow.tensor_fields import TensorFields
 from peterlin.flow.velocity_field import VelocityField
-from peterlin.mesh.cells import quarter_turn
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import fit
 from peterlin.mesh.tags import Tag
@@ -146,11 +146,7 @@ class Flow:
             boundary: Its tag or its name.
             about: A point (x, y), in the mesh's unit of length. With an axis, one on that. By default the origin.
         """
-        centre = checked_points(about)
-        radial = self._scheme.geometry.radial
-        if len(centre) != 1 or (radial is not None and centre[0, radial] != 0):
-            raise InputError(f"about must be one point (x, y), and on the axis if there is one, not {about!r}")
-        return self._total(boundary, "torque") - float(quarter_turn(centre[0]) @ self.force(boundary))
+        return self._read(Torque(boundary, about))
 
     def flow_rate(self, boundary: Tag) -> float:
         """Return the volume that leaves through a boundary in unit time. It is negative where the fluid enters.
@@ -158,13 +154,7 @@ class Flow:
         Args:
             boundary: Its tag or its name.
         """
-        tags = self.problem.tags
-        if any(tags.is_inside(tag) and tag not in self.problem.boundaries for tag in tags.resolve(boundary)):
-            raise InputError(
-                f"curve {boundary!r} lies inside the domain, so nothing leaves through it. What crosses it is the "
-                "difference of stream_function() between its ends."
-            )
-        return self._total(boundary, "flow_rate")
+        return self._read(Discharge(boundary))
 
     def mean_pressure(self, boundary: Tag) -> float:
         """Return the mean of p over the area of a boundary, or of a tagged curve inside the domain.
@@ -257,6 +247,12 @@ class Flow:
         values = {tag: getattr(readings.get(tag, Readings()), name) for tag in tags}
         self._require_solve(not np.isnan(list(values.values())).any())
         return values
+
+    def _read(self, goal: Goal) -> float:
+        total = 0.0
+        for tag, factors in goal.factors(self._scheme).items():
+            total += sum(factor * self._total(tag, name) for name, factor in factors._asdict().items() if factor)
+        return total
 
     def _total(self, boundary: Tag, name: str) -> float:
         return sum(self._readings(boundary, name).values())

@@ -1,6 +1,10 @@
 """Refusing to go on when the problem has changed in a way that a flow cannot follow."""
 
+import firedrake as fd
+from ufl.core.expr import Expr
+
 from peterlin.base.errors import InputError
+from peterlin.base.runtime import everywhere
 from peterlin.mesh.geometry import Geometry
 from peterlin.model.originals import Original
 from peterlin.model.problem import Problem
@@ -11,6 +15,7 @@ class Guard:
 
     def __init__(self, problem: Problem, geometry: Geometry) -> None:
         self._geometry = geometry
+        self._leaves: list[Expr] = []
         self._originals = {"the Problem": Original(problem, problem.state)}
         if problem.given_fluid is not None:
             self._originals["the fluid that the Problem was given"] = problem.given_fluid
@@ -24,6 +29,23 @@ class Guard:
                     f"{owner} has changed since, in {', '.join(names)}, and the flow would not follow that. Make a "
                     "new Problem and a new flow, or sweep a parameter with Steady.solve(name=value)."
                 )
+
+    def note_data(self, problem: Problem) -> None:
+        """Remember the values of the data that have no name, as those of a solution."""
+        named = [problem.time, *problem.parameters.values()]
+        self._leaves = [leaf for leaf in self._leaves or problem.leaves() if leaf not in named]
+        self._noted = self._values()
+
+    def check_data(self) -> None:
+        if not everywhere(self._geometry.comm, self._values() == self._noted):
+            raise InputError(
+                "a Constant or a Function of the data has changed since the last solve: call solve() first"
+            )
+
+    def _values(self) -> list[int]:
+        return [
+            hash(leaf.dat.data_ro.tobytes()) for leaf in self._leaves if isinstance(leaf, fd.Constant | fd.Function)
+        ]
 
     def check_mesh(self) -> None:
         if self._geometry.has_moved():

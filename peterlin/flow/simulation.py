@@ -1,6 +1,5 @@
 """The time loop."""
 
-import math
 from contextlib import nullcontext
 from pathlib import Path
 from time import perf_counter
@@ -8,17 +7,19 @@ from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
+from numpy.typing import ArrayLike
 
 from peterlin.base import progress as terminal
 from peterlin.base.docstrings import documented
-from peterlin.base.errors import InputError, Interrupted, RunError, check_count, check_number
+from peterlin.base.errors import InputError, Interrupted, RunError, check_number
 from peterlin.discretisation.catalogue import default_scheme, make_scheme
 from peterlin.discretisation.hdg.implicit import StepFailure
-from peterlin.discretisation.settings import Settings
+from peterlin.discretisation.settings import IMPLICIT, Settings
 from peterlin.flow.compilation import compiling
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names, is_indefinite
 from peterlin.flow.output.recorder import RunRecorder
 from peterlin.flow.points import Points, Probes
+from peterlin.flow.schedule import Schedule
 from peterlin.flow.signals import deferred_signals
 from peterlin.model.data_checks import warn_of_frozen_time
 from peterlin.model.problem import Problem
@@ -26,9 +27,18 @@ from peterlin.model.problem import Problem
 
 def _settings(problem: Problem, final_time: float | None, steps: int | None, others: dict[str, Any]) -> Settings:
     check_names(others)
-    if not problem.defaults and (final_time is None or steps is None):
-        raise InputError("final_time and steps must be given: only the paper's examples have defaults for them")
+    adapts = others.get("tolerance") is not None
+    if not problem.defaults and (final_time is None or (steps is None and not adapts)):
+        raise InputError(
+            "final_time and steps must be given, or a tolerance in place of steps: only the paper's examples have "
+            "defaults for them"
+        )
     final_time = check_number("final_time", problem.defaults["final_time"] if final_time is None else final_time)
+    if adapts:
+        implied: dict[str, Any] = {"scheme": IMPLICIT, "time_order": 2}
+        if steps is not None or any(others.get(name, value) != value for name, value in implied.items()):
+            raise InputError(f"a tolerance chooses the steps, of second order in the {IMPLICIT} scheme: give no others")
+        return Settings(final_time=final_time, **others | implied)
     if steps is None:
         steps = max(1, round(final_time / problem.defaults["tau"]))
     others.setdefault("scheme", default_scheme(problem.fluid))
@@ -37,7 +47,7 @@ def _settings(problem: Problem, final_time: float | None, steps: int | None, oth
 
 @documented(shared=SHARED_ARGUMENTS)
 class Simulation(Flow):
-    """A problem on its way from t = 0 to ``final_time``, in equal steps.
+    """A problem on its way from t = 0 to ``final_time``, in equal steps or in steps that adapt.
 
     ``u`` and ``p`` are Firedrake functions that always show the current state, and ``history`` has a row of
     diagnostics for each state. Under MPI, all ranks must make the same calls, and all get the same answers.
@@ -46,6 +56,8 @@ class Simulation(Flow):
         {shared}
         final_time: The end, in time. It is needed, but by default the paper's examples have the paper's.
         steps: How many steps lead there. It is needed, but by default the examples keep the paper's time step.
+        tolerance: In place of steps, the relative error that they may leave, roughly. They then adapt, with BDF2 in
+            the implicit scheme. By default they are equal.
         scheme: "hdg", "hdg-lifted", "hdg-implicit" or "fem". "hdg-central", "hdg-averaged", "fem-skew" and
             "fem-supg" each change one ingredient. By default "hdg" for the Peterlin model, and else "hdg-implicit".
         time_order: 1 for backward Euler, or 2 for BDF2. By default 1.
@@ -79,6 +91,8 @@ class Simulation(Flow):
         """Take one step. A step that fails raises RunError and leaves the state as it was."""
         self._guard.check()
         started = perf_counter()
+        if self._settings.tolerance and self._scheme.is_finished:
+            raise InputError(f"the run has reached its final_time, {self.time:g}")
         where = f"step {self.step + 1}, t = {self._scheme.time_of(self.step + 1):g}"
         try:
             with nullcontext() if self._seconds else compiling(self.problem, self._settings):
@@ -98,6 +112,7 @@ class Simulation(Flow):
         resume: bool = False,
         overwrite: bool = False,
         save_every: int | None = None,
+        times: ArrayLike | None = None,
         points: Points = (),
         progress: bool | None = None,
     ) -> "Simulation":
@@ -108,11 +123,11 @@ class Simulation(Flow):
             resume: Whether to go on from the checkpoint in that folder, if it has one. By default False.
             overwrite: Whether to replace an earlier run there. By default False, and such a folder is refused.
             save_every: The steps from one frame and checkpoint to the next. By default there are about 50 in all.
+            times: With a tolerance, times that steps shall end at, for frames and checkpoints. By default none.
             points: Pairs (x, y), in the mesh's unit of length, whose values go into the history. By default none.
             progress: Whether to show a bar. By default it is shown on a terminal.
         """
-        steps = self._settings.steps
-        every = math.ceil(steps / 50) if save_every is None else check_count("save_every", save_every)
+        schedule = Schedule(self._scheme, save_every, times)
         if output is None and (resume or save_every or len(points)):
             raise InputError("resume, save_every and points need an output folder")
         self._guard.check()
@@ -120,10 +135,11 @@ class Simulation(Flow):
             warn_of_frozen_time(self.problem)
         with deferred_signals(self._comm, active=output is not None) as caught_signal:
             recorder = None if output is None else self._open(Path(output), resume, overwrite, points)
-            with terminal.progress_bar(self._comm, self.step, steps, progress) as bar:
-                while self.step < steps:
-                    self._advance_and_record(recorder, every)
-                    bar.update()
+            with terminal.progress_bar(self._comm, *schedule.progress, progress, **schedule.look) as bar:
+                while not self._scheme.is_finished:
+                    self._advance_and_record(recorder, schedule)
+                    done, _ = schedule.progress
+                    bar.update(done - bar.n)
                     if recorder and (number := caught_signal()):
                         recorder.save()
                         message = f"stopped at step {self.step}, t = {self.time:g}, and saved: --resume continues"
@@ -143,8 +159,10 @@ class Simulation(Flow):
                 summary[name] = int(sum(row.get(name, 0) for row in self.history))
             summary["corrected_steps"] = sum(row.get("corrected_cells", 0) > 0 for row in self.history)
             summary["largest_correction"] = max(row.get("largest_correction", 0.0) for row in self.history)
+        for name in ("newton_iterations", "rejected_steps"):
+            if name in self.history[-1]:
+                summary[name] = int(sum(row[name] for row in self.history))
         if "substeps" in self.history[-1]:
-            summary["newton_iterations"] = int(sum(row["newton_iterations"] for row in self.history))
             summary["divided_steps"] = sum(row["substeps"] > 1 for row in self.history)
         return summary | (self.errors() if self.problem.exact else {})
 
@@ -161,7 +179,8 @@ class Simulation(Flow):
         recorder.start(resumed=resumed)
         return recorder
 
-    def _advance_and_record(self, recorder: RunRecorder | None, save_every: int) -> None:
+    def _advance_and_record(self, recorder: RunRecorder | None, schedule: Schedule) -> None:
+        schedule.prepare_step()
         try:
             self.advance()
         except (RunError, InputError):
@@ -170,7 +189,7 @@ class Simulation(Flow):
             raise
         if recorder:
             recorder.record()
-            if self.step % save_every == 0:
+            if schedule.is_due():
                 recorder.save()
 
     def _observe_step(self) -> None:

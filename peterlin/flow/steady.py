@@ -1,38 +1,38 @@
-"""Steady flows, and sweeps over their parameters."""
+"""A steady flow, and what can be told of it: its errors and its derivatives."""
 
-import re
-from contextlib import nullcontext, suppress
-from dataclasses import replace
+from dataclasses import fields
+from functools import cached_property
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
-from firedrake.petsc import PETSc
+import firedrake as fd
+import numpy as np
+from ufl import Form
 
-from peterlin.base import progress as terminal
 from peterlin.base.docstrings import documented
-from peterlin.base.errors import InputError, RunError, check_choice, check_real
+from peterlin.base.errors import RunError
+from peterlin.base.progress import tell
 from peterlin.base.runtime import warn
-from peterlin.discretisation.hdg.advice import advice
-from peterlin.discretisation.hdg.steady import SteadyHDG
-from peterlin.discretisation.settings import IMPLICIT, Settings
-from peterlin.flow.banding import Banding
-from peterlin.flow.compilation import compiling
-from peterlin.flow.continuation import Continuation, Point
-from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names
-from peterlin.flow.output.recorder import SweepRecorder, reading_columns
+from peterlin.flow.accuracy.estimate import Estimate, doubt_of_geometry, estimated
+from peterlin.flow.accuracy.goals import Goal
+from peterlin.flow.accuracy.integrals import Symbols, functional_of
+from peterlin.flow.accuracy.rounds import Rounds, marked_cells
+from peterlin.flow.accuracy.sensitivities import Sensitivities
+from peterlin.flow.flow import SHARED_ARGUMENTS, Flow
+from peterlin.flow.higher import Higher
+from peterlin.flow.sweeping import OF_TIME, Sweeping
+from peterlin.mesh.outline import Flaw, worst_flaw
+from peterlin.mesh.refining import refined_mesh
 from peterlin.model.problem import Problem
+from peterlin.model.remeshing import on_mesh
 
-# From rest, the way leads through a fluid with this share of each of its times.
-NEARLY_NEWTONIAN = 2**-12
-# A way from rest that ends below this share of the data has not begun.
-WEAKEST = 1e-3
-# A stored solution that Newton's method moves by more than this share of its fields is one of other equations.
-STALE = 1e-3
+GOAL = """
+goal: ``Drag``, ``PressureDrop``, ``Torque``, ``Discharge``, or a UFL integral of this flow's fields over dx or ds.
+"""
 
 
 @documented(shared=SHARED_ARGUMENTS)
-class Steady(Flow):
+class Steady(Sweeping):
     """A problem's steady flow, with its data at t = 0. ``fluid`` has the parameters of the current solution.
 
     ``u`` and ``p`` are Firedrake functions that always show the current state, and ``history`` has a row of
@@ -42,221 +42,131 @@ class Steady(Flow):
         {shared}
     """
 
-    _scheme: SteadyHDG
-
     def __init__(self, problem: Problem, *, start: Flow | str | Path | None = None, **settings: Any) -> None:
-        check_names(settings, without=("final_time", "steps", "time_order", "keep_positive", "scheme"))
-        super().__init__(problem, Settings(scheme=IMPLICIT, **settings), SteadyHDG, start)
-        self._way = Continuation(self._scheme)
-        self._banding = Banding(self._scheme)
-        self._initial = self._scheme.solution.copy(deepcopy=True)
-        # That of the current solution. The user's ``fluid`` is a copy of its fluid, since they may change it.
-        self._point = Point(self._scheme.problem.fluid, self._scheme.problem.parameter_values)
-        self.fluid = self._point.fluid.replace()
-        self._recorder: SweepRecorder | None = None
-        # The share of the data that the last failed way from rest came to.
-        self._reached: float | None = None
+        super().__init__(problem, start, settings)
+        self.rounds: list[dict[str, float]] = []
+        self._symbols = [Symbols(self.u, self.p, self._state.c, self._scheme.law.stress_constants)]
+        # The last estimate, with its goal and the length of the history then.
+        self._estimated: tuple[Goal, int, Estimate] | None = None
 
-    def solve(
-        self,
-        output: str | Path | None = None,
-        *,
-        overwrite: bool = False,
-        progress: bool | None = None,
-        **parameters: Any,
-    ) -> "Steady":
-        """Continue from the last solution, or from rest, to new parameters. Return the flow.
+    @documented(goal=GOAL)
+    def sensitivities(self, goal: Goal | Form) -> dict[str, float]:
+        """Return the goal's derivative by each parameter of the fluid and of the problem, from one adjoint solve.
 
-        If it cannot arrive, it raises RunError and keeps the last solution that it has found.
+        That by a diffusion or a relaxation time which is 0 is NaN, since the equations change their kind there.
 
         Args:
-            output: A folder for each solution. One that is there already is taken from there. By default none.
-            overwrite: Whether to replace an earlier sweep there, at the first call. By default False.
-            progress: Whether to show a bar. By default it is shown on a terminal.
-            parameters: New values of the fluid's parameters or the problem's, in their units. With several modes,
-                a sequence, or one entry by a name such as relaxation_time_2. By default they stay.
+            {goal}
         """
-        self._guard.check()
-        target = self._target(parameters)
-        recorder = None if output is None else self._recorder_of(Path(output), overwrite)
-        started = perf_counter()
-        iterations = self._scheme.newton.iterations
-        before = self._way.last
-        look = {"bar_format": "{desc} {percentage:3.0f}%|{bar}| {elapsed}"}
-        try:
-            with (
-                nullcontext() if self.history else compiling(self.problem, self._settings),
-                terminal.progress_bar(self._comm, 0, 1, progress, **look) as self._bar,
-            ):
-                arrived = self._find(target, recorder)
-                self._show(target, 1 if arrived else self._bar.n)
-        finally:
-            if self._settle_on_last(before):
-                counts = {"newton_iterations": self._scheme.newton.iterations - iterations}
-                self._record(recorder, counts | {"seconds": max(self._comm.allgather(perf_counter() - started))})
-        if not arrived:
-            raise RunError(self._complaint(target))
-        self._warn_if_time_stops_it()
-        if doubt := self._banding.doubt():
+        with self._at_solution(), self._scheme.linearised() as linear:
+            functional = functional_of(goal, self._scheme, self._symbols)
+            derivatives = Sensitivities(self._scheme, linear, functional, self._point)
+            return {name: derivatives.by(name) for name in self._point.parameters}
+
+    @documented(goal=GOAL)
+    def estimate(self, goal: Goal | Form) -> Estimate:
+        """Return the goal's ``value``, with an ``error`` that is meant as a bound, and a ``map`` of where that arises.
+
+        It solves once more, at the next degree. It is no theorem: docs/validation.md tells how often it holds.
+
+        Args:
+            {goal}
+        """
+        estimate = self._estimate(goal)
+        if doubt := doubt_of_geometry(self._flaw, estimate):
             warn(self._comm, doubt)
-        return self
+        return estimate
 
-    def summary(self) -> dict[str, Any]:
-        """Return the parameters and the diagnostics of the current solution."""
+    @documented(goal=GOAL)
+    def refined(
+        self,
+        goal: Goal | Form,
+        tolerance: float | None = None,
+        *,
+        absolute: float | None = None,
+        max_cells: int | None = None,
+        progress: bool = True,
+    ) -> "Steady":
+        """Return a new, solved flow, on a mesh that is refined until the goal's estimated error is small enough.
+
+        If it cannot get there, it warns and returns the best. That flow's ``rounds`` lists each mesh.
+
+        Args:
+            {goal}
+            tolerance: The error that will do, as a share of the goal. By default only the absolute one counts.
+            absolute: One that will do too, in the goal's unit. A goal that is 0 needs it. By default there is none.
+            max_cells: The most cells that a mesh may have. By default only the memory limits them.
+            progress: Whether to print each round. By default True.
+        """
+        rounds = Rounds(tolerance, absolute, max_cells)
         if not self.history:
-            raise InputError("there is no solution to summarise: call solve() first")
-        summary = self._summary(*self._point.parameters) | self._summary("newton_iterations", "seconds")
-        return summary | (self.errors() if self.problem.exact else {})
+            self.solve()
+        with self._at_solution():
+            best, why = self._refine(goal, rounds, progress)
+            if best is self:
+                best = self._on_mesh(self.problem.mesh)
+        best.rounds = rounds.rows
+        estimate = best.estimate(goal)
+        if why:
+            cells = best.problem.geometry.cell_count
+            warn(self._comm, f"refinement has stopped short, with {estimate} on {cells:,} cells: {why}.")
+        return best
 
-    def _target(self, changes: dict[str, Any]) -> Point:
-        problem = self._scheme.problem
-        now = Point(self.fluid, problem.parameter_values)
-        if type(self.fluid) is not type(problem.fluid) or self.fluid.switches != problem.fluid.switches:
-            raise InputError("only the numbers of flow.fluid can change: make a new Problem for another model")
-        for name, value in changes.items():
-            if now.data and name not in self.fluid.modes[0].parameters:
-                check_choice(f"a parameter of {type(self.fluid).__name__} or of the problem", name, now.parameters)
-            if name in now.data:
-                changes[name] = check_real(name, value)
-        target = now.changed(changes)
-        if target.fluid.switches != problem.fluid.switches:
-            raise InputError("a sweep cannot change the number of modes: make a new Problem, with start=flow")
-        self._scheme.check(target.fluid)
-        if problem.exact and target.fluid.parameters != problem.fluid.parameters:
-            raise InputError("the forcing of an exact solution is that of the problem's fluid: make a new Problem")
-        return target
+    def _refine(self, goal: Goal | Form, rounds: Rounds, progress: bool) -> "tuple[Steady, str | None]":
+        """Return the flow with the least error, and the reason if that is not small enough."""
+        best = flow = self
+        least = np.inf
+        while True:
+            cells = flow.problem.geometry.cell_count
+            try:
+                estimate = flow._estimate(goal)
+                vars(flow).pop("_higher", None)
+                rounds.add(cells, estimate)
+                if progress:
+                    tell(self._comm, f"Round {len(rounds.rows)}: {estimate} on {cells:,} cells")
+                if rounds.is_met_by(estimate):
+                    return flow, None
+                if estimate.error < least:
+                    best = flow
+                    least = estimate.error
+                if why := rounds.why_it_is_futile(estimate):
+                    return best, why
+                mesh = refined_mesh(flow._scheme.problem.tags, marked_cells(estimate))
+                cells = self._comm.allreduce(mesh.cell_set.size)
+                if why := rounds.why_it_is_too_large(cells, self._settings.degree, self._scheme.law.mode_count):
+                    return best, why
+                flow = flow._on_mesh(mesh)
+            except RunError as error:
+                if not rounds.rows:
+                    raise
+                return best, f"on {cells:,} cells, {str(error).rstrip('.')}"
 
-    def _find(self, target: Point, recorder: SweepRecorder | None) -> bool:
-        way = self._way
-        scheme = self._scheme
-        self._show(target, 0)
-        if recorder and recorder.stored and self._from_folder(target, recorder):
-            return True
-        scheme.use(target.fluid, target.data, 1)
-        if not scheme.law.forgets:
-            self._initial.dat.copy(scheme.solution.dat)
-            return way.attempt(target)
-        if way.last is None:
-            return way.attempt(target) or self._from_rest(target)
-        if (way.last.values != target.values).any():
-            return way.walk(target, self._show)
-        # Only data without a name can have changed, and there is no way to walk along that.
-        way.return_to_last()
-        if way.attempt(target):
-            return True
-        way.forget()
-        return self._from_rest(target)
+    def _estimate(self, goal: Goal | Form) -> Estimate:
+        with self._at_solution():
+            # An integral may hold Constants of the user's, and so is never taken for the same.
+            if isinstance(goal, Goal) and self._estimated and self._estimated[:2] == (goal, len(self.history)):
+                return self._estimated[2]
+            functional = functional_of(goal, self._scheme, self._symbols)
+            higher = self._higher
+            higher.solve(self._point)
+            estimate = estimated(self._scheme, functional, higher, functional_of(goal, higher.scheme, self._symbols))
+        if isinstance(goal, Goal):
+            self._estimated = goal, len(self.history), estimate
+        return estimate
 
-    def _from_folder(self, target: Point, recorder: SweepRecorder) -> bool:
-        """Take up the stored solution at ``target``, or else the last, if there is none to go on from."""
-        index = recorder.index_of(target.parameters)
-        if index is None and self._way.last is not None:
-            return False
-        number = len(recorder.stored) - 1 if index is None else index
-        recorder.load(number)
-        stored = recorder.stored[number]
-        if not self._way.attempt(target.changed(stored.fluid | stored.swept)):
-            return False
-        if self._scheme.distance_from_state() > STALE:
-            warn(
-                self._comm,
-                f"solution {number + 1} in '{recorder.folder}' does not solve these equations, so its files and its "
-                "row of the history are out of date. The flow has the right one. Use overwrite=True to replace them.",
-            )
-        return index is not None
+    def _on_mesh(self, mesh: fd.MeshGeometry) -> "Steady":
+        names = (field.name for field in fields(self._settings) if field.name not in OF_TIME)
+        settings = {name: getattr(self._settings, name) for name in names}
+        flow = Steady(on_mesh(self.problem, mesh, self._point.fluid), start=self, **settings)
+        flow._symbols += self._symbols
+        # A polygon that has been refined is no longer known for one.
+        vars(flow)["_flaw"] = self._flaw
+        return flow.solve(progress=False)
 
-    def _from_rest(self, target: Point) -> bool:
-        """First the flow is driven ever harder, with little elasticity. Then the relaxation time grows."""
-        way = self._way
-        scheme = self._scheme
-        gentle = self._nearly_newtonian(target)
-        scheme.use(gentle.fluid, gentle.data, 0)
-        scheme.come_to_rest()
-        way.remember(replace(gentle, strength=0))
-        return way.walk(gentle, self._show) and (gentle is target or way.walk(target, self._show, share=0.5))
+    @cached_property
+    def _higher(self) -> Higher:
+        return Higher(self._scheme)
 
-    def _nearly_newtonian(self, target: Point) -> Point:
-        """``target`` itself, if its fluid has no relaxation time that can change."""
-        times = {name: value for name, value in target.fluid.parameters.items() if re.search(r"_time(_\d+)?$", name)}
-        if any(times.values()):
-            with suppress(InputError):
-                gentle = target.changed({name: NEARLY_NEWTONIAN * value for name, value in times.items()})
-                self._scheme.law.check(gentle.fluid)
-                return gentle
-        return target
-
-    def _settle_on_last(self, before: Point | None) -> bool:
-        """Make the last solution that was found the flow's own. Return whether that is a new one."""
-        way = self._way
-        last = self._way.last
-        if last is None or last.strength < 1:
-            self._reached = None if last is None else last.strength
-            way.forget()
-            self._scheme.use(self._point.fluid, self._point.data, 1)
-            self._scheme.restored({})
-            return False
-        way.return_to_last()
-        if last is before:
-            # Data that has just been refused is refused again at the next solve.
-            with suppress(InputError, RunError):
-                self._scheme.update_data()
-            return False
-        if way.is_loose and not way.attempt(last):
-            way.return_to_last()
-        self._scheme.accept()
-        self._point = last
-        self.fluid = last.fluid.replace()
-        return True
-
-    def _record(self, recorder: SweepRecorder | None, counts: dict[str, float]) -> None:
-        self._observe({"step": len(self.history) + 1, **self._point.parameters}, "this steady solution")
-        del self.history[-1]["substeps"]
-        self.history[-1] |= counts | reading_columns(self._scheme)
-        if recorder and recorder.index_of(self._point.parameters) is None:
-            recorder.record(self.history[-1])
-            recorder.write_summary(self.summary())
-        if self._comm.size > 1:
-            PETSc.garbage_cleanup(self._comm)
-
-    def _recorder_of(self, folder: Path, overwrite: bool) -> SweepRecorder:
-        """``overwrite`` acts once, so that it can stand in the loop of a sweep."""
-        if self._recorder is None or self._recorder.folder != folder:
-            self._recorder = None
-            self._recorder = SweepRecorder(folder, self._scheme, self._observer, overwrite=overwrite)
-        else:
-            self._recorder.check_last()
-        return self._recorder
-
-    def _show(self, point: Point, done: float) -> None:
-        driving = f", driven at {point.strength:.0%}" if point.strength < 1 else ""
-        self._bar.n = done
-        self._bar.set_description_str(f"{_changes(point, self._point) or 'Steady flow'}{driving}")
-
-    def _warn_if_time_stops_it(self) -> None:
-        problem = self._scheme.problem
-        if problem.is_timed and self.history[-1]["kinetic_energy"] == 0 and problem.time in problem.leaves():
-            warn(self._comm, "Steady takes the data at t = 0, and there it drives no flow. Give data without the time.")
-
-    def _complaint(self, target: Point) -> str:
-        failure = self._way.failure
-        is_lost = self._way.last is None
-        cause = f"Newton's method fails ({failure.value})"
-        at_first_motion = is_lost and self._reached is not None and self._reached < WEAKEST
-        cure = advice(self._scheme, failure, at_first_motion=at_first_motion)
-        if not at_first_motion:
-            cure += " The flow may also have no steady state there, which a Simulation would show."
-        if is_lost and self._reached is None:
-            return f"no steady flow was found: {cause}. {cure}"
-        if is_lost:
-            reached = f"{self._reached:.3g} times the boundary data and the forcing"
-            return f"no steady flow was found: from rest, {cause} beyond {reached}. {cure}"
-        return (
-            f"no steady flow was found at {_changes(target, self._point) or 'these data'}: {cause} beyond "
-            f"{_changes(self._point, target) or 'the last solution'}, which is the solution that the flow "
-            f"keeps. {self._observer.largest_stress()} {cure}"
-        )
-
-
-def _changes(point: Point, other: Point) -> str:
-    """Return the parameters of ``point`` that differ from those of ``other``, in words."""
-    return ", ".join(f"{n} = {value:.6g}" for n, value in point.parameters.items() if value != other.parameters[n])
+    @cached_property
+    def _flaw(self) -> Flaw | None:
+        return worst_flaw(self._scheme.problem.tags)

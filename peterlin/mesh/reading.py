@@ -33,7 +33,10 @@ def read_mesh(
         comm: The MPI communicator to distribute the mesh over. By default all ranks.
     """
     scale = check_number("scale", scale)
-    data = on_root(comm, lambda: _read(Path(path), _checked(numbers)))
+    return mesh_of(on_root(comm, lambda: _read(Path(path), _checked(numbers))), comm, scale)
+
+
+def mesh_of(data: Triangulation, comm: MPI.Comm, scale: float = 1) -> fd.MeshGeometry:
     check_fits(len(data.triangles))
     plex = plex_from_cell_list(2, data.triangles, scale * data.points, comm)
     plex.createLabel(FACE_SETS)

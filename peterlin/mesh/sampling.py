@@ -126,3 +126,10 @@ def fit(function: fd.Function, rule: Rule, values: np.ndarray) -> None:
     root = np.sqrt(rule[1])
     weighted_basis = root[:, None] * basis(function.function_space(), rule[0])
     set_cell_values(function, combine(np.linalg.pinv(weighted_basis) * root, values))
+
+
+def reproject(source: fd.Function, target: fd.Function) -> None:
+    """Project each field of ``source`` onto that of ``target``, which has another degree on the same mesh."""
+    for given, wanted in zip(source.subfunctions, target.subfunctions, strict=True):
+        rule = mean_rule(max(given, wanted, key=degree_of).function_space())
+        fit(wanted, rule, sample(given, rule[0]))

@@ -46,7 +46,7 @@ class Tags:
         self.geometry = geometry
         self.space = geometry.facet_space
         plex = geometry.mesh.topology_dm
-        self._names = _stored_names(plex)
+        self.names = _stored_names(plex)
         self._was_read = plex.hasLabel(NAME_LABEL)
         self.exterior = self._mask("on_boundary")
         self.has_lost_its_curves = plex.hasLabel(CURVED_LABEL) and not geometry.is_curved
@@ -82,14 +82,14 @@ class Tags:
         return function
 
     def describe(self, tag: int) -> str:
-        return f"{tag} ({self._names[tag]})" if tag in self._names else str(tag)
+        return f"{tag} ({self.names[tag]})" if tag in self.names else str(tag)
 
     def resolve(self, tag: Tag) -> list[int]:
         """Return the tags that ``tag`` means. A name stands for every tag that bears it."""
         given = plain(tag)
         if isinstance(given, str):
             given = given.strip()
-        numbers = [number for number, name in sorted(self._names.items()) if name == given]
+        numbers = [number for number, name in sorted(self.names.items()) if name == given]
         if not numbers and (given.isdecimal() if isinstance(given, str) else isinstance(given, Integral)):
             numbers = [int(tag)]
         if present := [number for number in numbers if number in self._masks]:
@@ -110,7 +110,7 @@ class Tags:
         return count == 1 or len(set(piece[opened.any(axis=1)])) == count
 
     def _advice(self) -> str:
-        if self._names and not self._masks:
+        if self.names and not self._masks:
             return (
                 "the mesh file names its groups, but no element is in one. In format 2.2, Mesh.SaveAll (-save_all) "
                 "drops the tags: switch it off, or use format 4.1."

@@ -42,8 +42,8 @@ def moved(expression: Expr, mesh: fd.MeshGeometry, name: str) -> Expr:
     """Return the same expression, of functions on ``mesh``. So a C that is an exponential stays one, and positive."""
     replacements = {}
     for terminal in ufl.corealg.traversal.traverse_unique_terminals(expression):
-        if isinstance(terminal, ufl.SpatialCoordinate):
-            replacements[terminal] = fd.SpatialCoordinate(mesh)
+        if isinstance(terminal, ufl.classes.GeometricQuantity):
+            replacements[terminal] = type(terminal)(mesh)
         elif isinstance(terminal, fd.Function) and (home := ufl.domain.extract_unique_domain(terminal)) is not mesh:
             checked_geometry(home)
             degree = degree_of(terminal)

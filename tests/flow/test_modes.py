@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BOTTOM, LEFT, RIGHT, TOP, channel, couette, on_two_ranks
+from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, channel, couette, on_two_ranks
 from ufl import Identity
 
 from peterlin import (
@@ -29,6 +29,7 @@ from peterlin import (
     Velocity,
     Wall,
     plot,
+    read_mesh,
 )
 
 MELT = Giesekus(polymer_viscosity=[0.5, 0.3, 0.2], relaxation_time=[1, 0.2, 0.03], mobility=[0.3, 0.2, 0.1], density=0)
@@ -154,3 +155,11 @@ def test_a_mode_without_memory_is_solvent():
     with_mode = OldroydB(polymer_viscosity=[0.6, 0.4], relaxation_time=[0.3, 0])
     first, second = (Steady(channel(fluid), degree=2).solve().force(TOP)[0] for fluid in (with_solvent, with_mode))
     assert second == pytest.approx(first, rel=1e-3)
+
+
+def test_a_fluid_with_a_yield_stress_settles_around_a_cylinder():
+    fluid = Saramito(solvent_viscosity=0.6, polymer_viscosity=0.4, relaxation_time=0.2, yield_stress=0.5, density=0)
+    boundaries = {"inlet": FlowRate(2), "outlet": Outflow(), "axis": Symmetry()}
+    problem = Problem(read_mesh(ROOT / "demos/plain.geo", {"size": 0.9}), fluid=fluid, boundaries=boundaries)
+    marched = Simulation(problem, final_time=100, steps=20, degree=2).run()
+    assert Steady(problem, degree=2).solve().force("body")[0] == pytest.approx(marched.force("body")[0], rel=1e-3)

@@ -59,7 +59,7 @@ class ImplicitHDG(HDG):
             self.rheology = Viscosity(self, law, self.penalties)
         self._scaling = Scaling.of_function(self.solution, self.units)
         self._predictor: Predictor | None = None
-        self._report = {"newton_iterations": 0, "substeps": 0}
+        self._report: dict[str, float] = {"newton_iterations": 0, "substeps": 0}
         self._drift = self._make_drift()
         self._balance = None
         if problem.axis is not None and not problem.pressure_is_free:
@@ -142,20 +142,25 @@ class ImplicitHDG(HDG):
             self._drift.check(u, self.unit_of("u"))
 
     def _balanced_newton(self, tolerance: float) -> None:
-        self._rebalance()
+        self.rebalance()
         for _ in range(MOST_BALANCES):
             self.newton.solve(tolerance)
             with self.solution.dat.vec_ro as x:
                 self._scaling.fit(x.array_r)
-            if self._rebalance() <= max(tolerance, BALANCED) * self.unit_of("p"):
+            if self.rebalance() <= max(tolerance, BALANCED) * self.unit_of("p"):
                 return
         raise SolveFailure(Cause.NONLINEAR)
 
-    def _rebalance(self) -> float:
+    @property
+    def balance(self) -> RadialBalance | None:
+        """That of the openings, if the pressure varies across them."""
+        return self._balance if self.problem.swirl or self.rheology.has_cross_stress else None
+
+    def rebalance(self) -> float:
         """Renew the pressure across the openings. Return by how much it has changed."""
         if self._balance is None:
             return 0.0
-        if not (self.problem.swirl or self.rheology.has_cross_stress):
+        if self.balance is None:
             self._balance.variation.dat.zero()
             return 0.0
         _, _, facet = self.solution.dat.data_ro

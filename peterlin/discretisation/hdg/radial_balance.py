@@ -45,16 +45,43 @@ class RadialBalance:
         self.variation.dat.data_wo[:] = variation
         return change
 
-    def _over(self, nodes: np.ndarray, u: np.ndarray, c: np.ndarray) -> np.ndarray:
+    def pulled_back(self, v: np.ndarray, u: np.ndarray, c: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Return the derivative of ∫ variation n·v by the facet unknowns, as an array (node, column of u and c).
+
+        It is taken by differences, with one of the ``steps`` for each column.
+        """
+        both = np.hstack([u, c])
+        result = np.zeros_like(both)
+        for nodes in self._openings:
+            radii = self._nodes.positions[nodes, self._radial]
+            weights = self._nodes.weights[nodes]
+            areas = self._nodes.areas[nodes]
+            # The steps of _over, transposed and in the opposite order.
+            loads = areas * (v[nodes, :AROUND] * self._nodes.normals[nodes]).sum(axis=2)
+            loads -= areas * self._comm.allreduce(loads.sum()) / self._comm.allreduce(areas.sum())
+            further_out = gathered(self._comm, radii[:, 0]) > radii[:, :1]
+            of_slopes = weights * (further_out @ gathered(self._comm, loads.sum(axis=1)))[:, None]
+            of_slopes += weights.sum(axis=1, keepdims=True) * loads @ gauss_integral(nodes.shape[1])
+            for column, step in enumerate(np.diag(steps)):
+                above, below = (
+                    self._slopes(nodes, *np.split(both[nodes] + sign * step, [u.shape[1]], axis=2)) for sign in (1, -1)
+                )
+                result[nodes, column] = of_slopes * (above - below) / (2 * steps[column])
+        return result
+
+    def _slopes(self, nodes: np.ndarray, u: np.ndarray, c: np.ndarray) -> np.ndarray:
         law = self._law
-        radii = self._nodes.positions[nodes, self._radial]
-        weights = self._nodes.weights[nodes]
-        areas = self._nodes.areas[nodes]
         # A viscous fluid has no c on the facets, and no normal stresses in developed flow.
         stress = law.stresses(c) if c.shape[-1] else np.zeros((*nodes.shape, law.seen.size))
         difference = law.seen.entry(stress, self._radial, self._radial) - law.seen.entry(stress, AROUND, AROUND)
-        slopes = (difference + float(law.density) * (u[..., AROUND:] ** 2).sum(axis=2)) / radii
+        turning = float(law.density) * (u[..., AROUND:] ** 2).sum(axis=2)
+        return (difference + turning) / self._nodes.positions[nodes, self._radial]
 
+    def _over(self, nodes: np.ndarray, u: np.ndarray, c: np.ndarray) -> np.ndarray:
+        radii = self._nodes.positions[nodes, self._radial]
+        weights = self._nodes.weights[nodes]
+        areas = self._nodes.areas[nodes]
+        slopes = self._slopes(nodes, u, c)
         rises = gathered(self._comm, (weights * slopes).sum(axis=1))
         further_in = gathered(self._comm, radii[:, 0]) < radii[:, :1]
         within = weights.sum(axis=1, keepdims=True) * slopes @ gauss_integral(nodes.shape[1]).T

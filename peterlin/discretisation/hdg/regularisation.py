@@ -19,7 +19,7 @@ SHARE = 1e-6
 LEAST_STRESS = 1e-3
 LEAST_STRAIN = 1e-6
 # The logarithm of the usual rate is settled within this much: in a steady flow, and in a step.
-SETTLED = 1e-3
+SETTLED = 1e-7
 SETTLED_IN_TIME = 0.7
 # A solution on the way only has to lead to the next.
 LOOSE = 1e-3
@@ -60,12 +60,16 @@ class Regularisation:
 
     def _settle(self, newton: Callable[[float], None], tolerance: float, usual: float) -> None:
         slack = SETTLED_IN_TIME if float(self._state.rate) or tolerance else SETTLED
+        before = math.inf
         for _ in range(MOST_STAGES):
             self._law.regularise(usual, SHARE)
             newton(tolerance)
             found = self._usual_rate(self._of_solution()) or usual
-            if abs(math.log(found / usual)) < slack:
+            change = abs(math.log(found / usual))
+            # Near a yield stress the rate may be known no better than that.
+            if change < slack or before / 2 < change < LOOSE:
                 return
+            before = change
             usual = found
 
     def _tighten(self, newton: Callable[[float], None]) -> None:

@@ -1,25 +1,42 @@
 """The implicit scheme without its time derivatives."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
+import firedrake as fd
 import numpy as np
 
 from peterlin.algebra.failure import Cause, SolveFailure
+from peterlin.algebra.linearisation import Linearisation
+from peterlin.algebra.newton import ReuseNewton
 from peterlin.base.errors import InputError
+from peterlin.base.memory import check_fits
 from peterlin.base.runtime import largest
 from peterlin.discretisation.hdg.implicit import SMALLEST_PART, ImplicitHDG
 from peterlin.discretisation.limits import check_limits, check_relaxation_time
 from peterlin.discretisation.state import NodalValues
 from peterlin.model.fluids.fluid import Fluid
+from peterlin.model.fluids.law import Law
 
 MOST_STEPS = 150
 # A flow that changes by less than this share in a thousand of its own times is steady.
 SETTLED = 1e-6
 # At the edge of a plug the stress creeps on without end, and leaves the velocity alone. It may change by this much.
 CREEP = 3e-3
+# The stress in a plug may also drift with the mesh's errors, and take the velocity along. Once that has changed by less
+# than this share in each of so many long steps, the flow is as steady as it will be.
+DRIFT = 1e-3
+DRIFTING_STEPS = 25
 
 
 class SteadyHDG(ImplicitHDG):
+    # By what share the velocity of the last solution still changed in a step, if it never came to rest.
+    drift = 0.0
+    _last_step = np.inf
+
     @property
     def rate(self) -> float:
         return 0.0
@@ -51,25 +68,29 @@ class SteadyHDG(ImplicitHDG):
 
     def settle(self, tolerance: float = 0) -> None:
         """Make ``solution`` steady, or raise SolveFailure."""
+        self.drift = 0.0
+        if not self.law.forgets:
+            self.settle_in_time()
+            return
         with self.options.applied():
-            if self.law.forgets:
-                self.converge(tolerance)
-            else:
-                try:
-                    self._follow_in_time()
-                finally:
-                    self.state.rate.assign(0.0)
+            self.converge(tolerance)
+
+    def settle_in_time(self) -> None:
+        """Do the same by following the flow in time. That is slower, and starts from further off."""
+        with self.options.applied():
+            try:
+                self._follow_in_time()
+            finally:
+                self.state.rate.assign(0.0)
 
     def _follow_in_time(self) -> None:
         """Take growing steps of backward Euler. The steady equations of a fluid that does not forget are singular."""
         self.update_data()
-        times = [self.law.time_scale]
-        if speed := self.data.greatest_speed:
-            times.append(self.geometry.length / speed)
-        first = min(times) / 10
-        longest = 1e3 * max(times)
+        first = min(self._own_times) / 10
+        longest = 1e3 * max(self._own_times)
         tau = first
         c_change = np.inf
+        drifting = 0
         for _ in range(MOST_STEPS):
             start = self.solution.copy(deepcopy=True)
             level = self._level_of_solution()
@@ -85,10 +106,53 @@ class SteadyHDG(ImplicitHDG):
             before = c_change
             u_change, c_change = self._distances(self.packing.values(start))
             only_creeps = before / 2 < c_change < CREEP
-            if tau == longest and u_change < SETTLED and (c_change < SETTLED or only_creeps):
+            # Newton's method may not bear the longest step, however steady the flow is.
+            settled = SETTLED * tau / longest
+            self._last_step = tau
+            if u_change < settled and (c_change < settled or (only_creeps and tau == longest)):
+                return
+            drifting = drifting + 1 if u_change < DRIFT and tau > longest / 1e3 else 0
+            if drifting == DRIFTING_STEPS:
+                self.drift = u_change if u_change > SETTLED else 0.0
                 return
             tau = min(2 * tau, longest)
         raise SolveFailure(Cause.UNSETTLED)
+
+    @property
+    def _own_times(self) -> list[float]:
+        """The fluid's, and that in which the prescribed velocity crosses the domain."""
+        speed = self.data.greatest_speed
+        return [self.law.time_scale, *([self.geometry.length / speed] if speed else [])]
+
+    @contextmanager
+    def linearised(self, shift: float = 0) -> Iterator[Linearisation]:
+        """Give the equations at the solution the time derivative ``shift`` times its change, and yield their Jacobian.
+
+        A fluid that does not forget has at least that of the last step which led here.
+        """
+        if not isinstance(self.newton, ReuseNewton):
+            raise InputError('this needs the derivatives of solver="auto"')
+        self.update_data()
+        try:
+            if rate := shift or (0 if self.law.forgets else 1 / self._last_step):
+                level = self._level_of_solution()
+                self.state.prepare_step(1 / rate, 0, level, level)
+            self.newton.linearisation.update()
+            with self.options.applied():
+                yield self.newton.linearisation
+        finally:
+            self.state.rate.assign(0.0)
+
+    def one_degree_higher(self) -> "SteadyHDG":
+        """Return the scheme for the same problem. Its solution is not yet set."""
+        k = self.settings.degree
+        problem = copy.copy(self.problem)
+        if isinstance(self.law, Law):
+            problem.C0 = fd.Constant(self.law.fluid.rest)
+        given = {name: value for name in ("alpha", "beta") if (value := getattr(self.settings, name))}
+        penalties: dict[str, Any] = {name: value * (k + 2) / k for name, value in given.items()}
+        check_fits(self.geometry.cell_count, k + 1, coupled=True, modes=self.law.mode_count)
+        return SteadyHDG(problem, replace(self.settings, degree=k + 1, **penalties))
 
     def distance_from_state(self) -> float:
         """Return how far the solution is from the state, at most, in the fields' units."""

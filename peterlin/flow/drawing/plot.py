@@ -12,6 +12,8 @@ from mpi4py import MPI
 from peterlin.base.errors import InputError, check_choice
 from peterlin.base.files import check_writable
 from peterlin.base.runtime import on_root
+from peterlin.flow.accuracy.estimate import Estimate
+from peterlin.flow.drawing.error_map import error_panel, outlines
 from peterlin.flow.drawing.fields import Window, field_panels
 from peterlin.flow.drawing.fit import fit_panels
 from peterlin.flow.drawing.style import save
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def plot(
-    simulation: "Flow | MeasurableFluid",
+    simulation: "Flow | Estimate | MeasurableFluid",
     path: str | Path,
     *,
     title: str | None = None,
@@ -30,10 +32,10 @@ def plot(
     streamlines: bool = True,
     mode: int | None = None,
 ) -> None:
-    """Draw |u|, u, p and the components of C into an image file, or a fit over its data. All MPI ranks call this.
+    """Draw |u|, u, p and the components of C into an image file: or a map of the error, or a fit. All ranks call this.
 
     Args:
-        simulation: A ``Simulation`` or a ``Steady``, or a fluid that ``fit`` has returned.
+        simulation: A ``Simulation`` or a ``Steady``. Or what ``estimate`` or a fluid's ``fit`` has returned.
         path: The file. Its ending, such as .png or .pdf, chooses the format.
         title: The heading. By default the time, or "Steady flow".
         window: (left, right, bottom, top), in the mesh's unit of length. By default the whole mesh.
@@ -45,6 +47,14 @@ def plot(
     if isinstance(simulation, MeasurableFluid):
         figure = fit_panels(simulation, title)
         on_root(MPI.COMM_WORLD, lambda: _write(figure, path))
+        return
+    if isinstance(simulation, Estimate):
+        cells, errors = simulation.by_cell()
+        polygons = outlines(cells)
+        whole = Window(polygons.min(axis=(0, 1)), polygons.max(axis=(0, 1)))
+        heading = f"{simulation} on {len(cells):,} cells" if title is None else title
+        figure = error_panel(polygons, errors, heading, whole if window is None else _window(window))
+        on_root(simulation.map.comm, lambda: _write(figure, path))
         return
     state = simulation.snapshot(mode)
     shown = Window.around(state) if window is None else _window(window)

@@ -6,6 +6,7 @@ c is the components of C. Format 2 is the same but for c, which is what ``Descri
 Format 3 has the same fields. Its description knows the problem by other fingerprints, and has ``swept``.
 Format 4 may have curved cells, where u is the polynomials before Piola's map, and a swirl. Its ``forces`` have the
 other readings of each boundary too. Its c may be that of several modes in a row, or a viscous fluid's D and σ.
+Format 5 may be of a run whose steps adapt. That has u_older and c_older too, and a ``clock`` in its description.
 """
 
 import json
@@ -23,7 +24,7 @@ from peterlin.base.errors import InputError
 from peterlin.base.files import publish
 from peterlin.base.runtime import on_root
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 GROUP = "/peterlin"
 
 
@@ -44,6 +45,7 @@ class Description:
     unknown: dict[str, Any]
     fluid: dict[str, float]
     swept: dict[str, float]
+    clock: dict[str, Any]
     version: int = FORMAT_VERSION
 
     def completed(self, implied: dict[str, float]) -> "Description":
@@ -107,7 +109,9 @@ def describe(path: Path) -> Description:
     if version > FORMAT_VERSION:
         raise InputError(f"'{path}' has format {version} and this peterlin reads up to {FORMAT_VERSION}: upgrade it")
     since_format_1 = {"unknown": {"dimension": 2, "logarithmic": False, "max_trace": None}, "fluid": {}}
-    return Description(**since_format_1 | {"swept": {}} | json.loads(description) | {"version": int(version)})
+    return Description(
+        **since_format_1 | {"swept": {}, "clock": {}} | json.loads(description) | {"version": int(version)}
+    )
 
 
 def read(path: Path, names: Sequence[str], description: Description, comm: MPI.Comm) -> list[fd.Function]:

@@ -27,6 +27,8 @@ from peterlin.model.fluids.symbolic import sampled_laws
 
 # Data that varies in time is compared at the first and the last step, and at up to this many between.
 MOST_TIMES = 32
+# The times at which data is compared, by whether it varies.
+Times = dict[bool, list[float]]
 
 
 class Identity:
@@ -43,17 +45,19 @@ class Identity:
         self._size = np.max(self._comm.allgather(vertices.max(axis=(0, 1), initial=-np.inf)), axis=0) - self._low
         self._centres = (cells.centres - self._low) / self._size
         self._middles = (cells.facet_middles - self._low) / self._size
-        self._in_time: dict[tuple[str, int], list[float]] = {}
+        self._in_time: dict[tuple[str, float], list[float]] = {}
 
-    def at(self, step: int, fluid: Fluid, swept: Mapping[str, float]) -> dict[str, Any]:
-        """Describe the run up to ``step``, or the steady flow of this ``fluid`` with the ``swept`` parameters."""
+    def at(self, step: int, time: float, fluid: Fluid, swept: Mapping[str, float]) -> dict[str, Any]:
+        """Describe the run up to ``step`` and ``time``, or the steady flow of ``fluid`` with the ``swept`` values."""
         with self._values(swept):
-            return self._settings(fluid) | self._geometry | self._laws(step, fluid) | self._data(step)
+            times = {varies: self._times(step, time, varies=varies) for varies in (False, True)}
+            return self._settings(fluid) | self._geometry | self._laws(times, fluid) | self._data(times)
 
     def _settings(self, fluid: Fluid) -> dict[str, Any]:
         """The final time, the solver and the number of ranks are left out: they may change."""
         scheme = self._scheme
         problem = self._problem
+        tolerance = scheme.settings.tolerance
         names = ("scheme", "degree", "unscaled_penalty", "time_order", "keep_positive")
         conditions = [f"{tag}: {type(condition).__name__}" for tag, condition in self._conditions.items()]
         return {
@@ -62,7 +66,7 @@ class Identity:
             "the list of parameters": ", ".join(sorted(problem.parameters)) or "empty",
             **problem.parameter_values,
             "log_conformation": scheme.law.logarithmic,
-            "the time step (final_time/steps)": scheme.settings.tau,
+            **({"tolerance": tolerance} if tolerance else {"the time step (final_time/steps)": scheme.settings.tau}),
             **{name: getattr(scheme.settings, name) for name in names},
             **scheme.penalty_values,
             "boundaries": ", ".join(conditions) or "all walls",
@@ -99,13 +103,13 @@ class Identity:
     def _places(self, points: np.ndarray) -> list[float]:
         return self._comm.allreduce(np.array([points.size / 2, _weights(points).sum()])).tolist()
 
-    def _laws(self, step: int, fluid: Fluid) -> dict[str, Any]:
+    def _laws(self, times: Times, fluid: Fluid) -> dict[str, Any]:
         if not isinstance(fluid, ElasticFluid):
             return {}
         varies = self._problem.time in self._scheme.law.foreign_constants
         rows: list[list[list[float]]] = [[], []]
-        for at in self._steps(step, varies=varies):
-            self._scheme.set_clock(at)
+        for time in times[varies]:
+            self._problem.time.assign(time)
             values = np.concatenate([sampled_laws(mode.equivalent()) for mode in fluid.modes])
             # Far from rest a law may overflow, or be undefined.
             values = np.where(np.abs(values) < 1e150, values, 0)
@@ -115,13 +119,18 @@ class Identity:
                 row += np.column_stack([sizes, sums]).tolist()
         return {"the fluid's stress": rows[0], "the fluid's relaxation": rows[1]}
 
-    def _data(self, step: int) -> dict[str, Any]:
+    def _data(self, times: Times) -> dict[str, Any]:
         found = {}
         for name, (value, moments) in self._moments.items():
             varies = self._problem.time in terminals(value)
-            steps = [0] if name in ("u0", "C0") else self._steps(step, varies=varies)
-            found[name] = [self._fingerprint(name, moments, at) for at in steps]
+            own = [0.0] if name in ("u0", "C0") else times[varies]
+            found[name] = [self._fingerprint(name, moments, time) for time in own]
         return found
+
+    def _times(self, step: int, time: float, *, varies: bool) -> list[float]:
+        if self._scheme.settings.tolerance:
+            return np.linspace(0, time, MOST_TIMES + 1).tolist() if varies else [0.0]
+        return [self._scheme.time_of(at) for at in self._steps(step, varies=varies)]
 
     def _steps(self, last: int, *, varies: bool) -> list[int]:
         if self._steady or not varies or last <= 1:
@@ -131,15 +140,15 @@ class Identity:
             stride *= 2
         return [*range(1, last, stride), last]
 
-    def _fingerprint(self, name: str, moments: Assembled, step: int) -> list[float]:
-        if self._steady or (name, step) not in self._in_time:
-            self._scheme.set_clock(step)
+    def _fingerprint(self, name: str, moments: Assembled, time: float) -> list[float]:
+        if self._steady or (name, time) not in self._in_time:
+            self._problem.time.assign(time)
             result = moments.update()
             by_cell = np.nan_to_num(result.dat.data_ro[result.function_space().cell_node_map().values[:, 0]])
             weights = _weights(self._centres[:, None] + np.arange(by_cell.shape[1])[:, None])
             sums = np.array([np.abs(by_cell).sum(), (weights * by_cell).sum()])
-            self._in_time[name, step] = self._comm.allreduce(sums).tolist()
-        return self._in_time[name, step]
+            self._in_time[name, time] = self._comm.allreduce(sums).tolist()
+        return self._in_time[name, time]
 
     @cached_property
     def _moments(self) -> dict[str, tuple[Expr, Assembled]]:

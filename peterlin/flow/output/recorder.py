@@ -87,18 +87,22 @@ class Recorder:
         forces = {str(tag): list(readings) for tag, readings in scheme.readings().items()}
         unknown = describe_unknown(law)
         swept = scheme.problem.parameter_values
-        identity = self._identity.at(step, law.fluid, swept) | self._more
+        identity = self._identity.at(step, scheme.time, law.fluid, swept) | self._more
+        mesh_name = scheme.problem.mesh.name
         description = checkpoint.Description(
-            step, scheme.time, identity, forces, scheme.problem.mesh.name, unknown, law.fluid.parameters, swept
+            step, scheme.time, identity, forces, mesh_name, unknown, law.fluid.parameters, swept, scheme.clock
         )
-        checkpoint.save(path, scheme.state.functions, description)
+        checkpoint.save(path, scheme.stored_functions, description)
 
     def _check(self, stored: checkpoint.Description, fluid: Fluid, swept: dict[str, float], cure: str = "") -> None:
         """Refuse a run that was ``stored`` for another problem than ours, with this ``fluid`` and ``swept`` values."""
         is_old = stored.version < 3
         if is_old and not self._scheme.geometry.is_plain:
             raise InputError(f"cannot resume with other parameters: the stored flow is plane, on straight cells{cure}")
-        identity = old_identity(self._scheme) if is_old else self._identity.at(stored.step, fluid, swept)
+        if bool(stored.clock) != bool(self._scheme.clock):
+            had = "a tolerance" if stored.clock else "equal steps"
+            raise InputError(f"cannot resume with other parameters: the stored run has {had}{cure}")
+        identity = old_identity(self._scheme) if is_old else self._identity.at(stored.step, stored.time, fluid, swept)
         stored.completed(fluid.implied_earlier).check_matches(identity | self._more, cure)
 
     @contextmanager
@@ -113,7 +117,7 @@ class Recorder:
             raise
 
     def _load(self, path: Path, description: checkpoint.Description) -> None:
-        functions = self._scheme.state.functions
+        functions = self._scheme.stored_functions
         stored = checkpoint.read(path, [function.name() for function in functions], description, self._comm)
         for source, target in zip(stored, functions, strict=True):
             if source.ufl_shape != target.ufl_shape:
@@ -139,11 +143,12 @@ class RunRecorder(Recorder):
         description = on_root(self._comm, lambda: checkpoint.describe(path))
         with self._continuing(description.parameters):
             self._check(description, scheme.problem.fluid, {})
-        if description.step > scheme.settings.steps:
+        settings = scheme.settings
+        if description.time > settings.final_time if settings.tolerance else description.step > settings.steps:
             raise InputError(f"cannot resume: the checkpoint is at t = {description.time:g}, beyond final_time")
         self._load(path, description)
-        scheme.state.step = description.step
-        scheme.restored({int(tag): Readings(*values) for tag, values in description.forces.items()})
+        readings = {int(tag): Readings(*values) for tag, values in description.forces.items()}
+        scheme.resume(description.step, description.clock, readings)
         self._history[:] = on_root(self._comm, lambda: read_history(self.folder / files.HISTORY, description.step))
         return True
 

@@ -132,6 +132,11 @@ class Law(Material):
         entries = list(c)
         return [(law, as_vector(entries[self.columns(number)])) for number, law in enumerate(self.modes)]
 
+    @property
+    def stress_constants(self) -> list[fd.Constant]:
+        each = [getattr(law.symbolic, name) for law in self.modes for name in law.fluid.parameters]
+        return [value for value in each if isinstance(value, fd.Constant)]
+
     def whole_stress(self, c: Expr) -> Expr:
         first, *others = (law.stress(own) for law, own in self.of_each_mode(c))
         return sum(others, first)

@@ -46,6 +46,11 @@ class Material(ABC):
         return self.size * self.mode_count
 
     @property
+    def stress_constants(self) -> list[fd.Constant]:
+        """Those that stand for the fluid's parameters in ``whole_stress``."""
+        return []
+
+    @property
     def forgets(self) -> bool:
         """Whether every small disturbance of the rest state relaxes. If not, a steady state depends on its history."""
         return True

@@ -1,0 +1,184 @@
+"""The implicit scheme with BDF2, in steps that keep its local error within a tolerance."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from peterlin.algebra.failure import SolveFailure
+from peterlin.base.runtime import largest
+from peterlin.discretisation.hdg.advice import advice
+from peterlin.discretisation.hdg.implicit import ImplicitHDG, StepFailure
+from peterlin.discretisation.settings import FINEST_TOLERANCE, Settings
+from peterlin.discretisation.state import Level, NodalValues
+from peterlin.discretisation.tractions import Readings
+from peterlin.model.fluids.law import Law
+from peterlin.model.problem import Problem
+
+# A step is this share of the longest that the last error allows. BDF2 is stable while steps grow by less than 2.4.
+SAFETY = 0.85
+GROWTH = 2.0
+# The shortest step, as a share of the flow's shortest time, is this times the tolerance.
+SHORTEST = 0.01
+# Data that depends on the time is looked at this often at least, so that no pulse falls between two steps.
+FEWEST_STEPS = 50
+# So many levels foretell the next.
+LEVELS = 3
+
+
+@dataclass
+class Clock:
+    """``times`` are those of the last levels since the start or a jump, the latest first.
+
+    ``sizes`` are the greatest that u, and c's departure from rest, have been.
+    """
+
+    time: float = 0.0
+    next_step: float = 0.0
+    times: list[float] = field(default_factory=list)
+    sizes: list[float] = field(default_factory=lambda: [0.0, 0.0])
+
+
+class AdaptiveHDG(ImplicitHDG):
+    """The error of a step is found from how far it ends from the parabola through the last three levels.
+
+    Errors ε in each step add up to about ε^(2/3). So ε is the tolerance to the power 3/2, and the sum follows that.
+    The start, and a jump of the data, are crossed in the shortest step, and nothing before them is remembered.
+    No step goes beyond the time ``stop``.
+    """
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        assert settings.tolerance
+        self._clock = Clock()
+        self._tolerance = settings.tolerance
+        self._allowed = max(settings.tolerance**1.5, FINEST_TOLERANCE)
+        self.stop = settings.final_time
+        super().__init__(problem, settings)
+        self._older = [fd.Function(f.function_space(), name=f"{f.name()}_older") for f in (self.state.u, self.state.c)]
+        self._report = {"newton_iterations": 0, "time_step": 0, "rejected_steps": 0}
+
+    def time_of(self, step: float) -> float:
+        return self._clock.time + (step - self.state.step) * self._clock.next_step
+
+    @property
+    def is_finished(self) -> bool:
+        return self.time >= self.settings.final_time
+
+    @property
+    def stored_functions(self) -> tuple[fd.Function, ...]:
+        return *self.state.functions, *self._older
+
+    @property
+    def clock(self) -> dict[str, Any]:
+        return asdict(self._clock)
+
+    def resume(self, step: int, clock: Mapping[str, Any], readings: dict[int, Readings]) -> None:
+        self._clock = Clock(**clock)
+        super().resume(step, clock, readings)
+
+    def restored(self, readings: dict[int, Readings]) -> None:
+        super().restored(readings)
+        # The last few solutions with their times, to start Newton's method from.
+        self._trail: list[tuple[float, fd.Function]] = []
+
+    def _step(self) -> NodalValues:
+        start = self.solution.copy(deepcopy=True)
+        iterations = self.newton.iterations
+        try:
+            clock, rejected = self._step_until_accurate(start)
+        except BaseException:
+            start.dat.copy(self.solution.dat)
+            raise
+        counts = {"newton_iterations": self.newton.iterations - iterations, "rejected_steps": rejected}
+        self._report = self._report | counts | {"time_step": clock.time - self.time}
+        self._trail = [(clock.time, self.solution.copy(deepcopy=True)), *self._trail][: len(clock.times)]
+        self._clock = clock
+        for older, old in zip(self._older, self.state.levels[1], strict=True):
+            older.dat.data_wo[:] = old
+        return self.packing.values(self.solution)
+
+    def _step_until_accurate(self, start: fd.Function) -> tuple[Clock, int]:
+        """Return the clock after the step, and how many attempts were rejected."""
+        clock = self._clock
+        shortest = max(SHORTEST * self._tolerance * self._shortest_time(), 1e-13 * clock.time)
+        longest = self.settings.final_time / (FEWEST_STEPS if self.problem.is_timed else 1)
+        tau = min(max(clock.next_step, shortest), longest)
+        rejected = 0
+        while True:
+            end = self._end_of(tau)
+            is_shortest = tau <= shortest
+            tau = end - clock.time
+            try:
+                self._attempt(end, start)
+            except SolveFailure as failure:
+                if is_shortest:
+                    cure = advice(self, failure.cause, at_first_motion=False)
+                    raise StepFailure(
+                        f"Newton's method failed, also in a step of {tau:.3g} ({failure}). {cure}"
+                    ) from None
+                factor = 0.25
+            else:
+                error, sizes = self._error(end)
+                factor = float(np.clip(SAFETY / max(error, 1e-9) ** (1 / 3), 0.2, GROWTH))
+                if error <= 1:
+                    return Clock(end, factor * tau, [end, *clock.times][:LEVELS], sizes), rejected
+                if is_shortest:
+                    return Clock(end, shortest, [end], sizes), rejected
+            rejected += 1
+            tau = max(factor * tau, shortest)
+
+    def _shortest_time(self) -> float:
+        times = [self.settings.final_time, *(mode.time_scale for mode in self.law.fluid.modes)]
+        if speed := self.data.greatest_speed:
+            times.append(self.geometry.length / speed)
+        times.append(float(self.law.density) * self.geometry.length**2 / float(self.law.whole_viscosity))
+        return min(time for time in times if time > 0)
+
+    def _end_of(self, tau: float) -> float:
+        """Two equal steps lead to the stop, where one would leave a sliver."""
+        left = self.stop - self.time
+        return self.stop if left <= 1.05 * tau else self.time + min(tau, left / 2)
+
+    def _attempt(self, end: float, start: fd.Function) -> None:
+        times = self._clock.times
+        start.dat.copy(self.solution.dat)
+        if self._trail:
+            weights = _extrapolation([time for time, _ in self._trail], end)
+            for index, part in enumerate(self.solution.dat):
+                earlier = [solution.dat[index].data_ro for _, solution in self._trail]
+                part.data_wo[:] = np.tensordot(weights, earlier, axes=1)
+        tau = end - self.time
+        self.problem.time.assign(end)
+        now, before = (self._level(*level) for level in self.state.levels)
+        self.state.prepare_step(tau, tau / (times[0] - times[1]) if len(times) > 1 else 0, now, before)
+        self.converge()
+
+    def _error(self, end: float) -> tuple[float, list[float]]:
+        """Return the step's error over that which is allowed, and the sizes that it is measured against."""
+        comm = self.geometry.comm
+        u, _, c = self.packing.values(self.solution)
+        is_elastic = isinstance(self.law, Law)
+        departures = [u, c - self.law.resting if is_elastic else 0 * c]
+        sizes = [max(size, largest(comm, np.abs(now))) for size, now in zip(self._clock.sizes, departures, strict=True)]
+        times = self._clock.times
+        if len(times) < LEVELS:
+            return 0.0, sizes
+        # The ratio of BDF2's error to the parabola's.
+        first, second, third = end - np.array(times)
+        ratio = first * second / ((first + second) * third)
+        levels = [*self.state.levels, Level(*(older.dat.data_ro for older in self._older))]
+        errors = []
+        for index, (name, new) in enumerate([("u", u), ("c", c)][: 1 + is_elastic]):
+            misses = new - np.tensordot(_extrapolation(times, end), [level[index] for level in levels], axes=1)
+            miss = math.sqrt(comm.allreduce((misses**2).sum()) / comm.allreduce(misses.size))
+            allowed = max(self._allowed * sizes[index], FINEST_TOLERANCE * self.unit_of(name))
+            errors.append(ratio / (1 + ratio) * miss / allowed)
+        return max(errors), sizes
+
+
+def _extrapolation(times: list[float], end: float) -> np.ndarray:
+    """Return the weights of the values at ``times`` in their polynomial's value at ``end``."""
+    return np.array([math.prod((end - other) / (own - other) for other in times if other != own) for own in times])

@@ -1,0 +1,1 @@
+"""Goals: their errors, their derivatives, and meshes that are refined for them."""

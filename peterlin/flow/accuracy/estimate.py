@@ -1,0 +1,99 @@
+"""The error of a goal, by the residual that is weighted with its adjoint (Becker and Rannacher, 2001)."""
+
+from dataclasses import dataclass, field
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+
+from peterlin.algebra.linearisation import Linearisation
+from peterlin.base.runtime import gathered
+from peterlin.discretisation.hdg.adjoint import adjoint
+from peterlin.discretisation.hdg.functionals import Functional
+from peterlin.discretisation.hdg.steady import SteadyHDG
+from peterlin.flow.higher import Higher
+from peterlin.mesh.cells import Cells
+from peterlin.mesh.geometry import Geometry
+from peterlin.mesh.outline import Flaw
+from peterlin.mesh.sampling import cell_values, reproject, set_cell_values
+
+# The error that Newton's method leaves, as a share of the value.
+SOLVED = 1e-10
+# A goal changes by about this many times the share by which a wall's radius does.
+BY_THE_RADIUS = 4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A goal's ``value`` and its ``error``, which is meant as a bound. ``plot`` draws where that arises.
+
+    Args:
+        value: That of the flow, in the goal's unit.
+        error: The size of its error, in the same unit.
+        map: A Firedrake function with the size of each cell's share of the error.
+    """
+
+    value: float
+    error: float
+    map: fd.Function = field(repr=False)
+
+    def by_cell(self) -> tuple[Cells, np.ndarray]:
+        """Return the cells of all ranks, and the values of the map in them."""
+        geometry = Geometry(self.map.function_space().mesh())
+        return geometry.all_cells(), gathered(geometry.comm, cell_values(self.map).ravel())
+
+    def __str__(self) -> str:
+        if not self.error:
+            return f"{self.value:g} ± 0"
+        digits = int(np.floor(np.log10(max(abs(self.value), self.error))) - np.floor(np.log10(self.error)))
+        return f"{self.value:#.{digits + 2}g} ± {self.error:#.2g}"
+
+
+def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: Functional) -> Estimate:
+    """The two functionals are one goal at the two degrees, and ``higher`` has been solved.
+
+    Each cell's share is its part of G − y·F at the higher degree, less that at the lower. The shares add up to the
+    change of the goal, but for what is not linear. Their signs cancel by luck, so the error is the sum of their sizes,
+    and the size of the change.
+    """
+    scheme = higher.scheme
+    value = goal.value()
+    change = higher_goal.value() - value
+    weights = fd.Function(scheme.packing.space)
+    with scheme.linearised() as linear:
+        y = adjoint(scheme, linear, higher_goal.gradient(linear.layout), 1e-7)
+        linear.layout.write(y, weights)
+        higher.embedded.dat.copy(scheme.solution.dat)
+        shares = _lagrangian(linear, higher_goal, y)
+    with lower.linearised() as linear:
+        projected = fd.Function(lower.packing.space)
+        reproject(weights, projected)
+        y = linear.layout.vector()
+        linear.layout.read(projected, y)
+        shares -= _lagrangian(linear, goal, y)
+    sizes = fd.Function(fd.FunctionSpace(lower.geometry.mesh, "DG", 0), name="error")
+    set_cell_values(sizes, np.abs(shares)[:, None, None])
+    error = lower.geometry.comm.allreduce(np.abs(shares).sum()) + abs(change) + SOLVED * abs(value)
+    return Estimate(value, float(error), sizes)
+
+
+def _lagrangian(linear: Linearisation, goal: Functional, y: PETSc.Vec) -> np.ndarray:
+    linear.update()
+    return goal.by_cell() - linear.form.weighted_residual(linear.x, y)
+
+
+def doubt_of_geometry(flaw: Flaw | None, estimate: Estimate) -> str | None:
+    if flaw is None:
+        return None
+    place = "({:.3g}, {:.3g})".format(*flaw.place)
+    if flaw.is_polygon:
+        return (
+            f"near {place} a polygon seems to stand for a curve, and the estimate does not count the error of that. "
+            "Read the .geo file itself, or a mesh of a higher order."
+        )
+    if BY_THE_RADIUS * flaw.share * abs(estimate.value) <= estimate.error:
+        return None
+    return (
+        f"near {place} the curved sides miss their curve by about {flaw.share:.0e} of its radius. That may matter as "
+        "much as the estimated error, which does not count it. Begin with more edges on that curve."
+    )

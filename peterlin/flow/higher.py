@@ -1,0 +1,38 @@
+"""A steady flow at the next degree, on the same mesh: the measure of its errors."""
+
+import firedrake as fd
+
+from peterlin.algebra.failure import SolveFailure
+from peterlin.base.errors import RunError
+from peterlin.discretisation.hdg.steady import SteadyHDG
+from peterlin.flow.continuation import Point
+from peterlin.mesh.sampling import reproject
+
+
+class NoHigherDegree(RunError):
+    """The flow is too poorly resolved for one of a higher degree to be found from it."""
+
+
+class Higher:
+    """``scheme`` has the next degree, and ``embedded`` the lower one's solution in its space."""
+
+    def __init__(self, lower: SteadyHDG) -> None:
+        self._lower = lower
+        self.scheme = lower.one_degree_higher()
+        self.embedded = fd.Function(self.scheme.packing.space)
+
+    def solve(self, point: Point) -> None:
+        scheme = self.scheme
+        reproject(self._lower.solution, self.embedded)
+        scheme.use(point.fluid, point.data, 1)
+        for settle in (scheme.settle, scheme.settle_in_time):
+            self.embedded.dat.copy(scheme.solution.dat)
+            try:
+                settle()
+                return
+            except SolveFailure as error:
+                failure = error
+        raise NoHigherDegree(
+            f"at the degree {scheme.settings.degree}, which it is checked against, no steady flow was found from this "
+            f"one ({failure}). So this mesh is too coarse to trust."
+        )
