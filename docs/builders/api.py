@@ -40,7 +40,17 @@ MEMBERS = {
             "stream_function",
         ),
     ],
-    "Steady": ["solve", "summary", "estimate", "refined", "sensitivities"],
+    "Steady": [
+        "solve",
+        "summary",
+        "estimate",
+        "refined",
+        "sensitivities",
+        "stability",
+        "threshold",
+        "follow",
+        "disturbed",
+    ],
 }
 
 

@@ -43,9 +43,10 @@ def sphere(fluid: Any, size: float) -> Problem:
     return Problem(read_mesh(ROOT / "demos/plain.geo", {"size": size}), fluid=fluid, boundaries=boundaries, axis="x")
 
 
-def contraction(fluid: Any, size: float) -> Problem:
+def contraction(fluid: Any, size: float, axis: str | None = None) -> Problem:
     mesh = read_mesh(ROOT / "demos/contraction.geo", {"corner": size / 8})
-    return Problem(mesh, fluid=fluid, boundaries={"inlet": FlowRate(1), "outlet": Outflow(), "axis": Symmetry()})
+    boundaries = {"inlet": FlowRate(1), "outlet": Outflow(), "axis": Symmetry()}
+    return Problem(mesh, fluid=fluid, boundaries=boundaries, axis=axis)
 
 
 def oldroyd(solvent: float, wi: float) -> OldroydB:
@@ -69,6 +70,7 @@ CASES: dict[str, tuple[Callable[[float], Problem], Drag | PressureDrop]] = {
     "sphere, no solvent, Wi = 0.6": (partial(sphere, oldroyd(0, 0.6)), DRAG),
     "contraction, Newtonian": (partial(contraction, Newtonian(viscosity=1, density=0)), DROP),
     "contraction, PTT, De = 1": (partial(contraction, NETWORK), DROP),
+    "round contraction, Oldroyd-B, De = 0.16": (partial(contraction, oldroyd(0.5, 0.5), axis="x"), DROP),
 }
 SIZES = (0.9, 0.6)
 
@@ -96,7 +98,7 @@ def effectivity() -> None:
     found = {}
     references = {}
     for name, (make, goal) in CASES.items():
-        best = Steady(make(0.6), degree=3).refined(goal, 3e-6, max_cells=1800).estimate(goal)
+        best = Steady(make(0.6), degree=3).refined(goal, 3e-6, max_cells=1500).estimate(goal)
         references[name] = str(best)
         found[name] = ratios(make, lambda flow, goal=goal: goal, best.value)  # type: ignore[misc]
         print(name, found[name], flush=True)

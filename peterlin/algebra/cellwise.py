@@ -19,6 +19,7 @@ from peterlin.algebra.tabulation import CellData, Jet, ReferencePoints, sparse
 from peterlin.mesh.sampling import cell_rule, facet_rule
 from peterlin.pointwise.graph import Node, gradient, needed, tangents
 from peterlin.pointwise.kernel import Kernel, Known, SparseTable
+from peterlin.pointwise.tracing import Parameter
 
 # Cell matrices are made about this many numbers at a time, so that they are condensed while still in the cache.
 CHUNK = 500_000
@@ -66,6 +67,7 @@ class CellwiseForm:
         # With several groups: what each has given the kernels to read, and the values of the whole unknown.
         self._groups: list[tuple[np.ndarray, Known]] = []
         self._at = self._rows
+        self._mixed: dict[fd.Constant, list[Pass]] = {}
         # Terms a (b·x − c) that couple all cells. They are left out of the cell matrices.
         self.global_terms: list[tuple[PETSc.Vec, PETSc.Vec, float]] = []
 
@@ -103,6 +105,12 @@ class CellwiseForm:
         self._assemble(self._transposed, self._direction, weights, result, transposed=True)
         for left, right, _ in self.global_terms:
             result.axpy(left.dot(weights), right)
+
+    def mixed_derivative(self, constant: fd.Constant, direction: PETSc.Vec, result: PETSc.Vec) -> None:
+        """Apply the derivative of the Jacobian by a scalar ``constant``."""
+        if constant not in self._mixed:
+            self._mixed[constant] = self._along_direction(self._data.graph.input(Parameter(constant, 0)))
+        self._assemble(self._mixed[constant], self._direction, direction, result)
 
     def weighted_residual(self, x: PETSc.Vec, weights: PETSc.Vec) -> np.ndarray:
         """Return what each cell adds to the product of the residual with ``weights``, in the mesh's order."""
@@ -220,11 +228,17 @@ class CellwiseForm:
 
     @cached_property
     def _derivative(self) -> list[Pass]:
+        return self._along_direction(None)
+
+    def _along_direction(self, also_by: Node | None) -> list[Pass]:
         outputs = []
         graph = self._data.graph
         for integral in self._integrals:
             seeds = {node: graph.input(_jet(node)._replace(field=self._direction)) for node in self._trials(integral)}
-            (changes,) = tangents(list(integral.fluxes.values()), [seeds])
+            fluxes = list(integral.fluxes.values())
+            if also_by is not None:
+                (fluxes,) = tangents(fluxes, [{also_by: graph.one}])
+            (changes,) = tangents(fluxes, [seeds])
             outputs.append([((test,), change) for test, change in zip(integral.fluxes, changes, strict=True)])
         return self._passes(outputs)
 

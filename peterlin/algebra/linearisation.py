@@ -1,5 +1,7 @@
 """Solves with the Jacobian of a finished solve, and with its transpose, by the factors of that solve."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import firedrake as fd
@@ -10,6 +12,9 @@ from peterlin.algebra.cellwise import CellwiseForm
 from peterlin.algebra.failure import Cause, SolveFailure
 from peterlin.algebra.krylov import Corrector, reason_of, weakly
 from peterlin.algebra.scaling import Scaling
+
+# A solve with this relative error counts as exact.
+EXACT = 1e-9
 
 
 class Linearisation:
@@ -70,6 +75,28 @@ class Linearisation:
         else:
             result.array[:] *= self.scaling.units
         return result
+
+    @contextmanager
+    def factorised(self) -> Iterator[Callable[[PETSc.Vec], PETSc.Vec]]:
+        """Yield J⁻¹, for many solves. It gets new factors, which are not used afterwards."""
+        corrector = self.corrector
+
+        def directly(rhs: PETSc.Vec) -> PETSc.Vec:
+            result = self.layout.vector()
+            corrector.inverse.apply(rhs.array_r, result.array_w)
+            return result
+
+        trial = self.layout.vector()
+        trial.array_w[:] = self.scaling.units * np.random.default_rng(0).uniform(-1, 1, trial.local_size)
+        product = self.layout.vector()
+        self.form.derivative(trial, product)
+        corrector.rule.due = True
+        try:
+            self.solve(product, EXACT)
+            suffice = self.scaling.norm(directly(product) - trial) < 100 * EXACT
+            yield directly if suffice else lambda rhs: self.solve(rhs, EXACT)
+        finally:
+            corrector.rule.due = True
 
     def _multiply(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         units = self.scaling.units

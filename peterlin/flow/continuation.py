@@ -81,6 +81,9 @@ class Continuation:
     def forget(self) -> None:
         self._trail = []
 
+    def forget_earlier(self) -> None:
+        self._trail = self._trail[-1:]
+
     def return_to_last(self) -> None:
         point, solution = self._trail[-1]
         solution.dat.copy(self._scheme.solution.dat)

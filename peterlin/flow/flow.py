@@ -25,7 +25,7 @@ from peterlin.flow.output.history import Row
 from peterlin.flow.output.solutions import stored_solution
 from peterlin.flow.points import Points, Probes
 from peterlin.flow.snapshot import Snapshot
-from peterlin.flow.start import started_from
+from peterlin.flow.start import Start, started_from
 from peterlin.flow.stream import stream_function, stream_order
 from peterlin.flow.tensor_fields import TensorFields
 from peterlin.flow.velocity_field import VelocityField
@@ -42,8 +42,8 @@ if TYPE_CHECKING:
 
 SHARED_ARGUMENTS = """
 problem: The ``Problem`` to solve.
-start: An earlier flow, or its output folder, on any mesh and of any degree. It replaces u0, and
-    C0 if the two fluids have as many modes. By default none.
+start: An earlier flow, its output folder, or what its ``disturbed`` returns, on any mesh and of any degree. It replaces
+    u0, and C0 if the two fluids have as many modes. By default none.
 degree: k, of u, C and the facet unknowns. The pressure has k − 1. By default 1.
 alpha: α of the paper's penalty να/h on u, dimensionless. By default the implicit scheme has a local penalty, and the
     others twice the bound for coercivity, or the paper's value in its examples.
@@ -76,7 +76,7 @@ class Flow:
         problem: Problem,
         settings: Settings,
         make_scheme: Callable[[Problem, Settings], Scheme],
-        start: "Flow | str | Path | None",
+        start: "Flow | Start | str | Path | None",
     ) -> None:
         self.problem = problem
         self._comm = problem.mesh.comm
@@ -223,17 +223,16 @@ class Flow:
         names += ("kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "regularisation", "max_div")
         return {name: self.history[-1][name] for name in names if name in self.history[-1]}
 
-    def _whole(self) -> tuple[Expr, list[Expr]]:
-        """Return u, and each mode's C with its C33."""
-        law = self._scheme.law
-        modes = law.of_each_mode(self._state.c) if isinstance(law, Law) else []
-        return self.u, [mode.form.tensor(c) for mode, c in modes]
+    def _whole(self) -> Start:
+        return Start.of(self.u, self._state.c, self._scheme.law)
 
-    def _started(self, problem: Problem, start: "Flow | str | Path | None") -> Problem:
+    def _started(self, problem: Problem, start: "Flow | Start | str | Path | None") -> Problem:
         if start is None:
             return problem
         if isinstance(start, Flow):
-            return started_from(problem, *start._whole())  # noqa: SLF001
+            start = start._whole()  # noqa: SLF001
+        if isinstance(start, Start):
+            return started_from(problem, *start)
         if not isinstance(start, str | os.PathLike):
             raise InputError(f"start must be a Simulation, a Steady, or the output folder of one, not {start!r}")
         return started_from(problem, *stored_solution(Path(start), problem))

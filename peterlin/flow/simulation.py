@@ -21,6 +21,7 @@ from peterlin.flow.output.recorder import RunRecorder
 from peterlin.flow.points import Points, Probes
 from peterlin.flow.schedule import Schedule
 from peterlin.flow.signals import deferred_signals
+from peterlin.flow.start import Start
 from peterlin.model.data_checks import warn_of_frozen_time
 from peterlin.model.problem import Problem
 
@@ -70,7 +71,7 @@ class Simulation(Flow):
         *,
         final_time: float | None = None,
         steps: int | None = None,
-        start: Flow | str | Path | None = None,
+        start: Flow | Start | str | Path | None = None,
         **settings: Any,
     ) -> None:
         super().__init__(problem, _settings(problem, final_time, steps, settings), make_scheme, start)

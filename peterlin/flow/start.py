@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ufl import as_tensor
 from ufl.core.expr import Expr
@@ -10,8 +11,22 @@ from peterlin.base.components import PLANE, WITH_C33, larger
 from peterlin.mesh.transfer import moved
 from peterlin.model.expressions import resized
 from peterlin.model.fluids.kinds import ElasticFluid
+from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.tensors import components, symmetric
 from peterlin.model.problem import Problem
+
+
+class Start(NamedTuple):
+    """A velocity, and each mode's C with its C33."""
+
+    u: Expr
+    conformations: list[Expr]
+
+    @classmethod
+    def of(cls, u: Expr, c: Expr, law: Material) -> "Start":
+        modes = law.of_each_mode(c) if isinstance(law, Law) else []
+        return cls(u, [mode.form.tensor(own) for mode, own in modes])
 
 
 def started_from(problem: Problem, u: Expr, conformations: Sequence[Expr]) -> Problem:

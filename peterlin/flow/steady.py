@@ -18,9 +18,10 @@ from peterlin.flow.accuracy.goals import Goal
 from peterlin.flow.accuracy.integrals import Symbols, functional_of
 from peterlin.flow.accuracy.rounds import Rounds, marked_cells
 from peterlin.flow.accuracy.sensitivities import Sensitivities
+from peterlin.flow.bifurcating import Bifurcating
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow
-from peterlin.flow.higher import Higher
-from peterlin.flow.sweeping import OF_TIME, Sweeping
+from peterlin.flow.start import Start
+from peterlin.flow.sweeping import OF_TIME
 from peterlin.mesh.outline import Flaw, worst_flaw
 from peterlin.mesh.refining import refined_mesh
 from peterlin.model.problem import Problem
@@ -32,7 +33,7 @@ goal: ``Drag``, ``PressureDrop``, ``Torque``, ``Discharge``, or a UFL integral o
 
 
 @documented(shared=SHARED_ARGUMENTS)
-class Steady(Sweeping):
+class Steady(Bifurcating):
     """A problem's steady flow, with its data at t = 0. ``fluid`` has the parameters of the current solution.
 
     ``u`` and ``p`` are Firedrake functions that always show the current state, and ``history`` has a row of
@@ -42,11 +43,11 @@ class Steady(Sweeping):
         {shared}
     """
 
-    def __init__(self, problem: Problem, *, start: Flow | str | Path | None = None, **settings: Any) -> None:
+    def __init__(self, problem: Problem, *, start: Flow | Start | str | Path | None = None, **settings: Any) -> None:
         super().__init__(problem, start, settings)
         self.rounds: list[dict[str, float]] = []
         self._symbols = [Symbols(self.u, self.p, self._state.c, self._scheme.law.stress_constants)]
-        # The last estimate, with its goal and the length of the history then.
+        # The last estimate, with its goal and the number of its solution.
         self._estimated: tuple[Goal, int, Estimate] | None = None
 
     @documented(goal=GOAL)
@@ -144,14 +145,14 @@ class Steady(Sweeping):
     def _estimate(self, goal: Goal | Form) -> Estimate:
         with self._at_solution():
             # An integral may hold Constants of the user's, and so is never taken for the same.
-            if isinstance(goal, Goal) and self._estimated and self._estimated[:2] == (goal, len(self.history)):
+            if isinstance(goal, Goal) and self._estimated and self._estimated[:2] == (goal, self._state.step):
                 return self._estimated[2]
             functional = functional_of(goal, self._scheme, self._symbols)
             higher = self._higher
             higher.solve(self._point)
             estimate = estimated(self._scheme, functional, higher, functional_of(goal, higher.scheme, self._symbols))
         if isinstance(goal, Goal):
-            self._estimated = goal, len(self.history), estimate
+            self._estimated = goal, self._state.step, estimate
         return estimate
 
     def _on_mesh(self, mesh: fd.MeshGeometry) -> "Steady":
@@ -162,10 +163,6 @@ class Steady(Sweeping):
         # A polygon that has been refined is no longer known for one.
         vars(flow)["_flaw"] = self._flaw
         return flow.solve(progress=False)
-
-    @cached_property
-    def _higher(self) -> Higher:
-        return Higher(self._scheme)
 
     @cached_property
     def _flaw(self) -> Flaw | None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Self
@@ -21,7 +22,9 @@ from peterlin.flow.banding import Banding
 from peterlin.flow.compilation import compiling
 from peterlin.flow.continuation import Continuation, Point
 from peterlin.flow.flow import Flow, check_names
+from peterlin.flow.higher import Higher
 from peterlin.flow.output.recorder import SweepRecorder, reading_columns
+from peterlin.flow.start import Start
 from peterlin.model.problem import Problem
 
 # The settings that a steady flow has no use for.
@@ -39,7 +42,7 @@ class Sweeping(Flow):
 
     _scheme: SteadyHDG
 
-    def __init__(self, problem: Problem, start: Flow | str | Path | None, settings: dict[str, Any]) -> None:
+    def __init__(self, problem: Problem, start: Flow | Start | str | Path | None, settings: dict[str, Any]) -> None:
         check_names(settings, without=OF_TIME)
         super().__init__(problem, Settings(scheme=IMPLICIT, **settings), SteadyHDG, start)
         self._way = Continuation(self._scheme)
@@ -87,8 +90,7 @@ class Sweeping(Flow):
                 self._show(target, 1 if arrived else self._bar.n)
         finally:
             if self._settle_on_last(before):
-                counts = {"newton_iterations": self._scheme.newton.iterations - iterations}
-                self._record(recorder, counts | {"seconds": max(self._comm.allgather(perf_counter() - started))})
+                self._record(recorder, started, iterations)
         if not arrived:
             raise RunError(self._complaint(target))
         self._warn_if_time_stops_it()
@@ -109,13 +111,20 @@ class Sweeping(Flow):
         summary = self._summary(*self._point.parameters) | self._summary("newton_iterations", "seconds")
         return summary | (self.errors() if self.problem.exact else {})
 
-    @contextmanager
-    def _at_solution(self) -> Iterator[None]:
-        """Inside, the scheme may leave its solution and its parameters. It gets them back, as do named Constants."""
+    def _require_solution(self) -> None:
         self._guard.check()
         if self._way.last is None:
             raise InputError("there is no solution yet: call solve() first")
         self._guard.check_data()
+
+    @cached_property
+    def _higher(self) -> Higher:
+        return Higher(self._scheme)
+
+    @contextmanager
+    def _at_solution(self) -> Iterator[None]:
+        """Inside, the scheme may leave its solution and its parameters. It gets them back, as do named Constants."""
+        self._require_solution()
         named = self._scheme.problem.parameters
         users = self._scheme.problem.parameter_values
         try:
@@ -231,7 +240,10 @@ class Sweeping(Flow):
         self.fluid = last.fluid.replace()
         return True
 
-    def _record(self, recorder: SweepRecorder | None, counts: dict[str, float]) -> None:
+    def _record(self, recorder: SweepRecorder | None, started: float, iterations: int) -> None:
+        """The work for this solution has ``started`` at that time, and after so many ``iterations``."""
+        seconds = max(self._comm.allgather(perf_counter() - started))
+        counts = {"newton_iterations": self._scheme.newton.iterations - iterations, "seconds": seconds}
         self._observe({"step": len(self.history) + 1, **self._point.parameters}, "this steady solution")
         del self.history[-1]["substeps"]
         self.history[-1] |= counts | reading_columns(self._scheme)
@@ -268,6 +280,8 @@ class Sweeping(Flow):
         cure = advice(self._scheme, failure, at_first_motion=at_first_motion)
         if not at_first_motion:
             cure += " The flow may also have no steady state there, which a Simulation would show."
+        if not is_lost and self._scheme.law.forgets:
+            cure += " If its branch turns back, follow() goes round that."
         if is_lost and self._reached is None:
             return f"no steady flow was found: {cause}. {cure}"
         if is_lost:

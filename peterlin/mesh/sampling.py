@@ -111,6 +111,13 @@ def set_cell_values(function: fd.Function, values: np.ndarray) -> None:
         data[nodes[own]] = values[own]
 
 
+def function_like(other: fd.Function, values: np.ndarray) -> fd.Function:
+    """Return one in the same space, with these ``values`` at this rank's own nodes."""
+    function = fd.Function(other.function_space())
+    function.dat.data_wo[:] = values
+    return function
+
+
 def combine(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Apply ``matrix`` to the nodes of each cell."""
     return np.tensordot(matrix, values, axes=(1, 1)).swapaxes(0, 1)

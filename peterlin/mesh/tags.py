@@ -51,6 +51,7 @@ class Tags:
         self.exterior = self._mask("on_boundary")
         self.has_lost_its_curves = plex.hasLabel(CURVED_LABEL) and not geometry.is_curved
         self._periodic = self._periodic_facets()
+        self.is_periodic = self.any(self._periodic)
         self.on_axis = np.zeros_like(self.exterior)
         self.on_axis[self.space.cell_node_map().values_with_halo] = geometry.on_axis(geometry.cells_with_halo())
         local = plex.getLabelIdIS(FACE_SETS).indices.tolist() if plex.hasLabel(FACE_SETS) else []

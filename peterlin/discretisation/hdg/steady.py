@@ -124,22 +124,26 @@ class SteadyHDG(ImplicitHDG):
         speed = self.data.greatest_speed
         return [self.law.time_scale, *([self.geometry.length / speed] if speed else [])]
 
+    @property
+    def linearisation(self) -> Linearisation:
+        if not isinstance(self.newton, ReuseNewton):
+            raise InputError('this needs the derivatives of solver="auto"')
+        return self.newton.linearisation
+
     @contextmanager
     def linearised(self, shift: float = 0) -> Iterator[Linearisation]:
         """Give the equations at the solution the time derivative ``shift`` times its change, and yield their Jacobian.
 
         A fluid that does not forget has at least that of the last step which led here.
         """
-        if not isinstance(self.newton, ReuseNewton):
-            raise InputError('this needs the derivatives of solver="auto"')
         self.update_data()
         try:
             if rate := shift or (0 if self.law.forgets else 1 / self._last_step):
                 level = self._level_of_solution()
                 self.state.prepare_step(1 / rate, 0, level, level)
-            self.newton.linearisation.update()
+            self.linearisation.update()
             with self.options.applied():
-                yield self.newton.linearisation
+                yield self.linearisation
         finally:
             self.state.rate.assign(0.0)
 

@@ -53,8 +53,9 @@ def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: F
     """The two functionals are one goal at the two degrees, and ``higher`` has been solved.
 
     Each cell's share is its part of G − y·F at the higher degree, less that at the lower. The shares add up to the
-    change of the goal, but for what is not linear. Their signs cancel by luck, so the error is the sum of their sizes,
-    and the size of the change.
+    change of the goal, but for what is not linear. Their signs cancel by luck, so their sizes are summed.
+    The higher degree has an error too. At the sharpest corner that falls only as 1/(k + 1)², and is then nearly
+    (k + 1)/2 times the change.
     """
     scheme = higher.scheme
     value = goal.value()
@@ -73,7 +74,8 @@ def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: F
         shares -= _lagrangian(linear, goal, y)
     sizes = fd.Function(fd.FunctionSpace(lower.geometry.mesh, "DG", 0), name="error")
     set_cell_values(sizes, np.abs(shares)[:, None, None])
-    error = lower.geometry.comm.allreduce(np.abs(shares).sum()) + abs(change) + SOLVED * abs(value)
+    beyond = (lower.settings.degree + 1) / 2 * abs(change)
+    error = lower.geometry.comm.allreduce(np.abs(shares).sum()) + beyond + SOLVED * abs(value)
     return Estimate(value, float(error), sizes)
 
 

@@ -1,6 +1,7 @@
 """The public way to draw a flow."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,11 @@ from peterlin.flow.accuracy.estimate import Estimate
 from peterlin.flow.drawing.error_map import error_panel, outlines
 from peterlin.flow.drawing.fields import Window, field_panels
 from peterlin.flow.drawing.fit import fit_panels
+from peterlin.flow.drawing.spectrum import spectrum_panel
 from peterlin.flow.drawing.style import save
+from peterlin.flow.snapshot import Snapshot
+from peterlin.flow.stability.modes import Mode
+from peterlin.flow.stability.verdict import Stability, in_words
 from peterlin.model.fluids.rheometer import MeasurableFluid
 
 if TYPE_CHECKING:
@@ -24,7 +29,7 @@ if TYPE_CHECKING:
 
 
 def plot(
-    simulation: "Flow | Estimate | MeasurableFluid",
+    simulation: "Flow | Estimate | Stability | Mode | MeasurableFluid",
     path: str | Path,
     *,
     title: str | None = None,
@@ -32,40 +37,49 @@ def plot(
     streamlines: bool = True,
     mode: int | None = None,
 ) -> None:
-    """Draw |u|, u, p and the components of C into an image file: or a map of the error, or a fit. All ranks call this.
+    """Draw |u|, u, p and the components of C into an image file, or another result. All MPI ranks call this.
 
     Args:
-        simulation: A ``Simulation`` or a ``Steady``. Or what ``estimate`` or a fluid's ``fit`` has returned.
+        simulation: A ``Simulation`` or a ``Steady``. Or what ``estimate``, ``stability`` or a fluid's ``fit`` has
+            returned, or one of the modes of a disturbance.
         path: The file. Its ending, such as .png or .pdf, chooses the format.
-        title: The heading. By default the time, or "Steady flow".
+        title: The heading. By default the time, or what is drawn.
         window: (left, right, bottom, top), in the mesh's unit of length. By default the whole mesh.
         streamlines: Whether the first panel has them. By default True.
         mode: The number, from 1, of the mode whose C is drawn. By default a fluid of several shows its whole stress.
     """
     path = Path(path)
     check_choice("the ending of the plot's name", path.suffix[1:].lower(), FigureCanvasBase.get_supported_filetypes())
+
+    def heading(usual: str) -> str:
+        return usual if title is None else title
+
+    comm = MPI.COMM_WORLD
     if isinstance(simulation, MeasurableFluid):
-        figure = fit_panels(simulation, title)
-        on_root(MPI.COMM_WORLD, lambda: _write(figure, path))
-        return
-    if isinstance(simulation, Estimate):
+        draw = partial(fit_panels, simulation, title)
+    elif isinstance(simulation, Stability):
+        usual = "Stable" if simulation.is_stable else "Unstable"
+        draw = partial(spectrum_panel, simulation.rates, simulation.is_continuous, simulation.covered, heading(usual))
+    elif isinstance(simulation, Estimate):
+        comm = simulation.map.comm
         cells, errors = simulation.by_cell()
         polygons = outlines(cells)
-        whole = Window(polygons.min(axis=(0, 1)), polygons.max(axis=(0, 1)))
-        heading = f"{simulation} on {len(cells):,} cells" if title is None else title
-        figure = error_panel(polygons, errors, heading, whole if window is None else _window(window))
-        on_root(simulation.map.comm, lambda: _write(figure, path))
-        return
-    state = simulation.snapshot(mode)
-    shown = Window.around(state) if window is None else _window(window)
-    if not shown.cells(state).any():
-        raise InputError(f"the window {window} shows none of the mesh: it is (left, right, bottom, top)")
-    heading = (f"t = {state.time:g}" if hasattr(simulation, "time") else "Steady flow") if title is None else title
-
-    def draw() -> None:
-        _write(field_panels(state, heading, window=shown, any_units=True, streamlines=streamlines), path)
-
-    on_root(simulation.problem.mesh.comm, draw)
+        shown = Window(polygons.min(axis=(0, 1)), polygons.max(axis=(0, 1))) if window is None else _window(window)
+        draw = partial(error_panel, polygons, errors, heading(f"{simulation} on {len(cells):,} cells"), shown)
+    else:
+        if isinstance(simulation, Mode):
+            comm = simulation.parts[0].comm
+            state: Snapshot = simulation.snapshot()
+            usual = f"The mode with the rate {in_words(simulation.rate)}"
+        else:
+            comm = simulation.problem.mesh.comm
+            state = simulation.snapshot(mode)
+            usual = f"t = {state.time:g}" if hasattr(simulation, "time") else "Steady flow"
+        shown = Window.around(state) if window is None else _window(window)
+        if not shown.cells(state).any():
+            raise InputError(f"the window {window} shows none of the mesh: it is (left, right, bottom, top)")
+        draw = partial(field_panels, state, heading(usual), window=shown, any_units=True, streamlines=streamlines)
+    on_root(comm, lambda: _write(draw(), path))
 
 
 def _write(figure: Figure, path: Path) -> None:

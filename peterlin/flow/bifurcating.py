@@ -1,0 +1,151 @@
+"""The part of ``Steady`` that tests its stability, and goes beyond where that is lost."""
+
+from collections.abc import Callable
+from itertools import islice
+from time import perf_counter
+from typing import Any, Self
+
+from peterlin.algebra.failure import SolveFailure
+from peterlin.base.errors import InputError, RunError, check_choice, check_count, check_number, check_real
+from peterlin.base.runtime import warn
+from peterlin.discretisation.hdg.steady import SteadyHDG
+from peterlin.flow.stability.branch import Branch
+from peterlin.flow.stability.modes import Mode
+from peterlin.flow.stability.search import Search
+from peterlin.flow.stability.threshold import Crossing, Threshold
+from peterlin.flow.stability.verdict import Stability, judged
+from peterlin.flow.start import Start
+from peterlin.flow.sweeping import Sweeping
+from peterlin.flow.velocity_field import VelocityField
+from peterlin.mesh.sampling import function_like
+
+
+class Bifurcating(Sweeping):
+    def stability(self, up_to: float | None = None) -> Stability:
+        """Return the rightmost ``rates`` of small disturbances, their ``modes``, and whether the flow ``is_stable``.
+
+        A rate that grows is first confirmed at the next degree. Printed, the result says what was tested.
+
+        Args:
+            up_to: The highest frequency and growth rate to cover, in 1/time. By default twice the usual shear rate.
+        """
+        verdict, doubts = self._judged(None if up_to is None else check_number("up_to", up_to))
+        if doubts:
+            warn(self._comm, f"the verdict on stability is in doubt: {doubts[-1]}. Use a finer mesh.")
+        return verdict
+
+    def threshold(self, **parameter: Any) -> Threshold:
+        """Return the value of a parameter at which stability is lost, with its ``frequency`` and its ``mode``.
+
+        The flow is left just on its stable side. If there is no crossing in the range, it raises RunError.
+
+        Args:
+            parameter: One of the fluid's or the problem's, with a range such as relaxation_time=(0.3, 0.4).
+        """
+        name, given = self._one(parameter, "threshold")
+        try:
+            low, high = (check_real(name, value) for value in given)
+        except (TypeError, ValueError):
+            low = high = 0
+        if low == high:
+            raise InputError(f"{name} must be a range (low, high) of two different finite numbers, not {given!r}")
+        for value in (low, high):
+            self._target({name: value})
+        rows = len(self.history)
+
+        def solve(value: float) -> None:
+            try:
+                self.solve(progress=False, **{name: value})
+            finally:
+                # Only the last of these solutions stays in the history.
+                del self.history[rows:-1]
+                for row in self.history[rows:]:
+                    row["step"] = rows + 1
+
+        return Crossing(self._scheme, name, solve, lambda: self._judged(None)[0]).within(low, high)
+
+    def follow(
+        self,
+        mode: Mode | None = None,
+        *,
+        each: Callable[[Self], object] | None = None,
+        steps: int = 100,
+        **parameter: Any,
+    ) -> Self:
+        """Follow the branch of steady flows, round any fold, until a parameter has a value. Return the flow.
+
+        Each solution on the way gets a row of the history. If it cannot arrive, it raises RunError and keeps the last.
+
+        Args:
+            mode: One that does not oscillate, from ``threshold`` or ``stability``. The flow then steps onto the branch
+                that leaves along it. By default it stays on its own.
+            each: A function that is called with the flow at each solution. By default none.
+            steps: The most solutions that it may take. By default 100.
+            parameter: One of the fluid's or the problem's, with its value.
+        """
+        name, value = self._one(parameter, "follow")
+        self._require_solution()
+        target = self._target({name: value}).parameters[name]
+        if not self._scheme.law.forgets:
+            raise InputError("the steady flow of this fluid depends on its history, so it has no branch to follow")
+        if mode is not None and self._own(mode).frequency:
+            raise InputError("this mode oscillates, so no steady flow leaves along it. Simulate the disturbed() flow.")
+        if mode is None and target == self._point.parameters[name]:
+            return self
+        self._way.return_to_last()
+        points = Branch(self._scheme, self._way, name, target).points(mode.parts[0] if mode else None)
+        why = f"in {check_count('steps', steps)} steps"
+        started = perf_counter()
+        iterations = self._scheme.newton.iterations
+        try:
+            for _ in islice(points, steps):
+                self._settle_on_last(None)
+                self._record(None, started, iterations)
+                if each:
+                    each(self)
+                started = perf_counter()
+                iterations = self._scheme.newton.iterations
+        except SolveFailure:
+            why = "before Newton's method failed on it"
+        finally:
+            self._settle_on_last(self._way.last)
+        if (reached := self._point.parameters[name]) != target:
+            raise RunError(f"the branch has not come to {name} = {target:g} {why}. The flow is left at {reached:.6g}.")
+        return self
+
+    def disturbed(self, mode: Mode, amplitude: float = 1e-3) -> Start:
+        """Return the flow plus a multiple of a mode's real part, as a ``start`` for a Simulation.
+
+        Args:
+            mode: One from ``stability`` or ``threshold``.
+            amplitude: The greatest change of the velocity, or of C, as a share of its size. By default 0.001.
+        """
+        self._require_solution()
+        change = self._scheme.packing.values(self._own(mode).parts[0])
+        u, c = (
+            function_like(own, own.dat.data_ro + check_real("amplitude", amplitude) * added)
+            for own, added in ((self._state.u, change.u), (self._state.c, change.c))
+        )
+        return Start.of(VelocityField(u, self._scheme.geometry).function, c, self._scheme.law)
+
+    def _judged(self, fastest: float | None) -> tuple[Stability, list[str]]:
+        def higher() -> SteadyHDG:
+            self._higher.solve(self._point)
+            return self._higher.scheme
+
+        with self._at_solution():
+            return judged(self._scheme, Search(self._scheme, fastest), higher)
+
+    def _one(self, parameter: dict[str, Any], method: str) -> tuple[str, Any]:
+        if len(parameter) != 1:
+            raise InputError(
+                f"{method} takes one parameter by its name, and was given {', '.join(parameter) or 'none'}"
+            )
+        ((name, value),) = parameter.items()
+        check_choice("the parameter", name, self._point.parameters)
+        return name, value
+
+    def _own(self, mode: Mode) -> Mode:
+        if not isinstance(mode, Mode) or mode.parts[0].function_space() != self._scheme.packing.space:
+            raise InputError(f"mode must be one from this flow's stability() or threshold(), not {mode!r}")
+        return mode

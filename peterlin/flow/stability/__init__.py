@@ -1,0 +1,1 @@
+"""Whether a steady flow is stable, where it stops being so, and what lies beyond."""
