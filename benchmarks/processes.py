@@ -12,6 +12,8 @@ HERE = Path(__file__).parent
 ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    # Python's own compiled files are a part of being warm.
+    "PYTHONDONTWRITEBYTECODE": "",
     "PYTHONPATH": str(HERE.parent / "demos"),
 }
 ENVIRONMENT |= dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")

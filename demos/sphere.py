@@ -15,11 +15,11 @@ LIQUID: dict[str, Any] = {"solvent_viscosity": 0.5, "polymer_viscosity": 0.5, "r
 REFERENCE = {0: 5.94744, 0.2: 5.80788, 0.4: 5.58576, 0.6: 5.41278, 0.8: 5.29794, 1: 5.22736}
 
 
-def sphere(fluid: Polymer, edges: int, degree: int = 3) -> Steady:
+def sphere(fluid: Polymer, edges: int, degree: int = 3, **settings: Any) -> Steady:
     """Seen from the sphere, the tube and the far fluid move. The radius and the speed are 1, so λ is Wi."""
     mesh = read_mesh(GEOMETRY, {"edges": edges})
     boundaries = {"inlet": Velocity([1, 0]), "wall": Velocity([1, 0]), "outlet": Outflow()}
-    return Steady(Problem(mesh, fluid=fluid, boundaries=boundaries, axis="x"), degree=degree)
+    return Steady(Problem(mesh, fluid=fluid, boundaries=boundaries, axis="x"), degree=degree, **settings)
 
 
 def drag_factor(flow: Steady, wi: float) -> float:

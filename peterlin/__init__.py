@@ -100,6 +100,8 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            import_module("peterlin.base.runtime").load_firedrake()
-            return getattr(import_module(f"peterlin.{module}"), name)
+            runtime = import_module("peterlin.base.runtime")
+            runtime.load_firedrake()
+            with runtime.rarely_collecting():
+                return getattr(import_module(f"peterlin.{module}"), name)
     raise AttributeError(f"module 'peterlin' has no attribute {name!r}")

@@ -1,12 +1,14 @@
 """Rates, thresholds and branches, each under refinement."""
 
+import warnings
+
 import asymmetry
 import numpy as np
 import poiseuille_waves
 import shedding
 
 from builders.reporting import PICTURES, picture, table
-from peterlin import Simulation, Steady, plot
+from peterlin import PeterlinWarning, Simulation, Steady, plot
 from peterlin.flow.drawing import style
 
 
@@ -23,7 +25,7 @@ def waves() -> None:
 
 def onset_of_shedding() -> None:
     rows = []
-    for edges in (12, 16, 24):
+    for edges in (12, 16, 24, 36):
         flow = Steady(shedding.channel(edges, 115), degree=3)
         onset = flow.threshold(viscosity=(1 / 115, 1 / 145))
         ours = {"Re": 1 / onset, "St": onset.frequency / (2 * np.pi)}
@@ -59,26 +61,29 @@ def diagram() -> None:
     marks = []
 
     def mark(flow: Steady) -> None:
-        marks.append((flow.fluid.time_scale, asymmetry.asymmetry(flow), flow.stability().is_stable))
+        with warnings.catch_warnings(record=True, action="always", category=PeterlinWarning) as doubts:
+            verdict = "stable" if flow.stability().is_stable else "unstable"
+        marks.append((flow.fluid.time_scale, asymmetry.asymmetry(flow), "in doubt" if doubts else verdict))
 
     flow = Steady(asymmetry.cross_slot(6, 0.3), degree=2)
-    for de in (0.3, 0.32, 0.34, 0.38, 0.4, 0.42):
-        mark(flow.solve(relaxation_time=de))
+    for time in (0.3, 0.32, 0.34, 0.38, 0.4, 0.42):
+        mark(flow.solve(relaxation_time=time))
     threshold = flow.threshold(relaxation_time=(0.33, 0.45))
     symmetric = len(marks)
     flow.follow(threshold.mode, each=mark, relaxation_time=0.42)
     plot(flow, PICTURES / "asymmetry.png", window=asymmetry.WINDOW, title="Oldroyd-B in a cross-slot at De = 0.42")
 
     figure, ((axes,),) = style.panels(1, 1, (5.5, 3.8))
-    de, size, is_stable = map(np.array, zip(*marks, strict=True))
+    de, size, verdicts = map(np.array, zip(*marks, strict=True))
     axes.plot([0.3, threshold], [0, 0], color="0.4")
     axes.plot([threshold, 0.42], [0, 0], "--", color="0.4")
     for sign in (1, -1):
         axes.plot([threshold, *de[symmetric:]], [0, *(sign * size[symmetric:])], color="0.4")
-        for number, (label, chosen) in enumerate({"stable": is_stable, "unstable": ~is_stable}.items()):
+        for number, label in enumerate(("stable", "unstable", "in doubt")):
+            chosen = verdicts == label
             axes.plot(de[chosen], sign * size[chosen], **style.line(number, linestyle="", label=label))
     axes.set(xlabel="De", ylabel="asymmetry")
-    style.legend_below(figure, 2)
+    style.legend_below(figure, 3)
     picture("bifurcation", figure)
 
 
@@ -104,7 +109,7 @@ def growth() -> None:
     rows = []
     for name, problem, place, final_time, counts in (
         ("cross-slot, De = 0.4", asymmetry.cross_slot(4, 0.4), (-0.2, 0.0), 3, (20, 40)),
-        ("shedding, Re = 160", shedding.channel(12, 160), (2, 0.0), 4, (100, 200)),
+        ("shedding, Re = 160", shedding.channel(20, 160), (2, 0.0), 4, (100, 200)),
     ):
         flow = Steady(problem, degree=2).solve()
         for steps in counts:

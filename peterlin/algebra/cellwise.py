@@ -14,8 +14,9 @@ import numpy as np
 from firedrake.petsc import PETSc
 from ufl import Argument, Form
 
+from peterlin.algebra.collecting import collecting_table
 from peterlin.algebra.layout import Layout
-from peterlin.algebra.tabulation import CellData, Jet, ReferencePoints, sparse
+from peterlin.algebra.tabulation import CellData, Jet, ReferencePoints
 from peterlin.mesh.sampling import cell_rule, facet_rule
 from peterlin.pointwise.graph import Node, gradient, needed, tangents
 from peterlin.pointwise.kernel import Kernel, Known, SparseTable
@@ -273,28 +274,10 @@ class CellwiseForm:
         for integral, pairs in zip(self._integrals, outputs, strict=True):
             if kept := [(jets, value) for jets, value in pairs if value is not value.graph.zero]:
                 kernel = Kernel([value for _, value in kept])
-                collect = self._collect([jets for jets, _ in kept], integral)
+                multiplied = [tuple(map(_jet, jets)) for jets, _ in kept]
+                collect = collecting_table(multiplied, integral.points, integral.weights, self._width)
                 passes.append(Pass(kernel, self._data.spread(kernel, integral.points), collect, integral))
         return passes
-
-    def _collect(self, outputs: list[tuple[Node, ...]], integral: Integral) -> SparseTable:
-        """Return the table from a kernel's outputs at all points to a cell's vector or its flattened matrix.
-
-        Each of ``outputs`` is the one or two jets whose basis functions that output multiplies.
-        """
-        entries = []
-        count = len(integral.points)
-        for number, jets in enumerate(outputs):
-            products = integral.weights[:, None]
-            rows = np.zeros(1, dtype=int)
-            for node in jets:
-                table, places = integral.points.tabulate(_jet(node))
-                products = (products[:, :, None] * table[:, None]).reshape(count, -1)
-                rows = (rows[:, None] * self._width + places).ravel()
-            at, entry = products.nonzero()
-            entries.append((products[at, entry], rows[entry], number + at * len(outputs)))
-        shape = self._width ** len(outputs[0]), count * len(outputs)
-        return SparseTable(sparse(entries, shape), drop="rows")
 
 
 def _overlap(first: range, second: range) -> range:

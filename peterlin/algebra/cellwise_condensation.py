@@ -1,91 +1,121 @@
 """Static condensation of our own cell matrices, for the implicit scheme: Slate compiles its Jacobian for minutes."""
 
+from abc import abstractmethod
+
 import numpy as np
-from firedrake.petsc import PETSc
 
 from peterlin.algebra.cellwise import CellwiseForm
 from peterlin.algebra.condensation import Condensation
-from peterlin.algebra.facet_system import FacetSystem, facet_matrix
-from peterlin.base.runtime import everywhere
+from peterlin.algebra.dense import Elimination, Precision
+from peterlin.algebra.dissection import Dissection
+from peterlin.algebra.facet_system import AssembledSystem, System, is_users
+from peterlin.algebra.frontal_system import MOST_SHARED, FrontalSystem
 
 
-def inverted(matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """Invert an array (cell, row, column), with pivots that are the same in any ``units`` of its columns."""
-    rows = np.abs(matrices) @ units
-    return np.linalg.inv(matrices / rows[..., None]) / rows[:, None]
+class OwnCondensation(Condensation):
+    """There is one system for each of the ``blocks``, which are lists of the unknowns on a facet.
 
+    The factors are at first our own in single precision. They fall back to double, and then to MUMPS.
+    """
 
-def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (matrices @ vectors[..., None])[..., 0]
+    systems: list[System]
 
-
-def transposed_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (vectors[..., None, :] @ matrices)[..., 0, :]
-
-
-class CellwiseCondensation(Condensation):
-    """For each cell, ``_forward`` stacks A⁻¹ on C A⁻¹, and ``_back`` is A⁻¹ B."""
-
-    def __init__(self, form: CellwiseForm, prefix: str) -> None:
+    def __init__(self, form: CellwiseForm, prefix: str, blocks: list[np.ndarray]) -> None:
         self._form = form
-        layout = form.layout
-        count = len(layout.cells)
-        inside = layout.cell_width
-        self._forward = np.empty((count, layout.width, inside))
-        self._back = np.empty((count, inside, layout.facet_width))
-        self._S = facet_matrix(layout, layout.block)
-        self._system = FacetSystem(self._S, layout.block, prefix)
-        super().__init__(layout, [self._system])
+        self._layout = form.layout
+        self._prefix = prefix
+        self._blocks = blocks
+        self._dissection = Dissection(form.layout)
+        self._by_petsc = is_users(prefix) or self._dissection.shared_count * max(map(len, blocks)) > MOST_SHARED
+        self._allocate(np.float64 if self._by_petsc else np.float32)
 
     def factorise(self, units: np.ndarray) -> bool:
-        layout = self._layout
-        row_sizes = layout.summed_on_facets(self._condense(units[layout.local_components]))
-        if not everywhere(layout.comm, np.isfinite(row_sizes).all() and row_sizes.all()):
-            self._S.assemble(PETSc.Mat.AssemblyType.FLUSH)
+        if self._factorise(units):
+            return True
+        if not self.use_double_precision():
             return False
-        self._S.assemble()
-        self._system.factorise(row_sizes, self._facet_units(units))
-        return True
+        is_regular = self._factorise(units)
+        if not is_regular:
+            # The precision was not the cause.
+            self._allocate(np.float32)
+        return is_regular
+
+    def failure(self) -> str | None:
+        return super().failure() or ("single precision overflows" if self._precision is np.float32 else None)
+
+    @abstractmethod
+    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None: ...
+
+    def use_double_precision(self) -> bool:
+        """Return whether that is a change. The factors are then gone."""
+        is_new = self._precision is np.float32
+        if is_new:
+            self._allocate(np.float64)
+        return is_new
+
+    def fall_back(self) -> bool:
+        if self.use_double_precision():
+            return True
+        is_new = not self._by_petsc
+        if is_new:
+            self._by_petsc = True
+            self._allocate(np.float64)
+        changed = [system.fall_back() for system in self.systems if isinstance(system, AssembledSystem)]
+        return is_new or any(changed)
+
+    def _factorise(self, units: np.ndarray) -> bool:
+        layout = self._layout
+        local_units = units[layout.local_components]
+        for system, block in zip(self.systems, self._blocks, strict=True):
+            system.begin(local_units[layout.cell_width + block])
+        with np.errstate(all="ignore"):
+            try:
+                self._condense(local_units)
+                is_regular = True
+            except np.linalg.LinAlgError:
+                is_regular = False
+            finished = [system.finish(is_regular) for system in self.systems]
+        return all(finished)
+
+    def _allocate(self, precision: Precision) -> None:
+        self._precision = precision
+        self.systems = [
+            AssembledSystem(self._layout, block, self._prefix)
+            if self._by_petsc
+            else FrontalSystem(self._dissection, len(block), precision, self._layout.comm)
+            for block in self._blocks
+        ]
+
+    @abstractmethod
+    def _condense(self, units: np.ndarray) -> None:
+        """Eliminate in the cells, and add what is left to the systems. ``units`` are those of a cell's unknowns."""
+
+
+class CellwiseCondensation(OwnCondensation):
+    def __init__(self, form: CellwiseForm, prefix: str) -> None:
+        super().__init__(form, prefix, [np.arange(form.layout.block)])
 
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout
         cell_rhs, facet_rhs = layout.split(rhs)
         cell_solution, facet_solution = layout.split(solution)
-        eliminated = times(self._forward, cell_rhs)
-        in_cells, on_facets = np.hsplit(eliminated, [layout.cell_width])
-        facet_solution[:] = self._system.solve(facet_rhs - layout.summed_on_facets(on_facets))
-        cell_solution[:] = in_cells - times(self._back, layout.around_cells(facet_solution))
+        in_cells, on_facets = self._cells.forward(cell_rhs)
+        facet_solution[:] = self.systems[0].solve(facet_rhs - layout.summed_on_facets(on_facets))
+        cell_solution[:] = in_cells - self._cells.back(layout.around_cells(facet_solution))
 
     def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout
         cell_rhs, facet_rhs = layout.split(rhs)
         cell_solution, facet_solution = layout.split(solution)
-        on_facets = layout.summed_on_facets(transposed_times(self._back, cell_rhs))
-        facet_solution[:] = self._system.solve_transposed(facet_rhs - on_facets)
-        cell_solution[:] = transposed_times(self._forward, np.hstack([cell_rhs, -layout.around_cells(facet_solution)]))
+        on_facets = layout.summed_on_facets(self._cells.back_transposed(cell_rhs))
+        facet_solution[:] = self.systems[0].solve_transposed(facet_rhs - on_facets)
+        cell_solution[:] = self._cells.forward_transposed(cell_rhs, layout.around_cells(facet_solution))
 
-    def _condense(self, units: np.ndarray) -> np.ndarray:
-        """Return the sizes of the rows that each cell adds to S. They are not finite if a cell's matrix is singular."""
-        layout = self._form.layout
-        row_sizes = np.empty((len(layout.cells), layout.facet_width))
-        self._S.zeroEntries()
-        try:
-            with np.errstate(all="ignore"):
-                for cells, _, matrices in self._form.cell_matrices():
-                    S = self._eliminate(cells, matrices, units)
-                    blocks = layout.facets[cells]
-                    row_sizes[cells] = np.abs(S) @ units[layout.cell_width :]
-                    self._S.setValuesBlockedRCV(blocks, blocks, S.reshape(len(S), -1), addv=True)
-        except np.linalg.LinAlgError:
-            row_sizes[:] = np.nan
-        return row_sizes
+    def _allocate(self, precision: Precision) -> None:
+        super()._allocate(precision)
+        layout = self._layout
+        self._cells = Elimination(len(layout.cells), layout.cell_width, np.arange(layout.width), precision)
 
-    def _eliminate(self, cells: slice, matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
-        n = self._form.layout.cell_width
-        A = matrices[:, :n, :n]
-        B = matrices[:, :n, n:]
-        C = matrices[:, n:, :n]
-        D = matrices[:, n:, n:]
-        inverse = self._forward[cells, :n] = inverted(A, units[:n])
-        np.matmul(C, inverse, out=self._forward[cells, n:])
-        return D - C @ np.matmul(inverse, B, out=self._back[cells])
+    def _condense(self, units: np.ndarray) -> None:
+        for cells, _, matrices in self._form.cell_matrices():
+            self.systems[0].add(cells, self._cells.eliminate(cells, matrices, units))

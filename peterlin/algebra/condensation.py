@@ -1,11 +1,11 @@
 """Static condensation with every operator stored, so that applying it again costs no assembly."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
-from peterlin.algebra.facet_system import FacetSystem
-from peterlin.algebra.layout import Layout
+from peterlin.algebra.facet_system import FacetSystem, System
 
 
 class Condensation(ABC):
@@ -19,11 +19,12 @@ class Condensation(ABC):
     """
 
     is_exact = True
+    systems: Sequence[FacetSystem | System]
 
-    def __init__(self, layout: Layout, systems: list[FacetSystem]) -> None:
-        self._layout = layout
-        self.systems = systems
-        self.cost = systems[0].cost
+    @property
+    def cost(self) -> float:
+        """That of a factorisation, in iterations."""
+        return self.systems[0].cost
 
     @abstractmethod
     def factorise(self, units: np.ndarray) -> bool:
@@ -33,19 +34,14 @@ class Condensation(ABC):
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         """Write the inverse, applied to ``rhs``, into ``solution``. Both are in the order of the layout."""
 
-    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
-        """Do the same with its transpose. Only the implicit scheme's condensations can."""
-        raise NotImplementedError
+    @abstractmethod
+    def fall_back(self) -> bool:
+        """Change to factors that are more robust. Return False if there are none."""
+
+    def failure(self) -> str | None:
+        """Return why the factors are not finite, if that is known."""
+        return next(filter(None, (system.failure() for system in self.systems)), None)
 
     def discard(self) -> None:
         for system in self.systems:
             system.discard()
-
-    def fall_back(self) -> bool:
-        """Change to factors that are more robust. Return False if there are none."""
-        changed = [system.fall_back() for system in self.systems]
-        return any(changed)
-
-    def _facet_units(self, units: np.ndarray) -> np.ndarray:
-        """Return the unit of each of this rank's facet unknowns."""
-        return units[self._layout.split(self._layout.components)[1]]

@@ -2,6 +2,8 @@
 
 from enum import Enum
 
+from firedrake.petsc import PETSc
+
 from peterlin.base.errors import RunError
 
 
@@ -22,3 +24,7 @@ class SolveFailure(RunError):
     def __init__(self, cause: Cause, detail: str = "") -> None:
         super().__init__(f"{cause.value}: {detail}" if detail else cause.value)
         self.cause = cause
+
+
+def reason_of(solver: PETSc.KSP | PETSc.SNES) -> str:
+    return next(name for name, code in vars(solver.ConvergedReason).items() if code == solver.reason)

@@ -13,7 +13,7 @@ from petsctools import OptionsManager
 from peterlin.algebra import presets
 from peterlin.algebra.cellwise import CellwiseForm
 from peterlin.algebra.condensation import Condensation
-from peterlin.algebra.failure import Cause, SolveFailure
+from peterlin.algebra.failure import Cause, SolveFailure, reason_of
 from peterlin.algebra.scaling import Scaling
 
 
@@ -21,10 +21,6 @@ def weakly(method: Callable) -> Callable:
     """Make a callback that does not keep its object alive: Python cannot collect a cycle through PETSc."""
     reference = weakref.WeakMethod(method)
     return lambda *arguments: reference()(*arguments)  # type: ignore[misc]
-
-
-def reason_of(solver: PETSc.KSP | PETSc.SNES) -> str:
-    return next(name for name, code in vars(solver.ConvergedReason).items() if code == solver.reason)
 
 
 class RefactorRule:
@@ -83,7 +79,7 @@ class Corrector:
         self.target = math.inf
 
     def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> None:
-        """Find the ``step`` to take from ``x``: with the old factors, else with new ones, else with those of MUMPS."""
+        """Find the ``step`` to take from ``x``: with the old factors, else with new ones, else with sturdier ones."""
         self.with_factors(x, lambda: self._attempt(x, residual, step))
 
     def with_factors(self, x: PETSc.Vec, attempt: Callable[[], None]) -> None:
@@ -123,11 +119,9 @@ class Corrector:
             self._scaling.fit(x.array_r - step.array_r)
         self.iterations += 1
         size = self._scaling.norm(step)
-        for system in self.inverse.systems:
-            if system.ksp.reason < 0 and not math.isfinite(size):
-                raise SolveFailure(Cause.FACTORS, reason_of(system.ksp))
         if not math.isfinite(size):
-            raise SolveFailure(Cause.NOT_FINITE)
+            failure = self.inverse.failure()
+            raise SolveFailure(Cause.FACTORS, failure) if failure else SolveFailure(Cause.NOT_FINITE)
         self.target = max(self._ksp.rtol, self._ksp.atol)
         if self._nonlinear:
             # Newton's method itself leaves an error of about the square of its step.

@@ -9,8 +9,9 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from peterlin.algebra.cellwise import CellwiseForm
-from peterlin.algebra.failure import Cause, SolveFailure
-from peterlin.algebra.krylov import Corrector, reason_of, weakly
+from peterlin.algebra.cellwise_condensation import OwnCondensation
+from peterlin.algebra.failure import Cause, SolveFailure, reason_of
+from peterlin.algebra.krylov import Corrector, weakly
 from peterlin.algebra.scaling import Scaling
 
 # A solve with this relative error counts as exact.
@@ -23,11 +24,19 @@ class Linearisation:
     That is near the identity in any units, and so is its transpose.
     """
 
-    def __init__(self, form: CellwiseForm, corrector: Corrector, scaling: Scaling, solution: fd.Function) -> None:
+    def __init__(
+        self,
+        form: CellwiseForm,
+        corrector: Corrector,
+        inverse: OwnCondensation,
+        scaling: Scaling,
+        solution: fd.Function,
+    ) -> None:
         self.form = form
         self.layout = layout = form.layout
         self.scaling = scaling
         self.corrector = corrector
+        self._inverse = inverse
         self._solution = solution
         self.x = layout.vector()
         self._work = layout.vector()
@@ -52,7 +61,7 @@ class Linearisation:
     def solve(self, rhs: PETSc.Vec, tolerance: float, *, transposed: bool = False) -> PETSc.Vec:
         """Return J⁻¹ ``rhs``, or J⁻ᵀ ``rhs``, to this relative ``tolerance``. It may raise SolveFailure."""
         result = self.layout.vector()
-        inverse = self.corrector.inverse
+        inverse = self._inverse
         self._is_transposed = transposed
         self._ksp.setTolerances(rtol=tolerance, atol=0, max_it=40 if inverse.is_exact else 300)
 
@@ -83,13 +92,14 @@ class Linearisation:
 
         def directly(rhs: PETSc.Vec) -> PETSc.Vec:
             result = self.layout.vector()
-            corrector.inverse.apply(rhs.array_r, result.array_w)
+            self._inverse.apply(rhs.array_r, result.array_w)
             return result
 
         trial = self.layout.vector()
         trial.array_w[:] = self.scaling.units * np.random.default_rng(0).uniform(-1, 1, trial.local_size)
         product = self.layout.vector()
         self.form.derivative(trial, product)
+        self._inverse.use_double_precision()
         corrector.rule.due = True
         try:
             self.solve(product, EXACT)
@@ -100,7 +110,7 @@ class Linearisation:
 
     def _multiply(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         units = self.scaling.units
-        inverse = self.corrector.inverse
+        inverse = self._inverse
         if self._is_transposed:
             inverse.apply_transposed(x.array_r / units, self._work.array_w)
             self.form.transposed_derivative(self._work, y)

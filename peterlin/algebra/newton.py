@@ -29,6 +29,8 @@ ROUND_OFF = 1e-8
 WORST_EQUATION = 100
 # Steps that grow while they are below this size are those of a law that is stiff where they start.
 WARMING_UP = 0.03
+# After a correction that is less accurate than this, Newton's method has further to go, or the sweep has.
+FAR = 1e-7
 # Factors are not kept across a change of a Constant by this ratio: they could make a wrong solution's step look small.
 LARGEST_RATIO = 10
 
@@ -170,8 +172,8 @@ class ReuseNewton(Newton):
         self.form = form
         scaling = Scaling(self.layout.components, units, solution.comm)
         condensation = SplitCondensation if self.layout.group_count > 1 else CellwiseCondensation
-        inverse = condensation(form, prefix + "condensed_")
-        self.corrector = Corrector(self.form, inverse, scaling, prefix, nonlinear=True)
+        self._inverse = condensation(form, prefix + "condensed_")
+        self.corrector = Corrector(self.form, self._inverse, scaling, prefix, nonlinear=True)
         self._x = self.layout.vector()
         snes = PETSc.SNES().create(solution.comm)
         snes.setFunction(weakly(self._residual), self.layout.vector())
@@ -192,7 +194,7 @@ class ReuseNewton(Newton):
 
     @cached_property
     def linearisation(self) -> Linearisation:
-        return Linearisation(self.form, self.corrector, self._scaling, self._solution)
+        return Linearisation(self.form, self.corrector, self._inverse, self._scaling, self._solution)
 
     def _iterate(self) -> None:
         self.form.refresh()
@@ -229,7 +231,7 @@ class ReuseNewton(Newton):
         if corrector.factorisations > factorisations and not corrector.inverse.is_exact:
             self._with_new_factors = iterations
         excess = iterations - self._with_new_factors
-        if corrector.target > 1e3 * self._tolerance and excess > corrector.inverse.cost / 4:
+        if corrector.target > FAR and excess > corrector.inverse.cost / 4:
             corrector.rule.due = True
 
     def _linear_error(self) -> float:

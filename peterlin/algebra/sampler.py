@@ -48,5 +48,5 @@ class Sampler:
         self._data.read()
         count = len(self._points)
         result = np.zeros((len(self._data.cells), count * kernel.output_count))
-        kernel.run(count, spread, self._data.values, SparseTable(identity(result.shape[1]), drop="rows"), result)
+        kernel.run(count, spread, self._data.values, SparseTable.of_used_rows(identity(result.shape[1])), result)
         return result.reshape(len(result), count, kernel.output_count)

@@ -36,7 +36,8 @@ class SlateCondensation(Condensation):
 
         scalar = len(set(layout.local_components[layout.cell_width :])) == 1
         self._S = FacetSystem(self._facet_system.matrix, layout.block, prefix, scalar=scalar)
-        super().__init__(layout, [self._S])
+        self._layout = layout
+        self.systems = [self._S]
         self._cell_order = layout.cell_unknowns_in_firedrake(space)
         self._cell_rhs, self._cell_solution = self._A_inverse.matrix.createVecs()
         self._on_facets, self._first_field = self._B.matrix.createVecs()
@@ -68,6 +69,13 @@ class SlateCondensation(Condensation):
         self._cell_rhs.array[first] -= self._first_field.array_r
         self._A_inverse.matrix.mult(self._cell_rhs, self._cell_solution)
         cell_solution[:] = self._cell_solution.array_r[self._cell_order]
+
+    def fall_back(self) -> bool:
+        return self._S.fall_back()
+
+    def _facet_units(self, units: np.ndarray) -> np.ndarray:
+        """Return the unit of each of this rank's facet unknowns."""
+        return units[self._layout.split(self._layout.components)[1]]
 
     def _row_sizes(self, units: np.ndarray) -> np.ndarray:
         """Return the sum of the magnitudes in each row of S, with the columns in their fields' units."""

@@ -152,7 +152,7 @@ class CellData:
                 weights = np.ones(len(points))
             entries.append((weights, at * len(kernel.inputs) + number, columns))
         shape = len(points) * len(kernel.inputs), self.values.shape[1]
-        return SparseTable(sparse(entries, shape), drop="columns")
+        return SparseTable.of_used_columns(sparse(entries, shape))
 
     def _leaf(self, terminal: Expr, component: Component, axis: int | None) -> Node:
         match terminal:

@@ -41,6 +41,20 @@ def rarely_collecting() -> Iterator[None]:
         gc.set_threshold(*thresholds)
 
 
+@contextmanager
+def _no_network_if_alone() -> Iterator[None]:
+    """Open MPI can spend a second on looking for networks, of which a process without a launcher has no need."""
+    transports = "OMPI_MCA_btl"
+    is_alone = not any(name.startswith((transports, "OMPI_COMM_", "PMI", "SLURM_STEP")) for name in os.environ)
+    if is_alone:
+        os.environ[transports] = "self"
+    try:
+        yield
+    finally:
+        if is_alone:
+            del os.environ[transports]
+
+
 def load_firedrake() -> None:
     """Import Firedrake with the command line hidden: PETSc would warn at exit about each flag of ours."""
     if sys.modules.get("firedrake"):
@@ -49,8 +63,10 @@ def load_firedrake() -> None:
     arguments = sys.argv
     sys.argv = sys.argv[:1]
     try:
-        with rarely_collecting():
+        with rarely_collecting(), _no_network_if_alone():
             import_module("firedrake")
+            # Its modules stay to the end. The collector would walk through them again and again, and at the exit.
+            gc.freeze()
     finally:
         sys.argv = arguments
 

@@ -55,7 +55,7 @@ class Bifurcating(Sweeping):
 
         def solve(value: float) -> None:
             try:
-                self.solve(progress=False, **{name: value})
+                self.solve(None, overwrite=False, progress=False, **{name: value})
             finally:
                 # Only the last of these solutions stays in the history.
                 del self.history[rows:-1]

@@ -9,8 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq
 
 from peterlin.base.errors import InputError, RunError
 
@@ -58,6 +56,8 @@ class FlowCurve:
     """The shear rate as a function of the stress, as far as that rises: to the rate ``reach``, at most ``top``."""
 
     def __init__(self, shear_stress: ShearStress, top: float) -> None:
+        from scipy.interpolate import CubicSpline
+
         rates = top * np.logspace(-DECADES, 0, DECADES * RATES_PER_DECADE + 1)
         stresses = shear_stress(rates)
         # A plug has no rate worth the name, and its stress may be lost in round-off.
@@ -175,6 +175,8 @@ def _rule(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 def _root(rising: Callable[[float], float], unit: float, guess: float = 0) -> float:
     """Return where the function ``rising`` is 0. That is about a ``unit`` from the ``guess``."""
+    from scipy.optimize import brentq
+
     reach = unit
     for _ in range(100):
         if rising(guess - reach) <= 0 <= rising(guess + reach):

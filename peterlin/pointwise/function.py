@@ -74,8 +74,8 @@ class PointFunction:
         kernel = Kernel(outputs)
         size = len(self._inputs)
         chosen = np.eye(size)[[self._inputs.index(node) for node in kernel.inputs]]
-        spread = SparseTable(csr_array(chosen), drop="columns")
-        collect = SparseTable(identity(len(outputs)), drop="rows")
+        spread = SparseTable.of_used_columns(csr_array(chosen))
+        collect = SparseTable.of_used_rows(identity(len(outputs)))
 
         def apply(arguments: np.ndarray) -> np.ndarray:
             values = np.ascontiguousarray(arguments, dtype=float).reshape(-1, size)

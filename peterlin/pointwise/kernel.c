@@ -14,15 +14,20 @@ typedef double lanes[LANES];
 typedef struct { const int *starts, *columns; const double *weights; } table;
 
 /* In vector types, or the compiler keeps the sums in memory and not in registers. */
-typedef double four __attribute__((vector_size(4 * sizeof(double)), may_alias));
+#ifdef __AVX512F__
+#define WIDTH 8
+#else
+#define WIDTH 4
+#endif
+typedef double vector __attribute__((vector_size(WIDTH * sizeof(double)), may_alias));
 
 static inline void row_times(const table *t, int row, const lanes *restrict x, double *restrict y) {
-    four sum[LANES / 4] = {0};
+    vector sum[LANES / WIDTH] = {0};
     for (int k = t->starts[row]; k < t->starts[row + 1]; k++) {
-        const four *column = (const four *)x[t->columns[k]];
-        for (int l = 0; l < LANES / 4; l++) sum[l] += t->weights[k] * column[l];
+        const vector *column = (const vector *)x[t->columns[k]];
+        for (int l = 0; l < LANES / WIDTH; l++) sum[l] += t->weights[k] * column[l];
     }
-    for (int l = 0; l < LANES / 4; l++) ((four *)y)[l] = sum[l];
+    for (int l = 0; l < LANES / WIDTH; l++) ((vector *)y)[l] = sum[l];
 }
 
 static void law(const lanes *restrict in, const double *restrict parameters, lanes *restrict out) {

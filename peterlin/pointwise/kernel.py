@@ -8,9 +8,9 @@ from string import Template
 
 import firedrake as fd
 import numpy as np
-from pyop2.compilation import load
 from scipy.sparse import csr_array, eye_array
 
+from peterlin.pointwise.compiler import compiled
 from peterlin.pointwise.graph import Node, needed
 from peterlin.pointwise.tracing import Parameter
 
@@ -19,19 +19,22 @@ Known = dict[fd.Constant, np.ndarray]
 
 
 class SparseTable:
-    """A sparse matrix as kernel.c takes it. ``used`` lists the rows, or columns, that are kept: the others are zero."""
+    """A sparse matrix as kernel.c takes it. Its rows, or its columns, are those ``used`` of a larger one."""
 
-    def __init__(self, matrix: csr_array, *, drop: str) -> None:
-        starts = matrix.indptr
-        columns = matrix.indices
-        if drop == "columns":
-            used, columns = np.unique(columns, return_inverse=True)
-        else:
-            used = np.flatnonzero(np.diff(starts))
-            starts = np.append(starts[used], starts[-1])
+    def __init__(self, matrix: csr_array, used: np.ndarray) -> None:
         self.used = used.astype(np.intc)
-        self._arrays = starts.astype(np.intc), columns.astype(np.intc), matrix.data.astype(float)
+        self._arrays = [np.asarray(matrix.indptr, np.intc), np.asarray(matrix.indices, np.intc), matrix.data]
         self.pointers = np.array([array.ctypes.data for array in self._arrays], dtype=np.uintp)
+
+    @classmethod
+    def of_used_columns(cls, matrix: csr_array) -> "SparseTable":
+        used, columns = np.unique(matrix.indices, return_inverse=True)
+        return cls(csr_array((matrix.data, columns, matrix.indptr), (matrix.shape[0], len(used)), dtype=float), used)
+
+    @classmethod
+    def of_used_rows(cls, matrix: csr_array) -> "SparseTable":
+        used = np.flatnonzero(np.diff(matrix.indptr))
+        return cls(matrix[used].astype(float), used)
 
 
 class Kernel:
@@ -99,9 +102,9 @@ def _statement(name: str, operation: str, operands: list[str]) -> str:
 
 @cache
 def _compiled(code: str) -> Callable[..., int]:
-    """Compile through PyOP2, for its compiler flags and its cache on disk."""
-    run = load(code, "c", cppargs=("-fopenmp-simd",), ldargs=("-lm",), comm=fd.COMM_SELF).run
+    run = compiled(code).run
     count = ctypes.c_int
     address = ctypes.c_void_p
-    run.argtypes = [count, count, address, *[address, count, address, address, count] * 2]
+    table_and_array: list[type] = [address, count, address, address, count]
+    run.argtypes = [count, count, address, *table_and_array, *table_and_array]
     return run

@@ -38,6 +38,7 @@ def test_derivative_is_that_of_the_residual_and_condensation_inverts_it(newton):
     direction.array[:] = np.random.default_rng(1).uniform(-1, 1, x.size)
     form.derivative(direction, derivative)
     inverse = scheme.newton.corrector.inverse
+    inverse.use_double_precision()
     assert inverse.factorise(np.ones(14))
     inverse.apply(derivative.array_r, result.array_w)
     assert (result - direction).norm() < 1e-9 * direction.norm()

@@ -47,7 +47,8 @@ def test_a_law_that_is_stiff_at_rest_is_not_taken_for_solved_there(floor):
 
 
 def test_a_failed_factorisation_leaves_the_solver_usable():
-    flow = Steady(cavity(polymer()), degree=2).solve()
+    options = {"implicit_condensed_pc_factor_mat_solver_type": "mumps"}
+    flow = Steady(cavity(polymer()), degree=2, petsc_options=options).solve()
     force, corrector = flow.force(TOP), flow._scheme.newton.corrector
     (system,) = corrector.inverse.systems
     factorise = system.factorise

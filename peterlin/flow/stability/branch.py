@@ -40,11 +40,11 @@ class Branch:
         self._place = np.append(self._linear.x.array_r, start) / self._units
 
     def points(self, mode: fd.Function | None) -> Iterator[Point]:
-        """Yield each solution, once the way has it as its last. It sets out along the ``mode``, or towards the target."""
+        """Yield each solution, once the way has it as its last. Set out along the ``mode``, or towards the target."""
         direction = self._first_direction(mode)
         length = self._longest(direction) / 2
-        # The first step along a mode goes back to where the branch leaves, wherever it has begun. So it tells nothing of
-        # the branch's direction, and the second may bend too.
+        # The first step along a mode goes back to where the branch leaves, wherever it has begun. So it tells nothing
+        # of the branch's direction, and the second may bend too.
         free_steps = 1 if mode is None else 2
         while True:
             is_leaving = free_steps == 2

@@ -23,8 +23,8 @@ JAGGED = 0.15
 
 @dataclass(frozen=True)
 class Stability:
-    """``rates`` are complex, and rightmost first. For each there is one of the ``modes``, and ``is_continuous`` marks it
-    if it is only the mesh's image of the continuous spectrum. The search has covered the frequencies and the growth
+    """``rates`` are complex, and rightmost first. For each there is one of the ``modes``, and ``is_continuous`` marks
+    it if it is only the mesh's image of the continuous spectrum. The search has covered the frequencies and the growth
     rates up to ``covered``, and the ``disturbances`` that are named.
     """
 

@@ -30,7 +30,8 @@ def solver_digest() -> str:
     for path in sorted(PACKAGE.rglob("[!.]*.py")):
         if not path.relative_to(PACKAGE).as_posix().startswith(NOT_THE_SOLVER):
             digest.update(ast.dump(ast.parse(path.read_bytes())).encode())
-    digest.update((PACKAGE / "pointwise/kernel.c").read_bytes())
+    for path in sorted(PACKAGE.rglob("[!.]*.c")):
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 
