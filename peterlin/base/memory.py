@@ -15,13 +15,18 @@ def estimate_gb(cells: int, degree: int = 1, solver: str = "auto", *, coupled: b
     """Peak memory of an HDG run, from the measurements in docs/performance.md.
 
     The factors of a nested dissection grow as N log N, and as the square of the unknowns on a facet. A
-    ``coupled`` scheme solves for all of C together with the flow. Several ``modes`` have factors each.
+    ``coupled`` scheme solves for all of C together with the flow, in single precision. Several ``modes`` have
+    factors each.
     """
     factors = 4.3e-6 * cells * math.log2(max(cells, 2)) * ((degree + 1) / 2) ** 2
     cell_blocks = 2.4e-8 * cells * (2 * (degree + 1) * (degree + 2)) ** 2
     if modes > 1:
         return 0.4 + (cell_blocks + factors / 2) * (1 + modes)
-    return 0.4 + (cell_blocks + factors) * (1.6 if coupled or solver == "monolithic" else 1)
+    if solver == "monolithic":
+        return 0.4 + 1.6 * (cell_blocks + factors)
+    if coupled:
+        return 0.4 + 3.5 * cell_blocks + factors / 2
+    return 0.4 + cell_blocks + factors
 
 
 def limit_gb() -> float:

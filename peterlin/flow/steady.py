@@ -59,6 +59,8 @@ class Steady(Bifurcating):
         Args:
             {goal}
         """
+        if self._scheme.drift:
+            warn(self._comm, "this flow does not quite come to rest, so its derivatives are rough. Compare two solves.")
         with self._at_solution(), self._scheme.linearised() as linear:
             functional = functional_of(goal, self._scheme, self._symbols)
             derivatives = Sensitivities(self._scheme, linear, functional, self._point)

@@ -116,24 +116,36 @@ def test_the_estimate_has_the_flows_value_and_bounds_its_error(name):
     assert error < estimate.error < abs(estimate.value)
 
 
-@pytest.mark.filterwarnings("ignore:this flow does not quite come to rest")
+def discharge_of_a_plug(fluid, yield_stress):
+    """In a channel of width 1, under a pressure gradient of 4."""
+    y = np.linspace(0, 0.5, 20001)
+    curve = fluid.replace(yield_stress=yield_stress).flow_curve(np.geomspace(1e-6, 10, 3000))
+    return 2 * np.trapezoid(y * np.interp(4 * y, curve.shear_stress, curve.index), y)
+
+
 @pytest.mark.parametrize(
     "fluid",
     [HerschelBulkley(yield_stress=0.7, consistency=1, index=0.6), polymer(Saramito, yield_stress=0.7)],
     ids=["Herschel-Bulkley", "Saramito"],
 )
 def test_fluids_with_a_plug(fluid):
+    flow = Steady(Problem(fd.PeriodicRectangleMesh(3, 4, 1, 1, direction="x"), fluid=fluid, f=(4, 0)), degree=2).solve()
+    discharge = flow.u[0] * fd.dx
+    estimate, slope = flow.estimate(discharge), flow.sensitivities(discharge)["yield_stress"]
+    less, exact, more = (discharge_of_a_plug(fluid, stress) for stress in (0.69, 0.7, 0.71))
+    assert abs(estimate.value - exact) < estimate.error < 0.3 * estimate.value
+    assert slope == pytest.approx((more - less) / 0.02, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:this flow does not quite come to rest")
+def test_a_plug_that_drifts_has_an_error_bar_and_warns_of_its_derivatives():
+    fluid = polymer(Saramito, yield_stress=0.7)
     problem = Problem(fd.UnitSquareMesh(2, 3), fluid=fluid, boundaries={LEFT: Pressure(4), RIGHT: Pressure(0)})
     flow = Steady(problem, degree=2).solve()
-    estimate, slope = flow.estimate(Discharge(RIGHT)), flow.sensitivities(Discharge(RIGHT))["yield_stress"]
-
-    def exact(yield_stress):
-        y = np.linspace(0, 0.5, 20001)
-        curve = fluid.replace(yield_stress=yield_stress).flow_curve(np.geomspace(1e-6, 10, 3000))
-        return 2 * np.trapezoid(y * np.interp(4 * y, curve.shear_stress, curve.index), y)
-
-    assert abs(estimate.value - exact(0.7)) < estimate.error < 0.3 * estimate.value
-    assert slope == pytest.approx((exact(0.71) - exact(0.69)) / 0.02, rel=0.1)
+    estimate = flow.estimate(Discharge(RIGHT))
+    assert abs(estimate.value - discharge_of_a_plug(fluid, 0.7)) < estimate.error < 0.3 * estimate.value
+    with pytest.warns(PeterlinWarning, match="derivatives are rough"):
+        flow.sensitivities(Discharge(RIGHT))
 
 
 def test_refinement_meets_its_tolerance_and_keeps_the_circle_and_the_tags(capfd):

@@ -67,17 +67,18 @@ def test_uniaxial_extension_has_its_hoop_stress():
 
 @slow
 @pytest.mark.parametrize(
-    ("case", "fluid"),
+    ("case", "fluid", "cells"),
     [
-        ("axis", manufactured_round.FLUID),
-        ("swirl", manufactured_round.FLUID),
-        ("swirl", polymer(FeneP, diffusion=0.05)),
-        ("axis", Peterlin(nu=0.6, eps=0.1)),
+        ("axis", manufactured_round.FLUID, 5),
+        ("swirl", manufactured_round.FLUID, 5),
+        ("swirl", polymer(FeneP, diffusion=0.05), 5),
+        # Its pressure comes to its rate later: 1.79, 1.90 and 1.97, from 5, 10 and 20 cells across.
+        ("axis", Peterlin(nu=0.6, eps=0.1), 10),
     ],
     ids=["axis", "swirl", "swirl with diffusion", "Peterlin"],
 )
-def test_manufactured_flows_converge_right_up_to_the_axis(case, fluid):
-    rates = manufactured_round.rates(lambda n: manufactured_round.CASES[case](n, fluid), 5, degree=2)
+def test_manufactured_flows_converge_right_up_to_the_axis(case, fluid, cells):
+    rates = manufactured_round.rates(lambda n: manufactured_round.CASES[case](n, fluid), cells, degree=2)
     assert rates.pop("p_l2") > 1.8
     assert min(rates.values()) > 2.3
 

@@ -97,9 +97,11 @@ def test_the_inflow_follows_the_time_inside_a_law():
 def test_a_moved_mesh_is_refused():
     flow = Steady(couette(polymer())).solve()
     flow.problem.mesh.coordinates.dat.data[:, 1] *= 2
-    for attempt in (flow.solve, lambda: flow.force(BOTTOM), lambda: flow.values_at([(0.5, 0.5)])):
+    for attempt in (flow.solve, lambda: flow.along(BOTTOM), lambda: flow.values_at([(0.5, 0.5)])):
         with pytest.raises(InputError, match="the mesh has moved"):
             attempt()
+    # The force was read for the history, before the mesh moved.
+    assert flow.force(BOTTOM)[0] == pytest.approx(1)
     assert Steady(flow.problem).solve().force(BOTTOM)[0] == pytest.approx(0.5)
 
 

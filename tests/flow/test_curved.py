@@ -127,7 +127,7 @@ again = Steady(problem, degree=2).solve("out")
 plot(flow, "flow.png")
 numbers = [flow.force("sphere")[0], again.mean_pressure("inlet"), flow.flow_rate("outlet")]
 numbers.append(flow.along("sphere").s.max())
-numbers += [flow.values_at([(0, 1.01)])["C"][0, 2, 2], flow.summary()["energy"]]
+numbers += [flow.values_at([(0, 1.01)])["C"][0, 2, 2], flow.history[-1]["energy"]]
 """
 
 

@@ -27,7 +27,7 @@ SETTLED = 1e-6
 # At the edge of a plug the stress creeps on without end, and leaves the velocity alone. It may change by this much.
 CREEP = 3e-3
 # The stress in a plug may also drift with the mesh's errors, and take the velocity along. Once that has changed by less
-# than this share in each of so many long steps, the flow is as steady as it will be.
+# than this share in so many long steps, and hardly less than before, the flow is as steady as it will be.
 DRIFT = 1e-3
 DRIFTING_STEPS = 25
 
@@ -89,7 +89,7 @@ class SteadyHDG(ImplicitHDG):
         first = min(self._own_times) / 10
         longest = 1e3 * max(self._own_times)
         tau = first
-        c_change = np.inf
+        u_change = c_change = np.inf
         drifting = 0
         for _ in range(MOST_STEPS):
             start = self.solution.copy(deepcopy=True)
@@ -103,7 +103,7 @@ class SteadyHDG(ImplicitHDG):
                 start.dat.copy(self.solution.dat)
                 tau /= 4
                 continue
-            before = c_change
+            u_before, before = u_change, c_change
             u_change, c_change = self._distances(self.packing.values(start))
             only_creeps = before / 2 < c_change < CREEP
             # Newton's method may not bear the longest step, however steady the flow is.
@@ -111,12 +111,14 @@ class SteadyHDG(ImplicitHDG):
             self._last_step = tau
             if u_change < settled and (c_change < settled or (only_creeps and tau == longest)):
                 return
-            drifting = drifting + 1 if u_change < DRIFT and tau > longest / 1e3 else 0
+            still_settles = u_change < 0.9 * u_before
+            drifting = drifting + (not still_settles) if u_change < DRIFT and tau > longest / 1e3 else 0
             if drifting == DRIFTING_STEPS:
-                self.drift = u_change if u_change > SETTLED else 0.0
-                return
+                break
             tau = min(2 * tau, longest)
-        raise SolveFailure(Cause.UNSETTLED)
+        if not drifting:
+            raise SolveFailure(Cause.UNSETTLED)
+        self.drift = u_change if u_change > SETTLED else 0.0
 
     @property
     def _own_times(self) -> list[float]:
