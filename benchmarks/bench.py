@@ -1,18 +1,27 @@
 """The figures of docs/performance.md. Each ratio pairs runs made one after the other, so keep the machine idle."""
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from peer import peer
-from processes import HERE, measure, report, timed
+from processes import HERE, measure, paired, report, timed
 
+# The release that the memory is held against.
+EARLIER = "8d35f88"
+SMALL_SCRIPT = """
+from peterlin import OldroydB, Problem, Steady, Velocity
+from firedrake import UnitSquareMesh
+fluid = OldroydB(solvent_viscosity=0.5, polymer_viscosity=0.5, relaxation_time=0.05)
+Steady(Problem(UnitSquareMesh(2, 2), fluid=fluid, boundaries={4: Velocity((1, 0))}), degree=2).solve()
+"""
 EVERY_ITERATION = {"implicit_snes_lag_preconditioner": 1}
 
 
@@ -49,6 +58,16 @@ def compilation() -> None:
     report("Example 1, to the end of the first step: cold / then another mesh and penalties", *times, "s")
 
 
+def start() -> None:
+    """We keep Open MPI from looking for networks. In the second row, Firedrake alone is spared that too."""
+    timed(sys.executable, "-c", SMALL_SCRIPT)
+    solving = partial(timed, sys.executable, "-c", SMALL_SCRIPT)
+    importing = partial(timed, sys.executable, "-c", "import firedrake")
+    ours, plain, spared = paired(solving, importing, partial(importing, OMPI_MCA_btl="self"), rounds=7)
+    report("A script that solves on 8 cells / one that only imports Firedrake", ours, plain, "s")
+    report("The same, with MPI's search for networks off in both", ours, spared, "s")
+
+
 def reuse() -> None:
     fast = measure("cavity")
     plain = measure("cavity", petsc_options=EVERY_ITERATION)
@@ -58,31 +77,61 @@ def reuse() -> None:
 
 def scaling() -> None:
     """The steps of the second solve, each with a new Jacobian and LU."""
-    small = measure("sweep", edges=40, degree=3, last=2, petsc_options=EVERY_ITERATION)
-    large = measure("sweep", edges=144, degree=3, last=2, petsc_options=EVERY_ITERATION)
-    cells = f"{large['cells']} / {small['cells']} cells"
-    report(f"Cylinder, k = 3: Newton step, {cells}", large["newton_step"], small["newton_step"], "s")
+    run = partial(measure, "sweep", degree=3, last=2, petsc_options=EVERY_ITERATION)
+    small, large = run(edges=40), run(edges=140)
+    cells = f"{large['cells']:,} / {small['cells']} cells"
+    times = paired(partial(run, edges=140), partial(run, edges=40), key="newton_step")
+    report(f"Cylinder, k = 3: Newton step, {cells}", times[0], times[1], "s")
     report(f"Cylinder, k = 3: peak memory, {cells}", large["peak_gb"], small["peak_gb"], "GB")
+
+
+def memory() -> None:
+    size: dict[str, Any] = {"edges": 140, "degree": 3, "last": 2}
+    archive = subprocess.run(["git", "-C", HERE.parent, "archive", EARLIER], capture_output=True)
+    if archive.returncode:
+        print(f"| Peak memory against {EARLIER} | skipped: git does not have that commit | |")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        command = sys.executable, f"{folder}/benchmarks/measure.py", "sweep"
+        timed(*command, json.dumps(size | {"edges": 16}), PYTHONPATH=f"{folder}:{folder}/demos")
+        then = timed(*command, json.dumps(size), PYTHONPATH=f"{folder}:{folder}/demos")
+    now = measure("sweep", **size)
+    what = f"Cylinder, k = 3: peak memory, now ({now['cells']:,} cells) / at {EARLIER} ({then['cells']:,})"
+    report(what, now["peak_gb"], then["peak_gb"], "GB")
 
 
 def modes() -> None:
     """The steps of the second solve, each with a new Jacobian and new factors."""
-    measure("modes", count=4, edges=12, degree=3, last=1)
-    four, eight = (measure("modes", count=n, edges=48, degree=3, last=2, petsc_options=EVERY_ITERATION) for n in (4, 8))
+    measure("modes", edges=24, degree=3, last=1)
+    run = partial(measure, "modes", edges=48, degree=3, last=2, petsc_options=EVERY_ITERATION)
+    four, eight = run(count=4), run(count=8)
     what = f"Cylinder, k = 3, {four['cells']} cells"
     report(f"{what}: Newton step, 8 modes / 4", eight["newton_step"], four["newton_step"], "s")
     report(f"{what}: peak memory, 8 modes / 4", eight["peak_gb"], four["peak_gb"], "GB")
 
 
+def analyses() -> None:
+    for what, run in {
+        "Cylinder, 48 edges: `sensitivities` / the mean solve of its sweep": partial(
+            measure, "sensitivities", edges=48
+        ),
+        "Cross-slot, stable: `stability` / the solve from rest": partial(measure, "stability", cells=6, de=0.33),
+        "Cross-slot, unstable: `stability` / the solve from rest": partial(measure, "stability", cells=6, de=0.4),
+    }.items():
+        run()
+        found = run()
+        report(what, found["analysis"], found["solve"], "s")
+        if "cheapest" in found:
+            report("The same / the cheapest solve, which keeps its factors", found["analysis"], found["cheapest"], "s")
+
+
 def steady_ranks() -> None:
-    size: dict[str, Any] = {"edges": 184, "degree": 3, "last": 1}
-    solvers = ({"implicit_condensed_pc_factor_mat_solver_type": name} for name in ("petsc", "mumps"))
-    one = min(
-        (measure("sweep", **size, petsc_options=options) for options in solvers), key=lambda found: found["solving"]
-    )
-    two = measure("sweep", **size, ranks=2)
-    what = f"Cylinder from rest, {one['cells']:,} cells: the best one rank / two"
-    report(f"{what} ({_gap(one['drags'], two['drags'])})", one["solving"], two["solving"], "s")
+    run = partial(measure, "sweep", edges=184, degree=3, last=1)
+    one, two = run(), run(ranks=2)
+    times = paired(run, partial(run, ranks=2), key="solving")
+    what = f"Cylinder from rest, {one['cells']:,} cells: one rank / two ({_gap(one['drags'], two['drags'])})"
+    report(what, times[0], times[1], "s")
 
 
 def monolithic() -> None:
@@ -136,9 +185,12 @@ def refinement() -> None:
 
 
 def largest() -> None:
-    found = measure("sweep", edges=320, degree=3, last=1)
-    size = f"{found['cells']:,} cells"
-    print(f"| Cylinder from rest, k = 3, {size} | {found['solving']:.0f} s, {found['peak_gb']:.1f} GB | |", flush=True)
+    for edges in (320, 520):
+        found = measure("sweep", edges=edges, degree=3, last=1)
+        size = f"{found['cells']:,} cells"
+        print(
+            f"| Cylinder from rest, k = 3, {size} | {found['solving']:.0f} s, {found['peak_gb']:.1f} GB | |", flush=True
+        )
 
 
 def profile() -> None:
@@ -149,9 +201,12 @@ def profile() -> None:
 USUAL = (
     peer,
     compilation,
+    start,
     reuse,
     scaling,
+    memory,
     modes,
+    analyses,
     steady_ranks,
     monolithic,
     lifted,

@@ -3,6 +3,8 @@
 import json
 import resource
 import sys
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -56,7 +58,7 @@ def _swept(flow: Steady, drags: list[float]) -> dict[str, Any]:
     }
 
 
-def modes(count: int, edges: int, degree: int, last: int = 5, **settings: Any) -> dict[str, Any]:
+def modes(edges: int, degree: int, count: int = 4, last: int = 5, **settings: Any) -> dict[str, Any]:
     """The cylinder's drags in PIB. With a ``count`` of 8, each of its modes is split into two with different times."""
     from modes import PIB, REFERENCE, cylinder, drag
 
@@ -70,6 +72,59 @@ def modes(count: int, edges: int, degree: int, last: int = 5, **settings: Any) -
     return _swept(flow, [drag(flow, wi) for wi in list(REFERENCE)[:last]])
 
 
+def sphere(edges: int, degree: int, **settings: Any) -> dict[str, Any]:
+    from sphere import LIQUID, REFERENCE, drag_factor, sphere
+
+    flow = sphere(OldroydB(**LIQUID), edges, degree, **settings)
+    return _swept(flow, [drag_factor(flow, wi) for wi in REFERENCE if wi > 0])
+
+
+def case(name: str) -> dict[str, Any]:
+    """What the peer must know to run the job of this ``name``, and the drags that both are held to."""
+    import cylinder
+    import modes
+    import sphere
+
+    fluid, time, reference = {
+        "sweep": (OldroydB(**cylinder.LIQUID | {"relaxation_time": 1}), 1, dict(list(cylinder.PUBLISHED.items())[:7])),
+        "sphere": (OldroydB(**sphere.LIQUID | {"relaxation_time": 1}), 1, sphere.REFERENCE),
+        "modes": (modes.PIB, modes.MEAN_TIME, modes.REFERENCE),
+    }[name]
+    each = [mode.parameters for mode in fluid.modes]
+    whole = fluid.solvent_viscosity + sum(mode["polymer_viscosity"] for mode in each)
+    return {
+        "is_round": name == "sphere",
+        "solvent": fluid.solvent_viscosity / whole,
+        "modes": [[m["polymer_viscosity"] / whole, m["relaxation_time"] / time, m.get("mobility", 0)] for m in each],
+        "wis": [wi for wi in reference if wi > 0],
+        "reference": [drag for wi, drag in reference.items() if wi > 0],
+    }
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    started = perf_counter()
+    work()
+    return perf_counter() - started
+
+
+def sensitivities(edges: int) -> dict[str, Any]:
+    """Those of the cylinder's drag at Wi = 0.7, and the solves from 0.2 that lead there."""
+    from cylinder import LIQUID, cylinder
+
+    flow = cylinder(OldroydB(**LIQUID), edges).solve()
+    solves = [_seconds(partial(flow.solve, relaxation_time=tenths / 10)) for tenths in range(2, 8)]
+    analysis = _seconds(lambda: flow.sensitivities(peterlin.Drag("cylinder")))
+    return {"solve": np.mean(solves), "cheapest": min(solves), "analysis": analysis}
+
+
+def stability(cells: int, de: float) -> dict[str, Any]:
+    """That of the cross-slot, and the solve from rest."""
+    from asymmetry import cross_slot
+
+    flow = Steady(cross_slot(cells, de), degree=2)
+    return {"solve": _seconds(flow.solve), "analysis": _seconds(flow.stability)}
+
+
 def cavity(**settings: Any) -> dict[str, Any]:
     """The lid-driven cavity to t = 1, through the start of the lid and the peak of the energy."""
     from cavity import cavity
@@ -81,6 +136,7 @@ def cavity(**settings: Any) -> dict[str, Any]:
 if __name__ == "__main__":
     from firedrake import COMM_WORLD
 
-    found = {job.__name__: job for job in (example, sweep, modes, cavity)}[sys.argv[1]](**json.loads(sys.argv[2]))  # type: ignore[operator]
+    jobs: list[Callable] = [example, sweep, modes, sphere, case, sensitivities, stability, cavity]
+    found = {job.__name__: job for job in jobs}[sys.argv[1]](**json.loads(sys.argv[2]))
     if COMM_WORLD.rank == 0:
         print(json.dumps(found))

@@ -1,22 +1,66 @@
-"""Work against precision on the cylinder, beside pyoomph: whole processes, one core each, with warm kernels."""
+"""Work against precision, beside pyoomph: whole processes, one core each, with warm kernels.
 
+Each code may choose its mesh, and a Newton tolerance as loose as the accuracy allows.
+"""
+
+import json
 import subprocess
 import sys
 import tempfile
 import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator
-from processes import HERE, measure, report, timed
+from processes import HERE, measure, paired, report, timed
 
 from peterlin.flow.drawing import style
 
-TARGET = 2e-4
-# Elements on a quarter circle for pyoomph, and for us edges on the half circle, by degree.
-THEIRS = (32, 48, 64, 66, 68, 80)
-OURS = {2: (32, 48, 72), 3: (24, 32, 40, 44, 48), 4: (16, 20, 24, 32)}
+LOOSE = {"implicit_snes_stol": 1e-3}
+Run = Callable[[], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Race:
+    """``theirs`` has the elements on a quarter circle for each of pyoomph's Newton tolerances, and ``ours`` the edges
+    on the half circle for each degree. ``job`` is one of measure.py.
+    """
+
+    title: str
+    job: str
+    accuracies: tuple[float, ...]
+    theirs: dict[float, tuple[int, ...]]
+    ours: dict[int, tuple[int, ...]]
+
+
+RACES = (
+    Race(
+        "Cylinder, seven drags",
+        "sweep",
+        (1e-3, 2e-4, 5e-5),
+        {1e-3: (20, 24, 26, 28, 32), 1e-4: (32, 44, 52, 56, 60, 64, 80, 96, 112)},
+        {3: (16, 24, 28, 32, 40, 48, 64), 4: (12, 16, 18, 20, 24, 28, 32, 40), 5: (12, 16, 20, 24, 28)},
+    ),
+    Race(
+        "Four modes, five drags",
+        "modes",
+        (3e-4,),
+        {1e-3: (12, 16, 18, 20, 24), 1e-4: (16, 18, 20, 24, 32)},
+        {3: (16, 20, 24, 32), 4: (8, 12, 14, 16, 20)},
+    ),
+    Race(
+        "Sphere, five drags",
+        "sphere",
+        (2e-4,),
+        {1e-3: (20, 24, 26, 28, 32), 1e-4: (24, 26, 28, 32, 40)},
+        {3: (12, 16, 20, 24, 32), 4: (8, 12, 16, 20, 24)},
+    ),
+)
 
 
 def peer_python() -> Path | None:
@@ -27,44 +71,78 @@ def peer_python() -> Path | None:
         [sys.executable, "-m", "venv", folder],
         [folder / "bin/python", "-m", "pip", "install", "--quiet", *wanted],
     )
-    return (
-        None
-        if any(subprocess.run(list(map(str, command))).returncode for command in commands)
-        else folder / "bin/python"
-    )
+    has_failed = any(subprocess.run(list(map(str, command))).returncode for command in commands)
+    return None if has_failed else folder / "bin/python"
 
 
 def peer() -> None:
     if (python := peer_python()) is None:
-        print("| The cylinder against pyoomph | skipped: pyoomph could not be installed | |")
+        print("| The races against pyoomph | skipped: pyoomph could not be installed | |")
         return
-    warmed = [measure("sweep", edges=sizes[0], degree=degree) for degree, sizes in OURS.items()]
-    published = np.array(warmed[0]["published"])
-    with tempfile.TemporaryDirectory() as folder:
-        timed(python, HERE / "peer_cylinder.py", 16, folder)
-        runs = [{"code": "pyoomph", "size": n} | timed(python, HERE / "peer_cylinder.py", n, folder) for n in THEIRS]
-    for degree, sizes in OURS.items():
-        runs += [
-            {"code": f"peterlin, k = {degree}", "size": n} | measure("sweep", edges=n, degree=degree) for n in sizes
-        ]
-    data = pd.DataFrame(runs).assign(error=[np.abs(run["drags"] / published - 1).max() for run in runs])
-    data[["code", "size", "wall", "error"]].to_csv(HERE / "work-precision.csv", index=False, float_format="%.3g")
-    good = data[data.error <= TARGET]
-    theirs = good[good.code == "pyoomph"].nsmallest(1, "wall").iloc[0]
-    ours = good[good.code != "pyoomph"].nsmallest(1, "wall").iloc[0]
-    which = f"pyoomph ({theirs['size']} elements) / {ours.code} ({ours['size']} edges)"
-    report(f"Cylinder, seven drags within {TARGET:.2%}: {which}", theirs.wall, ours.wall, "s")
+    tables = []
+    for race in RACES:
+        with tempfile.TemporaryDirectory() as folder:
+            tables.append(curves(race, python, folder))
+            for accuracy in race.accuracies:
+                compare(race, tables[-1], accuracy)
+    data = pd.concat(tables).drop(columns="run")
+    data.to_csv(HERE / "work-precision.csv", index=False, float_format="%.3g")
     draw(data)
 
 
+def curves(race: Race, python: Path, folder: str) -> pd.DataFrame:
+    """Return a row for each mesh of each code, with the function that runs it."""
+    case = measure("case", name=race.job)
+    series: dict[str, dict[int, Run]] = {}
+    for tolerance, sizes in race.theirs.items():
+        given = {size: json.dumps(case | {"size": size, "tolerance": tolerance}) for size in sizes}
+        runs: dict[int, Run] = {n: partial(timed, python, HERE / "peer_drags.py", given[n], folder) for n in sizes}
+        series[f"pyoomph, Newton to {tolerance:g}"] = runs
+    for degree, sizes in race.ours.items():
+        ours = partial(measure, race.job, degree=degree, petsc_options=LOOSE)
+        series[f"peterlin, k = {degree}"] = {size: partial(ours, edges=size) for size in sizes}
+    rows = []
+    for code, runs in series.items():
+        warming = runs[min(runs)]
+        warming()
+        for size, run in runs.items():
+            found = run()
+            error = np.abs(np.divide(found["drags"], case["reference"]) - 1).max()
+            rows.append(
+                {"race": race.title, "code": code, "size": size, "wall": found["wall"], "error": error, "run": run}
+            )
+    return pd.DataFrame(rows)
+
+
+def compare(race: Race, data: pd.DataFrame, accuracy: float) -> None:
+    """A mesh counts only if the finer ones of its series are as good: one of them may be lucky."""
+    from_here_on = data[::-1].groupby("code").error.cummax()[::-1]
+    coarsest = data[from_here_on <= accuracy].groupby("code").head(1)
+    what = f"{race.title} within {100 * accuracy:g}%"
+    best = [coarsest[coarsest.code.str.startswith(code)].nsmallest(1, "wall") for code in ("pyoomph", "peterlin")]
+    if any(rows.empty for rows in best):
+        found = "; ".join(f"{row.code}, size {row.size}: {row.wall:.3g} s" for row in pd.concat(best).itertuples())
+        print(f"| {what} | not reached by both codes. {found} | |", flush=True)
+        return
+    theirs, ours = (rows.iloc[0] for rows in best)
+    their_time, our_time, by_default = paired(theirs.run, ours.run, partial(ours.run, petsc_options={}))
+    report(
+        f"{what}: {theirs.code}, size {theirs['size']} / {ours.code}, size {ours['size']}", their_time, our_time, "s"
+    )
+    report("The same, with our default tolerance", their_time, by_default, "s")
+
+
 def draw(data: pd.DataFrame) -> None:
-    figure, ((axes,),) = style.panels(1, 1, (6.5, 4.2))
-    for number, (code, runs) in enumerate(data.groupby("code")):
-        axes.loglog(runs.wall, 100 * runs.error, **style.line(number, label=code))
-    axes.axhline(100 * TARGET, color="grey", linewidth=0.8)
-    axes.text(0.99, 100 * TARGET, f"{TARGET:.2%}", transform=axes.get_yaxis_transform(), ha="right", va="bottom")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
-    axes.set(xlabel="seconds for Wi = 0.1 to 0.7, whole process", ylabel="largest error of the seven drags, per cent")
-    style.legend_below(figure, 4)
+    figure, (row,) = style.panels(1, len(RACES), (3.8, 4.0))
+    codes = list(dict.fromkeys(data.code))
+    for race, axes in zip(RACES, row, strict=True):
+        for code, runs in data[data.race == race.title].groupby("code"):
+            axes.loglog(runs.wall, 100 * runs.error, **style.line(codes.index(code), label=code))
+        for accuracy in race.accuracies:
+            axes.axhline(100 * accuracy, color="grey", linewidth=0.8)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
+        axes.set(title=race.title, xlabel="seconds, whole process")
+    row[0].set(ylabel="largest error of the drags, per cent")
+    style.legend_below(figure, 3)
     style.save(figure, HERE.parent / "docs/pictures/work-precision.png")

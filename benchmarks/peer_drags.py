@@ -3,7 +3,8 @@
 Taylor-Hood elements, log-conformation and SUPG, on curved quadrilaterals round the body and triangles elsewhere. The
 drag is the reaction to no-slip. The arguments are the race, as JSON, and a folder that keeps the compiled code.
 
-The settings are the fastest that we found. Reusing Pardiso's factors is slower than making new ones.
+The settings are the fastest that we found. A guess from three solutions is no faster than one from two, and reusing
+Pardiso's factors is slower than making new ones.
 """
 
 import json
@@ -98,7 +99,7 @@ class Flow(pyoomph.Problem):
 
 
 def extrapolated(known: dict[float, np.ndarray], wi: float) -> np.ndarray:
-    places = list(known)[-RACE["points"] :]
+    places = list(known)[-2:]
     weights = np.linalg.solve(np.vander(places).T, np.vander([wi], len(places))[0])
     return weights @ np.array([known[place] for place in places])
 

@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 from time import perf_counter
 from typing import Any
 
@@ -20,9 +22,9 @@ ENVIRONMENT |= dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NU
 CACHES = ("FIREDRAKE_CACHE_DIR", "PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR")
 
 
-def timed(*command: object, kernels: str = "", status: int = 0) -> dict[str, Any]:
+def timed(*command: object, kernels: str = "", status: int = 0, **variables: str) -> dict[str, Any]:
     """The JSON object that the command prints, with its ``wall`` time. ``kernels`` is a cache of its own."""
-    environment = os.environ | ENVIRONMENT | {name: f"{kernels}/{name}" for name in CACHES if kernels}
+    environment = os.environ | ENVIRONMENT | variables | {name: f"{kernels}/{name}" for name in CACHES if kernels}
     started = perf_counter()
     done = subprocess.run(list(map(str, command)), env=environment, capture_output=True, text=True)
     wall = perf_counter() - started
@@ -36,6 +38,12 @@ def measure(job: str, *, ranks: int = 1, kernels: str = "", **arguments: Any) ->
     """A job of measure.py."""
     launcher = ["mpiexec", "-n", ranks] * (ranks > 1)
     return timed(*launcher, sys.executable, HERE / "measure.py", job, json.dumps(arguments), kernels=kernels)
+
+
+def paired(*runs: Callable[[], dict[str, Any]], key: str = "wall", rounds: int = 3) -> list[float]:
+    """Take the ``runs`` in turn, several times over. Return the median of each."""
+    found = [[run()[key] for run in runs] for _ in range(rounds)]
+    return [median(values) for values in zip(*found, strict=True)]
 
 
 def report(what: str, top: float, bottom: float, unit: str) -> None:

@@ -12,7 +12,8 @@ from processes import HERE
 from peterlin import OldroydB, Simulation, example2
 from peterlin.algebra.cellwise import CellwiseForm
 from peterlin.algebra.cellwise_condensation import CellwiseCondensation
-from peterlin.algebra.condensation import Condensation
+from peterlin.algebra.facet_system import FacetSystem
+from peterlin.algebra.frontal_system import FrontalSystem
 from peterlin.algebra.slate import SlateCondensation
 from peterlin.reproduction.writing.tables import markdown
 
@@ -24,7 +25,7 @@ PARTS: dict[str, list[tuple[type, str]]] = {
     "residuals": [(CellwiseForm, "residual")],
     "products with the Jacobian": [(CellwiseForm, "derivative")],
     "cell matrices, and condensing them": [(CellwiseCondensation, "factorise"), (SlateCondensation, "factorise")],
-    "sparse LU": [(Condensation, "_factorise_facets")],
+    "sparse LU": [(FrontalSystem, "finish"), (FacetSystem, "factorise")],
     "applying the factors": [(CellwiseCondensation, "apply"), (SlateCondensation, "apply")],
 }
 seconds: dict[str, float] = defaultdict(float)

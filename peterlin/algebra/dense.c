@@ -90,11 +90,16 @@ static int eliminate(int n, int m, real *matrix, real *forward, real *back, real
     return 0;
 }
 
+/* Applying the factors is bound by the memory. So ask early for what follows the next `count` numbers. */
+static inline void fetch_ahead(const real *a, int count) {
+    for (int j = 0; j < count; j += 64 / sizeof(real)) __builtin_prefetch(a + count + 512 + j);
+}
+
 static void multiply(int rows, int columns, const real *a, const double *restrict x, double *restrict y) {
     int i = 0;
     /* Four rows at a time, since each sum has to wait for its own last term. */
     for (; i + 4 <= rows; i += 4, a += 4 * columns) {
-        for (int j = 0; j < 4 * columns; j += 64 / sizeof(real)) __builtin_prefetch(a + j + 4 * columns + 512);
+        fetch_ahead(a, 4 * columns);
         double first = 0, second = 0, third = 0, fourth = 0;
         #pragma omp simd reduction(+ : first, second, third, fourth)
         for (int j = 0; j < columns; j++) {
@@ -113,8 +118,10 @@ static void multiply(int rows, int columns, const real *a, const double *restric
 
 static void multiply_transposed(int rows, int columns, const real *a, const double *restrict x, double *restrict y) {
     memset(y, 0, sizeof(double) * columns);
-    for (int i = 0; i < rows; i++, a += columns)
+    for (int i = 0; i < rows; i++, a += columns) {
+        fetch_ahead(a, columns);
         for (int j = 0; j < columns; j++) y[j] += a[j] * x[i];
+    }
 }
 
 /* y = A⁻¹ x on top of C A⁻¹ x. */

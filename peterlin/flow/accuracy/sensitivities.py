@@ -19,6 +19,8 @@ from peterlin.model.fluids.viscous_law import ViscousLaw
 
 # The derivatives at a fixed solution are differences, over a step that changes the equations by about this share.
 STEP = 2e-7
+# They are good to about six digits, so the adjoint needs no more than this.
+ADJOINT = 1e-7
 
 
 class Sensitivities:
@@ -31,7 +33,7 @@ class Sensitivities:
         mean_square = _mean_square_rate(scheme)
         self._goals = [goal, mean_square] if mean_square else [goal]
         self._weights = np.array(
-            [adjoint(scheme, linear, one.gradient(linear.layout), 1e-9).array for one in self._goals]
+            [adjoint(scheme, linear, one.gradient(linear.layout), ADJOINT).array for one in self._goals]
         )
         self._values, self._residual = self._at(point)
         # What the change of each goal, in equations that do not follow the second, counts for.
