@@ -5,8 +5,9 @@ STUDIES := $(addprefix study-,eps degree lifted example2 positivity keep-positiv
 ARTIFACTS := all $(TABLES) $(FIGURES) report studies reference $(STUDIES)
 OPTIONS := $(if $(filter-out 0,$(QUICK)),--quick) $(if $(JOBS),--jobs $(JOBS)) $(if $(SOLVER),--solver $(SOLVER))
 BIN := .venv/bin
-BUILDERS := manufactured cylinder contraction drag_curves cavity viscoelastic_cylinder schaefer_turek cross_slot \
-	start_up steady_shear sphere round_exact instruments real_fluids melt error_bars instabilities
+# The longest first, since they run side by side.
+BUILDERS := instabilities error_bars real_fluids cylinder manufactured cavity contraction drag_curves instruments \
+	viscoelastic_cylinder schaefer_turek cross_slot start_up steady_shear sphere round_exact melt
 QUICK_TESTS := $(addprefix tests/,mesh/test_locating.py pointwise model/fluids/test_models.py algebra/test_cellwise.py \
 	model/test_plates.py discretisation/test_implicit.py discretisation/test_positivity.py test_promises.py)
 

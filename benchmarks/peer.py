@@ -27,14 +27,15 @@ Run = Callable[[], dict[str, Any]]
 
 @dataclass(frozen=True)
 class Race:
-    """``theirs`` has the elements on a quarter circle for each of pyoomph's Newton tolerances, and ``ours`` the edges
-    on the half circle for each degree. ``job`` is one of measure.py.
+    """``theirs`` has the elements on a quarter circle, for each of pyoomph's Newton tolerances and largest cells.
+
+    ``ours`` has the edges on the half circle for each degree. ``job`` is one of measure.py.
     """
 
     title: str
     job: str
     accuracies: tuple[float, ...]
-    theirs: dict[float, tuple[int, ...]]
+    theirs: dict[tuple[float, float], tuple[int, ...]]
     ours: dict[int, tuple[int, ...]]
 
 
@@ -43,21 +44,21 @@ RACES = (
         "Cylinder, seven drags",
         "sweep",
         (1e-3, 2e-4, 5e-5),
-        {1e-3: (20, 24, 26, 28, 32), 1e-4: (32, 44, 52, 56, 60, 64, 80, 96, 112)},
-        {3: (16, 24, 28, 32, 40, 48, 64), 4: (12, 16, 18, 20, 24, 28, 32, 40), 5: (12, 16, 20, 24, 28)},
+        {(1e-3, 1.5): (24, 28, 30, 32), (1e-4, 1.5): (32, 44, 52, 60), (3e-5, 0.6): (44, 56, 58, 64)},
+        {3: (16, 24, 28, 32, 40, 48), 4: (12, 16, 20, 24, 28, 32, 40, 48), 5: (12, 16, 20, 24, 28, 32)},
     ),
     Race(
         "Four modes, five drags",
         "modes",
         (3e-4,),
-        {1e-3: (12, 16, 18, 20, 24), 1e-4: (16, 18, 20, 24, 32)},
+        {(1e-3, 1.5): (12, 16, 17, 18, 20, 24)},
         {3: (16, 20, 24, 32), 4: (8, 12, 14, 16, 20)},
     ),
     Race(
         "Sphere, five drags",
         "sphere",
         (2e-4,),
-        {1e-3: (20, 24, 26, 28, 32), 1e-4: (24, 26, 28, 32, 40)},
+        {(1e-3, 1.5): (20, 24, 28, 30, 32), (1e-4, 1.5): (32, 40)},
         {3: (12, 16, 20, 24, 32), 4: (8, 12, 16, 20, 24)},
     ),
 )
@@ -94,10 +95,10 @@ def curves(race: Race, python: Path, folder: str) -> pd.DataFrame:
     """Return a row for each mesh of each code, with the function that runs it."""
     case = measure("case", name=race.job)
     series: dict[str, dict[int, Run]] = {}
-    for tolerance, sizes in race.theirs.items():
-        given = {size: json.dumps(case | {"size": size, "tolerance": tolerance}) for size in sizes}
+    for (tolerance, far), sizes in race.theirs.items():
+        given = {size: json.dumps(case | {"size": size, "tolerance": tolerance, "far": far}) for size in sizes}
         runs: dict[int, Run] = {n: partial(timed, python, HERE / "peer_drags.py", given[n], folder) for n in sizes}
-        series[f"pyoomph, Newton to {tolerance:g}"] = runs
+        series[f"pyoomph, Newton to {tolerance:g}, cells to {far:g}"] = runs
     for degree, sizes in race.ours.items():
         ours = partial(measure, race.job, degree=degree, petsc_options=LOOSE)
         series[f"peterlin, k = {degree}"] = {size: partial(ours, edges=size) for size in sizes}
@@ -115,9 +116,10 @@ def curves(race: Race, python: Path, folder: str) -> pd.DataFrame:
 
 
 def compare(race: Race, data: pd.DataFrame, accuracy: float) -> None:
-    """A mesh counts only if the finer ones of its series are as good: one of them may be lucky."""
+    """Any mesh of pyoomph's counts. One of ours does only if the finer ones are as good, since it may be lucky."""
     from_here_on = data[::-1].groupby("code").error.cummax()[::-1]
-    coarsest = data[from_here_on <= accuracy].groupby("code").head(1)
+    counts = data.error.where(data.code.str.startswith("pyoomph"), from_here_on) <= accuracy
+    coarsest = data[counts].groupby("code").head(1)
     what = f"{race.title} within {100 * accuracy:g}%"
     best = [coarsest[coarsest.code.str.startswith(code)].nsmallest(1, "wall") for code in ("pyoomph", "peterlin")]
     if any(rows.empty for rows in best):
@@ -140,8 +142,8 @@ def draw(data: pd.DataFrame) -> None:
             axes.loglog(runs.wall, 100 * runs.error, **style.line(codes.index(code), label=code))
         for accuracy in race.accuracies:
             axes.axhline(100 * accuracy, color="grey", linewidth=0.8)
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
+        for axis, marks in ((axes.xaxis, (1, 2, 3, 5, 7)), (axes.yaxis, (1, 2, 5))):
+            axis.set(major_locator=LogLocator(subs=marks), major_formatter="{x:g}", minor_formatter="")
         axes.set(title=race.title, xlabel="seconds, whole process")
     row[0].set(ylabel="largest error of the drags, per cent")
     style.legend_below(figure, 3)

@@ -23,12 +23,14 @@ RING = 1.6
 
 
 class Geometry(GmshTemplate):
-    """The flow is along y, which is pyoomph's axis. ``size`` elements lie on a quarter of the circle."""
+    """The flow is along y, which is pyoomph's axis. ``size`` elements lie on a quarter circle, and ``far`` is
+    the size of the largest.
+    """
 
     def define_geometry(self) -> None:
         count = RACE["size"]
         self.mesh_mode = "tris"
-        self.default_resolution = 1.5
+        self.default_resolution = RACE["far"]
         size = 7.2 / count
         centre = self.point(0, 0)
         directions = (0, 1), (1, 0), (0, -1)
