@@ -1,5 +1,6 @@
 """The adjoint, the derivatives and the errors of goals, and refinement for them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import firedrake as fd
@@ -238,3 +239,9 @@ numbers = [*(value for row in flow.rounds for value in row.values()), flow.sensi
 """
     )
     assert len(serial) > 4 and parallel == pytest.approx(serial, rel=1e-3)
+
+
+def test_an_estimate_prints_the_digits_that_its_error_leaves():
+    estimate = Steady(cylinder(), degree=2).solve().estimate(Drag("body"))
+    assert str(replace(estimate, value=65111.4, error=28.2)) == "65111 ± 28"
+    assert str(replace(estimate, value=1.5, error=0.01)) == "1.500 ± 0.010"

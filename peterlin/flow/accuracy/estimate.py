@@ -46,7 +46,8 @@ class Estimate:
         if not self.error:
             return f"{self.value:g} ± 0"
         digits = int(np.floor(np.log10(max(abs(self.value), self.error))) - np.floor(np.log10(self.error)))
-        return f"{self.value:#.{digits + 2}g} ± {self.error:#.2g}"
+        value = f"{self.value:#.{digits + 2}g}".removesuffix(".")
+        return f"{value} ± {self.error:#.2g}".removesuffix(".")
 
 
 def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: Functional) -> Estimate:
