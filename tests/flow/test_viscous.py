@@ -84,3 +84,8 @@ def test_a_paste_starts_up_resumes_and_is_swept():
 def test_it_has_no_conformation():
     with pytest.raises(InputError, match="no conformation, so leave out C0"):
         Problem(fd.UnitSquareMesh(2, 2), fluid=PASTE, C0=np.eye(2))
+
+
+def test_steps_that_chatter_at_the_edge_of_a_plug_do_not_stop_the_solve():
+    for ours, exact in (viscous.top_speed(viscous.pipe(PASTE, 16)), viscous.torque(viscous.couette(PASTE, 16))):
+        assert ours == pytest.approx(exact, rel=1e-4)

@@ -63,7 +63,15 @@ class Regularisation:
         before = math.inf
         for _ in range(MOST_STAGES):
             self._law.regularise(usual, SHARE)
-            newton(tolerance)
+            start = self._solution.copy(deepcopy=True)
+            try:
+                newton(tolerance)
+            except SolveFailure:
+                if tolerance >= SHARE:
+                    raise
+                tolerance = SHARE
+                start.dat.copy(self._solution.dat)
+                self._approach(newton, usual)
             found = self._usual_rate(self._of_solution()) or usual
             change = abs(math.log(found / usual))
             # Near a yield stress the rate may be known no better than that.
@@ -71,6 +79,12 @@ class Regularisation:
                 return
             before = change
             usual = found
+
+    def _approach(self, newton: Callable[[float], None], usual: float) -> None:
+        """At the edge of a plug, Newton's steps can wander. So halve ε in turn, and solve to the law's own error."""
+        for share in np.geomspace(LOOSE, SHARE, 11).tolist():
+            self._law.regularise(usual, share)
+            newton(share)
 
     def _tighten(self, newton: Callable[[float], None]) -> None:
         """Lower ε from where the fluid is nearly Newtonian, by a factor that shrinks where a stage fails."""
