@@ -77,10 +77,10 @@ def reuse() -> None:
 
 def scaling() -> None:
     """The steps of the second solve, each with a new Jacobian and LU."""
-    run = partial(measure, "sweep", degree=3, last=2, petsc_options=EVERY_ITERATION)
-    small, large = run(edges=40), run(edges=140)
+    job = partial(measure, "sweep", degree=3, last=2, petsc_options=EVERY_ITERATION)
+    small, large = job(edges=40), job(edges=140)
     cells = f"{large['cells']:,} / {small['cells']} cells"
-    times = paired(partial(run, edges=140), partial(run, edges=40), key="newton_step")
+    times = paired(partial(job, edges=140), partial(job, edges=40), key="newton_step")
     report(f"Cylinder, k = 3: Newton step, {cells}", times[0], times[1], "s")
     report(f"Cylinder, k = 3: peak memory, {cells}", large["peak_gb"], small["peak_gb"], "GB")
 
@@ -104,32 +104,29 @@ def memory() -> None:
 def modes() -> None:
     """The steps of the second solve, each with a new Jacobian and new factors."""
     measure("modes", edges=24, degree=3, last=1)
-    run = partial(measure, "modes", edges=48, degree=3, last=2, petsc_options=EVERY_ITERATION)
-    four, eight = run(count=4), run(count=8)
+    job = partial(measure, "modes", edges=48, degree=3, last=2, petsc_options=EVERY_ITERATION)
+    four, eight = job(count=4), job(count=8)
     what = f"Cylinder, k = 3, {four['cells']} cells"
     report(f"{what}: Newton step, 8 modes / 4", eight["newton_step"], four["newton_step"], "s")
     report(f"{what}: peak memory, 8 modes / 4", eight["peak_gb"], four["peak_gb"], "GB")
 
 
 def analyses() -> None:
-    for what, run in {
-        "Cylinder, 48 edges: `sensitivities` / the mean solve of its sweep": partial(
-            measure, "sensitivities", edges=48
-        ),
-        "Cross-slot, stable: `stability` / the solve from rest": partial(measure, "stability", cells=6, de=0.33),
-        "Cross-slot, unstable: `stability` / the solve from rest": partial(measure, "stability", cells=6, de=0.4),
-    }.items():
-        run()
-        found = run()
-        report(what, found["analysis"], found["solve"], "s")
-        if "cheapest" in found:
-            report("The same / the cheapest solve, which keeps its factors", found["analysis"], found["cheapest"], "s")
+    """Each job runs twice, the first time for its kernels."""
+    measure("sensitivities", edges=48)
+    found = measure("sensitivities", edges=48)
+    report("Cylinder, 48 edges: `sensitivities` / the mean solve of its sweep", found["analysis"], found["solve"], "s")
+    report("The same / the cheapest solve, which keeps its factors", found["analysis"], found["cheapest"], "s")
+    for verdict, de in (("stable", 0.33), ("unstable", 0.4)):
+        measure("stability", cells=6, de=de)
+        found = measure("stability", cells=6, de=de)
+        report(f"Cross-slot, {verdict}: `stability` / the solve from rest", found["analysis"], found["solve"], "s")
 
 
 def steady_ranks() -> None:
-    run = partial(measure, "sweep", edges=184, degree=3, last=1)
-    one, two = run(), run(ranks=2)
-    times = paired(run, partial(run, ranks=2), key="solving")
+    job = partial(measure, "sweep", edges=184, degree=3, last=1)
+    one, two = job(), job(ranks=2)
+    times = paired(job, partial(job, ranks=2), key="solving")
     what = f"Cylinder from rest, {one['cells']:,} cells: one rank / two ({_gap(one['drags'], two['drags'])})"
     report(what, times[0], times[1], "s")
 
@@ -185,12 +182,9 @@ def refinement() -> None:
 
 
 def largest() -> None:
-    for edges in (320, 520):
-        found = measure("sweep", edges=edges, degree=3, last=1)
-        size = f"{found['cells']:,} cells"
-        print(
-            f"| Cylinder from rest, k = 3, {size} | {found['solving']:.0f} s, {found['peak_gb']:.1f} GB | |", flush=True
-        )
+    found = measure("sweep", edges=320, degree=3, last=1)
+    size = f"{found['cells']:,} cells"
+    print(f"| Cylinder from rest, k = 3, {size} | {found['solving']:.0f} s, {found['peak_gb']:.1f} GB | |", flush=True)
 
 
 def profile() -> None:
