@@ -4,7 +4,6 @@ In a hybrid form no term couples two cells. So each integral is a law at a point
 serves every degree. The tests hold the result to Firedrake's own assembly of the same form.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,28 +11,18 @@ from functools import cached_property
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
-from ufl import Argument, Form
+from ufl import Form
 
 from peterlin.algebra.collecting import collecting_table
 from peterlin.algebra.layout import Layout
-from peterlin.algebra.tabulation import CellData, Jet, ReferencePoints
-from peterlin.mesh.sampling import cell_rule, facet_rule
-from peterlin.pointwise.graph import Node, gradient, needed, tangents
+from peterlin.algebra.tabulation import CellData, Jet, jets_in
+from peterlin.algebra.terms import Integral, integrals_of, overlap
+from peterlin.pointwise.graph import Node, gradient, tangents
 from peterlin.pointwise.kernel import Kernel, Known, SparseTable
 from peterlin.pointwise.tracing import Parameter
 
 # Cell matrices are made about this many numbers at a time, so that they are condensed while still in the cache.
 CHUNK = 500_000
-
-
-@dataclass(frozen=True)
-class Integral:
-    """``fluxes`` has what multiplies each jet of the test function. It is taken over a range of ``cells``."""
-
-    fluxes: dict[Node, Node]
-    points: ReferencePoints
-    weights: np.ndarray
-    cells: range
 
 
 @dataclass(frozen=True)
@@ -61,7 +50,7 @@ class CellwiseForm:
         self._select = select
         self._width = len(layout.places[0])
         self._data = CellData(layout.geometry, layout.cells)
-        self._integrals = list(self._traced(form))
+        self._integrals = list(integrals_of(form, unknown, self._data, layout))
         outputs = [[((test,), flux) for test, flux in integral.fluxes.items()] for integral in self._integrals]
         self._residual = self._passes(outputs)
         self._rows = np.empty((len(layout.cells), layout.width))
@@ -182,50 +171,14 @@ class CellwiseForm:
     def _run(self, passes: list[Pass], cells: slice, result: np.ndarray, known: Known | None) -> None:
         result.fill(0)
         for one in passes:
-            own = _overlap(range(cells.start, cells.stop), one.integral.cells)
+            own = overlap(range(cells.start, cells.stop), one.integral.cells)
             if own:
                 values = self._data.values[own.start : own.stop]
                 rows = result[own.start - cells.start :]
                 one.kernel.run(len(one.integral.points), one.spread, values, one.collect, rows, known)
 
-    def _traced(self, form: Form) -> Iterator[Integral]:
-        """Yield one integral for each measure and rule of the form, and a dearer one for the curved cells."""
-        terms: dict[tuple[str, int], list[Node]] = defaultdict(list)
-        for integral in form.integrals():
-            key = integral.integral_type(), integral.metadata()["quadrature_degree"]
-            terms[key] += self._data.trace(integral.integrand())
-        # A term over all of ∂K comes as one over dS and the same over ds. The other ds terms are the boundary's.
-        for (kind, degree), nodes in list(terms.items()):
-            if kind == "interior_facet":
-                for node in nodes:
-                    terms["exterior_facet", degree].remove(node)
-        data = self._data
-        layout = self.layout
-        everywhere = range(len(layout.cells))
-        straight = range(layout.curved.stop, len(layout.cells))
-        kinds = {
-            "cell": (cell_rule, data.cell_measure(), everywhere),
-            "interior_facet": (facet_rule, data.facet_measure(), everywhere),
-            "exterior_facet": (facet_rule, data.facet_measure() * data.quantity("is_exterior"), layout.boundary),
-        }
-        for (kind, degree), nodes in sorted(terms.items()):
-            rule, measure, cells = kinds[kind]
-            integrand = measure * sum(nodes, data.graph.zero)
-            points, weights = rule(degree)
-            reference = ReferencePoints(points)
-            versions = [(integrand, cells)]
-            if layout.geometry.is_curved:
-                versions = [
-                    (integrand, _overlap(cells, layout.curved)),
-                    (data.straightened(integrand), _overlap(cells, straight)),
-                ]
-            for version, own in versions:
-                tests = [node for node in _jets([version]) if isinstance(_jet(node).field, Argument)]
-                if fluxes := gradient(version, tests):
-                    yield Integral(fluxes, reference, weights, own)
-
     def _trials(self, integral: Integral) -> list[Node]:
-        return [node for node in _jets(list(integral.fluxes.values())) if _jet(node).field is self._unknown]
+        return [node for node, jet in jets_in(integral.fluxes.values()) if jet.field is self._unknown]
 
     @cached_property
     def _derivative(self) -> list[Pass]:
@@ -278,14 +231,6 @@ class CellwiseForm:
                 collect = collecting_table(multiplied, integral.points, integral.weights, self._width)
                 passes.append(Pass(kernel, self._data.spread(kernel, integral.points), collect, integral))
         return passes
-
-
-def _overlap(first: range, second: range) -> range:
-    return range(max(first.start, second.start), min(first.stop, second.stop))
-
-
-def _jets(outputs: list[Node]) -> list[Node]:
-    return [node for node in needed(outputs) if isinstance(node.value, Jet)]
 
 
 def _jet(node: Node) -> Jet:

@@ -4,9 +4,9 @@ import firedrake as fd
 import numpy as np
 from ufl.core.expr import Expr
 
-from peterlin.algebra.tabulation import CellData, Jet, ReferencePoints, widths
+from peterlin.algebra.tabulation import CellData, Jet, ReferencePoints, jets_in, widths
 from peterlin.mesh.geometry import Geometry
-from peterlin.pointwise.graph import needed, tangents
+from peterlin.pointwise.graph import tangents
 from peterlin.pointwise.kernel import Kernel, SparseTable, identity
 
 
@@ -27,7 +27,7 @@ class Sampler:
     def pulled_back(self, weights: np.ndarray, function: fd.Function) -> np.ndarray:
         """Return the derivative of the sum of ``weights`` times its values, by each cell's values of ``function``."""
         graph = self._data.graph
-        jets = [node for node in needed(self._outputs) if isinstance(node.value, Jet) and node.value.field is function]
+        jets = [node for node, jet in jets_in(self._outputs) if jet.field is function]
         entries = [
             (jet.value, component, slope)
             for jet, slopes in zip(jets, tangents(self._outputs, ({jet: graph.one} for jet in jets)), strict=True)

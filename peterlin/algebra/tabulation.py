@@ -1,6 +1,6 @@
 """What each cell knows, as a row of numbers, and the tables that take that row to values at points."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,17 +8,21 @@ import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry as Space
 from scipy.sparse import coo_array, csr_array
-from ufl import Argument, classes
+from ufl import Argument, classes, identity_pullback
 from ufl.core.expr import Expr
+from ufl.domain import extract_unique_domain
 
 from peterlin.base.components import Components
 from peterlin.base.errors import InputError
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.reference import DIMENSION, FIRST_DERIVATIVES, VALUE, Derivative
-from peterlin.mesh.sampling import basis, cell_values
-from peterlin.pointwise.graph import Graph, Node, substituted
+from peterlin.mesh.sampling import basis, cell_values, is_trace
+from peterlin.pointwise.graph import Graph, Node, needed, substituted
 from peterlin.pointwise.kernel import Kernel, SparseTable
 from peterlin.pointwise.tracing import Component, Tracer
+
+# The sizes of a straight cell that UFL has beside its area. Firedrake computes them.
+CELL_LENGTHS = classes.CellDiameter | classes.Circumradius | classes.MinCellEdgeLength | classes.MaxCellEdgeLength
 
 
 class Jet(NamedTuple):
@@ -27,6 +31,31 @@ class Jet(NamedTuple):
     field: fd.Function | Argument
     component: int
     derivative: Derivative
+
+    @property
+    def space(self) -> Space:
+        """That of the component, among those of a mixed field."""
+        return self.place()[0]
+
+    def place(self) -> tuple[Space, np.ndarray]:
+        """Return the space, and where the component's basis functions stand among the field's ``local_values``."""
+        whole = self.field.function_space()
+        component = self.component
+        first = 0
+        for space, width in zip(whole, widths(whole), strict=True):
+            if component < space.block_size:
+                break
+            component -= space.block_size
+            first += width
+        return space, first + np.arange(component, width, space.block_size)
+
+
+def jets_in(outputs: Iterable[Node]) -> list[tuple[Node, Jet]]:
+    return [(node, node.value) for node in needed(outputs) if isinstance(node.value, Jet)]
+
+
+def unsupported(what: str) -> InputError:
+    return InputError(f'{what} can be used in an HDG form only with solver="monolithic"')
 
 
 class Quantity(NamedTuple):
@@ -59,30 +88,25 @@ class ReferencePoints:
 
     def tabulate(self, jet: Jet) -> tuple[np.ndarray, np.ndarray]:
         """Return an array (point, basis function), and the places of those functions among the ``local_values``."""
-        space = jet.field.function_space()
-        component = jet.component
-        first = 0
-        for field, width in zip(space, widths(space), strict=True):
-            if component < field.block_size:
-                break
-            component -= field.block_size
-            first += width
-        key = field.ufl_element(), jet.derivative
+        space, places = jet.place()
+        key = space.ufl_element(), jet.derivative
         if key not in self._bases:
-            self._bases[key] = basis(field, self.points, jet.derivative)
-        return self._bases[key], first + np.arange(component, width, field.block_size)
+            self._bases[key] = basis(space, self.points, jet.derivative)
+        return self._bases[key], places
 
 
 class CellData:
     """Traces expressions on a mesh, and holds ``values``: for each of ``cells``, all that those expressions read."""
 
     def __init__(self, geometry: Geometry, cells: np.ndarray) -> None:
-        self._geometry = geometry
+        self.geometry = geometry
         self.cells = cells
         self.graph = Graph()
         self.trace = Tracer(self.graph, self._leaf)
         self.columns: dict[fd.Function, slice] = {}
         self._versions: dict[fd.Function, int] = {}
+        self._lengths: dict[Expr, fd.Function] = {}
+        self._checked: set[Expr] = set()
 
         quantities = geometry.quantities()
         # For each quantity, how many facets and how many components it has.
@@ -97,20 +121,20 @@ class CellData:
 
     def cell_measure(self) -> Node:
         size = self.quantity("cell_size")
-        return size if self._geometry.bend is None else size * self._determinant
+        return size if self.geometry.bend is None else size * self._determinant
 
     def facet_measure(self) -> Node:
         size = self.quantity("facet_size")
-        return size if self._geometry.bend is None else size * self._arc_per_chord
+        return size if self.geometry.bend is None else size * self._arc_per_chord
 
     def straightened(self, node: Node) -> Node:
         """Return what ``node`` is in a straight cell of a curved mesh."""
         graph = self.graph
         replacements = {self._arc_per_chord: graph.one}
         for flat, entry in enumerate(np.eye(DIMENSION).ravel()):
-            replacements[graph.input(Jet(self._geometry.bend, flat, VALUE))] = graph.number(entry)
+            replacements[graph.input(Jet(self.geometry.bend, flat, VALUE))] = graph.number(entry)
             for derivative in FIRST_DERIVATIVES:
-                replacements[graph.input(Jet(self._geometry.bend, flat, derivative))] = graph.zero
+                replacements[graph.input(Jet(self.geometry.bend, flat, derivative))] = graph.zero
         return substituted([node], replacements)[0]
 
     def place(self, function: fd.Function) -> slice:
@@ -155,21 +179,57 @@ class CellData:
         return SparseTable.of_used_columns(sparse(entries, shape))
 
     def _leaf(self, terminal: Expr, component: Component, axis: int | None) -> Node:
+        geometry = self.geometry
+        if isinstance(terminal, fd.Function | Argument):
+            return self._of_field(terminal, component, axis)
+        name = f"UFL's {type(terminal).__name__}"
+        if not isinstance(terminal, classes.GeometricQuantity):
+            raise unsupported(name)
+        if extract_unique_domain(terminal) is not geometry.mesh:
+            raise unsupported(f"{name} of another mesh")
         match terminal:
+            case classes.SpatialCoordinate():
+                return self._of_field(geometry.mesh.coordinates, component, axis)
+            case _ if axis is not None:
+                raise unsupported(f"the gradient of {name}")
             case classes.FacetNormal():
                 return self._normal(component[0])
+            case _ if geometry.is_curved:
+                raise unsupported(f"on a curved mesh, {name}")
             case classes.FacetArea():
                 return self.quantity("facet_size")
             case classes.CellVolume():
                 return self.quantity("cell_size")
-            case classes.SpatialCoordinate():
-                return self._leaf(self._geometry.mesh.coordinates, component, axis)
-            case fd.Function() | Argument():
-                flat = int(np.ravel_multi_index(component, terminal.ufl_shape))
-                if axis is None:
-                    return self.graph.input(Jet(terminal, flat, VALUE))
-                return self._derivative(terminal, flat, axis)
-        raise InputError(f'UFL\'s {type(terminal).__name__} can be used in an HDG form only with solver="monolithic"')
+            case _ if isinstance(terminal, CELL_LENGTHS):
+                if terminal not in self._lengths:
+                    constants = fd.FunctionSpace(geometry.mesh, "DG", 0)
+                    self._lengths[terminal] = fd.Function(constants).interpolate(terminal)
+                return self._of_field(self._lengths[terminal], (), None)
+        raise unsupported(name)
+
+    def _of_field(self, field: fd.Function | Argument, component: Component, axis: int | None) -> Node:
+        if field not in self._checked:
+            for space in field.function_space():
+                self._check_space(space)
+            self._checked.add(field)
+        jet = Jet(field, int(np.ravel_multi_index(component, field.ufl_shape)), VALUE)
+        if axis is None:
+            return self.graph.input(jet)
+        if is_trace(jet.space):
+            raise InputError("a function on the facets (HDiv Trace) has no gradient")
+        return self._derivative(field, jet.component, axis)
+
+    def _check_space(self, space: Space) -> None:
+        """The tables are those of the reference cell, so they serve only for elements that need no map."""
+        element = space.ufl_element()
+        if space.mesh() is not self.geometry.mesh:
+            raise unsupported("a function on another mesh")
+        if element.symmetry():
+            raise unsupported("a function in a symmetric tensor space")
+        if element.family() in ("Real", "Quadrature", "Boundary Quadrature") or element.pullback != identity_pullback:
+            raise unsupported(f"a function in a {element.family()} space")
+        if space.finat_element.complex.is_macrocell():
+            raise unsupported("a function in a space of macro elements")
 
     def _derivative(self, field: fd.Function | Argument, component: int, axis: int) -> Node:
         """Apply the chain rule."""
@@ -181,14 +241,14 @@ class CellData:
 
     def _normal(self, axis: int) -> Node:
         normal = self._covector("normal", axis, 0, 1, per_area=False)
-        return normal if self._geometry.bend is None else normal / self._arc_per_chord
+        return normal if self.geometry.bend is None else normal / self._arc_per_chord
 
     def _covector(self, name: str, axis: int, first: int, stride: int, *, per_area: bool) -> Node:
         """Return a component of cof A, or of A⁻ᵀ if ``per_area``, times a vector of the straight cell. A is the bend.
 
         That vector is every ``stride``-th component of the quantity ``name``, from the ``first``.
         """
-        if self._geometry.bend is None:
+        if self.geometry.bend is None:
             return self.quantity(name, first + axis * stride)
         x, y = (self.quantity(name, first + row * stride) for row in range(DIMENSION))
         of_x, of_y = self._cofactors[axis]
@@ -197,7 +257,7 @@ class CellData:
 
     @cached_property
     def _cofactors(self) -> list[list[Node]]:
-        a, b, c, d = (self.graph.input(Jet(self._geometry.bend, flat, VALUE)) for flat in range(DIMENSION**2))
+        a, b, c, d = (self.graph.input(Jet(self.geometry.bend, flat, VALUE)) for flat in range(DIMENSION**2))
         return [[d, -c], [-b, a]]
 
     @cached_property

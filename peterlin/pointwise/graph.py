@@ -15,7 +15,9 @@ ALMOST_ZERO = 1e-120
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Node:
-    """``operation`` is "number" or "input", with ``value``; a C operator; "select"; or the name of a C function."""
+    """``operation`` is a C operator, "select", or the name of a C function. Or it has a ``value``, and is "number",
+    "input", or "restricted" to a side of a facet.
+    """
 
     graph: "Graph"
     index: int
@@ -72,6 +74,10 @@ class Graph:
 
     def select(self, condition: Node, yes: Node, no: Node) -> Node:
         return yes if yes is no else self.apply("select", condition, yes, no)
+
+    def restricted(self, node: Node, side: str) -> Node:
+        """Mark ``node`` as the value on one ``side`` of a facet. No kernel can hold such a mark."""
+        return node if node.operation == "number" else self.apply("restricted", node, value=side)
 
     def off_zero(self, node: Node) -> Node:
         """Guard the argument of a root. A law such as |C − I| (C − I) then has a finite slope at rest."""

@@ -10,6 +10,7 @@ import firedrake as fd
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
+from peterlin.base.errors import InputError
 from peterlin.pointwise.compiler import compiled
 from peterlin.pointwise.graph import Node, needed
 from peterlin.pointwise.tracing import Parameter
@@ -93,6 +94,8 @@ def identity(size: int) -> csr_array:
 
 
 def _statement(name: str, operation: str, operands: list[str]) -> str:
+    if operation == "restricted":
+        raise InputError('a restriction such as u("+") belongs in an integral over dS')
     if operation == "select":
         return "const double {} = {} ? {} : {};".format(name, *operands)
     if operation.isalpha():

@@ -16,6 +16,9 @@ from peterlin.pointwise.graph import SLOPES, Graph, Node
 Component = tuple[int, ...]
 COMPARISONS = {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NE": "!="}
 COMPARISONS |= {"AndCondition": "&", "OrCondition": "|"}
+ARITHMETIC = ("Sum", "Product", "Division", "Power", "MaxValue", "MinValue", "NotCondition")
+# C's name for each of UFL's functions.
+FUNCTIONS = {{"fabs": "Abs", "log": "Ln"}.get(name, name.capitalize()): name for name in SLOPES}
 
 
 class Variable(fd.Constant):
@@ -85,11 +88,15 @@ class Tracer:
                 return self._leaf(first, component[:-1], component[-1])
             case "Conj" | "Real" | "Variable":
                 return self._trace(first, component, indices)
-            case "Sum" if _are_both_sides(first, last):
-                return self._trace(first.ufl_operands[0], component, indices)
+            case "Grad":
+                raise InputError('a second derivative can be used in an HDG form only with solver="monolithic"')
+            case "PositiveRestricted" | "NegativeRestricted":
+                return self._graph.restricted(self._trace(first, component, indices), e.side())
             case "Conditional":
                 yes, no = (self._trace(branch, component, indices) for branch in e.ufl_operands[1:])
                 return self._graph.select(self._trace(first, (), indices), yes, no)
+        if name not in ARITHMETIC and name not in COMPARISONS and name not in FUNCTIONS:
+            raise InputError(f"UFL's {name} cannot be used in the law of a fluid or in an HDG form")
         return self._arithmetic(name, *(self._trace(operand, component, indices) for operand in e.ufl_operands))
 
     def _arithmetic(self, name: str, *operands: Node) -> Node:
@@ -113,12 +120,4 @@ class Tracer:
                 return graph.apply("==", a, graph.zero)
         if name in COMPARISONS:
             return graph.apply(COMPARISONS[name], a, b)
-        if (function := {"Abs": "fabs", "Ln": "log"}.get(name, name.lower())) in SLOPES:
-            return graph.apply(function, a)
-        raise InputError(f"UFL's {name} cannot be used in the law of a fluid or in an HDG form")
-
-
-def _are_both_sides(a: Expr, b: Expr) -> bool:
-    """Tell whether a + b is e("+") + e("-"): to one cell, that is e on its own boundary."""
-    sides = {type(a), type(b)} == {classes.PositiveRestricted, classes.NegativeRestricted}
-    return sides and bool(a.ufl_operands == b.ufl_operands)
+        return graph.apply(FUNCTIONS[name], a)
