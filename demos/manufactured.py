@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from firedrake import Constant, SpatialCoordinate, UnitSquareMesh, as_matrix, as_vector, cos, pi, sin
 
 from peterlin import (
@@ -17,7 +16,7 @@ from peterlin import (
     Problem,
     Simulation,
     Steady,
-    Velocity,
+    convergence,
 )
 
 USUAL: dict[str, Any] = {"solvent_viscosity": 0.6, "polymer_viscosity": 0.4, "relaxation_time": 0.5}
@@ -33,7 +32,7 @@ FLUIDS: dict[str, Polymer | Peterlin] = {
 
 
 def problem(fluid: Polymer | Peterlin, n: int, frequency: float = 0) -> Problem:
-    """A wavy flow through the unit square. C meets ∂C/∂n = 0, so it also serves with diffusion."""
+    """A wavy flow through the unit square. The exact solution supplies the boundary data."""
     mesh = UnitSquareMesh(n, n)
     t = Constant(0.0)
     x, y = SpatialCoordinate(mesh)
@@ -46,13 +45,12 @@ def problem(fluid: Polymer | Peterlin, n: int, frequency: float = 0) -> Problem:
     if isinstance(fluid, FeneP):
         rows = [[*rows[0], 0], [*rows[1], 0], [0, 0, 1 + wave / 5]]
     exact = Exact(u, phase * sin(x + 2 * y), as_matrix(rows))
-    return Problem(mesh, fluid=fluid, exact=exact, time=t, boundaries=dict.fromkeys((1, 2, 3, 4), Velocity(u, exact.C)))
+    return Problem(mesh, fluid=fluid, exact=exact, time=t)
 
 
 def rates_in_h(fluid: Polymer | Peterlin, degree: int, n: int, **settings: Any) -> dict[str, float]:
-    coarse = Steady(problem(fluid, n), degree=degree, **settings).solve().errors()
-    fine = Steady(problem(fluid, 2 * n), degree=degree, **settings).solve().errors()
-    return {name: np.log2(coarse[name] / fine[name]) for name in ("u_l2", "p_l2", "c_l2")}
+    table = convergence(lambda n: Steady(problem(fluid, n), degree=degree, **settings), [n, 2 * n])
+    return {name: table[f"{name}_rate"].iloc[-1] for name in ("u_l2", "p_l2", "c_l2")}
 
 
 def rates_in_time(
@@ -60,9 +58,8 @@ def rates_in_time(
 ) -> dict[str, float]:
     """Degree 4 keeps the error of the mesh below that of the time step."""
     options = {"final_time": 0.5, "degree": 4, "time_order": order, "scheme": "hdg-implicit", **settings}
-    coarse = Simulation(problem(fluid, n, 4), steps=steps, **options).run().errors()
-    fine = Simulation(problem(fluid, n, 4), steps=2 * steps, **options).run().errors()
-    return {name: np.log2(coarse[name] / fine[name]) for name in ("u_l2", "c_l2")}
+    table = convergence(lambda steps: Simulation(problem(fluid, n, 4), steps=steps, **options), [steps, 2 * steps])
+    return {name: table[f"{name}_rate"].iloc[-1] for name in ("u_l2", "c_l2")}
 
 
 if __name__ == "__main__":

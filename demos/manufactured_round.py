@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from firedrake import SpatialCoordinate, as_matrix, as_vector, cos, sin
+import pandas as pd
+from firedrake import SpatialCoordinate, UnitSquareMesh, as_matrix, as_vector, cos, sin
 
-from peterlin import Exact, Giesekus, Polymer, Problem, Steady, Velocity, read_mesh
+from peterlin import Exact, Giesekus, Polymer, Problem, Steady, convergence, read_mesh
 
 FLUID = Giesekus(solvent_viscosity=0.6, polymer_viscosity=0.4, relaxation_time=0.5, mobility=0.2)
 
@@ -24,12 +25,12 @@ def annulus(n: int, fluid: Polymer = FLUID) -> Problem:
     u = as_vector([psi.dx(1), -psi.dx(0)])
     wave = cos(2 * x) * cos(3 * y)
     exact = Exact(u, sin(x + 2 * y), as_matrix([[1.5 + wave / 2, wave / 4], [wave / 4, 1 + cos(2 * y) / 4]]))
-    return Problem(mesh, fluid=fluid, exact=exact, boundaries=dict.fromkeys(("inner", "outer"), Velocity(u, exact.C)))
+    return Problem(mesh, fluid=fluid, exact=exact)
 
 
-def cylinder(n: int, fluid: Polymer = FLUID, *, swirl: bool) -> Problem:
+def cylinder(n: int, fluid: Polymer = FLUID, *, swirl: bool, structured: bool = False) -> Problem:
     """A wavy flow along the axis. Each component has the parity in r that makes the field smooth there."""
-    mesh = read_mesh(Path(__file__).with_name("square.geo"), {"n": n})
+    mesh = UnitSquareMesh(n, n) if structured else read_mesh(Path(__file__).with_name("square.geo"), {"n": n})
     z, r = SpatialCoordinate(mesh)
     # Stokes's stream function is r² times this.
     shape = 0.5 + sin(2 * z) * cos(2 * r) / 8
@@ -44,8 +45,7 @@ def cylinder(n: int, fluid: Polymer = FLUID, *, swirl: bool) -> Problem:
         rows[0][2] = rows[2][0] = -shear / 2
         rows[1][2] = rows[2][1] = twist * cos(np.pi * z)
     exact = Exact(as_vector(u), sin(z) * cos(2 * r), as_matrix(rows))
-    boundaries = {"others": Velocity(exact.u, exact.C)}
-    return Problem(mesh, fluid=fluid, exact=exact, boundaries=boundaries, axis="x", swirl=swirl)
+    return Problem(mesh, fluid=fluid, exact=exact, axis="x", swirl=swirl)
 
 
 CASES: dict[str, Callable[..., Problem]] = {
@@ -55,26 +55,27 @@ CASES: dict[str, Callable[..., Problem]] = {
 }
 
 
-def errors(problem: Problem, **settings: Any) -> dict[str, float]:
-    """Return the L² errors. With an axis, add the largest errors on it, where the L² norm gives no weight."""
-    flow = Steady(problem, **settings).solve()
-    found = {name: flow.errors()[name] for name in ("u_l2", "p_l2", "c_l2")}
-    if problem.axis is not None:
-        z = np.linspace(0, 1, 201)
-        values = flow.values_at(np.column_stack([z, 0 * z]))
-        wave = np.cos(np.pi * z)
-        u = np.outer(1 + np.sin(2 * z) / 4, [1, 0, 0])[:, : values["u"].shape[1]]
-        C = np.eye(3) * np.column_stack([1.5 + wave / 2, 1 + wave / 5, 1 + wave / 5])[:, None]
-        found |= {"u on the axis": np.abs(values["u"] - u).max(), "C on the axis": np.abs(values["C"] - C).max()}
-    return found
+class Measured(Steady):
+    def errors(self) -> dict[str, float]:
+        """Return the L² errors. With an axis, add the largest errors on it, where the L² norm gives no weight."""
+        found = {name: error for name, error in super().errors().items() if name.endswith("l2")}
+        if self.problem.axis is not None:
+            z = np.linspace(0, 1, 201)
+            values = self.values_at(np.column_stack([z, 0 * z]))
+            wave = np.cos(np.pi * z)
+            u = np.outer(1 + np.sin(2 * z) / 4, [1, 0, 0])[:, : values["u"].shape[1]]
+            C = np.eye(3) * np.column_stack([1.5 + wave / 2, 1 + wave / 5, 1 + wave / 5])[:, None]
+            found |= {"u on the axis": np.abs(values["u"] - u).max(), "C on the axis": np.abs(values["C"] - C).max()}
+        return found
+
+
+def study(case: Callable[[int], Problem], sizes: list[int], **settings: Any) -> pd.DataFrame:
+    return convergence(lambda n: Measured(case(n), **settings), sizes)
 
 
 def rates(case: Callable[[int], Problem], n: int, **settings: Any) -> dict[str, float]:
-    """Gmsh's meshes are not nested, so their sizes are taken from their numbers of cells."""
-    problems = case(n), case(2 * n)
-    coarse, fine = (errors(problem, **settings) for problem in problems)
-    refinement = (problems[1].mesh.num_cells() / problems[0].mesh.num_cells()) ** 0.5
-    return {name: np.log(coarse[name] / fine[name]) / np.log(refinement) for name in coarse}
+    last = study(case, [n, 2 * n], **settings).iloc[-1].filter(like="_rate")
+    return {name.removesuffix("_rate"): rate for name, rate in last.items()}
 
 
 if __name__ == "__main__":

@@ -11,7 +11,9 @@ from peterlin.base import old_paths
 from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
 
 if TYPE_CHECKING:
+    from peterlin.discretisation.hdg.forms import Forms
     from peterlin.flow.accuracy.goals import Discharge, Drag, PressureDrop, Torque
+    from peterlin.flow.convergence import convergence
     from peterlin.flow.drawing.plot import plot
     from peterlin.flow.simulation import Simulation
     from peterlin.flow.steady import Steady
@@ -34,6 +36,7 @@ __all__ = [
     "FeneCR",
     "FeneP",
     "FlowRate",
+    "Forms",
     "Giesekus",
     "HerschelBulkley",
     "InputError",
@@ -59,6 +62,7 @@ __all__ = [
     "Torque",
     "Velocity",
     "Wall",
+    "convergence",
     "example1",
     "example2",
     "piecewise_linear",
@@ -92,6 +96,8 @@ _MODULES = {
     "model.problem": ("Exact", "Problem"),
     "model.tables": ("piecewise_linear",),
     "flow.drawing.plot": ("plot",),
+    "discretisation.hdg.forms": ("Forms",),
+    "flow.convergence": ("convergence",),
     "flow.simulation": ("Simulation",),
     "flow.steady": ("Steady",),
 }

@@ -9,12 +9,12 @@ import firedrake as fd
 import gmsh
 import numpy as np
 import pytest
+import ranks
 
-from peterlin import PTT, FeneCR, FeneP, Giesekus, OldroydB, Outflow, Pressure, Problem, Velocity
+from peterlin import PTT, FeneCR, FeneP, Giesekus, OldroydB, Outflow, Pressure, Problem, Velocity, convergence
 
 ROOT = Path(__file__).parents[1]
 PETERLIN = [sys.executable, "-m", "peterlin"]
-TWO_RANKS = ["mpiexec", "-n", "2"]
 LEFT, RIGHT, BOTTOM, TOP = 1, 2, 3, 4
 OWN_PARAMETERS = {Giesekus: {"mobility": 0.2}, PTT: {"extensibility": 0.25}, FeneP: {"L2": 20}, FeneCR: {"L2": 20}}
 MODELS = {"OldroydB": (OldroydB, {}), "PTT exponential": (PTT, {"exponential": True})}
@@ -32,8 +32,8 @@ def call(*command, status=0, env=None, **options):
     return done
 
 
-def run_json(*arguments, launcher=()):
-    return json.loads(call(*launcher, *PETERLIN, "run", *arguments, "--json").stdout)
+def json_on_two_ranks(*arguments):
+    return json.loads(ranks.command("run", *arguments, "--json").stdout)
 
 
 def copy_of_checkout():
@@ -94,14 +94,14 @@ def on_two_ranks(script):
     """The list ``numbers`` that the script makes: on one rank, in this process, and on two."""
     serial = {}
     exec(script, serial)
-    ending = "\nimport firedrake\nif firedrake.COMM_WORLD.rank == 0:\n    print(*numbers)"
-    return np.array(serial["numbers"]), np.array(
-        call(*TWO_RANKS, sys.executable, "-c", script + ending).stdout.split(), float
-    )
+    first, _ = ranks.run(script + "\nresult = list(map(float, numbers))").results
+    return np.array(serial["numbers"]), np.array(first)
 
 
-def rates(coarse, fine):
-    return {name: np.log2(coarse[name] / fine[name]) for name in coarse}
+def orders(make, sizes):
+    """Those of ``convergence`` between the last two sizes, by the name of the error."""
+    last = convergence(make, sizes).iloc[-1].filter(like="_rate")
+    return {name.removesuffix("_rate"): order for name, order in last.items()}
 
 
 def newtonian(viscosity=1, density=0):

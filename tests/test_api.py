@@ -16,7 +16,9 @@ OF_TIME = {"final_time", "steps", "tolerance", "time_order", "keep_positive", "s
 def public_callables():
     for name in peterlin.__all__:
         value = getattr(peterlin, name)
-        yield name, value, value.__init__ if inspect.isclass(value) else value
+        # A flow makes its own Forms.
+        if name != "Forms":
+            yield name, value, value.__init__ if inspect.isclass(value) else value
         for member, function in inspect.getmembers(value, inspect.isfunction) if inspect.isclass(value) else ():
             if not member.startswith("_"):
                 yield f"{name}.{member}", function, function

@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import ROOT, call
+from pictures import assert_shows_fields, drawn
 
 import peterlin
-from peterlin import plot
 
 pytestmark = pytest.mark.slow
 DEMOS = {path.stem: path for path in sorted(ROOT.glob("demos/*.py"))}
 # The quick ones, each with something that it must print.
 QUICK = {"cylinder": "drag 117.3", "start_up": "peak: 0.3", "steady_shear": "lower plate", "manufactured": "k = 3"}
+QUICK["variant"] = "Non-symmetric interior penalty"
 
 
 @pytest.mark.parametrize("name", DEMOS)
@@ -59,8 +60,7 @@ def test_viscoelastic_cylinder():
     (coarse, _), (middle, _), (fine, lift) = (run.force("cylinder") for run in runs)
     assert abs(fine - middle) < abs(middle - coarse) / 2
     assert abs(lift) < 1e-3 * fine
-    plot(runs[0], "cylinder.png")
-    assert Path("cylinder.png").stat().st_size > 10_000
+    assert_shows_fields(drawn(runs[0]), runs[0].values_at)
 
 
 def test_start_up_follows_waters_and_king():

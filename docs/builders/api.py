@@ -15,6 +15,7 @@ SECTIONS = {
     "Other fluids": ["Newtonian", "PowerLaw", "HerschelBulkley", "CarreauYasuda", "Peterlin"],
     "Boundaries": ["Wall", "Velocity", "FlowRate", "Pressure", "Outflow", "Symmetry"],
     "Flows": ["Simulation", "Steady", "plot"],
+    "Studying the scheme": ["Forms", "convergence"],
     "Goals": ["Drag", "PressureDrop", "Torque", "Discharge"],
     "Errors": ["InputError", "RunError", "Interrupted", "PeterlinWarning"],
 }
@@ -24,6 +25,7 @@ MEMBERS = {
         *("stress", "relaxation", "felt_gradient", "max_trace", "modulus", "modes", "parameters", "replace"),
         *("moduli", "steady_shear", "flow_curve", "start_up_shear", "start_up_extension", "fit", "misfit"),
     ],
+    "Forms": ["a_h", "A_h", "b_h", "o_h", "elastic", "stretching"],
     "Newtonian": ["viscosity_at"],
     "Simulation": [
         *("advance", "run", "step", "time", "summary"),
@@ -73,7 +75,7 @@ def markdown(docstring: str) -> str:
 def entries(name: str) -> Iterator[str]:
     value = getattr(peterlin, name)
     yield f"### {name}"
-    if not (inspect.isclass(value) and issubclass(value, BaseException)):
+    if not (inspect.isclass(value) and issubclass(value, BaseException | peterlin.Forms)):
         yield f"`{name}{signature(value.__init__ if inspect.isclass(value) else value)}`"
     yield markdown(inspect.getdoc(value) or "")
     for member_name in MEMBERS.get(name, ()):

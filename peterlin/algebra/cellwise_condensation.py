@@ -1,4 +1,4 @@
-"""Static condensation of our own cell matrices, for the implicit scheme: Slate compiles its Jacobian for minutes."""
+"""Static condensation of our own cell matrices, for the implicit scheme and variants. Slate compiles for minutes."""
 
 from abc import abstractmethod
 

@@ -7,6 +7,7 @@ import firedrake as fd
 from ufl import Form
 
 from peterlin.algebra.cellwise import CellwiseForm
+from peterlin.algebra.cellwise_condensation import CellwiseCondensation
 from peterlin.algebra.failure import SolveFailure
 from peterlin.algebra.krylov import Corrector
 from peterlin.algebra.layout import Layout
@@ -21,18 +22,32 @@ from peterlin.mesh.geometry import Geometry
 class ReuseSolver:
     """The fast way, for a hybrid form: Slate condenses it, and those factors serve for many steps.
 
-    In each step it is solved for ``loads`` right-hand sides in turn.
+    In each step it is solved for ``loads`` right-hand sides in turn. Unless ``by_slate``, our own cell matrices are
+    condensed. They compile in seconds, and need not have the zeros of the paper's.
     """
 
     def __init__(
-        self, form: Form, solution: fd.Function, geometry: Geometry, prefix: str, units: UnitRule, loads: int = 1
+        self,
+        form: Form,
+        solution: fd.Function,
+        geometry: Geometry,
+        prefix: str,
+        units: UnitRule,
+        loads: int = 1,
+        *,
+        by_slate: bool = True,
     ) -> None:
         self._name = prefix.rstrip("_")
         self._solution = solution
         self._layout = Layout(solution.function_space(), geometry)
         self._form = CellwiseForm(form, solution, self._layout)
         self._scaling = Scaling(self._layout.components, units, solution.comm)
-        inverse = SlateCondensation(fd.derivative(form, solution), self._layout, prefix + "condensed_")
+        inverse: SlateCondensation | CellwiseCondensation
+        if by_slate:
+            inverse = SlateCondensation(fd.derivative(form, solution), self._layout, prefix + "condensed_")
+        else:
+            inverse = CellwiseCondensation(self._form, prefix + "condensed_")
+            inverse.use_double_precision()
         self.corrector = Corrector(self._form, inverse, self._scaling, prefix)
         self._predictors = [Predictor() for _ in range(loads)]
         self._x = self._layout.vector()

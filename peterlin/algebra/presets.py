@@ -19,6 +19,8 @@ SCPC: Options = {
     "pc_sc_eliminate_fields": "0, 1",
     "condensed_field": {"mat_type": "aij", **LU},
 }
+# The same inside GMRES, for forms that are not ours. Slate reads some terms over dS otherwise than ordinary assembly.
+CHECKED_SCPC: Options = {**SCPC, "ksp_type": "gmres", "ksp_pc_side": "left", "ksp_rtol": 1e-11, "ksp_max_it": 100}
 
 # GMRES on the whole system, preconditioned by the condensed operators of an earlier state. With the preconditioner
 # on the left the residual estimates the error, and ksp_rtol is relative to the size of each field.

@@ -29,6 +29,8 @@ class Scheme(ABC):
 
     # Those of its PETSc options.
     prefixes: tuple[str, ...]
+    # A user's own class of forms, if it has one.
+    variant: type | None = None
 
     def __init__(self, problem: Problem, settings: Settings, law: Material, state: State) -> None:
         self.problem = problem

@@ -35,6 +35,7 @@ class Settings(Method):
     steps: int = 1
     tolerance: float | None = None
     log_conformation: bool | None = None
+    forms: type | None = None
     solver: str = "auto"
     petsc_options: Mapping[str, object] = field(default_factory=dict)
 
@@ -52,6 +53,8 @@ class Settings(Method):
                     object.__setattr__(self, name, check(name, getattr(self, name)))
         if not isinstance(self.petsc_options, Mapping):
             raise InputError(f"petsc_options must be a dictionary, not {self.petsc_options!r}")
+        if not isinstance(self.forms, type | None):
+            raise InputError(f"forms must be a subclass of peterlin.Forms, the class itself, not {self.forms!r}")
         if self.tolerance and not FINEST_TOLERANCE <= self.tolerance < 1:
             raise InputError(f"tolerance is relative, from {FINEST_TOLERANCE:g} to below 1, not {self.tolerance:g}")
         self._check_scheme_has_them()
@@ -60,7 +63,7 @@ class Settings(Method):
         if self.scheme.startswith("fem"):
             if self.degree != 1:
                 raise InputError(f"degree must be 1 for the {self.scheme} scheme, not {self.degree}")
-            for name in ("alpha", "beta", "unscaled_penalty", "keep_positive"):
+            for name in ("alpha", "beta", "unscaled_penalty", "keep_positive", "forms"):
                 if getattr(self, name):
                     raise InputError(f"{name} belongs to the HDG scheme; the {self.scheme} scheme has none")
         if self.log_conformation and self.scheme != IMPLICIT:

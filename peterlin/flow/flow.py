@@ -33,6 +33,7 @@ from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import fit
 from peterlin.mesh.tags import Tag
 from peterlin.model.data_checks import check_data
+from peterlin.model.exact_boundaries import ExactBoundaries
 from peterlin.model.fluids.law import Law
 from peterlin.model.problem import Problem
 
@@ -50,6 +51,7 @@ alpha: α of the paper's penalty να/h on u, dimensionless. By default the impl
 beta: β of the penalty εβ/h on C, dimensionless. Its default is chosen like that of alpha.
 unscaled_penalty: Whether that penalty is β/h, for the Peterlin model. By default False.
 log_conformation: Whether the implicit scheme solves for log C. By default it does for a polymer without diffusion.
+forms: A subclass of ``Forms``, for a variant of an HDG scheme. By default the paper's own.
 solver: "monolithic" solves by Firedrake's stock SCPC, to the same solution. By default "auto".
 petsc_options: A dictionary of PETSc's options, with the prefixes of docs/performance.md. By default empty.
 """
@@ -71,6 +73,8 @@ class Flow:
     Under MPI, all ranks must make the same calls, and all get the same answers.
     """
 
+    _is_in_time = False
+
     def __init__(
         self,
         problem: Problem,
@@ -90,6 +94,9 @@ class Flow:
         with compiling(problem, settings):
             own.time.assign(0.0)
             check_data(own)
+            self._exact_boundaries = ExactBoundaries(own) if own.exact else None
+            if self._exact_boundaries:
+                self._exact_boundaries.supply(settings.final_time if self._is_in_time else 0)
             self._scheme = make_scheme(self._started(own, start), settings)
         self._state = self._scheme.state
         self._observer = Observer(self._scheme)
@@ -124,10 +131,12 @@ class Flow:
 
         H¹ is the full broken norm, and C is measured in the Frobenius norm.
         """
-        if self.problem.exact is None:
+        if self._exact_boundaries is None:
             raise InputError("errors need an exact solution: give the Problem one with exact=Exact(u, p, C)")
         self._guard.check_mesh()
-        return self._observer.errors()
+        errors = self._observer.errors()
+        self._exact_boundaries.check_now()
+        return errors
 
     def force(self, boundary: Tag) -> np.ndarray:
         """Return the force (x, y) of the fluid on a boundary, with its elastic part.
@@ -221,7 +230,9 @@ class Flow:
 
     def _summary(self, *names: str) -> dict[str, Any]:
         names += ("kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "regularisation", "max_div")
-        return {name: self.history[-1][name] for name in names if name in self.history[-1]}
+        variant = self._scheme.variant
+        named = {} if variant is None else {"forms": variant.__name__}
+        return named | {name: self.history[-1][name] for name in names if name in self.history[-1]}
 
     def _whole(self) -> Start:
         return Start.of(self.u, self._state.c, self._scheme.law)

@@ -65,6 +65,8 @@ class Simulation(Flow):
         keep_positive: Whether a linear HDG step corrects C so that it stays positive definite. By default False.
     """
 
+    _is_in_time = True
+
     def __init__(
         self,
         problem: Problem,

@@ -92,6 +92,9 @@ class Axisymmetric(Geometry):
         in_plane = super().transposed_gradient(u[..., :AROUND], frames) - hoop_strain * frames.normals
         return np.concatenate([in_plane, -over_radius[..., AROUND:] * frames.normals[..., [self.radial]]], axis=-1)
 
+    def per_depth(self, integrand: Expr) -> Expr:
+        return integrand * self._inverse_radius / (2 * math.pi)
+
     def _of_body(self, measure: Measure | CellBoundaries) -> Weighted:
         return Weighted(2 * math.pi * self.r, measure)
 

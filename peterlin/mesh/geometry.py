@@ -18,6 +18,9 @@ from peterlin.mesh.cells import Cells, Frames
 from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.sampling import basis, cell_rule, combine, gauss_derivative, node_points, sample, set_cell_values
 
+# The tag of the outer boundary that has no condition. The mesh has no such tag, so its measure is the whole boundary's.
+ELSEWHERE = -1
+
 
 @dataclass(frozen=True)
 class CellBoundaries:
@@ -39,6 +42,12 @@ class Weighted:
 
     def __rmul__(self, integrand: Expr) -> Form:
         return self.weight * integrand * self.measure
+
+    def __call__(self, *subdomain: int | tuple[int, ...], **options: int) -> "Weighted":
+        """Return it with a tag or a degree, as a call of UFL's measures does."""
+        if not callable(self.measure):
+            raise TypeError("dK takes neither a tag nor a degree")
+        return Weighted(self.weight, self.measure(*subdomain, **options))
 
 
 class Geometry:
@@ -172,12 +181,16 @@ class Geometry:
         dS = self._facets(fd.dS, degree, tag)
         return dS if self.bend is None else Weighted(self._chord_per_arc()("+"), dS)
 
+    def per_depth(self, integrand: Expr) -> Expr:
+        """Take the weight of the body's measures out of an ``integrand`` again."""
+        return integrand
+
     def _chord_per_arc(self) -> Expr:
         across = ufl.dot(self._normal, self.bend)
         return ufl.sqrt(ufl.dot(across, across)) / ufl.det(self.bend)
 
     def _facets(self, kind: Measure, degree: int, tag: int | None = None) -> Measure:
-        return kind("everywhere" if tag is None else tag, domain=self.mesh, degree=degree)
+        return kind("everywhere" if tag in (None, ELSEWHERE) else tag, domain=self.mesh, degree=degree)
 
     def _of_body(self, measure: Measure | CellBoundaries) -> Measure | CellBoundaries | Weighted:
         return measure

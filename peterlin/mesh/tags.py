@@ -1,5 +1,6 @@
 """The tagged curves of a mesh: their names, and where they lie."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 
@@ -11,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from peterlin.base.errors import InputError, plain
 from peterlin.base.runtime import everywhere, gathered
-from peterlin.mesh.geometry import Geometry, global_numbers
+from peterlin.mesh.geometry import ELSEWHERE, Geometry, global_numbers
 
 Tag = int | str
 FACE_SETS = "Face Sets"
@@ -62,6 +63,12 @@ class Tags:
     def facets(self, tags: Iterable[int]) -> np.ndarray:
         return np.any([np.zeros_like(self.exterior), *(self._masks[tag] for tag in tags)], axis=0)
 
+    def with_elsewhere(self, facets: np.ndarray) -> "Tags":
+        """Return a copy in which these ``facets`` have the tag ELSEWHERE too. It is not among the ``known`` ones."""
+        extended = copy.copy(self)
+        vars(extended)["_masks"] = self._masks | {ELSEWHERE: facets}
+        return extended
+
     def any(self, facets: np.ndarray) -> bool:
         return not everywhere(self.geometry.comm, not facets.any())
 
@@ -83,6 +90,8 @@ class Tags:
         return function
 
     def describe(self, tag: int) -> str:
+        if tag == ELSEWHERE:
+            return "without a condition"
         return f"{tag} ({self.names[tag]})" if tag in self.names else str(tag)
 
     def resolve(self, tag: Tag) -> list[int]:

@@ -14,7 +14,6 @@ from ufl.core.expr import Expr
 from peterlin.base.errors import InputError, check_choice, check_real, check_switch
 from peterlin.base.runtime import warn
 from peterlin.mesh.checks import checked_geometry
-from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.seams import check_seams
 from peterlin.mesh.tags import Tags
 from peterlin.model.boundaries import Condition, Outflow, Pressure, Wall, attach, check_axis_is_free
@@ -30,10 +29,12 @@ from peterlin.model.parameters import leaves_of, named_constants
 
 @dataclass(frozen=True)
 class Exact:
-    """An exact solution. The initial data, the forcing and the errors follow from it, but no boundary data.
+    """An exact solution. The initial data, the forcing, the boundary data and the errors follow from it.
+
+    A boundary without a condition gets its velocity, and the C that enters. All get its diffusive flux of C.
 
     Args:
-        u: The velocity, a vector in UFL, in length/time.
+        u: The velocity, a vector in UFL with div u = 0, in length/time.
         p: The pressure, a scalar in UFL, in the unit of a stress.
         C: The conformation, a dimensionless 2 x 2 matrix in UFL. A polymer's may be 3 x 3, and else has C33 = 1.
             By default none, as in a viscous fluid.
@@ -70,7 +71,8 @@ class Problem:
         f: The body force, in force/volume. By default 0.
         F: The source of conformation, in 1/time, the same for each mode. By default 0.
         boundaries: A condition, such as ``Velocity``, for each tag or name. By default every boundary is a wall.
-        exact: An ``Exact`` solution, which supplies u0, C0, f and F and enables ``errors()``. By default none.
+        exact: An ``Exact`` solution, which supplies u0, C0, f, F and the boundary data, and enables ``errors()``. By
+            default none.
         time: The Constant through which the data depends on time. The solver sets it. By default there is none.
         parameters: Names for scalar Constants of the data, which ``Steady.solve`` can then sweep. By default none.
         axis: "x" or "y" makes the mesh half a section through a body of revolution about that axis, which needs no
@@ -134,12 +136,15 @@ class Problem:
                 expression("exact.C", exact.C, matrices, mesh) if is_elastic else None,
             )
             implied["u0"] = self.exact.u
-            implied |= _forcing(self.exact, self.fluid, self.geometry, self.time)
+            implied |= _forcing(self)
         self.u0 = vector("u0", implied["u0"] if u0 is None else u0, geometry, movable=True)
         self.C0 = expression("C0", implied["C0"] if C0 is None else C0, by_mode, mesh, movable=True)
         self.f = vector("f", implied["f"] if f is None else f, geometry)
         self.F = expression("F", implied["F"] if F is None else F, matrices, mesh)
         self.boundaries = attach({} if boundaries is None else boundaries, self.tags, by_mode)
+        # In a flow's own copy, an exact solution may add to the conditions that were given, and give C a flux.
+        self.given_boundaries = self.boundaries
+        self.has_flux_of_C = False
         if exact is None:
             check_axis_is_free(self.boundaries, self.tags)
         check_seams(self.tags, list(self.boundaries))
@@ -210,7 +215,7 @@ class Problem:
         """Return one that later changes of this one leave alone. It shares the mesh and the Constants."""
         private = copy.copy(self)
         private.fluid = self.fluid.replace()
-        private.boundaries = dict(self.boundaries)
+        private.boundaries = private.given_boundaries = dict(self.boundaries)
         if self.geometry.has_moved():
             private.geometry = checked_geometry(self.mesh, self.axis, swirl=self.swirl)
             private.tags = Tags(private.geometry)
@@ -230,11 +235,7 @@ class Problem:
         Args:
             C: A conformation in UFL.
         """
-        return _completed(C, self.fluid) if self.exact else C
-
-
-def _completed(C: Expr, fluid: Fluid) -> Expr:
-    return embedded(C, 1) if fluid.is_polymer and C.ufl_shape == MATRIX else C
+        return embedded(C, 1) if self.exact and self.fluid.is_polymer and C.ufl_shape == MATRIX else C
 
 
 def _check_has_no_C(fluid: Fluid, C0: object, F: object, exact: Exact | None, boundaries: object) -> None:
@@ -245,8 +246,26 @@ def _check_has_no_C(fluid: Fluid, C0: object, F: object, exact: Exact | None, bo
         raise InputError(f"{type(fluid).__name__} has no conformation, so leave out {', '.join(names)}")
 
 
-def _forcing(exact: Exact, fluid: Fluid, geometry: Geometry, time: fd.Constant) -> dict[str, Expr]:
-    """Return the f for which ``exact`` solves the equations, and any F and C0."""
+def exact_stress(problem: Problem) -> Expr:
+    """Return σ of the exact solution, with as many rows as the velocity's gradient."""
+    assert problem.exact is not None
+    fluid = problem.fluid
+    geometry = problem.geometry
+    G = geometry.grad(anchored(geometry.vector(problem.exact.u), geometry.mesh))
+    if isinstance(fluid, ViscousFluid):
+        return 2 * fluid.with_constants().viscosity_at(sqrt(2 * inner(sym(G), sym(G)))) * sym(G)
+    assert isinstance(fluid, ElasticFluid)
+    C = anchored(problem.completed(problem.exact.C), geometry.mesh)
+    stress = SymbolicFluid(fluid.equivalent()).fluid.stress(C)
+    return stress if G.ufl_shape == C.ufl_shape else plane(stress)
+
+
+def _forcing(problem: Problem) -> dict[str, Expr]:
+    """Return the f for which the exact solution solves the equations, and any F and C0."""
+    exact = problem.exact
+    assert exact is not None
+    fluid = problem.fluid
+    geometry = problem.geometry
     grad = geometry.grad
     div = geometry.div
     u = anchored(geometry.vector(exact.u), geometry.mesh)
@@ -254,23 +273,16 @@ def _forcing(exact: Exact, fluid: Fluid, geometry: Geometry, time: fd.Constant) 
     density, viscosity, diffusion = map(fd.Constant, fluid.equivalent().coefficients)
 
     def material_derivative(field: Expr) -> Expr:
-        t = ufl.variable(time)
-        return ufl.diff(ufl.replace(field, {time: t}), t) + dot(grad(field), u)
+        t = ufl.variable(problem.time)
+        return ufl.diff(ufl.replace(field, {problem.time: t}), t) + dot(grad(field), u)
 
-    G = grad(u)
     implied = {}
-    if isinstance(fluid, ViscousFluid):
-        stress = 2 * fluid.with_constants().viscosity_at(sqrt(2 * inner(sym(G), sym(G)))) * sym(G)
-    else:
-        assert isinstance(fluid, ElasticFluid)
-        C = anchored(_completed(exact.C, fluid), geometry.mesh)
+    if isinstance(fluid, ElasticFluid):
+        C = anchored(problem.completed(exact.C), geometry.mesh)
         laws = SymbolicFluid(fluid.equivalent()).fluid
-        stress = laws.stress(C)
-        if G.ufl_shape != C.ufl_shape:
-            G = embedded(G, 0)
-            stress = plane(stress)
+        G = grad(u) if grad(u).ufl_shape == C.ufl_shape else embedded(grad(u), 0)
         stretched = stretching(laws.felt_gradient(G), C)
         implied["F"] = material_derivative(C) - diffusion * div(grad(C)) - stretched + laws.relaxation(C)
         implied["C0"] = exact.C
-    f = density * material_derivative(u) - viscosity * div(grad(u)) + grad(p) - div(stress)
+    f = density * material_derivative(u) - viscosity * div(grad(u)) + grad(p) - div(exact_stress(problem))
     return implied | {"f": resized(f, geometry.components)}

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from helpers import PETERLIN, TWO_RANKS, call, difference
+import ranks
+from helpers import difference
 
 from peterlin import InputError, PeterlinWarning, Simulation, example1
 
@@ -64,9 +65,9 @@ def test_firedrakes_own_solvers_take_options_too(options, settings):
 
 @pytest.mark.slow
 def test_on_two_ranks_the_users_value_wins_and_a_fault_is_told_once():
-    command = [*TWO_RANKS, *PETERLIN, "run", "example1", "--n", 4, "--steps", 1]
+    command = ["run", "example1", "--n", 4, "--steps", 1]
     options = "-deviator_condensed_pc_factor_mat_solver_type mumps -deviator_condensed_ksp_view -typo"
-    done = call(*command, f"--petsc={options}")
+    done = ranks.command(*command, f"--petsc={options}")
     assert "mumps" in done.stdout and "redundant" not in done.stdout
     assert done.stderr.count("did not use typo.") == 1
-    assert call(*command, "--petsc=-flow_ksp_type gmress", status=2).stderr.count("PETSc refuses") == 1
+    assert ranks.command(*command, "--petsc=-flow_ksp_type gmress", status=2).stderr.count("PETSc refuses") == 1

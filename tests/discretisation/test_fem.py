@@ -1,13 +1,12 @@
 import pytest
-from helpers import difference, may_lose_positivity, rates
+from helpers import difference, may_lose_positivity, orders
 
 from peterlin import PeterlinWarning, Simulation, example1, example2
 
 
 @pytest.mark.parametrize("scheme", ["fem", "fem-skew", "fem-supg", "hdg-central", "hdg-averaged"])
 def test_converges_at_the_proper_rates(scheme):
-    coarse, fine = (Simulation(example1(n), final_time=0.02, steps=10, scheme=scheme).run().errors() for n in (10, 20))
-    found = rates(coarse, fine)
+    found = orders(lambda n: Simulation(example1(n), final_time=0.02, steps=10, scheme=scheme), [10, 20])
     assert found.pop("p_l2") > 0.85
     assert found == pytest.approx({"u_l2": 2, "u_h1": 1, "c_l2": 2, "c_h1": 1}, abs=0.2)
 

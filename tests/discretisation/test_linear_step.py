@@ -3,12 +3,11 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import distorted_square, may_lose_positivity, rates
+from helpers import distorted_square, may_lose_positivity, orders
 from ufl import as_matrix, as_vector, cos, div, dot, grad, inner, jump, sin, tr
 
-from peterlin import Problem, Simulation, example1, example2
+from peterlin import Forms, Problem, Simulation, example1, example2
 from peterlin.algebra import presets
-from peterlin.discretisation.hdg.forms import Forms
 from peterlin.discretisation.hdg.penalties import coercivity_bound
 from peterlin.mesh.geometry import Geometry
 from peterlin.model.fluids.tensors import symmetric
@@ -69,12 +68,12 @@ def test_a_gradient_in_f_changes_only_the_pressure():
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("distorted", [False, True])
 def test_rates_in_h(degree, distorted):
-    def errors(n):
+    def make(n):
         problem = example1(mesh=distorted_square(n)) if distorted else example1(n)
-        return Simulation(problem, final_time=0.004, steps=8, degree=degree).run().errors()
+        return Simulation(problem, final_time=0.004, steps=8, degree=degree)
 
     expected = {"u_l2": degree + 1, "u_h1": degree, "p_l2": degree, "c_l2": degree + 1, "c_h1": degree}
-    found = rates(errors(12), errors(24))
+    found = orders(make, [12, 24])
     if degree == 2:
         # This one falls towards the proven rate k as the mesh is refined: see docs/studies.md.
         assert degree < found.pop("c_l2") < expected.pop("c_l2") + 0.25
@@ -153,17 +152,19 @@ def test_at_eps_zero_a_fluid_at_rest_relaxes_as_the_ordinary_differential_equati
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("degree", "n"), [(1, 8), (2, 4)])
-def test_at_eps_zero_it_is_the_error_of_the_velocity_gradient_that_costs_c_its_rate(degree, n, monkeypatch):
+def test_at_eps_zero_it_is_the_error_of_the_velocity_gradient_that_costs_c_its_rate(degree, n):
     def rate(exactly):
-        errors = []
-        for size in (n, 2 * n):
+        def make(size):
             problem = example1(size, eps=0)
-            if exactly:
-                gradient = grad(problem.exact.u)
-                monkeypatch.setattr(Forms, "stretching", lambda f, S, u, D, lifted, G=gradient: inner(S(G), D) * f.dx)
+
+            class ExactGradient(Forms):
+                def stretching(self, S, velocity, D, *, lifted):
+                    return inner(S(grad(problem.exact.u)), D) * self.dx
+
             settings = {"degree": degree, "time_order": 2, "scheme": "hdg-lifted", "alpha": 6 * degree * (degree + 1)}
-            errors.append(Simulation(problem, steps=30 * degree, **settings).run().errors()["c_l2"])
-        return np.log2(errors[0] / errors[1])
+            return Simulation(problem, steps=30 * degree, forms=ExactGradient if exactly else None, **settings)
+
+        return orders(make, [n, 2 * n])["c_l2"]
 
     assert rate(exactly=False) < degree + 0.5
     assert rate(exactly=True) > degree + 0.85
@@ -173,6 +174,4 @@ def test_at_eps_zero_it_is_the_error_of_the_velocity_gradient_that_costs_c_its_r
 def test_the_lifted_gradient_restores_the_rate_of_c_for_degree_2():
     settings = {"steps": 100, "degree": 2, "time_order": 2, "alpha": 36, "beta": 36}
     for scheme, holds in (("hdg", lambda rate: rate < 2.5), ("hdg-lifted", lambda rate: abs(rate - 3) < 0.1)):
-        assert holds(
-            rates(*(Simulation(example1(n), scheme=scheme, **settings).run().errors() for n in (8, 16)))["c_l2"]
-        )
+        assert holds(orders(lambda n, own=scheme: Simulation(example1(n), scheme=own, **settings), [8, 16])["c_l2"])

@@ -8,6 +8,7 @@ import manufactured
 import numpy as np
 import pytest
 from helpers import LEFT, RIGHT, ROOT, TOP, channel, on_two_ranks, polymer
+from pictures import drawn
 
 from peterlin import (
     Discharge,
@@ -28,7 +29,6 @@ from peterlin import (
     Torque,
     Velocity,
     Wall,
-    plot,
     read_mesh,
 )
 from peterlin.mesh.refining import refined_mesh
@@ -157,8 +157,12 @@ def test_refinement_meets_its_tolerance_and_keeps_the_circle_and_the_tags(capfd)
     assert np.hypot(wall.x, wall.y).to_numpy() == pytest.approx(1, abs=2e-5)
     assert wall.weight.sum() == pytest.approx(np.pi, rel=1e-5)
     assert len(flow.rounds) > 1 and f"Round {len(flow.rounds)}: {estimate}" in capfd.readouterr().err
-    plot(estimate, "map.png")
-    assert Path("map.png").stat().st_size > 10_000
+    (axes,) = drawn(estimate).axes
+    (cells,) = axes.collections
+    centres = [path.vertices[:-1].mean(axis=0) for path in cells.get_paths()]
+    errors = np.abs(fd.PointEvaluator(flow.problem.mesh, centres).evaluate(estimate.map))
+    assert np.asarray(cells.get_array()) == pytest.approx(errors.clip(errors.max() / 1e4))
+    assert str(estimate) in axes.get_title() and len(centres) == flow.problem.mesh.num_cells()
 
 
 def test_an_integral_is_refined_for_and_stays_a_goal_of_the_finer_flow():

@@ -1,5 +1,6 @@
 """Bodies of revolution."""
 
+from functools import partial
 from pathlib import Path
 
 import cone_and_plate
@@ -11,6 +12,7 @@ import pipe_start_up
 import pytest
 import sphere
 from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, newtonian, polymer
+from pictures import assert_shows_fields, drawn
 from ufl import as_vector
 
 from peterlin import (
@@ -27,7 +29,6 @@ from peterlin import (
     Steady,
     Symmetry,
     Velocity,
-    plot,
     read_mesh,
 )
 
@@ -67,20 +68,38 @@ def test_uniaxial_extension_has_its_hoop_stress():
 
 @slow
 @pytest.mark.parametrize(
-    ("case", "fluid", "cells"),
+    ("case", "fluid"),
     [
-        ("axis", manufactured_round.FLUID, 5),
-        ("swirl", manufactured_round.FLUID, 5),
-        ("swirl", polymer(FeneP, diffusion=0.05), 5),
-        # Its pressure comes to its rate later: 1.79, 1.90 and 1.97, from 5, 10 and 20 cells across.
-        ("axis", Peterlin(nu=0.6, eps=0.1), 10),
+        ("axis", manufactured_round.FLUID),
+        ("swirl", manufactured_round.FLUID),
+        ("swirl", polymer(FeneP, diffusion=0.05)),
     ],
-    ids=["axis", "swirl", "swirl with diffusion", "Peterlin"],
+    ids=["axis", "swirl", "swirl with diffusion"],
 )
-def test_manufactured_flows_converge_right_up_to_the_axis(case, fluid, cells):
-    rates = manufactured_round.rates(lambda n: manufactured_round.CASES[case](n, fluid), cells, degree=2)
+def test_manufactured_flows_converge_right_up_to_the_axis(case, fluid):
+    rates = manufactured_round.rates(lambda n: manufactured_round.CASES[case](n, fluid), 5, degree=2)
     assert rates.pop("p_l2") > 1.8
     assert min(rates.values()) > 2.3
+
+
+@slow
+def test_so_does_the_peterlin_model_whose_large_penalty_delays_the_order_of_p_on_unstructured_meshes():
+    """Most of the pressure's error is the penalty's, and how large that is depends on the pattern of the cells.
+
+    Gmsh's meshes are not similar to each other: the coarse ones are mostly rim, where that error is smaller. So the
+    order is 2 from the first meshes on if they are similar or the penalty is small, and else comes to 2 from below.
+    """
+
+    def study(sizes, structured=False, **settings):
+        case = partial(manufactured_round.cylinder, fluid=Peterlin(nu=0.6, eps=0.1), swirl=False, structured=structured)
+        return manufactured_round.study(case, sizes, degree=2, **settings)
+
+    usual = study([5, 10, 20])
+    assert usual.filter(like="_rate").drop(columns="p_l2_rate").min().min() > 2.3
+    assert usual.p_l2_rate[10] < usual.p_l2_rate[20] and usual.p_l2_rate[20] > 1.8
+    assert study([5, 10], structured=True).p_l2_rate[10] > 1.9
+    softer = study([5, 10], alpha=30)
+    assert softer.p_l2_rate[10] > 1.9 and (softer.p_l2 < usual.p_l2[softer.index] / 2).all()
 
 
 @slow
@@ -101,8 +120,7 @@ def test_couette_flow_by_swirl_and_its_checkpoints():
     other = Problem(flow.problem.mesh, fluid=couette.FLUID, axis="y")
     with pytest.raises(InputError, match="swirl was True"):
         Simulation(other, final_time=2, steps=2, degree=3).run("out", resume=True)
-    plot(flow, "swirl.png")
-    assert Path("swirl.png").stat().st_size > 10_000
+    assert_shows_fields(drawn(flow), flow.values_at)
 
 
 @slow

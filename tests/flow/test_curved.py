@@ -8,9 +8,10 @@ import manufactured_round
 import numpy as np
 import pytest
 from helpers import ROOT, on_two_ranks, polymer
+from pictures import assert_shows_fields, drawn
 from ufl import as_vector
 
-from peterlin import InputError, Peterlin, Problem, Simulation, Steady, Symmetry, Velocity, Wall, plot, read_mesh
+from peterlin import InputError, Peterlin, Problem, Simulation, Steady, Symmetry, Velocity, Wall, read_mesh
 
 pytestmark = pytest.mark.slow
 RING = ROOT / "demos/couette.geo"
@@ -95,8 +96,7 @@ def test_a_run_resumes_and_another_starts_from_it():
         started = Simulation(ring(5), final_time=1, steps=1, degree=3, start=start).values_at(points)
         for name in ("u", "C"):
             assert started[name] == pytest.approx(whole.values_at(points)[name], abs=2e-3)
-    plot(whole, "ring.png")
-    assert Path("ring.png").stat().st_size > 10_000
+    assert_shows_fields(drawn(whole), whole.values_at)
 
 
 def test_our_assembly_on_curved_cells_is_firedrakes():

@@ -1,14 +1,12 @@
 """The answer to a small random problem depends on nothing but the problem."""
 
-import sys
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import firedrake as fd
 import numpy as np
 import pytest
+import ranks
 from firedrake.mesh import plex_from_cell_list
-from helpers import TWO_RANKS, call
 from scipy.spatial import Delaunay
 
 from peterlin import FeneP, Giesekus, OldroydB, Outflow, Pressure, Problem, Simulation, Steady, Symmetry, Velocity, Wall
@@ -118,7 +116,6 @@ def test_units_motion_and_the_path_of_a_sweep_do_not_matter(seed):
 
 @pytest.mark.slow
 def test_the_number_of_ranks_does_not_matter():
-    script = "import sys; sys.path[:0] = sys.argv[1:]; from test_invariance import *\n"
-    script += "found = [answer(seed, View()) for seed in range(3)]\nif fd.COMM_WORLD.rank == 0: np.save('found', found)"
-    call(*TWO_RANKS, sys.executable, "-c", script, Path(__file__).parent, Path(__file__).parents[1])
-    assert np.load("found.npy") == pytest.approx(np.array([answer(seed, View()) for seed in range(3)]), abs=1e-7)
+    script = f"import runpy; own = runpy.run_path({__file__!r})\n"
+    found, _ = ranks.run(script + "result = [own['answer'](seed, own['View']()).tolist() for seed in range(3)]").results
+    assert np.array(found) == pytest.approx(np.array([answer(seed, View()) for seed in range(3)]), abs=1e-7)

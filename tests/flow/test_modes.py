@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, channel, couette, on_two_ranks
+from pictures import assert_shows_fields, drawn
 from ufl import Identity
 
 from peterlin import (
@@ -28,7 +29,6 @@ from peterlin import (
     Symmetry,
     Velocity,
     Wall,
-    plot,
     read_mesh,
 )
 
@@ -113,7 +113,12 @@ def test_sequences_are_swept_stored_and_drawn():
     again = Steady(channel(MELT, speed=0.2), degree=2).solve("sweep", relaxation_time=[2, 0.4, 0.06])
     assert again.force(TOP) == pytest.approx(forces[1], rel=1e-8)
     assert len(list(Path("sweep/solutions").iterdir())) == 3
-    plot(again, "second.png", mode=2)
+
+    def of_second_mode(points):
+        values = again.values_at(points)
+        return values | {"C": values["C"][:, 1]}
+
+    assert_shows_fields(drawn(again, mode=2), of_second_mode)
     with pytest.raises(InputError, match="number of modes"):
         flow.solve(polymer_viscosity=[1, 1], relaxation_time=[1, 2], mobility=[0.1, 0.1])
 

@@ -1,7 +1,8 @@
 import sys
 
 import pytest
-from helpers import PETERLIN, TWO_RANKS, call, may_lose_positivity, run_json
+import ranks
+from helpers import call, json_on_two_ranks, may_lose_positivity
 
 from peterlin import Simulation, example2
 
@@ -12,7 +13,7 @@ from peterlin import Simulation, example2
     [(1e-4, [], {}), (0, ["--keep-positive"], {"keep_positive": True}), (1e-4, ["--scheme", "fem"], {"scheme": "fem"})],
 )
 def test_two_ranks_print_one_object_with_the_numbers_of_one_rank(eps, flags, settings):
-    parallel = run_json("example2", "--n", 8, "--final-time", 0.2, "--eps", eps, *flags, launcher=TWO_RANKS)
+    parallel = json_on_two_ranks("example2", "--n", 8, "--final-time", 0.2, "--eps", eps, *flags)
     serial = Simulation(example2(8, eps=eps), final_time=0.2, **settings).run().summary()
     del parallel["seconds_per_step"], serial["seconds_per_step"]
     assert parallel.pop("positivity_lost_at") == serial.pop("positivity_lost_at")
@@ -20,7 +21,7 @@ def test_two_ranks_print_one_object_with_the_numbers_of_one_rank(eps, flags, set
 
 
 def test_bad_input_is_reported_once():
-    done = call(*TWO_RANKS, *PETERLIN, "run", "example2", "--mesh", "absent.msh", status=2)
+    done = ranks.command("run", "example2", "--mesh", "absent.msh", status=2)
     assert done.stderr.count("absent.msh") == 1
 
 
@@ -48,4 +49,5 @@ peterlin.Simulation.advance = failing
     ids=["command", "script"],
 )
 def test_a_failure_on_one_rank_ends_all(ending):
-    assert "only here" in call(*TWO_RANKS, sys.executable, "-c", FAIL_ON_ONE_RANK + ending, status=1).stderr
+    """These end their launch, so each has one of its own."""
+    assert "only here" in call(*ranks.TWO_RANKS, sys.executable, "-c", FAIL_ON_ONE_RANK + ending, status=1).stderr

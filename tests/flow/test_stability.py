@@ -7,10 +7,11 @@ import poiseuille_waves
 import pytest
 from builders.instabilities import measured_rate
 from helpers import ROOT, channel, on_two_ranks, polymer
+from pictures import assert_shows_fields, curves, drawn
 from scipy.special import jn_zeros
 from ufl import Identity, tr
 
-from peterlin import Giesekus, InputError, Newtonian, OldroydB, Problem, RunError, Steady, Symmetry, plot, read_mesh
+from peterlin import Giesekus, InputError, Newtonian, OldroydB, Problem, RunError, Steady, Symmetry, read_mesh
 
 
 def test_a_pipe_at_rest_decays_at_bessels_rate_in_any_units():
@@ -39,9 +40,17 @@ def test_the_critical_wave_of_poiseuille_flow_is_found_and_shown():
     assert stability.rates[:2] == pytest.approx([reference, reference.conjugate()], abs=1e-5)
     stability.modes[0].write("wave.pvd")
     assert Path("wave.pvd").read_text().count("<DataSet") == 16
-    for number, shown in enumerate((stability, stability.modes[0])):
-        plot(shown, f"{number}.png")
-        assert Path(f"{number}.png").stat().st_size > 10_000
+    (axes,) = drawn(stability).axes
+    assert axes.get_title() == "Unstable"
+    assert curves(axes)["rate"] @ [1, 1j] == pytest.approx(stability.rates[~stability.is_continuous])
+    cell, p, _ = stability.modes[0].parts[0].subfunctions
+
+    def of_the_mode(points):
+        at = fd.PointEvaluator(p.function_space().mesh(), points, tolerance=1e-9).evaluate
+        lower = at(p).reshape(len(points), -1)
+        return {"u": at(cell)[:, :2], "p": lower[:, 0]}
+
+    assert_shows_fields(drawn(stability.modes[0]), of_the_mode, panels=3)
 
 
 @pytest.mark.filterwarnings("ignore:the verdict on stability is in doubt")

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import viscous
 from helpers import LEFT, RIGHT, TOP, channel, newtonian
+from pictures import assert_shows_fields, drawn
 
 from peterlin import (
     FlowRate,
@@ -16,7 +17,6 @@ from peterlin import (
     Simulation,
     Steady,
     Wall,
-    plot,
 )
 
 PASTE = viscous.FLUIDS["Herschel-Bulkley"]
@@ -38,7 +38,7 @@ def test_the_plug_has_its_radius_and_the_regularisation_is_stated():
     ours, exact = viscous.plug_radius(flow)
     assert ours == pytest.approx(exact, abs=0.01)
     assert 0 < flow.summary()["regularisation"] < 1e-6 * flow.history[-1]["max_shear_rate"]
-    plot(flow, "plug.png")
+    assert_shows_fields(drawn(flow), flow.values_at)
 
 
 def test_openings_keep_developed_flow_in_any_units():

@@ -1,12 +1,11 @@
-from pathlib import Path
-
 import firedrake as fd
 import numpy as np
 import pytest
 from helpers import NAMED, SQUARE, difference, from_geo, on_two_ranks, polymer
+from pictures import assert_shows_fields, drawn
 from ufl import as_matrix, as_vector, cos, pi, sin
 
-from peterlin import InputError, Outflow, Problem, Simulation, Steady, plot, read_mesh
+from peterlin import InputError, Outflow, Problem, Simulation, Steady, read_mesh
 
 ALONG_X, ALONG_Y = "Periodic Curve{2} = {4} Translate{2, 0, 0};", "Periodic Curve{3} = {1} Translate{0, 1, 0};"
 CHANNELS = {
@@ -69,8 +68,7 @@ def test_restart_and_plot(kind):
     simulation(2).run("out")
     resumed = simulation(4).run("out", resume=True)
     assert difference(resumed, simulation(4).run()) < 1e-8
-    plot(resumed, "flow.png")
-    assert Path("flow.png").stat().st_size > 10_000
+    assert_shows_fields(drawn(resumed), resumed.values_at)
 
 
 TWO = """

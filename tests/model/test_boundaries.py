@@ -1,7 +1,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import difference, distorted_square, rates
+from helpers import difference, distorted_square, orders
 from ufl import as_matrix, as_vector, cos, pi, sin
 
 from peterlin import Exact, InputError, Outflow, Problem, Simulation, Velocity, Wall
@@ -47,7 +47,7 @@ def test_forces_balance_the_change_of_momentum():
 
 
 def test_converges_with_a_prescribed_velocity_that_reverses():
-    def errors(n):
+    def make(n):
         mesh, t = fd.UnitSquareMesh(n, n), fd.Constant(0.0)
         x, y = fd.SpatialCoordinate(mesh)
         u = cos(5 * t) * as_vector([1 + y**2, 0.5 * x])
@@ -55,10 +55,10 @@ def test_converges_with_a_prescribed_velocity_that_reverses():
         C = as_matrix([[1 + wave, wave / 2], [wave / 2, 1 + t / 10]])
         boundaries = dict.fromkeys((LEFT, RIGHT, BOTTOM, TOP), Velocity(u, C))
         problem = Problem(mesh, nu=1, eps=0.1, exact=Exact(u, sin(x + y), C), time=t, boundaries=boundaries)
-        return Simulation(problem, final_time=0.5, steps=10 * n, time_order=2).run().errors()
+        return Simulation(problem, final_time=0.5, steps=10 * n, time_order=2)
 
     expected = {"u_l2": 2, "u_h1": 1, "p_l2": 1, "c_l2": 2, "c_h1": 1}
-    assert all(rate > expected[name] - 0.25 for name, rate in rates(errors(4), errors(8)).items())
+    assert all(rate > expected[name] - 0.25 for name, rate in orders(make, [4, 8]).items())
 
 
 def test_default_penalties_suit_stretched_cells():

@@ -18,6 +18,7 @@ from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import NodalValues, State
 from peterlin.discretisation.tractions import FacetFields
+from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.model.boundaries import Wall
 from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.tensors import components, stretching, symmetric
@@ -29,6 +30,10 @@ class FEM(Scheme):
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         lagged.check_problem(problem, settings.scheme)
+        if ELSEWHERE in problem.boundaries:
+            raise InputError(
+                f"the {settings.scheme} scheme knows no-slip walls only, and exact.u is not 0 there: use the hdg scheme"
+            )
         if not all(isinstance(b, Wall) and not problem.tags.is_inside(tag) for tag, b in problem.boundaries.items()):
             raise InputError(
                 f"the {settings.scheme} scheme knows no-slip walls only, on the outside: use the hdg scheme"
@@ -80,7 +85,11 @@ class FEM(Scheme):
         C_lag = symmetric(self.state.c_lag)
         source = part(stretching(self.grad(u), C_lag)) + lagged.reaction(c, C_lag, self._forcing.F, part)
         change = inner(state.rate * (c - part(symmetric(state.c_past))) - source, weight)
-        return (change + self.convection(c, weight) + self.law.diffusion * inner(self.grad(c), self.grad(d))) * self.dx
+        form = (change + self.convection(c, weight) + self.law.diffusion * inner(self.grad(c), self.grad(d))) * self.dx
+        if self.problem.exact and self.problem.has_flux_of_C:
+            slope = dot(self.grad(self.problem.exact.C), self.geometry.n)
+            form -= self.law.diffusion * inner(part(slope), d) * self.geometry.ds(8)
+        return form
 
     @cached_property
     def _flow(self) -> tuple[fd.Function, DirectSolver]:

@@ -17,6 +17,7 @@ from peterlin.discretisation.hdg.inlets import Inlet
 from peterlin.discretisation.projection import data_degree, uniform_values
 from peterlin.mesh.axis import AROUND
 from peterlin.mesh.cells import quarter_turn
+from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.model.boundaries import Condition, FlowRate, Pressure, Velocity, Wall
 from peterlin.model.data_checks import not_finite
 from peterlin.model.expressions import Watch, anchored, flattened
@@ -24,7 +25,7 @@ from peterlin.model.fluids.kinds import ViscousFluid
 from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.shear import SteadyShear
-from peterlin.model.fluids.tensors import given_components, of_mode
+from peterlin.model.fluids.tensors import components, given_components, of_mode
 from peterlin.model.problem import Problem
 
 
@@ -33,6 +34,7 @@ class BoundaryData:
 
     The switch ``C_given`` is 1 where a prescribed velocity lets fluid in. ``slip_length`` is None if no wall slips. On
     a curved mesh, ``flux`` is what the prescribed velocity carries out, for each length of a facet's chord.
+    ``c_slope`` is ∂c/∂n of an exact solution, or None if that is 0.
     """
 
     def __init__(self, problem: Problem, degree: int, law: Material) -> None:
@@ -43,11 +45,15 @@ class BoundaryData:
         self._degree = degree
         size = law.size if isinstance(law, Law) else 0
         slips = bool(problem.slip_walls)
-        self.components = Components(u=geometry.components, p=1, c=size, flux=geometry.is_curved, slip=slips)
+        slopes = size * (problem.has_flux_of_C and problem.eps > 0)
+        self.components = Components(
+            u=geometry.components, p=1, c=size, flux=geometry.is_curved, slip=slips, c_slope=slopes
+        )
         self.values = fd.Function(fd.VectorFunctionSpace(problem.mesh, "HDiv Trace", degree, dim=self.components.width))
         self.u = geometry.vector(as_vector(self.components.entries(self.values, "u")))
         (self.p,) = self.components.entries(self.values, "p")
         self.c = as_vector(self.components.entries(self.values, "c")) if size else None
+        self.c_slope = as_vector(self.components.entries(self.values, "c_slope")) if slopes else None
         self._c_of_all_modes = np.zeros((len(self.values.dat.data_ro), size * law.mode_count))
         (self.flux,) = self.components.entries(self.values, "flux") or [None]
         (self.slip_length,) = self.components.entries(self.values, "slip") or [None]
@@ -59,6 +65,8 @@ class BoundaryData:
         self._nodes_of = {tag: self.nodes.of_tag(tag) for tag in self._conditions}
         self._inlets = {tag: Inlet(problem, tag, self.nodes) for tag in problem.tags_with(FlowRate)}
         data = [value for condition in self._conditions.values() for value in condition.data.values()]
+        if problem.exact and slopes:
+            data.append(problem.exact.C)
         self._watch = Watch(*data, *law.foreign_constants)
         self._moments: dict[tuple[str, int], Assembled] = {}
         self._evaluated_for: object = None
@@ -85,7 +93,7 @@ class BoundaryData:
     def update(self, strength: float = 1) -> None:
         """Evaluate the data at the problem's time. ``strength`` scales all that drives the flow, from rest at 0."""
         wanted = strength, self._law.fluid.parameters, self._watch.values()
-        if not self._conditions or wanted == self._evaluated_for:
+        if (not self._conditions and self.c_slope is None) or wanted == self._evaluated_for:
             return
         values = np.zeros_like(self.values.dat.data_ro)
         u = self.components.of(values, "u")
@@ -107,11 +115,14 @@ class BoundaryData:
                 slip_lengths[nodes] = self._slip_lengths(tag, condition)
         gradients = {tag: self._develop(tag, strength, u, slip_lengths, fluxes) for tag in self._inlets}
         self._fluxes.close_leaks(u, fluxes, lambda tag: strength * self._largest_divergence(tag))
+        self._fluxes.balance_exact(u, fluxes)
         inflow = self._fluxes.inflow(u, fluxes)
 
         if isinstance(self._law, Law):
             for tag in self._conditions:
                 self._update_conformation(self._law, tag, strength, u, inflow, gradients.get(tag))
+            if self.c_slope is not None:
+                self.components.of(values, "c_slope")[:] = strength * self._exact_slopes(self._law)
 
         self.components.of(values, "flux")[:] = (fluxes / self.nodes.weights)[:, None]
         self.components.of(values, "slip")[:] = slip_lengths[:, None]
@@ -178,6 +189,18 @@ class BoundaryData:
                 )
                 c = mode.resting + strength * (mode.encode(name, given, comm) - mode.resting)
             self._c_of_all_modes[nodes, law.columns(number)] = c
+
+    def _exact_slopes(self, law: Law) -> np.ndarray:
+        """Return the projection of ∂c/∂n at all nodes. It is 0 inside the domain."""
+        problem = self._problem
+        assert problem.exact is not None
+        if ("slope", ELSEWHERE) not in self._moments:
+            c = anchored(components(problem.completed(problem.exact.C), law.layout), problem.mesh)
+            slope = dot(fd.grad(c), fd.FacetNormal(problem.mesh))
+            test = fd.TestFunction(fd.VectorFunctionSpace(problem.mesh, "HDiv Trace", self._degree, dim=len(c)))
+            ds = self._geometry.flat_ds(data_degree(self._degree))
+            self._moments["slope", ELSEWHERE] = Assembled(inner(slope, test) * ds)
+        return self._moments["slope", ELSEWHERE].update().dat.data_ro / self.nodes.weights[:, None]
 
     def _gradient(self, tag: int) -> np.ndarray:
         """Return ∇u of a Velocity at its nodes, as an array (node, row, column)."""

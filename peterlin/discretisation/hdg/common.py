@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import firedrake as fd
 import numpy as np
-from ufl import Form
+from ufl import Form, dot
 from ufl.core.expr import Expr
 
 from peterlin.base.progress import tell
@@ -15,6 +15,7 @@ from peterlin.discretisation.hdg.boundary_data import BoundaryData
 from peterlin.discretisation.hdg.equations import Equations
 from peterlin.discretisation.hdg.forms import Forms
 from peterlin.discretisation.hdg.one_mode import OneMode
+from peterlin.discretisation.hdg.own_forms import flux_of, variant_of
 from peterlin.discretisation.hdg.penalties import Penalties
 from peterlin.discretisation.hdg.switches import Switches
 from peterlin.discretisation.hdg.units import SLOWEST, Units
@@ -48,7 +49,8 @@ class HDG(Scheme):
         self.packing = Packing(geometry, k, size, law.mode_count, local)
         self.solution = fd.Function(self.packing.space)
         self.units = Units(self.packing.names, law, self.state.rate, geometry.length)
-        self.forms = Forms(geometry, k, law)
+        self.variant = variant_of(settings.forms, geometry)
+        self.forms = (self.variant or Forms)(geometry, k, law.viscosity, law.diffusion)
         self.switches = Switches(problem)
         self.data = BoundaryData(problem, k, law)
         self.mode = OneMode(geometry, law, self.state, self.data, self.packing, self.solution)
@@ -102,7 +104,10 @@ class HDG(Scheme):
         w, stress = self._convection_and_stress(x)
         _, pbar = self.equations.pressure(x)
         u, ubar = self.equations.velocity(x)
-        return FacetFields(self.equations.traction(x, w, stress), pbar, ubar, u)
+        if self.variant is None:
+            return FacetFields(self.equations.traction(x, w, stress), pbar, ubar, u)
+        flux = flux_of(lambda test: self.equations.momentum(x, test, w, stress), self.problem.tags)
+        return FacetFields(flux - self.law.density * dot(w, self.forms.n) * ubar, pbar, ubar, u)
 
     @abstractmethod
     def _convection_and_stress(self, x: Unknowns) -> tuple[Expr, Expr]:

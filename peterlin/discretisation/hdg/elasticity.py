@@ -117,7 +117,7 @@ class Elasticity(Rheology):
             # However weak the diffusion, this floor keeps Ĉ determined where no fluid crosses a facet.
             floor = fd.Constant(1e-10 * forms.geometry.length / law.time_scale)
             transport = equations.transport(
-                x.conformation, test.conformation, u, equations.data.c, upwind=1, weight=1, stagnant=floor
+                x.conformation, test.conformation, u, lambda c: c, upwind=1, weight=1, stagnant=floor
             )
         else:
             # Fluid that enters through an opening has been sheared upstream as it is there.

@@ -44,14 +44,10 @@ class Equations:
         u, ubar = velocity
         v, vbar = test.velocity
         vbar_free = self.free(vbar)
-        free = (v, vbar_free)
         interior = (
             inner(density * state.rate * (u - forms.geometry.velocity(state.u_past)) - f, v) * forms.dx
-            + forms.o_h(density * w, velocity, free)
-            + forms.a_h(velocity, free, self.penalties.of_velocity(stress))
-            + forms.b_h(self.pressure(x), free)
+            + self.momentum(x, (v, vbar_free), w, stress)
             + forms.b_h(self.pressure(test), velocity)
-            - forms.elastic(stress, free)
         )
         # Momentum and elastic stress pass through an opening, which leaves (ν∇u − pI)n = −p n. Backflow through an
         # Outflow meets a resistance that takes out the kinetic energy it would bring (Braack and Mucha, 2014).
@@ -73,6 +69,17 @@ class Equations:
             equation += on.plate * penalty * inner(self.tangential(unknown), vbar) * forms.dK
         return equation
 
+    def momentum(self, x: Unknowns, test: Pair, w: Expr, stress: Expr) -> Form:
+        """The terms of (2.1b) that have a flux through the facets."""
+        forms = self.forms
+        velocity = self.velocity(x)
+        return (
+            forms.o_h(self.law.density * w, velocity, test)
+            + forms.a_h(velocity, test, self.penalties.of_velocity(stress))
+            + forms.b_h(self.pressure(x), test)
+            - forms.elastic(stress, test)
+        )
+
     def _transposed_gradient(self, velocity: Pair) -> Expr:
         """Return the tangential part of (∇u)ᵀn where u·n = 0: the half of the true traction that a_h does not have.
 
@@ -86,9 +93,17 @@ class Equations:
         return transposed - dot(transposed + polygon.curvature * ubar, t) * t
 
     def transport(
-        self, conformation: Pair, test: Pair, w: Expr, given: Expr, *, upwind: float, weight: Expr, stagnant: Expr
+        self,
+        conformation: Pair,
+        test: Pair,
+        w: Expr,
+        part: Callable[[Expr], Expr],
+        *,
+        upwind: float,
+        weight: Expr,
+        stagnant: Expr,
     ) -> Form:
-        """Convection and diffusion in (2.1c), of any components of C. ``given`` has their boundary values.
+        """Convection and diffusion in (2.1c), of some components of C. ``part`` takes those from all components.
 
         The equation for Ĉ on each facet is multiplied by ``weight``, and ``stagnant`` (Ĉ − C) is added to it.
         """
@@ -98,6 +113,7 @@ class Equations:
         c, cbar = conformation
         d, dbar = test
         C_given = self.data.C_given
+        given = part(self.data.c)
         penalty = self.penalties.of_conformation()
         free = (1 - C_given) * dbar
         conditions = C_given * inner(cbar - given, dbar)
@@ -110,6 +126,8 @@ class Equations:
                 b = 2 * shear
                 free -= on.mirror * dot(b, dbar) * a
                 conditions += on.mirror * weight * (penalty + stagnant) * dot(a, cbar) * dot(b, dbar)
+        if self.data.c_slope is not None:
+            conditions -= weight * forms.eps * inner(part(self.data.c_slope), free)
         trial = conformation
         weighted = weight * free
         closure = stagnant * inner(cbar - c, free)

@@ -8,6 +8,7 @@ import numpy as np
 from peterlin.base.errors import InputError
 from peterlin.discretisation.hdg.facet_nodes import FacetNodes
 from peterlin.mesh.curvature import curvatures_at_ends
+from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.mesh.sampling import facet_rule, set_cell_values
 from peterlin.model.boundaries import Velocity
 from peterlin.model.problem import Problem
@@ -58,6 +59,18 @@ class Fluxes:
         speeds = (leaks / np.where(areas > 0, areas, 1))[nodes.facets]
         u[:, : nodes.normals.shape[1]] -= speeds[:, None] * nodes.normals
         fluxes -= speeds * nodes.areas
+
+    def balance_exact(self, u: np.ndarray, fluxes: np.ndarray) -> None:
+        """An exact solution is divergence-free, so any net flux of its data is an error of quadrature. Take it out."""
+        if ELSEWHERE not in self._problem.boundaries or not self._problem.pressure_is_free:
+            return
+        own = self._nodes.of_tag(ELSEWHERE)
+        net, total = self._comm.allreduce(np.array([fluxes.sum(), np.abs(fluxes[own]).sum()]))
+        if total:
+            excess = net / total * np.abs(fluxes[own])
+            normals = self._nodes.normals[own]
+            u[own, : normals.shape[1]] -= (excess / self._nodes.areas[own])[:, None] * normals
+            fluxes[own] -= excess
 
     def inflow(self, u: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
         """Return the mask of this rank's facets through which ``u`` lets fluid in. Refuse a ``u`` that cannot be."""

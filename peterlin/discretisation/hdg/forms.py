@@ -6,20 +6,28 @@ from ufl import Form, dot, inner, outer
 from ufl.core.expr import Expr
 
 from peterlin.mesh.geometry import Geometry
-from peterlin.model.fluids.material import Material
 
 # A field on the cells with its partner on the facets, such as (u, ubar).
 Pair = tuple[Expr, Expr]
 
 
 class Forms:
-    """The parameters are Constants, so that one compilation serves all their values. ``dK`` is Σ_K ∫_∂K."""
+    """The paper's HDG forms, in UFL. For a variant, override some in a subclass and give that to a flow as ``forms=``.
 
-    def __init__(self, geometry: Geometry, degree: int, law: Material) -> None:
-        self.nu = law.viscosity
-        self.eps = law.diffusion
+    The flow makes the instance. Its methods can use ``nu`` and ``eps``, which are Constants; the ``mesh`` and the
+    ``degree``; a cell's outward normal ``n``, its tangent ``t`` and the facet's length ``h``; ``grad`` and ``div``;
+    and the measures ``dx``, ``ds``, ``ds(tag)`` and ``dK``, which is Σ_K ∫_∂K. With an axis all are those of the body
+    of revolution. Each field comes as a pair, on the cells and on the facets, and C as the vector of its components.
+    """
+
+    def __init__(self, geometry: Geometry, degree: int, nu: Expr, eps: Expr) -> None:
+        self.nu = nu
+        self.eps = eps
+        self.mesh = geometry.mesh
+        self.degree = degree
         self.n = geometry.n
         self.t = geometry.t
+        self.h = geometry.facet_size
         self.grad = geometry.grad
         self.div = geometry.div
         self.geometry = geometry
@@ -30,11 +38,23 @@ class Forms:
         self.dK = geometry.dK(self.facet_degree)
 
     def a_h(self, velocity: Pair, test: Pair, penalty: Expr) -> Form:
-        """Viscosity. The paper's penalty is να/h."""
+        """Viscosity, by the symmetric interior penalty method.
+
+        Args:
+            velocity: (u, û).
+            test: (v, v̂).
+            penalty: What multiplies (u − û)·(v − v̂). The paper's is να/h.
+        """
         return self._diffusion(self.nu, penalty, velocity, test)
 
     def A_h(self, conformation: Pair, test: Pair, penalty: Expr) -> Form:
-        """Diffusion of C. The paper's penalty is εβ/h."""
+        """Diffusion of C, by the same method.
+
+        Args:
+            conformation: (C, Ĉ).
+            test: (D, D̂).
+            penalty: What multiplies (C − Ĉ) : (D − D̂). The paper's is εβ/h.
+        """
         return self._diffusion(self.eps, penalty, conformation, test)
 
     def _diffusion(self, kappa: Expr, penalty: Expr, trial: Pair, test: Pair) -> Form:
@@ -51,13 +71,25 @@ class Forms:
         return in_cells * self.dx + on_facets * self.dK
 
     def b_h(self, pressure: Pair, velocity: Pair) -> Form:
-        """−∫_K p ∇·v + ∫_∂K (v − v̂)·n p̂."""
+        """The pressure's term, and with the roles exchanged the mass equation: −∫_K p ∇·v + ∫_∂K (v − v̂)·n p̂.
+
+        Args:
+            pressure: (p, p̂), or (q, q̂).
+            velocity: (v, v̂), or (u, û).
+        """
         p, pbar = pressure
         v, vbar = velocity
         return -p * self.div(v) * self.dx + dot(v - vbar, self.n) * pbar * self.dK
 
     def o_h(self, w: Expr, trial: Pair, test: Pair, upwind: float = 1) -> Form:
-        """−∫_K u ⊗ w : ∇v + ∫_∂K ½ w·n (u + û)·(v − v̂) + ∫_∂K ½ |w·n| (u − û)·(v − v̂), for u or for C."""
+        """Convection of u or of C: −∫_K u ⊗ w : ∇v + ∫_∂K ½ w·n (u + û)·(v − v̂) + ∫_∂K ½ |w·n| (u − û)·(v − v̂).
+
+        Args:
+            w: The convecting velocity. For u it has the density as a factor.
+            trial: (u, û), or (C, Ĉ).
+            test: (v, v̂), or (D, D̂).
+            upwind: The factor of the last term. By default 1.
+        """
         u, ubar = trial
         v, vbar = test
         wn = dot(w, self.n)
@@ -66,15 +98,24 @@ class Forms:
         return in_cells * self.dx + on_facets * self.dK
 
     def elastic(self, stress: Expr, test: Pair) -> Form:
-        """∫_∂K (σ n)·(v − v̂) − ∫_K σ : ∇v, the right-hand side of (2.1b), where σ = (tr Cⁿ⁺¹) Cⁿ."""
+        """The elastic force, on the right-hand side of (2.1b): ∫_∂K (σ n)·(v − v̂) − ∫_K σ : ∇v.
+
+        Args:
+            stress: σ, a matrix. The paper's is (tr Cⁿ⁺¹) Cⁿ.
+            test: (v, v̂).
+        """
         v, vbar = test
         return inner(dot(stress, self.n), v - vbar) * self.dK - inner(stress, self.grad(v)) * self.dx
 
     def stretching(self, S: Callable[[Expr], Expr], velocity: Pair, D: Expr, *, lifted: bool) -> Form:
-        """∫_K S(∇u) : D, where S(G) = G C + C Gᵀ, on the right-hand side of (2.1c).
+        """The stretching of C, on the right-hand side of (2.1c): ∫_K S(∇u) : D.
 
-        The lifted gradient adds − ∫_∂K S((u − û) ⊗ n) : D. That is not in the paper. It is the partner of the facet
-        term in ``elastic``, and with it the elastic work of the two equations cancels.
+        Args:
+            S: From a velocity gradient G to the components of G C + C Gᵀ.
+            velocity: (u, û).
+            D: The test function on the cells.
+            lifted: Whether to add − ∫_∂K S((u − û) ⊗ n) : D, which the paper has not. It is the partner of the facet
+                term in ``elastic``, and with it the elastic work of the two equations cancels.
         """
         u, ubar = velocity
         form = inner(S(self.grad(u)), D) * self.dx

@@ -19,8 +19,9 @@ from peterlin.base.errors import InputError
 from peterlin.base.runtime import largest
 from peterlin.discretisation import lagged
 from peterlin.discretisation.hdg.common import HDG
-from peterlin.discretisation.hdg.forms import Pair
+from peterlin.discretisation.hdg.forms import Forms, Pair
 from peterlin.discretisation.hdg.limiter import Limiter
+from peterlin.discretisation.hdg.own_forms import check_is_linear
 from peterlin.discretisation.hdg.penalties import Penalties
 from peterlin.discretisation.hdg.stagnation import Stagnation, normal_continuous
 from peterlin.discretisation.hdg.unknowns import Unknowns
@@ -47,8 +48,9 @@ class LinearHDG(HDG):
     def __init__(self, problem: Problem, settings: Settings) -> None:
         lagged.check_problem(problem, settings.scheme)
         law = Law(problem.fluid)
-        # On a mirror line the components of the deviator are tied to each other, so there is no split.
-        self.is_split = settings.solver == "auto" and not problem.tags_with(Symmetry)
+        # On a mirror line the components of the deviator are tied to each other, and a user's forms may tie them too.
+        closes = not problem.tags_with(Symmetry) and settings.forms in (None, Forms)
+        self.is_split = settings.solver == "auto" and closes
         super().__init__(problem, settings, law, Penalties(problem, settings, law), 1 if self.is_split else law.size)
         self.prefixes = ("monolithic_",) if settings.solver == "monolithic" else ("flow_", "deviator_")
 
@@ -75,6 +77,8 @@ class LinearHDG(HDG):
         test = self.packing.tests()
         part = lagged.trace_part if self.is_split else components
         self.form = self.flow(x, test, self.forcing.f) + self.conformation(x.conformation, test.conformation, part)
+        if self.variant:
+            check_is_linear(self.form, self.solution, self.variant)
 
     def conformation(self, conformation: Pair, test: Pair, part: lagged.Part) -> Form:
         """Equation (2.1c), for ``part`` of C."""
@@ -84,19 +88,19 @@ class LinearHDG(HDG):
         C_lag = symmetric(self.state.c_lag)
         change = state.rate * (c - part(symmetric(state.c_past))) - lagged.reaction(c, C_lag, self.forcing.F, part)
         velocity = self.equations.velocity(self.packing.unpack(self.solution))
-        given = part(symmetric(self.data.c))
-        facets = {"weight": self._stagnation.weight, "stagnant": self._stagnation.stagnant}
+        facets = {"upwind": self.upwind, "weight": self._stagnation.weight, "stagnant": self._stagnation.stagnant}
         return (
             inner(change, d) * self.forms.dx
-            + self.equations.transport(conformation, test, state.w, given, upwind=self.upwind, **facets)
+            + self.equations.transport(conformation, test, state.w, lambda c: part(symmetric(c)), **facets)
             - self.forms.stretching(lambda G: part(stretching(G, C_lag)), velocity, d, lifted=self.lifted)
         )
 
     @cached_property
     def flow_solver(self) -> ReuseSolver | DirectSolver:
         if self.settings.solver == "monolithic":
-            return DirectSolver(self.form, self.solution, "monolithic_", presets.SCPC)
-        return ReuseSolver(self.form, self.solution, self.geometry, "flow_", self.units)
+            preset = presets.CHECKED_SCPC if self.variant else presets.SCPC
+            return DirectSolver(self.form, self.solution, "monolithic_", preset)
+        return ReuseSolver(self.form, self.solution, self.geometry, "flow_", self.units, by_slate=not self.variant)
 
     @cached_property
     def _deviator(self) -> Deviator:

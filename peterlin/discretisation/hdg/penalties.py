@@ -65,7 +65,7 @@ class Penalties:
 class LocalPenalties(Penalties):
     """For the implicit scheme: 2k(k + 1) |F|/|K| on each facet F of each cell K, times a viscosity or a diffusion.
 
-    docs/fluids.md says why that is stable. An α or a β that the user gives takes its place, as in the paper.
+    docs/method.md says why that is stable. An α or a β that the user gives takes its place, as in the paper.
     """
 
     def __init__(self, problem: Problem, settings: Settings, law: Material) -> None:

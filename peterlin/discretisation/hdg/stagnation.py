@@ -17,6 +17,7 @@ from ufl import dot
 from peterlin.algebra.assembled import Assembled
 from peterlin.base.runtime import largest
 from peterlin.discretisation.hdg.forms import Forms
+from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.mesh.sampling import set_cell_values
 from peterlin.mesh.tags import Tags
 from peterlin.model.boundaries import Outflow, Pressure, Velocity
@@ -67,7 +68,9 @@ def normal_continuous(problem: Problem, degree: int) -> fd.Function:
     u = fd.Function(space).interpolate(problem.u0)
     opened = problem.tags_with(Velocity, Outflow, Pressure)
     walls = space.boundary_nodes("on_boundary")
-    for tag in problem.boundaries:
+    if ELSEWHERE in opened:
+        walls = walls[:0]
+    for tag in problem.given_boundaries:
         nodes = space.boundary_nodes(tag)
         walls = np.setdiff1d(walls, nodes) if tag in opened else np.union1d(walls, nodes)
     u.dat.data_with_halos[walls] = 0

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from mpi4py import MPI
@@ -17,6 +18,7 @@ from peterlin.flow.accuracy.estimate import Estimate
 from peterlin.flow.drawing.error_map import error_panel, outlines
 from peterlin.flow.drawing.fields import Window, field_panels
 from peterlin.flow.drawing.fit import fit_panels
+from peterlin.flow.drawing.orders import orders_panel
 from peterlin.flow.drawing.spectrum import spectrum_panel
 from peterlin.flow.drawing.style import save
 from peterlin.flow.snapshot import Snapshot
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 
 def plot(
-    simulation: "Flow | Estimate | Stability | Mode | MeasurableFluid",
+    simulation: "Flow | Estimate | Stability | Mode | MeasurableFluid | pd.DataFrame",
     path: str | Path,
     *,
     title: str | None = None,
@@ -40,8 +42,8 @@ def plot(
     """Draw |u|, u, p and the components of C into an image file, or another result. All MPI ranks call this.
 
     Args:
-        simulation: A ``Simulation`` or a ``Steady``. Or what ``estimate``, ``stability`` or a fluid's ``fit`` has
-            returned, or one of the modes of a disturbance.
+        simulation: A ``Simulation`` or a ``Steady``. Or what ``estimate``, ``stability``, ``convergence`` or a fluid's
+            ``fit`` has returned, or one of the modes of a disturbance.
         path: The file. Its ending, such as .png or .pdf, chooses the format.
         title: The heading. By default the time, or what is drawn.
         window: (left, right, bottom, top), in the mesh's unit of length. By default the whole mesh.
@@ -57,6 +59,8 @@ def plot(
     comm = MPI.COMM_WORLD
     if isinstance(simulation, MeasurableFluid):
         draw = partial(fit_panels, simulation, title)
+    elif isinstance(simulation, pd.DataFrame):
+        draw = partial(orders_panel, simulation, heading("Errors against the exact solution"))
     elif isinstance(simulation, Stability):
         usual = "Stable" if simulation.is_stable else "Unstable"
         draw = partial(spectrum_panel, simulation.rates, simulation.is_continuous, simulation.covered, heading(usual))

@@ -12,10 +12,11 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from ufl import as_vector, inner
+from ufl import Form, as_vector, inner
 from ufl.core.expr import Expr
 
 from peterlin.algebra.assembled import Assembled
+from peterlin.discretisation.hdg.own_forms import sampled
 from peterlin.discretisation.projection import uniform_values
 from peterlin.discretisation.scheme import Scheme
 from peterlin.mesh.reference import FACET_MIDDLES
@@ -51,7 +52,8 @@ class Identity:
         """Describe the run up to ``step`` and ``time``, or the steady flow of ``fluid`` with the ``swept`` values."""
         with self._values(swept):
             times = {varies: self._times(step, time, varies=varies) for varies in (False, True)}
-            return self._settings(fluid) | self._geometry | self._laws(times, fluid) | self._data(times)
+            of_problem = self._geometry | self._laws(times, fluid) | self._data(times)
+            return self._settings(fluid) | self._variant(times) | of_problem
 
     def _settings(self, fluid: Fluid) -> dict[str, Any]:
         """The final time, the solver and the number of ranks are left out: they may change."""
@@ -72,13 +74,29 @@ class Identity:
             "boundaries": ", ".join(conditions) or "all walls",
         }
 
+    def _variant(self, times: Times) -> dict[str, Any]:
+        """A user's own forms are known by their name, and by their values on fixed fields."""
+        if self._scheme.variant is None:
+            return {}
+        varies = self._problem.time in terminals(*(integral.integrand() for integral in self._sampled.integrals()))
+        rows = []
+        for time in times[varies]:
+            self._problem.time.assign(time)
+            rows.append([float(np.nan_to_num(fd.assemble(self._sampled)))])
+        return {"the variant of the forms": self._scheme.variant.__name__, "what that variant computes": rows}
+
+    @cached_property
+    def _sampled(self) -> Form:
+        assert self._scheme.variant is not None
+        return sampled(self._scheme.variant, self._scheme.geometry, self._scheme.settings.degree)
+
     @cached_property
     def _conditions(self) -> dict[int, Any]:
         """An outer Wall() is left out, since a boundary without a condition is the same."""
         problem = self._problem
         return {
             tag: condition
-            for tag, condition in sorted(problem.boundaries.items())
+            for tag, condition in sorted(problem.given_boundaries.items())
             if condition.data or not isinstance(condition, Wall) or problem.tags.is_inside(tag)
         }
 

@@ -22,7 +22,7 @@ def old_identity(scheme: Scheme) -> dict[str, Any]:
     moments = np.column_stack([np.ones(len(centres)), centres, centres.prod(axis=1), centres**2, cells.sizes])
     conditions = {
         tag: b
-        for tag, b in sorted(problem.boundaries.items())
+        for tag, b in sorted(problem.given_boundaries.items())
         if not isinstance(b, Wall) or problem.tags.is_inside(tag)
     }
     fluid = vars(problem.fluid)

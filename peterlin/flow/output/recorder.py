@@ -99,6 +99,8 @@ class Recorder:
         is_old = stored.version < 3
         if is_old and not self._scheme.geometry.is_plain:
             raise InputError(f"cannot resume with other parameters: the stored flow is plane, on straight cells{cure}")
+        if is_old and self._scheme.variant:
+            raise InputError(f"cannot resume with other parameters: the stored flow has the paper's forms{cure}")
         if bool(stored.clock) != bool(self._scheme.clock):
             had = "a tolerance" if stored.clock else "equal steps"
             raise InputError(f"cannot resume with other parameters: the stored run has {had}{cure}")

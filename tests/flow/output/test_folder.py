@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from helpers import PETERLIN, call, difference, polymer
 from matplotlib.image import imread
+from pictures import assert_shows_fields, saved_figures
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
@@ -37,7 +38,9 @@ def test_a_terminal_gets_a_progress_bar_with_the_time_remaining():
 
 
 def test_output_folder_holds_the_run():
-    assert main([*SHORT_RUN, "--output", "a folder", "--point", "0.3", "0.4"]) == 0
+    with saved_figures() as figures:
+        assert main([*SHORT_RUN, "--output", "a folder", "--point", "0.3", "0.4"]) == 0
+    assert_shows_fields(*figures, Simulation(example2(4), final_time=0.02, steps=2).run().values_at)
     history = pd.read_csv("a folder/history.csv")
     last = history.iloc[-1]
     assert list(history.time) == [0, 0.01, 0.02]

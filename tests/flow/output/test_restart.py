@@ -9,7 +9,8 @@ from pathlib import Path
 import h5py
 import pandas as pd
 import pytest
-from helpers import PETERLIN, ROOT, TWO_RANKS, call, difference, distorted_square, may_lose_positivity, run_json
+import ranks
+from helpers import PETERLIN, ROOT, difference, distorted_square, json_on_two_ranks, may_lose_positivity
 
 from peterlin import InputError, Simulation, example1, example2
 from peterlin.flow.output import checkpoint
@@ -33,9 +34,9 @@ def test_resumed_run_equals_an_uninterrupted_one(options):
     assert Path("out/fields.pvd").read_text().count("<DataSet") == 3
 
 
-def stop_midway(number, launcher=()):
+def stop_midway(number):
     """With a checkpoint at every step, most of the time goes into writing, so a kill is likely to land there."""
-    command = [*launcher, *PETERLIN, "run", *LONG_RUN, "--output", "out", "--save-every", "1"]
+    command = [*PETERLIN, "run", *LONG_RUN, "--output", "out", "--save-every", "1"]
     history, deadline = Path("out/history.csv"), time.monotonic() + 600
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=dict(os.environ)) as process:
         while not (history.exists() and history.read_text().count("\n") > 5):
@@ -56,7 +57,7 @@ def uninterrupted():
 def test_a_killed_run_resumes_on_another_number_of_ranks(uninterrupted):
     assert stop_midway(signal.SIGKILL)[0] == -signal.SIGKILL
     assert 0 < checkpoint.describe(Path("out/checkpoint.h5")).step < 60
-    summary = run_json(*LONG_RUN, "--output", "out", "--resume", "--save-every", "30", launcher=TWO_RANKS)
+    summary = json_on_two_ranks(*LONG_RUN, "--output", "out", "--resume", "--save-every", "30")
     assert {name: summary[name] for name in COMPARED} == uninterrupted
     assert list(pd.read_csv("out/history.csv").step) == list(range(61))
 
@@ -72,7 +73,7 @@ def test_a_signal_saves_first(number, uninterrupted):
 
 
 def test_a_run_on_two_ranks_resumes_on_one_despite_half_written_files(uninterrupted):
-    call(*TWO_RANKS, *PETERLIN, "run", *LONG_RUN[:3], "--steps", 3, "--final-time", 0.01, "--output", "out")
+    ranks.command("run", *LONG_RUN[:3], "--steps", 3, "--final-time", 0.01, "--output", "out")
     Path("out/.checkpoint.h5.part").write_bytes(b"\x89HDF")
     with open("out/history.csv", "a") as file:
         file.write("4,0.01")

@@ -1,10 +1,9 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
+from pictures import curves, drawn
 
-from peterlin import CarreauYasuda, Giesekus, HerschelBulkley, InputError, OldroydB, PeterlinWarning, PomPom, plot
+from peterlin import CarreauYasuda, Giesekus, HerschelBulkley, InputError, OldroydB, PeterlinWarning, PomPom
 
 MELT = Giesekus(polymer_viscosity=[4e3, 900, 60], relaxation_time=[5, 0.2, 0.006], mobility=0.3, density=800)
 MODULI = MELT.moduli(np.logspace(-2, 3, 26)).reset_index()
@@ -30,8 +29,13 @@ def test_the_misfit_is_the_noise_and_neither_empty_rows_nor_their_order_matter()
     assert 0.8 * noise.std() < np.mean(list(fluid.misfit.values())) <= 1.01 * noise.std()
     untidy = noisy.reindex(range(30)).sample(frac=1, random_state=1)
     assert OldroydB.fit(untidy, modes=3).parameters == fluid.parameters
-    plot(fluid, "fit.png")
-    assert Path("fit.png").stat().st_size > 10_000
+    (axes,) = drawn(fluid).axes
+    lines = iter(curves(axes).items())
+    for name in ("storage", "loss"):
+        (label, marks), (_, curve) = next(lines), next(lines)
+        assert label.startswith(name) and f"{fluid.misfit[name]:.1%}" in label
+        assert marks == pytest.approx(noisy[["frequency", name]].to_numpy())
+        assert curve[:, 1] == pytest.approx(fluid.moduli(curve[:, 0])[name].to_numpy())
 
 
 @pytest.mark.parametrize(
