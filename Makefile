@@ -5,13 +5,14 @@ STUDIES := $(addprefix study-,eps degree lifted example2 positivity keep-positiv
 ARTIFACTS := all $(TABLES) $(FIGURES) report studies reference $(STUDIES)
 OPTIONS := $(if $(filter-out 0,$(QUICK)),--quick) $(if $(JOBS),--jobs $(JOBS)) $(if $(SOLVER),--solver $(SOLVER))
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses $(or $(JOBS),2) --dist worksteal
 # The longest first, since they run side by side.
 BUILDERS := instabilities error_bars real_fluids cylinder manufactured cavity contraction drag_curves instruments \
 	viscoelastic_cylinder schaefer_turek cross_slot start_up steady_shear sphere round_exact melt
 QUICK_TESTS := $(addprefix tests/,mesh/test_locating.py pointwise model/fluids/test_models.py algebra/test_cellwise.py \
 	model/test_plates.py discretisation/test_implicit.py discretisation/test_positivity.py test_promises.py)
 
-.PHONY: help env test test-quick lint check update-check bench validation api $(ARTIFACTS)
+.PHONY: help env test test-all test-quick lint check update-check bench validation api $(ARTIFACTS)
 .NOTPARALLEL:
 
 help:
@@ -22,8 +23,9 @@ help:
 	@echo "make reference            the converged solution of Example 2 that the studies measure against"
 	@echo "make check                recompute and redraw the paper, and compare with what is committed"
 	@echo "make update-check         store new numbers, after a change that is meant to move them"
-	@echo "make test | lint          the tests | ruff, mypy and the direction of imports"
-	@echo "make test-quick           some of the tests, for use between edits"
+	@echo "make test | test-all      tests of every feature, in under 10 minutes | the whole suite"
+	@echo "make test-quick           a few of them, for use between edits"
+	@echo "make lint                 ruff, mypy and the direction of imports"
 	@echo "make bench | validation   the figures of docs/performance.md | docs/validation.md"
 	@echo "make api                  docs/api.md, from the docstrings"
 	@echo "make env                  only set up .venv"
@@ -43,13 +45,17 @@ update-check: env
 	$(BIN)/peterlin check --update --reuse $(OPTIONS)
 
 test: env
+	$(PYTEST) -m "not slow"
+
+# ONLY=slow leaves out what `make test` has run.
+test-all: env
 	@command -v pdflatex >/dev/null && kpsewhich booktabs.sty >/dev/null || \
 		install/apt.sh texlive-latex-base texlive-latex-recommended || \
 		echo "Going on without LaTeX: the one test that compiles the tables will fail."
-	$(BIN)/python -m pytest --numprocesses $(or $(JOBS),2) --dist worksteal
+	$(PYTEST) $(if $(ONLY),-m "$(ONLY)")
 
 test-quick: env
-	$(BIN)/python -m pytest --numprocesses $(or $(JOBS),2) --dist worksteal -m "not slow" $(QUICK_TESTS)
+	$(PYTEST) -m "not slow" $(QUICK_TESTS)
 
 lint: env
 	$(BIN)/ruff check

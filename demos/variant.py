@@ -1,5 +1,6 @@
 """The paper's scheme beside a variant with another viscous flux, on the paper's Example 1. It draws variant.png."""
 
+import pandas as pd
 from firedrake import Form, dot, inner
 from ufl.core.expr import Expr
 
@@ -17,8 +18,12 @@ class NonSymmetric(Forms):
         return self.nu * inner(self.grad(u), self.grad(v)) * self.dx + (inner(flux, v - vbar) + symmetry) * self.dK
 
 
+def errors(forms: type[Forms]) -> pd.DataFrame:
+    return convergence(lambda n: Simulation(example1(n), steps=100, forms=forms), [4, 8, 16])
+
+
 if __name__ == "__main__":
     for title, forms in ("The paper's forms", Forms), ("Non-symmetric interior penalty", NonSymmetric):
-        table = convergence(lambda n, forms=forms: Simulation(example1(n), steps=100, forms=forms), [4, 8, 16])
+        table = errors(forms)
         print(f"{title}\n{table.to_string(float_format='{:.3g}'.format)}\n")
     plot(table, "variant.png", title=title)

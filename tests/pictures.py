@@ -13,13 +13,14 @@ from matplotlib.image import imread
 from matplotlib.quiver import Quiver
 
 from peterlin import plot
+from peterlin.flow.drawing import fields
 
 
 @contextmanager
 def saved_figures():
     """Yield a list, which gets each figure that ``plot`` saves inside. Its file must be a picture."""
     module, figures = import_module("peterlin.flow.drawing.plot"), []
-    with mock.patch.object(module, "save", wraps=module.save) as save:
+    with mock.patch.object(module, "save", wraps=module.save) as save, mock.patch.object(fields, "TRIANGLES", 20_000):
         yield figures
     for (figure, path), _ in save.call_args_list:
         assert path.stat().st_size > 10_000 and imread(path).std() > 0.05

@@ -158,6 +158,7 @@ def test_a_missing_package_is_reported_before_the_build():
     assert " petsc==" not in (stack / "calls").read_text()
 
 
+@pytest.mark.slow
 def test_gmsh_is_not_asked_for_on_arm_and_the_paper_does_not_need_it():
     (gmsh,) = (
         r
@@ -173,6 +174,7 @@ def test_gmsh_is_not_asked_for_on_arm_and_the_paper_does_not_need_it():
     call(*PETERLIN, "reproduce", "table1", "figure1", "--quick", env={"PYTHONPATH": str(Path.cwd())})
 
 
+@pytest.mark.slow
 def test_a_second_checkout_builds_nothing_and_runs_its_own_code():
     checkout = copy_of_checkout()
     with (checkout / "peterlin/__init__.py").open("a") as file:
@@ -186,6 +188,7 @@ def test_a_second_checkout_builds_nothing_and_runs_its_own_code():
     assert (checkout / "quick/tables/table1.tex").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_the_installed_package_reproduces_a_table_outside_the_checkout(route):
     checkout, pip = copy_of_checkout(), [sys.executable, "-m", "pip"]

@@ -51,6 +51,7 @@ def test_factors_that_fail_give_way_to_double_precision_and_then_to_mumps(monkey
     assert flow.force(LEFT) == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_two_ranks_find_the_solution_of_mumps_in_about_as_many_iterations():
     serial, parallel = on_two_ranks(
         """

@@ -6,7 +6,7 @@ from peterlin.algebra.krylov import RefactorRule
 
 
 @may_lose_positivity
-@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("degree", [1, pytest.param(2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("example", "eps", "options"),
     [

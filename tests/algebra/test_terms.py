@@ -118,9 +118,9 @@ def random_term(random, s, measure):
     return pick([avg(term), term("-") + term("+"), s.c * s.ubar("+") * avg(term)]) * rule
 
 
-@pytest.mark.parametrize(("seed", "kind"), [*((seed, "straight") for seed in range(4)), (4, "curved"), (5, "curved")])
-def test_random_forms(seed, kind):
-    random, s = np.random.default_rng(seed), setting(kind)
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
+def test_random_forms(seed):
+    random, s = np.random.default_rng(seed), setting() if seed < 4 else setting("curved")
     assert_as_firedrake(sum(random_term(random, s, measure) for measure in (dx, ds, ds, dS)), s)
 
 

@@ -4,7 +4,15 @@ from helpers import difference, may_lose_positivity, orders
 from peterlin import PeterlinWarning, Simulation, example1, example2
 
 
-@pytest.mark.parametrize("scheme", ["fem", "fem-skew", "fem-supg", "hdg-central", "hdg-averaged"])
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        "fem",
+        "hdg-central",
+        "hdg-averaged",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("fem-skew", "fem-supg")),
+    ],
+)
 def test_converges_at_the_proper_rates(scheme):
     found = orders(lambda n: Simulation(example1(n), final_time=0.02, steps=10, scheme=scheme), [10, 20])
     assert found.pop("p_l2") > 0.85

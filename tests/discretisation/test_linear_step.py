@@ -80,6 +80,7 @@ def test_rates_in_h(degree, distorted):
     assert found == pytest.approx(expected, abs=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_rate_in_tau(order):
     problem = example1(4)

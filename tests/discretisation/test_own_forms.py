@@ -74,7 +74,6 @@ def test_the_forces_of_a_variant_are_its_own_fluxes_and_balance_the_momentum():
     assert total == pytest.approx([fd.assemble((problem.f - change)[i] * fd.dx) for i in range(2)], abs=1e-8)
 
 
-@pytest.mark.slow
 def test_a_steady_variant_about_an_axis():
     """Twice a_h is twice the viscosity: half the flow rate of a pipe, and the same force."""
     boundaries = {LEFT: Pressure(3), RIGHT: Pressure(0)}

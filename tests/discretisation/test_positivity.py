@@ -44,7 +44,6 @@ def test_a_safely_positive_run_is_unchanged():
     assert kept.summary()["corrected_cells"] == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("eps", "options"),
     [(1e-4, {"steps": 50}), (0, {"steps": 10}), (0, {"steps": 10, "degree": 2}), (0, {"steps": 20, "time_order": 2})],

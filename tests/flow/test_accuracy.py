@@ -124,6 +124,7 @@ def discharge_of_a_plug(fluid, yield_stress):
     return 2 * np.trapezoid(y * np.interp(4 * y, curve.shear_stress, curve.index), y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fluid",
     [HerschelBulkley(yield_stress=0.7, consistency=1, index=0.6), polymer(Saramito, yield_stress=0.7)],
@@ -138,6 +139,7 @@ def test_fluids_with_a_plug(fluid):
     assert slope == pytest.approx((more - less) / 0.02, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:this flow does not quite come to rest")
 def test_a_plug_that_drifts_has_an_error_bar_and_warns_of_its_derivatives():
     fluid = polymer(Saramito, yield_stress=0.7)
@@ -186,6 +188,7 @@ def test_periodic_sides_stay_joined():
     assert mesh.num_cells() > 30 and flow.values_at([(0, 0.5)])["u"][0, 0] == pytest.approx(0.25, rel=0.01)
 
 
+@pytest.mark.slow
 def test_refinement_that_stops_short_says_why():
     with pytest.warns(PeterlinWarning, match="max_cells is 30"):
         flow = Steady(cavity(polymer()), degree=2).refined(Drag(TOP), tolerance=1e-8, max_cells=30)
@@ -196,6 +199,7 @@ def test_refinement_that_stops_short_says_why():
         Steady(sharp, degree=2).refined(Drag(TOP), tolerance=1e-3)
 
 
+@pytest.mark.slow
 def test_a_goal_that_is_zero_needs_an_absolute_tolerance():
     flow = Steady(cavity(polymer(relaxation_time=0, density=0), n=2), degree=2)
     with pytest.warns(PeterlinWarning, match="Give absolute="):
@@ -231,6 +235,7 @@ def test_bad_goals_and_stale_solutions_are_refused():
         flow.estimate(Drag(TOP))
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_numbers_of_one():
     serial, parallel = on_two_ranks(
         f"""

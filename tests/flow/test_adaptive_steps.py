@@ -117,6 +117,7 @@ def test_what_does_not_go_with_a_tolerance_is_refused(settings, message):
         Simulation(channel(polymer()), final_time=1, **{"tolerance": 1e-3} | settings)
 
 
+@pytest.mark.slow
 def test_two_ranks_take_the_steps_of_one():
     serial, parallel = on_two_ranks(
         """

@@ -13,7 +13,6 @@ from ufl import as_vector
 
 from peterlin import InputError, Peterlin, Problem, Simulation, Steady, Symmetry, Velocity, Wall, read_mesh
 
-pytestmark = pytest.mark.slow
 RING = ROOT / "demos/couette.geo"
 
 
@@ -24,6 +23,7 @@ def ring(edges=4, outer=None, speed=lambda x, y: 1, scale=1, **options):
     return Problem(mesh, fluid=couette.FLUID, boundaries=boundaries, **options)
 
 
+@pytest.mark.slow
 def test_the_rates_on_an_annulus_are_the_best_possible():
     rates = manufactured_round.rates(manufactured_round.annulus, 4, degree=2)
     assert rates["u_l2"] > 2.8 and rates["p_l2"] > 1.8 and rates["c_l2"] > 2.5
@@ -50,6 +50,7 @@ def test_couette_flow_in_microns_with_all_that_is_read_from_it():
     assert np.abs(np.diff(np.unwrap(np.arctan2(wall.y, wall.x)))) == pytest.approx(1e6 * np.diff(wall.s), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 5], ids=["polygon", "curved"])
 def test_navier_slip_on_a_circle(order):
     """u = A r + B/r, and at the outer wall u = −b r (u/r)′."""
@@ -64,6 +65,7 @@ def test_navier_slip_on_a_circle(order):
         assert flow.solve(b=length).torque("outer") == pytest.approx(4 * np.pi * B, rel=1e-4 if order > 1 else 3e-2)
 
 
+@pytest.mark.slow
 def test_free_slip_on_a_circle_lets_the_fluid_turn_as_a_body_and_holds_nothing():
     coarse, flow = (Steady(ring(edges, outer=Symmetry()), degree=3).solve() for edges in (4, 8))
     assert 10 * abs(flow.torque("inner")) < abs(coarse.torque("inner")) < 1e-4 * couette.EXACT["torque"]
@@ -72,6 +74,7 @@ def test_free_slip_on_a_circle_lets_the_fluid_turn_as_a_body_and_holds_nothing()
         Steady(Problem(flow.problem.mesh, fluid=polymer(), boundaries={"inner": Symmetry(), "outer": Symmetry()}))
 
 
+@pytest.mark.slow
 def test_a_wall_that_stretches_along_its_curve_lets_nothing_through_and_gravity_moves_nothing():
     flows = [Steady(ring(speed=lambda x, y: 1 + x * y + x, f=(0, g)), degree=3).solve() for g in (0, -1e3)]
     for flow in flows:
@@ -81,6 +84,7 @@ def test_a_wall_that_stretches_along_its_curve_lets_nothing_through_and_gravity_
     assert (flows[1].force("inner") - flows[0].force("inner")) == pytest.approx([0, 1e3 * np.pi], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_and_another_starts_from_it():
     def run(steps, edges=4):
         return Simulation(ring(edges), final_time=steps / 10, steps=steps, degree=3, time_order=2)
@@ -99,6 +103,7 @@ def test_a_run_resumes_and_another_starts_from_it():
     assert_shows_fields(drawn(whole), whole.values_at)
 
 
+@pytest.mark.slow
 def test_our_assembly_on_curved_cells_is_firedrakes():
     mesh = read_mesh(RING, {"edges": 3})
     problem = Problem(mesh, fluid=Peterlin(nu=1, eps=0), boundaries={"outer": Symmetry()})
@@ -131,6 +136,7 @@ numbers += [flow.values_at([(0, 1.01)])["C"][0, 2, 2], flow.history[-1]["energy"
 """
 
 
+@pytest.mark.slow
 def test_curves_an_axis_slip_and_a_flow_rate_on_two_ranks():
     serial, parallel = on_two_ranks(FALLING)
     assert parallel == pytest.approx(serial, rel=1e-7)

@@ -65,6 +65,7 @@ def test_equal_modes_are_one_mode_in_a_steady_flow_and_in_time():
         assert several["C"][:, 2] == pytest.approx(single["C"], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fluid",
     [
@@ -123,6 +124,7 @@ def test_sequences_are_swept_stored_and_drawn():
         flow.solve(polymer_viscosity=[1, 1], relaxation_time=[1, 2], mobility=[0.1, 0.1])
 
 
+@pytest.mark.slow
 def test_a_run_resumes():
     def run(steps, *folder, **options):
         return Simulation(cavity(MELT), final_time=steps / 10, steps=steps, degree=2).run(*folder, **options)
@@ -137,6 +139,7 @@ def test_a_falling_flow_curve_draws_a_warning():
         Steady(couette(fluid, speed=2), degree=2).solve()
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_numbers_of_one():
     serial, parallel = on_two_ranks(
         """
@@ -155,6 +158,7 @@ for fluid in (
     assert parallel == pytest.approx(serial, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_mode_without_memory_is_solvent():
     with_solvent = OldroydB(solvent_viscosity=0.4, polymer_viscosity=0.6, relaxation_time=0.3)
     with_mode = OldroydB(polymer_viscosity=[0.6, 0.4], relaxation_time=[0.3, 0])
@@ -162,6 +166,7 @@ def test_a_mode_without_memory_is_solvent():
     assert second == pytest.approx(first, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fluid_with_a_yield_stress_settles_around_a_cylinder():
     fluid = Saramito(solvent_viscosity=0.6, polymer_viscosity=0.4, relaxation_time=0.2, yield_stress=0.5, density=0)
     boundaries = {"inlet": FlowRate(2), "outlet": Outflow(), "axis": Symmetry()}

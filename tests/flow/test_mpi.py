@@ -40,6 +40,7 @@ peterlin.Simulation.advance = failing
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ending",
     [

@@ -53,6 +53,7 @@ def test_the_critical_wave_of_poiseuille_flow_is_found_and_shown():
     assert_shows_fields(drawn(stability.modes[0]), of_the_mode, panels=3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the verdict on stability is in doubt")
 def test_rates_that_grow_only_on_this_mesh_are_no_alarm():
     stability = poiseuille_waves.channel(list(poiseuille_waves.CASES)[1], 6, 12, degree=4).stability()
@@ -68,7 +69,6 @@ def test_the_continuous_spectrum_is_marked_and_a_symmetry_is_named():
     assert "symmetric about boundary 3" in stability.disturbances
 
 
-@pytest.mark.slow
 def test_the_cross_slot_loses_its_symmetry_and_goes_on_to_a_stable_branch():
     flow = Steady(asymmetry.cross_slot(4, 0.4), degree=2).solve()
     rate, measured = measured_rate(flow, (-0.2, 0), 1, 20)
@@ -129,6 +129,7 @@ def test_bad_requests_are_refused():
             request()
 
 
+@pytest.mark.slow
 def test_two_ranks_find_the_threshold_and_the_branch_of_one():
     serial, parallel = on_two_ranks(
         f"""

@@ -36,7 +36,6 @@ def test_the_steady_flow_is_where_the_time_steps_end():
     )
 
 
-@pytest.mark.slow
 def test_the_cylinder_has_the_published_drag_from_rest_and_by_continuation():
     flow = Steady(cylinder(32, relaxation_time=0.1), degree=3).solve(relaxation_time=0.7)
     assert 2 * flow.force("cylinder")[0] == pytest.approx(117.3157, rel=1e-3)
@@ -92,7 +91,6 @@ os.kill(os.getpid(), 9)
 """
 
 
-@pytest.mark.slow
 def test_a_killed_sweep_resumes():
     here = Path(__file__).parent
     call(sys.executable, "-c", KILLED, here, here.parent, here.parents[1] / "demos", status=-9)

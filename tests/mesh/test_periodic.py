@@ -20,6 +20,7 @@ BOXES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CHANNELS)
 def test_channel_flow_is_exact(kind):
     mesh = CHANNELS[kind]()
@@ -30,6 +31,7 @@ def test_channel_flow_is_exact(kind):
     assert sum(simulation.force(tag) for tag in problem.tags.known) == pytest.approx([16, 0], abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["hdg", pytest.param("fem", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", BOXES)
 def test_a_shear_wave_travels_and_decays(kind, scheme):

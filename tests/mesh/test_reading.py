@@ -220,7 +220,6 @@ numbers = [*simulation.force(10), *simulation.values_at([(0.2, 0.3), (0.8, 0.9)]
 """
 
 
-@pytest.mark.slow
 def test_named_boundaries_forces_and_points_on_two_ranks():
     save()
     serial, parallel = on_two_ranks(CHANNEL)

@@ -46,6 +46,7 @@ def test_forces_balance_the_change_of_momentum():
     assert total == pytest.approx([fd.assemble((f - change)[i] * fd.dx) for i in range(2)], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_converges_with_a_prescribed_velocity_that_reverses():
     def make(n):
         mesh, t = fd.UnitSquareMesh(n, n), fd.Constant(0.0)

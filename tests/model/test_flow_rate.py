@@ -69,7 +69,6 @@ def pressure_gradient(fluid, Q):
     return 2 * stress(brentq(lambda top: flow_rate(top) - Q, Q, 3 * Q))
 
 
-@pytest.mark.slow
 def test_a_thinning_fluid_is_developed_from_the_inlet_of_a_pipe_to_its_outlet_in_a_sweep():
     fluid = polymer(Giesekus, solvent_viscosity=0.1, polymer_viscosity=0.9)
     Q = fd.Constant(1.0)

@@ -34,6 +34,7 @@ def test_developed_flow_in_half_a_channel_is_exact(angle, inlet, outlet):
     assert axes.T @ flow.force(BOTTOM) == pytest.approx([0, -1], abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [Giesekus, FeneP])
 def test_a_shear_thinning_flow_passes_undisturbed(model):
     """Giesekus's has a stress across the channel, so its pressure is not the same all over an opening."""
@@ -61,7 +62,14 @@ def test_the_papers_step_gets_a_developed_inflow_too():
     assert pytest.approx(fluid.steady_shear(2)["C"], abs=1e-7) == C
 
 
-@pytest.mark.parametrize(("scheme", "eps"), [("hdg", 0.1), ("hdg", 0), ("hdg-implicit", 0.1), ("hdg-implicit", 0)])
+@pytest.mark.parametrize(
+    ("scheme", "eps"),
+    [
+        *(pytest.param("hdg", eps, marks=pytest.mark.slow) for eps in (0.1, 0)),
+        ("hdg-implicit", 0.1),
+        ("hdg-implicit", 0),
+    ],
+)
 def test_a_mirror_line_at_an_angle_gives_half_of_the_whole_flow(scheme, eps):
     def run(mesh, boundaries):
         axes = turned(mesh, 0.7)

@@ -31,7 +31,7 @@ def split_channel():
     return fd.RelabeledMesh(mesh, [marks], [5])
 
 
-@pytest.mark.parametrize("diffusion", [None, 0, 0.1])
+@pytest.mark.parametrize("diffusion", [pytest.param(None, marks=pytest.mark.slow), 0, 0.1])
 def test_a_splitter_plate_makes_two_exact_channels(diffusion):
     """Each has its own pressure drop, and the plate slides. None stands for the paper's step, with C = 0."""
     mesh = split_channel()
@@ -49,6 +49,7 @@ def test_a_splitter_plate_makes_two_exact_channels(diffusion):
     assert flow.force(5) == pytest.approx([8 + 16 - 4, -16], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("eps", [0, 0.1])
 def test_the_flow_goes_round_a_plate_and_the_forces_balance(eps):
     mesh = read_mesh(from_geo(NAMED + PLATE))
@@ -62,6 +63,7 @@ def test_the_flow_goes_round_a_plate_and_the_forces_balance(eps):
     assert total == pytest.approx([fd.assemble((problem.f - change)[i] * fd.dx) for i in range(2)], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_c_does_not_diffuse_through_a_plate():
     mesh = split_channel()
     C0 = fd.conditional(fd.SpatialCoordinate(mesh)[1] > 0.5, 2, 1) * fd.Identity(2)
@@ -71,6 +73,7 @@ def test_c_does_not_diffuse_through_a_plate():
     assert C[:, 0, 0] == pytest.approx([1, 1.5])
 
 
+@pytest.mark.slow
 def test_without_a_condition_it_is_no_obstacle_and_a_warning_says_so_once():
     mesh = read_mesh(from_geo(NAMED + PLATE))
     with pytest.warns(PeterlinWarning, match=r"7 \(plate\) lies inside.*no obstacle") as caught:

@@ -23,6 +23,7 @@ from peterlin.reproduction.writing.destination import read_record
 from peterlin.reproduction.writing.determinant import least_determinant, negative_share
 
 
+@pytest.mark.slow
 def test_quick_version_of_the_whole_paper():
     """One test, because all that follows the first command takes its runs from there."""
     Path("tables").mkdir()
@@ -53,6 +54,7 @@ def test_quick_version_of_the_whole_paper():
         assert measures["as in our tables"](result.state, result.exact) == pytest.approx(result.summary[name], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_interrupted_command_resumes_and_a_damaged_run_is_recomputed():
     command = [*PETERLIN, "reproduce", "table7", "--quick", "--jobs", "1"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=dict(os.environ)) as process:
@@ -93,6 +95,7 @@ print(check.compare(check.measure(store, cases)))
 """
 
 
+@pytest.mark.slow
 def test_restyling_recomputes_nothing_and_a_changed_term_fails_the_check():
     checkout = copy_of_checkout()
 
@@ -129,6 +132,7 @@ def test_committed_tables_hold_the_stored_numbers_and_cover_the_80_published():
     assert len(published()) == 80
 
 
+@pytest.mark.slow
 def test_pdflatex_compiles_all_tables_within_the_margins():
     shutil.copytree(ROOT / "tables", "tables")
     inputs = "".join(rf"\input{{tables/{table.name}}}" for table in ALL_TABLES)

@@ -99,7 +99,7 @@ class Equations:
         w: Expr,
         part: Callable[[Expr], Expr],
         *,
-        upwind: float,
+        upwind: Expr | float,
         weight: Expr,
         stagnant: Expr,
     ) -> Form:

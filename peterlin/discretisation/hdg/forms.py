@@ -81,7 +81,7 @@ class Forms:
         v, vbar = velocity
         return -p * self.div(v) * self.dx + dot(v - vbar, self.n) * pbar * self.dK
 
-    def o_h(self, w: Expr, trial: Pair, test: Pair, upwind: float = 1) -> Form:
+    def o_h(self, w: Expr, trial: Pair, test: Pair, upwind: Expr | float = 1) -> Form:
         """Convection of u or of C: −∫_K u ⊗ w : ∇v + ∫_∂K ½ w·n (u + û)·(v − v̂) + ∫_∂K ½ |w·n| (u − û)·(v − v̂).
 
         Args:

@@ -54,6 +54,8 @@ class LinearHDG(HDG):
         super().__init__(problem, settings, law, Penalties(problem, settings, law), 1 if self.is_split else law.size)
         self.prefixes = ("monolithic_",) if settings.solver == "monolithic" else ("flow_", "deviator_")
 
+        # A Constant, so that the central flux needs no kernels of its own.
+        self._upwind = fd.Constant(self.upwind)
         self._stagnation = Stagnation(
             problem.tags,
             self.forms,
@@ -88,7 +90,7 @@ class LinearHDG(HDG):
         C_lag = symmetric(self.state.c_lag)
         change = state.rate * (c - part(symmetric(state.c_past))) - lagged.reaction(c, C_lag, self.forcing.F, part)
         velocity = self.equations.velocity(self.packing.unpack(self.solution))
-        facets = {"upwind": self.upwind, "weight": self._stagnation.weight, "stagnant": self._stagnation.stagnant}
+        facets = {"upwind": self._upwind, "weight": self._stagnation.weight, "stagnant": self._stagnation.stagnant}
         return (
             inner(change, d) * self.forms.dx
             + self.equations.transport(conformation, test, state.w, lambda c: part(symmetric(c)), **facets)

@@ -21,6 +21,8 @@ from peterlin.mesh.cells import search_tree
 from peterlin.mesh.reference import DIMENSION, lattice, subtriangles
 
 ARROWS = 400
+# A field is painted in about this many triangles.
+TRIANGLES = 100_000
 # A picture that is longer than this, beside its width, is stretched to it.
 LONGEST = 10
 
@@ -74,7 +76,7 @@ def _outline(state: Snapshot) -> np.ndarray:
 
 def for_drawing(state: Snapshot) -> tuple[Snapshot, Triangulation]:
     """A triangle is drawn in one colour, so large cells are cut into small triangles first."""
-    fine = state.resampled(int(np.clip(round((100_000 / len(state.vertices)) ** 0.5), 2, 24)))
+    fine = state.resampled(int(np.clip(round((TRIANGLES / len(state.vertices)) ** 0.5), 2, 24)))
     points = fine.positions(lattice(fine.order))
     triangles = subtriangles(fine.order) + points.shape[1] * np.arange(len(points))[:, None, None]
     x, y = points.reshape(-1, 2).T

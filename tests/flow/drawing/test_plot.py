@@ -25,7 +25,6 @@ def test_every_panel_of_a_thin_domain_is_large_enough_to_read(length, height):
     assert ("stretched" in figure.get_suptitle()) == (length != 6)
 
 
-@pytest.mark.slow
 def test_a_window_sets_the_limits_and_the_colours():
     flow = channel(8, 1)
     pressure = field_panels(flow.snapshot(), "", window=Window(np.array([1, 0]), np.array([2, 1]))).axes[2]

@@ -21,7 +21,14 @@ COMPARED = ("time", "kinetic_energy", "trace_integral", "min_det", "u_l2", "u_h1
 
 @may_lose_positivity
 @pytest.mark.parametrize(
-    "options", [{}, {"time_order": 2}, {"degree": 2, "keep_positive": True}, {"scheme": "fem"}], ids=str
+    "options",
+    [
+        {},
+        {"time_order": 2},
+        {"degree": 2, "keep_positive": True},
+        pytest.param({"scheme": "fem"}, marks=pytest.mark.slow),
+    ],
+    ids=str,
 )
 def test_resumed_run_equals_an_uninterrupted_one(options):
     def simulation(steps):
@@ -54,6 +61,7 @@ def uninterrupted():
     return pytest.approx({name: summary[name] for name in COMPARED}, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_on_another_number_of_ranks(uninterrupted):
     assert stop_midway(signal.SIGKILL)[0] == -signal.SIGKILL
     assert 0 < checkpoint.describe(Path("out/checkpoint.h5")).step < 60

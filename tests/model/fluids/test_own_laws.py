@@ -79,6 +79,7 @@ class WrittenForConstants(OldroydB):
         return conditional(self.gain > 0, self.gain, 1) * (1 if self.order == 1 else 2) * (C - I) / self.relaxation_time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [Branching, WrittenForConstants])
 def test_a_python_branch_on_a_parameter_works_and_cannot_be_swept_across(model):
     for order, stress in ((1, 1), (2, 0.8)):
