@@ -32,10 +32,23 @@ def pytest_collectstart():
     load_firedrake()
 
 
+@pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
-    """The parallel tests come first. So they go to one of pytest's workers, and share its MPI launch."""
-    uses_ranks = re.compile(r"on_two_ranks\(|ranks\.(run|command)\(")
-    items.sort(key=lambda item: not uses_ranks.search(inspect.getsource(item.function)))
+    """Of two workers, one starts at the first test and the other in the middle.
+
+    The first gets the parallel tests, which so share its MPI launch, and then those of the paper's step. The second
+    starts with the others, so that the two do not compile the same kernels at the same time.
+    """
+    of_the_paper = {
+        path for path in {item.path for item in items} if re.search(r"example[12]|\bnu=", path.read_text("utf-8"))
+    }
+    first, second, others = [], [], []
+    for item in items:
+        is_parallel = re.search(r"on_two_ranks\(|ranks\.(run|command)\(", inspect.getsource(item.function))
+        (first if is_parallel else second if item.path in of_the_paper else others).append(item)
+    first += second
+    middle = len(items) // 2
+    items[:] = first[:middle] + others + first[middle:]
 
 
 @pytest.fixture(autouse=True)

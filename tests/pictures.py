@@ -48,7 +48,7 @@ def assert_shows_fields(figure, values_at, panels=None):
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[::-1] / 255
     assert len(figure.axes) >= 6
-    for axes in figure.axes[:panels]:
+    for axes in sorted(figure.axes, key=lambda axes: axes.get_title())[:panels]:
         label = re.search(r"\$(.*)\$", axes.get_title()).group(1)
         shown = next(each for each in axes.collections if isinstance(each, PolyCollection))
         if isinstance(shown, Quiver):

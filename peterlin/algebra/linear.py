@@ -44,7 +44,7 @@ class ReuseSolver:
         self._scaling = Scaling(self._layout.components, units, solution.comm)
         inverse: SlateCondensation | CellwiseCondensation
         if by_slate:
-            inverse = SlateCondensation(fd.derivative(form, solution), self._layout, prefix + "condensed_")
+            inverse = SlateCondensation(form, solution, self._layout, prefix + "condensed_")
         else:
             inverse = CellwiseCondensation(self._form, prefix + "condensed_")
             inverse.use_double_precision()

@@ -3,7 +3,8 @@
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
-from ufl import Form
+from ufl import Form, Integral
+from ufl.algorithms import expand_derivatives
 
 from peterlin.algebra.assembled import Assembled
 from peterlin.algebra.condensation import Condensation
@@ -15,14 +16,14 @@ from peterlin.base.runtime import everywhere
 class SlateCondensation(Condensation):
     """The condensation of stock SCPC, with its operators kept: SCPC inverts the cell matrices at every application.
 
-    ``jacobian`` is a bilinear form. Its last field lives on the facets, and only its first couples to that one.
+    ``form`` is linear in the ``solution``. Its last field lives on the facets, and only its first couples to that one.
     """
 
-    def __init__(self, jacobian: Form, layout: Layout, prefix: str) -> None:
-        space = jacobian.arguments()[0].function_space()
+    def __init__(self, form: Form, solution: fd.Function, layout: Layout, prefix: str) -> None:
+        space = solution.function_space()
         facet = len(space) - 1
         cells = slice(0, facet)
-        blocks = fd.Tensor(jacobian).blocks
+        blocks = fd.Tensor(_jacobian(form, solution)).blocks
         A = blocks[cells, cells]
         B = blocks[cells, facet]
         C = blocks[facet, cells]
@@ -85,3 +86,13 @@ class SlateCondensation(Condensation):
         starts, _, entries = scaled.getValuesCSR()
         scaled.destroy()
         return np.add.reduceat(np.abs(entries), starts[:-1])
+
+
+def _jacobian(form: Form, solution: fd.Function) -> Form:
+    """Return it with one integral for each measure, and differentiated: Slate would do that for each term and block."""
+    sums: dict[str, Integral] = {}
+    for integral in form.integrals():
+        measure = str((integral.integral_type(), integral.subdomain_id(), integral.metadata()))
+        earlier = sums.get(measure)
+        sums[measure] = earlier.reconstruct(earlier.integrand() + integral.integrand()) if earlier else integral
+    return expand_derivatives(fd.derivative(Form(list(sums.values())), solution))

@@ -35,19 +35,23 @@ class Jet(NamedTuple):
     @property
     def space(self) -> Space:
         """That of the component, among those of a mixed field."""
-        return self.place()[0]
+        return self._among_spaces()[0]
 
-    def place(self) -> tuple[Space, np.ndarray]:
-        """Return the space, and where the component's basis functions stand among the field's ``local_values``."""
-        whole = self.field.function_space()
+    @property
+    def places(self) -> np.ndarray:
+        """Where the component's basis functions stand among the field's ``local_values``."""
+        space, number, component = self._among_spaces()
+        *before, width = widths(self.field.function_space())[: number + 1]
+        return sum(before) + np.arange(component, width, space.block_size)
+
+    def _among_spaces(self) -> tuple[Space, int, int]:
+        """Return the space, its number, and the component within it."""
         component = self.component
-        first = 0
-        for space, width in zip(whole, widths(whole), strict=True):
+        for number, space in enumerate(self.field.function_space()):
             if component < space.block_size:
-                break
+                return space, number, component
             component -= space.block_size
-            first += width
-        return space, first + np.arange(component, width, space.block_size)
+        raise IndexError(self.component)
 
 
 def jets_in(outputs: Iterable[Node]) -> list[tuple[Node, Jet]]:
@@ -88,11 +92,11 @@ class ReferencePoints:
 
     def tabulate(self, jet: Jet) -> tuple[np.ndarray, np.ndarray]:
         """Return an array (point, basis function), and the places of those functions among the ``local_values``."""
-        space, places = jet.place()
+        space = jet.space
         key = space.ufl_element(), jet.derivative
         if key not in self._bases:
             self._bases[key] = basis(space, self.points, jet.derivative)
-        return self._bases[key], places
+        return self._bases[key], jet.places
 
 
 class CellData:

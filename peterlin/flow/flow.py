@@ -14,6 +14,7 @@ from ufl.core.expr import Expr
 from peterlin.base.errors import InputError, check_choice, check_count
 from peterlin.base.memory import check_fits
 from peterlin.base.runtime import warn
+from peterlin.discretisation.exact_boundaries import ExactBoundaries
 from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import IMPLICIT, LOCAL, Settings
 from peterlin.discretisation.tractions import Readings
@@ -33,7 +34,6 @@ from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import fit
 from peterlin.mesh.tags import Tag
 from peterlin.model.data_checks import check_data
-from peterlin.model.exact_boundaries import ExactBoundaries
 from peterlin.model.fluids.law import Law
 from peterlin.model.problem import Problem
 

@@ -27,6 +27,7 @@ def test_lifted_step_has_the_error_of_an_independent_implementation():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("eps", [1, 0])
 def test_condensed_solution_equals_lu_of_the_whole_system(eps):
     simulation = Simulation(example1(4, eps=eps), final_time=0.02, steps=2, solver="monolithic").run()

@@ -167,6 +167,7 @@ def test_refinement_meets_its_tolerance_and_keeps_the_circle_and_the_tags(capfd)
     assert str(estimate) in axes.get_title() and len(centres) == flow.problem.mesh.num_cells()
 
 
+@pytest.mark.slow
 def test_an_integral_is_refined_for_and_stays_a_goal_of_the_finer_flow():
     coarse = Steady(manufactured.problem(polymer(), 2), degree=2)
     goal = coarse.stress[0, 0] ** 2 * fd.dx

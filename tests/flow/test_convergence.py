@@ -32,6 +32,7 @@ def relaxing(mesh, shape):
     return Problem(mesh, nu=1, eps=1, exact=Exact((0, 0), 0, C), time=t)
 
 
+@pytest.mark.slow
 def test_on_one_mesh_the_order_is_that_in_the_time_step():
     problem = relaxing(fd.UnitSquareMesh(2, 2), lambda t, x, y: fd.sin(t))
     table = convergence(lambda tau: Simulation(problem, final_time=1, steps=round(1 / tau)), [0.02, 0.01])

@@ -10,7 +10,11 @@ from peterlin import Simulation, example2
 @may_lose_positivity
 @pytest.mark.parametrize(
     ("eps", "flags", "settings"),
-    [(1e-4, [], {}), (0, ["--keep-positive"], {"keep_positive": True}), (1e-4, ["--scheme", "fem"], {"scheme": "fem"})],
+    [
+        (1e-4, [], {}),
+        (0, ["--keep-positive"], {"keep_positive": True}),
+        pytest.param(1e-4, ["--scheme", "fem"], {"scheme": "fem"}, marks=pytest.mark.slow),
+    ],
 )
 def test_two_ranks_print_one_object_with_the_numbers_of_one_rank(eps, flags, settings):
     parallel = json_on_two_ranks("example2", "--n", 8, "--final-time", 0.2, "--eps", eps, *flags)

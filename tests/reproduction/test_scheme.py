@@ -19,6 +19,7 @@ def test_it_imports_only_firedrake_and_ufl():
     assert {module.split(".")[0] for module in modules} == {"firedrake", "ufl"}
 
 
+@pytest.mark.slow
 def test_a_copy_runs_alone_and_has_the_errors_of_the_package():
     shutil.copy(SCRIPT, ".")
     printed = dict(line.split() for line in call(sys.executable, "scheme.py").stdout.splitlines())

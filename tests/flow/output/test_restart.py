@@ -80,6 +80,7 @@ def test_a_signal_saves_first(number, uninterrupted):
     assert {name: summary[name] for name in COMPARED} == uninterrupted
 
 
+@pytest.mark.slow
 def test_a_run_on_two_ranks_resumes_on_one_despite_half_written_files(uninterrupted):
     ranks.command("run", *LONG_RUN[:3], "--steps", 3, "--final-time", 0.01, "--output", "out")
     Path("out/.checkpoint.h5.part").write_bytes(b"\x89HDF")

@@ -43,6 +43,7 @@ def test_c33_is_carried_if_it_moves_only_beyond_a_threshold(threshold):
     assert [found["N1"], found["N2"]] == pytest.approx([0.8 * (C[0, 0] - C[1, 1]), 0], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_c33_is_carried_if_it_moves_only_for_another_value_of_a_parameter():
     def flow(weight):
         fluid, ends = polymer(Retracting, threshold=3, weight=weight), {LEFT: Pressure(4), RIGHT: Outflow()}

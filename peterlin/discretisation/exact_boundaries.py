@@ -8,6 +8,7 @@ import numpy as np
 from ufl import as_vector, dot, inner
 from ufl.core.expr import Expr
 
+from peterlin.algebra.assembled import Assembled
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import largest, warn
 from peterlin.mesh.geometry import ELSEWHERE
@@ -59,9 +60,10 @@ class ExactBoundaries:
             test = fd.TestFunction(fd.VectorFunctionSpace(geometry.mesh, family, 0, dim=len(values)))
             return inner(as_vector([inner(value, value) for value in values]), test)
 
-        self._in_cells = squares(list(sizes.values()), "DG") / geometry.cell_size * geometry.flat_dx(4)
+        in_cells = squares(list(sizes.values()), "DG")
         on_facets = squares([miss for miss, _, _ in misses.values()], "HDiv Trace")
-        self._on_facets = on_facets / geometry.facet_size * geometry.flat_ds(6)
+        self._in_cells = Assembled(in_cells / geometry.cell_size * geometry.flat_dx(4))
+        self._on_facets = Assembled(on_facets / geometry.facet_size * geometry.flat_ds(6))
 
     def supply(self, final_time: float) -> None:
         """Give the problem the boundary data that its exact solution has at any time up to ``final_time``.
@@ -107,8 +109,8 @@ class ExactBoundaries:
             problem.time.assign(time)
             # What is not finite is refused where it is used.
             in_cells, on_facets = (
-                np.nan_to_num(fd.assemble(form).dat.data_ro, posinf=0) ** 0.5
-                for form in (self._in_cells, self._on_facets)
+                np.nan_to_num(means.update().dat.data_ro, posinf=0) ** 0.5
+                for means in (self._in_cells, self._on_facets)
             )
             for name, values in zip(sizes, in_cells.T, strict=True):
                 sizes[name] = max(sizes[name], largest(comm, values))
