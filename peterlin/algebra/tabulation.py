@@ -110,7 +110,8 @@ class CellData:
         self.columns: dict[fd.Function, slice] = {}
         self._versions: dict[fd.Function, int] = {}
         self._lengths: dict[Expr, fd.Function] = {}
-        self._checked: set[Expr] = set()
+        # The shape of each field that has been checked. UFL is slow to tell that of a mixed one.
+        self._field_shapes: dict[Expr, Component] = {}
 
         quantities = geometry.quantities()
         # For each quantity, how many facets and how many components it has.
@@ -212,11 +213,11 @@ class CellData:
         raise unsupported(name)
 
     def _of_field(self, field: fd.Function | Argument, component: Component, axis: int | None) -> Node:
-        if field not in self._checked:
+        if field not in self._field_shapes:
             for space in field.function_space():
                 self._check_space(space)
-            self._checked.add(field)
-        jet = Jet(field, int(np.ravel_multi_index(component, field.ufl_shape)), VALUE)
+            self._field_shapes[field] = field.ufl_shape
+        jet = Jet(field, int(np.ravel_multi_index(component, self._field_shapes[field])), VALUE)
         if axis is None:
             return self.graph.input(jet)
         if is_trace(jet.space):

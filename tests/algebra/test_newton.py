@@ -20,6 +20,7 @@ def cavity(fluid):
     return Problem(mesh, fluid=fluid, boundaries={TOP: Velocity(as_vector([16 * (x * (1 - x)) ** 2, 0]))})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keeps_factors", [False, True])
 def test_a_large_jump_in_a_sweep_lands_on_the_solution(keeps_factors, monkeypatch):
     if keeps_factors:
@@ -38,6 +39,7 @@ class PowerLaw(OldroydB):
         return (inner(C - I, C - I) + self.floor) ** -0.25 * (C - I) / self.relaxation_time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("floor", [1e-30, 0])
 def test_a_law_that_is_stiff_at_rest_is_not_taken_for_solved_there(floor):
     problem = couette(polymer(PowerLaw, floor=floor, density=0))

@@ -19,6 +19,7 @@ def test_converges_at_the_proper_rates(scheme):
     assert found == pytest.approx({"u_l2": 2, "u_h1": 1, "c_l2": 2, "c_h1": 1}, abs=0.2)
 
 
+@pytest.mark.slow
 @may_lose_positivity
 def test_trace_split_is_exact():
     problem = example2(6)

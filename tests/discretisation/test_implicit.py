@@ -71,6 +71,7 @@ def cavity(fluid, n=4, length=1.0, speed=1.0):
     )
 
 
+@slow
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_velocity_is_divergence_free_with_continuous_normal_component(degree):
     problem = cavity(polymer())
@@ -110,6 +111,7 @@ def test_units_do_not_matter(L, eta, T, diffusion):
     assert solved(L, eta, T) == pytest.approx(solved(1, 1, 1), abs=1e-8)
 
 
+@slow
 @pytest.mark.parametrize("density", [0, 1])
 def test_without_memory_or_without_polymer_the_fluid_is_newtonian(density):
     def run(**parameters):

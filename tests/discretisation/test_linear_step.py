@@ -44,7 +44,11 @@ def test_condensed_solution_equals_lu_of_the_whole_system(eps):
 
 @may_lose_positivity
 @pytest.mark.parametrize(("eps", "unscaled"), [(1e-4, False), (0, False), (0, True)])
-@pytest.mark.parametrize("options", [{}, {"solver": "monolithic"}, {"degree": 2}, {"time_order": 2}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"solver": "monolithic"}, pytest.param({"degree": 2}, marks=pytest.mark.slow), {"time_order": 2}],
+    ids=str,
+)
 def test_velocity_is_divergence_free_with_continuous_normal_component(eps, unscaled, options):
     mesh = distorted_square(4)
     problem = example2(mesh=mesh, eps=eps)
@@ -66,7 +70,7 @@ def test_a_gradient_in_f_changes_only_the_pressure():
     assert fd.errornorm(plain.u, pushed.u) < 1e-8 * fd.norm(plain.u)
 
 
-@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("degree", [1, pytest.param(2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("distorted", [False, True])
 def test_rates_in_h(degree, distorted):
     def make(n):
@@ -91,6 +95,7 @@ def test_rate_in_tau(order):
         assert np.log2(fd.norm(coarse - middle) / fd.norm(middle - fine)) == pytest.approx(order, abs=0.15)
 
 
+@pytest.mark.slow
 @may_lose_positivity
 @pytest.mark.parametrize(("seed", "tau", "eps"), [(1, 0.01, 1.0), (2, 1.0, 1e-3), (3, 100.0, 0.1), (4, 10.0, 0.0)])
 @pytest.mark.parametrize("scheme", ["hdg", "hdg-lifted"])

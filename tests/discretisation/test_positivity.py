@@ -46,7 +46,12 @@ def test_a_safely_positive_run_is_unchanged():
 
 @pytest.mark.parametrize(
     ("eps", "options"),
-    [(1e-4, {"steps": 50}), (0, {"steps": 10}), (0, {"steps": 10, "degree": 2}), (0, {"steps": 20, "time_order": 2})],
+    [
+        (1e-4, {"steps": 50}),
+        (0, {"steps": 10}),
+        pytest.param(0, {"steps": 10, "degree": 2}, marks=pytest.mark.slow),
+        (0, {"steps": 20, "time_order": 2}),
+    ],
 )
 def test_example2_stays_positive_everywhere_at_every_step(eps, options):
     simulation = Simulation(example2(8, eps=eps), beta=10 if eps else None, keep_positive=True, **options)

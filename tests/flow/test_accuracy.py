@@ -74,6 +74,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["drag", "discharge"])
 def test_the_transposed_jacobian_and_its_solve(name):
     flow = Steady(CASES[name][0](), degree=2).solve()

@@ -38,6 +38,7 @@ def test_the_error_follows_the_tolerance_in_any_units():
     assert largest_error(small, **units) == pytest.approx(coarse, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fluid",
     [
@@ -64,6 +65,7 @@ def sheared_until(end):
     return Problem(fd.UnitSquareMesh(3, 3), fluid=polymer(density=0), boundaries=boundaries, time=t)
 
 
+@pytest.mark.slow
 def test_a_jump_of_the_data_is_found_and_crossed():
     run = Simulation(sheared_until(0.77), final_time=1.5, tolerance=1e-3, degree=2).run()
     exact = 0.4 * (1 - np.exp(-0.77 / 0.5)) * np.exp(-0.73 / 0.5)

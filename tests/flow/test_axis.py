@@ -142,6 +142,7 @@ def test_the_sphere():
         assert sphere.drag_factor(flow, wi) == pytest.approx(reference, rel=2e-4)
 
 
+@slow
 def test_start_up_in_a_pipe():
     ours, exact = pipe_start_up.start_up(4, 100, final_time=1)
     assert np.abs(ours - exact).max() < 1e-3 * exact.max()

@@ -90,6 +90,7 @@ def test_start_up_of_shear_is_the_rheometers():
     assert run.force(BOTTOM)[0] == pytest.approx(0.1 + MELT.start_up_shear(1, [1]).shear_stress.item(), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axis", [None, "x"])
 @pytest.mark.parametrize("outlet", [Outflow(), Pressure(0)], ids=["Outflow", "Pressure"])
 @pytest.mark.parametrize("slip", [0, 0.1])

@@ -12,7 +12,7 @@ from peterlin import Simulation, example2
     ("eps", "flags", "settings"),
     [
         (1e-4, [], {}),
-        (0, ["--keep-positive"], {"keep_positive": True}),
+        pytest.param(0, ["--keep-positive"], {"keep_positive": True}, marks=pytest.mark.slow),
         pytest.param(1e-4, ["--scheme", "fem"], {"scheme": "fem"}, marks=pytest.mark.slow),
     ],
 )

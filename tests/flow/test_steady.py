@@ -91,6 +91,7 @@ os.kill(os.getpid(), 9)
 """
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes():
     here = Path(__file__).parent
     call(sys.executable, "-c", KILLED, here, here.parent, here.parents[1] / "demos", status=-9)

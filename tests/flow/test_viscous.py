@@ -26,6 +26,7 @@ def pipe(fluid, boundaries, length=1.0):
     return Problem(fd.RectangleMesh(2, 6, length, length), fluid=fluid, boundaries=boundaries, axis="x")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", viscous.FLUIDS)
 def test_pipe_and_couette_flow_are_those_of_quadrature(name):
     fluid = viscous.FLUIDS[name]

@@ -104,6 +104,7 @@ def test_values_that_stop_being_finite_end_the_run_with_step_and_time(solver):
     assert simulation.step == 2
 
 
+@pytest.mark.slow
 def test_numpy_scalars_work_wherever_a_number_does():
     whole, real = np.int64, np.float32
     problem = Problem(

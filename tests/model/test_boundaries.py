@@ -16,6 +16,7 @@ def channel(mesh, C=REST, eps=0.1):
     return Problem(mesh, nu=1, eps=eps, C0=C, boundaries=boundaries)
 
 
+@pytest.mark.slow
 def test_newtonian_poiseuille_flow_is_exact_with_its_pressure_level_and_forces():
     problem = channel(distorted_square(3), C=np.zeros((2, 2)))
     simulation = Simulation(problem, final_time=1e4, steps=8, degree=2).run()

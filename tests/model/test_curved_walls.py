@@ -78,6 +78,7 @@ OVAL = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1, 0.5}; Mesh.MeshSizeM
 Physical Curve("rim") = {1}; Physical Surface("fluid") = {1};"""
 
 
+@pytest.mark.slow
 def test_a_velocity_along_a_curve_is_a_wall_and_one_across_it_is_not():
     mesh, across = read_mesh(from_geo(OVAL)), fd.Constant(0.0)
     x, y = fd.SpatialCoordinate(mesh)

@@ -38,7 +38,7 @@ def wavy(mesh, through=1, length=1, **options):
     ("through", "settings", "sizes"),
     [
         (1, {}, [6, 12, 24, 48]),
-        (0, {}, [6, 12, 24, 48]),
+        pytest.param(0, {}, [6, 12, 24, 48], marks=pytest.mark.slow),
         pytest.param(0, {"scheme": "fem"}, [6, 12, 24], marks=pytest.mark.slow),
         pytest.param(1, {"scheme": "hdg-implicit", "degree": 2}, [6, 12], marks=pytest.mark.slow),
     ],
@@ -111,6 +111,7 @@ def test_a_solution_with_a_divergence_is_refused():
         poiseuille({}, spread=1e-3)
 
 
+@pytest.mark.slow
 def test_data_that_is_switched_on_later_is_noticed():
     speed = fd.Constant(0.0)
     flow = poiseuille({}, speed)

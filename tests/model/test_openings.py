@@ -85,6 +85,7 @@ def test_a_mirror_line_at_an_angle_gives_half_of_the_whole_flow(scheme, eps):
     assert half == pytest.approx(whole, abs=1e-7)
 
 
+@pytest.mark.slow
 @may_lose_positivity
 @pytest.mark.parametrize(
     ("fluid", "data"),

@@ -25,7 +25,7 @@ COMPARED = ("time", "kinetic_energy", "trace_integral", "min_det", "u_l2", "u_h1
     [
         {},
         {"time_order": 2},
-        {"degree": 2, "keep_positive": True},
+        pytest.param({"degree": 2, "keep_positive": True}, marks=pytest.mark.slow),
         pytest.param({"scheme": "fem"}, marks=pytest.mark.slow),
     ],
     ids=str,
@@ -70,7 +70,7 @@ def test_a_killed_run_resumes_on_another_number_of_ranks(uninterrupted):
     assert list(pd.read_csv("out/history.csv").step) == list(range(61))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_a_signal_saves_first(number, uninterrupted):
     status, message = stop_midway(number)
     step = checkpoint.describe(Path("out/checkpoint.h5")).step

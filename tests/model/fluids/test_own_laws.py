@@ -128,6 +128,7 @@ def test_a_plug_in_a_channel_moves_as_the_rheometers_curve_says(n, force):
     assert flow.values_at([(0.5, 0.5), (0.5, 0.4)])["u"][:, 0] == pytest.approx([speed, speed], rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_law_with_an_invariant_keeps_the_value_that_it_has_at_rest():
     class Leonov(OldroydB):
         def relaxation(self, C):
