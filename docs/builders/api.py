@@ -25,7 +25,7 @@ MEMBERS = {
         *("stress", "relaxation", "felt_gradient", "max_trace", "modulus", "modes", "parameters", "replace"),
         *("moduli", "steady_shear", "flow_curve", "start_up_shear", "start_up_extension", "fit", "misfit"),
     ],
-    "Forms": ["a_h", "A_h", "b_h", "o_h", "elastic", "stretching"],
+    "Forms": ["h", "a_h", "A_h", "b_h", "o_h", "elastic", "stretching"],
     "Newtonian": ["viscosity_at"],
     "Simulation": [
         *("advance", "run", "step", "time", "summary"),

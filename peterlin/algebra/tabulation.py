@@ -228,7 +228,7 @@ class CellData:
         """The tables are those of the reference cell, so they serve only for elements that need no map."""
         element = space.ufl_element()
         if space.mesh() is not self.geometry.mesh:
-            raise unsupported("a function on another mesh")
+            raise InputError("an HDG form holds a function on another mesh than the flow's, and cannot move it there")
         if element.symmetry():
             raise unsupported("a function in a symmetric tensor space")
         if element.family() in ("Real", "Quadrature", "Boundary Quadrature") or element.pullback != identity_pullback:

@@ -1,16 +1,17 @@
 """What an exact solution asks of the boundary, and whether it can be a solution at all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import firedrake as fd
 import numpy as np
-from ufl import as_vector, dot, inner
+from ufl import as_vector, dot, inner, jump
 from ufl.core.expr import Expr
 
 from peterlin.algebra.assembled import Assembled
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import largest, warn
+from peterlin.mesh.axis import AROUND
 from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.model.boundaries import Condition, Outflow, Pressure, Symmetry, Velocity, Wall
 from peterlin.model.expressions import anchored
@@ -46,24 +47,31 @@ class ExactBoundaries:
             slopes = dot(fd.grad(C), fd.FacetNormal(geometry.mesh))
             sizes["C"] = C
             misses["the flux of C"] = fd.Constant(geometry.length) * slopes, "C", tags.exterior & ~tags.on_axis
-        if not problem.pressure_is_free:
+        if not problem.pressure_is_free or tags.is_periodic:
             sizes["stress"] = as_vector([p, _norm(exact_stress(problem)), fd.Constant(problem.nu) * _norm(G)])
         for tag, condition in problem.given_boundaries.items():
             where = f"{type(condition).__name__} on boundary {tags.describe(tag)}"
             for name, (miss, size) in _conditions(problem, condition, u, p).items():
                 facets = tags.facets([tag]) & tags.exterior & ~tags.on_axis
                 misses[f"{name} that the {where} asks for"] = miss, size, facets
+        if geometry.radial is not None:
+            misses["velocity that the axis asks for"] = as_vector([u[geometry.radial], u[AROUND]]), "u", tags.on_axis
+        # What must not jump across a periodic side, by the name of its size.
+        fields = {"u": u, "stress": p, "C": sizes.get("C")}
+        periodic = {name: field for name, field in fields.items() if tags.is_periodic and field is not None}
         self._sizes = list(sizes)
         self._misses = {name: (size, facets) for name, (_, size, facets) in misses.items()}
+        self._misses |= {f"periodic {name} that the mesh asks for": (name, tags.periodic) for name in periodic}
 
-        def squares(values: Sequence[Expr], family: str) -> Expr:
-            test = fd.TestFunction(fd.VectorFunctionSpace(geometry.mesh, family, 0, dim=len(values)))
-            return inner(as_vector([inner(value, value) for value in values]), test)
-
-        in_cells = squares(list(sizes.values()), "DG")
-        on_facets = squares([miss for miss, _, _ in misses.values()], "HDiv Trace")
-        self._in_cells = Assembled(in_cells / geometry.cell_size * geometry.flat_dx(4))
-        self._on_facets = Assembled(on_facets / geometry.facet_size * geometry.flat_ds(6))
+        tests = list(fd.TestFunction(fd.VectorFunctionSpace(geometry.mesh, "DG", 0, dim=len(sizes))))
+        self._in_cells = Assembled(_squares(sizes.values(), tests) / geometry.cell_size * geometry.flat_dx(4))
+        tests = list(fd.TestFunction(fd.VectorFunctionSpace(geometry.mesh, "HDiv Trace", 0, dim=len(self._misses))))
+        outside = _squares([miss for miss, _, _ in misses.values()], tests[: len(misses)])
+        form = outside / geometry.facet_size * geometry.flat_ds(6)
+        if periodic:
+            jumps = _squares(map(jump, periodic.values()), [test("+") for test in tests[len(misses) :]])
+            form += jumps / geometry.facet_size("+") * geometry.flat_dS(6)
+        self._on_facets = Assembled(form)
 
     def supply(self, final_time: float) -> None:
         """Give the problem the boundary data that its exact solution has at any time up to ``final_time``.
@@ -132,8 +140,12 @@ class ExactBoundaries:
                 warn(
                     self._problem.mesh.comm,
                     f"the exact solution does not have the {name}: it misses by {miss:.2g} of its size. So the errors "
-                    "will stop falling. Leave that condition out, and the exact solution supplies the data there.",
+                    "will stop falling. On a boundary that has no condition, the exact solution supplies the data.",
                 )
+
+
+def _squares(values: Iterable[Expr], tests: Iterable[Expr]) -> Expr:
+    return sum(inner(value, value) * test for value, test in zip(values, tests, strict=True))
 
 
 def _norm(tensor: Expr) -> Expr:

@@ -29,7 +29,8 @@ class Scheme(ABC):
 
     # Those of its PETSc options.
     prefixes: tuple[str, ...]
-    # A user's own class of forms, if it has one.
+    # An HDG scheme's residual, and a user's own class of the forms in it.
+    form: Form
     variant: type | None = None
 
     def __init__(self, problem: Problem, settings: Settings, law: Material, state: State) -> None:

@@ -14,6 +14,7 @@ from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, Interrupted, RunError, check_number
 from peterlin.discretisation.catalogue import default_scheme, make_scheme
 from peterlin.discretisation.hdg.implicit import StepFailure
+from peterlin.discretisation.hdg.own_forms import leaves_of
 from peterlin.discretisation.settings import IMPLICIT, Settings
 from peterlin.flow.compilation import compiling
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names, is_indefinite
@@ -135,7 +136,7 @@ class Simulation(Flow):
             raise InputError("resume, save_every and points need an output folder")
         self._guard.check()
         if self.step == 0:
-            warn_of_frozen_time(self.problem)
+            warn_of_frozen_time(self.problem, leaves_of(self._scheme.form) if self._scheme.variant else [])
         with deferred_signals(self._comm, active=output is not None) as caught_signal:
             recorder = None if output is None else self._open(Path(output), resume, overwrite, points)
             with terminal.progress_bar(self._comm, *schedule.progress, progress, **schedule.look) as bar:

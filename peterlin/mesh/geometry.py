@@ -32,6 +32,9 @@ class CellBoundaries:
     def __rmul__(self, integrand: Expr) -> Form:
         return (integrand("+") + integrand("-")) * self.dS + integrand * self.ds
 
+    def __call__(self, *, degree: int) -> "CellBoundaries":
+        return CellBoundaries(self.dS(degree=degree), self.ds(degree=degree))
+
 
 @dataclass(frozen=True)
 class Weighted:
@@ -45,8 +48,6 @@ class Weighted:
 
     def __call__(self, *subdomain: int | tuple[int, ...], **options: int) -> "Weighted":
         """Return it with a tag or a degree, as a call of UFL's measures does."""
-        if not callable(self.measure):
-            raise TypeError("dK takes neither a tag nor a degree")
         return Weighted(self.weight, self.measure(*subdomain, **options))
 
 

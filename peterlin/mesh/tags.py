@@ -51,14 +51,14 @@ class Tags:
         self._was_read = plex.hasLabel(NAME_LABEL)
         self.exterior = self._mask("on_boundary")
         self.has_lost_its_curves = plex.hasLabel(CURVED_LABEL) and not geometry.is_curved
-        self._periodic = self._periodic_facets()
-        self.is_periodic = self.any(self._periodic)
+        self.periodic = self._periodic_facets()
+        self.is_periodic = self.any(self.periodic)
         self.on_axis = np.zeros_like(self.exterior)
         self.on_axis[self.space.cell_node_map().values_with_halo] = geometry.on_axis(geometry.cells_with_halo())
         local = plex.getLabelIdIS(FACE_SETS).indices.tolist() if plex.hasLabel(FACE_SETS) else []
         masks = {tag: self._mask(tag) for tag in sorted(set().union(*geometry.comm.allgather(local)))}
         self._masks = {tag: mask for tag, mask in masks.items() if self.any(mask)}
-        self.known = [tag for tag, mask in self._masks.items() if not self.any(mask & self._periodic)]
+        self.known = [tag for tag, mask in self._masks.items() if not self.any(mask & self.periodic)]
 
     def facets(self, tags: Iterable[int]) -> np.ndarray:
         return np.any([np.zeros_like(self.exterior), *(self._masks[tag] for tag in tags)], axis=0)

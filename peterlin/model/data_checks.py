@@ -1,5 +1,6 @@
 """Checks on a problem's data that take evaluating it."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import combinations
 
@@ -32,8 +33,11 @@ def check_data(problem: Problem) -> None:
             check_symmetric(f"C on boundary {problem.tags.describe(tag)}", C, problem.geometry.ds(6, tag))
 
 
-def warn_of_frozen_time(problem: Problem) -> None:
-    """Tell those whose data seems meant to vary in time, and cannot. An exact solution may well be steady."""
+def warn_of_frozen_time(problem: Problem, in_forms: Sequence[Expr]) -> None:
+    """Tell those whose data seems meant to vary in time, and cannot. An exact solution may well be steady.
+
+    ``in_forms`` are the leaves of a user's own forms.
+    """
     if problem.exact is not None:
         return
     comm = problem.mesh.comm
@@ -47,7 +51,7 @@ def warn_of_frozen_time(problem: Problem) -> None:
                 "as time=. If it is meant to stay, name it in parameters=.",
             )
             return
-    if problem.is_timed and problem.time not in [*problem.leaves(), *initial]:
+    if problem.is_timed and problem.time not in [*problem.leaves(), *initial, *in_forms]:
         warn(
             comm,
             "nothing in the problem depends on its time=. Python's and NumPy's functions, such as np.interp and "

@@ -14,6 +14,7 @@ from variant import NonSymmetric
 from peterlin import (
     Forms,
     InputError,
+    Newtonian,
     PeterlinWarning,
     Pressure,
     Problem,
@@ -123,14 +124,14 @@ def test_a_variant_and_its_fingerprint_on_two_ranks():
         """
 import firedrake as fd
 from peterlin import Forms, Simulation, example2
-from peterlin.discretisation.hdg.own_forms import sampled
+from peterlin.discretisation.hdg.own_forms import Fingerprint
 
 class Rough(Forms):
     def a_h(self, velocity, test, penalty):
         return super().a_h(velocity, test, penalty) + 9 * fd.inner(velocity[0], test[0]) * self.ds(4)
 
 run = Simulation(example2(4), final_time=0.02, forms=Rough).run()
-numbers = [run.summary()["kinetic_energy"], fd.assemble(sampled(Rough, run.problem.geometry, 1))]
+numbers = [run.summary()["kinetic_energy"], *(row[0] for row in Fingerprint(Rough, run.problem.geometry, 1, 3).rows())]
 """
     )
     assert parallel == pytest.approx(serial, rel=1e-10)
@@ -146,6 +147,16 @@ class Quadratic(Forms):
         return super().a_h(velocity, test, penalty * (1 + inner(velocity[0], velocity[0])))
 
 
+class WithoutUpwind(Forms):
+    def o_h(self, w, trial, test):
+        return super().o_h(w, trial, test)
+
+
+class Forgetful(Forms):
+    def b_h(self, pressure, velocity):
+        super().b_h(pressure, velocity)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -153,6 +164,8 @@ class Quadratic(Forms):
         ({"forms": "NonSymmetric"}, "the class itself"),
         ({"forms": Unchanged, "scheme": "fem"}, "forms belongs to the HDG scheme"),
         ({"forms": Quadratic}, "not linear in the new unknowns.*hdg-implicit"),
+        ({"forms": WithoutUpwind}, r"o_h must take the arguments \(self, w, trial, test, upwind\)"),
+        ({"forms": Forgetful}, "b_h must return a sum of integrals, not None"),
         ({"forms": Jumps}, "couples two cells"),
     ],
 )
@@ -168,3 +181,44 @@ def test_a_misspelt_method_is_noticed():
 
     with pytest.warns(PeterlinWarning, match="Misspelt changes nothing: no scheme calls a_H"):
         Simulation(example2(2), **SHORT, forms=Misspelt)
+
+
+def test_a_change_that_the_scheme_does_not_use_is_noticed():
+    class Diffusive(Forms):
+        def A_h(self, conformation, test, penalty):
+            return 2 * super().A_h(conformation, test, penalty)
+
+    with pytest.warns(PeterlinWarning, match="changes A_h, but without diffusion"):
+        Steady(channel(newtonian()), forms=Diffusive)
+    with pytest.warns(PeterlinWarning, match="changes a_h, but Newtonian has its viscosity in the stress"):
+        Steady(channel(Newtonian(viscosity=1)), forms=NonSymmetric)
+
+
+@pytest.mark.slow
+def test_half_the_length_is_twice_the_penalty():
+    class Shorter(Forms):
+        @property
+        def h(self):
+            return fd.FacetArea(self.mesh) / 2
+
+    doubled = Simulation(example1(4), **SHORT, alpha=16, beta=20).run()
+    assert difference(Simulation(example1(4), **SHORT, forms=Shorter).run(), doubled) < 1e-9
+
+
+@pytest.mark.slow
+def test_a_folder_knows_a_term_that_is_switched_off_and_one_that_follows_the_time():
+    mesh, t = fd.UnitSquareMesh(2, 2), fd.Constant(0.0)
+    problem = Problem(mesh, nu=1, eps=1, f=[1, 2], time=t)
+
+    def run(factor, steps):
+        class Late(Forms):
+            def a_h(self, velocity, test, penalty):
+                drag = fd.conditional(t > 9, factor, 0) * inner(velocity[0], test[0])
+                return super().a_h(velocity, test, penalty) + drag * self.dK(degree=2)
+
+        return Simulation(problem, final_time=steps, steps=steps, forms=Late).run("out", resume=True)
+
+    run(fd.Constant(3.0), 1)
+    assert run(fd.Constant(3.0), 2).step == 2
+    with pytest.raises(InputError, match="what that variant computes"):
+        run(fd.Constant(4.0), 3)

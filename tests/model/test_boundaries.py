@@ -86,3 +86,11 @@ def test_default_penalties_suit_stretched_cells():
 def test_bad_boundaries_are_refused(boundaries, message):
     with pytest.raises(InputError, match=message):
         Simulation(Problem(fd.UnitSquareMesh(2, 2), nu=1, eps=1, boundaries=boundaries), final_time=1, steps=1)
+
+
+@pytest.mark.parametrize("size", [1e-190, 1e-305])
+def test_the_tail_of_a_pulse_has_no_net_flux(size):
+    mesh = distorted_square(3)
+    x, y = fd.SpatialCoordinate(mesh)
+    boundaries = dict.fromkeys((LEFT, RIGHT, BOTTOM, TOP), Velocity(fd.Constant(size) * as_vector([y + 1, x]), REST))
+    assert Simulation(Problem(mesh, nu=1, eps=1, boundaries=boundaries), final_time=1, steps=1).run().step == 1

@@ -123,3 +123,14 @@ def test_data_that_is_switched_on_later_is_noticed():
 def test_the_fem_refuses_a_velocity_on_its_walls():
     with pytest.raises(InputError, match="exact.u is not 0 there"):
         Simulation(wavy(fd.UnitSquareMesh(2, 2), nu=1, eps=1), final_time=1, steps=1, scheme="fem")
+
+
+@pytest.mark.slow
+def test_an_axis_and_periodic_sides_are_conditions_too():
+    mesh = fd.PeriodicUnitSquareMesh(3, 2, direction="x")
+    x, y = fd.SpatialCoordinate(mesh)
+    fluid, rest = newtonian(), [[1, 0], [0, 1]]
+    with pytest.warns(PeterlinWarning, match="periodic stress that the mesh asks for"):
+        Steady(Problem(mesh, fluid=fluid, exact=Exact(as_vector([y * (1 - y), 0]), -2 * x, rest)))
+    with pytest.warns(PeterlinWarning, match="velocity that the axis asks for"):
+        Steady(Problem(mesh, fluid=fluid, exact=Exact(as_vector([0, 0, 1 + y]), 0, rest), axis="x", swirl=True))

@@ -15,7 +15,7 @@ from peterlin.discretisation.hdg.boundary_data import BoundaryData
 from peterlin.discretisation.hdg.equations import Equations
 from peterlin.discretisation.hdg.forms import Forms
 from peterlin.discretisation.hdg.one_mode import OneMode
-from peterlin.discretisation.hdg.own_forms import flux_of, variant_of
+from peterlin.discretisation.hdg.own_forms import flux_of, instance_of, variant_of
 from peterlin.discretisation.hdg.penalties import Penalties
 from peterlin.discretisation.hdg.switches import Switches
 from peterlin.discretisation.hdg.units import SLOWEST, Units
@@ -50,7 +50,8 @@ class HDG(Scheme):
         self.solution = fd.Function(self.packing.space)
         self.units = Units(self.packing.names, law, self.state.rate, geometry.length)
         self.variant = variant_of(settings.forms, geometry)
-        self.forms = (self.variant or Forms)(geometry, k, law.viscosity, law.diffusion)
+        arguments = geometry, k, law.viscosity, law.diffusion
+        self.forms = instance_of(self.variant, *arguments) if self.variant else Forms(*arguments)
         self.switches = Switches(problem)
         self.data = BoundaryData(problem, k, law)
         self.mode = OneMode(geometry, law, self.state, self.data, self.packing, self.solution)

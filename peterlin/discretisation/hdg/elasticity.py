@@ -70,6 +70,11 @@ class Elasticity(Rheology):
             share = law.polymer_viscosity * sqrt(1 + law.compliance * self._tension)
         penalties.viscosity = law.viscosity + share
 
+    @property
+    def unused_forms(self) -> dict[str, str]:
+        reason = "without diffusion the implicit scheme leaves that form out. Put the change into o_h"
+        return {} if has_diffusion(self._problem, self._settings) else {"A_h": reason}
+
     def stress(self, x: Unknowns) -> Expr:
         c, _ = x.conformation
         return self._law.stress(c)

@@ -74,11 +74,16 @@ class Equations:
         forms = self.forms
         velocity = self.velocity(x)
         return (
-            forms.o_h(self.law.density * w, velocity, test)
-            + forms.a_h(velocity, test, self.penalties.of_velocity(stress))
+            forms.o_h(self.law.density * w, velocity, test, 1)
+            + forms.a_h(velocity, test, self._with_own_length(self.penalties.of_velocity(stress)))
             + forms.b_h(self.pressure(x), test)
             - forms.elastic(stress, test)
         )
+
+    def _with_own_length(self, penalty: Expr) -> Expr:
+        """A variant may have another h than the facet's length."""
+        usual = self.forms.geometry.facet_size
+        return penalty if self.forms.h is usual else penalty * usual / self.forms.h
 
     def _transposed_gradient(self, velocity: Pair) -> Expr:
         """Return the tangential part of (∇u)ᵀn where u·n = 0: the half of the true traction that a_h does not have.
@@ -139,7 +144,7 @@ class Equations:
         # C is carried through an open boundary, which leaves ε ∂C/∂n = 0. Backflow brings the cell's own C.
         carried = max_value(wn, 0) * cbar + min_value(wn, 0) * (c + on.C_offered * (given - c))
         return (
-            forms.A_h(trial, (d, weighted), penalty)
+            forms.A_h(trial, (d, weighted), self._with_own_length(penalty))
             + forms.o_h(w, trial, (d, weighted), upwind)
             + closure * forms.dK
             + (conditions + on.open * weight * inner(carried, free)) * forms.ds
@@ -162,7 +167,7 @@ class Equations:
         developed = on.opening - on.C_offered
         neighbour = cbar + (1 - on.exterior) * (cbar - c)
         return (
-            forms.o_h(w, (carried(c), carried(neighbour)), (d, 0 * dbar))
+            forms.o_h(w, (carried(c), carried(neighbour)), (d, 0 * dbar), 1)
             + (1 - given - developed) * inner(cbar - c, dbar) * forms.dK
             + inner(given * (cbar - self.data.c) + developed * entering, dbar) * forms.ds
         )

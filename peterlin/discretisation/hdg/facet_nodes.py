@@ -51,4 +51,4 @@ class FacetNodes:
 
     def total_speed(self, u: np.ndarray) -> float:
         """Return ∫ |u| over the facets of all ranks. That is what a flux is measured against."""
-        return float(self._tags.geometry.comm.allreduce(self.areas @ np.linalg.norm(u, axis=1)))
+        return float(self._tags.geometry.comm.allreduce(self.areas @ np.hypot.reduce(u, axis=1)))

@@ -17,6 +17,7 @@ from peterlin.model.problem import Problem
 SLIVER_MARGIN = 3
 # A curved side leaves at most this share of the sliver that its chord would.
 LEFT_BY_AN_ARC = 0.03
+UNDERFLOW = float(np.finfo(float).tiny / np.finfo(float).eps)
 
 
 class Fluxes:
@@ -76,7 +77,8 @@ class Fluxes:
         """Return the mask of this rank's facets through which ``u`` lets fluid in. Refuse a ``u`` that cannot be."""
         problem = self._problem
         flux = self._nodes.by_facet(fluxes)
-        total = self._nodes.total_speed(u)
+        # In the tail of a pulse the velocity underflows, and loses its digits.
+        total = max(self._nodes.total_speed(u), UNDERFLOW)
         inside = ~problem.tags.exterior[: self._nodes.facet_count]
         if self._comm.allreduce(np.abs(flux[inside]).sum()) > 1e-8 * total:
             raise InputError("a Velocity(u) inside the domain is a wall that slides along itself, so u·n must be 0")

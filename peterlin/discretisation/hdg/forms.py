@@ -1,6 +1,7 @@
 """The forms of Section 2 of the paper, each written once. A bar stands for the paper's hat: ubar is û."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 from ufl import Form, dot, inner, outer
 from ufl.core.expr import Expr
@@ -15,7 +16,7 @@ class Forms:
     """The paper's HDG forms, in UFL. For a variant, override some in a subclass and give that to a flow as ``forms=``.
 
     The flow makes the instance. Its methods can use ``nu`` and ``eps``, which are Constants; the ``mesh`` and the
-    ``degree``; a cell's outward normal ``n``, its tangent ``t`` and the facet's length ``h``; ``grad`` and ``div``;
+    ``degree``; a cell's outward normal ``n``, its tangent ``t`` and the length ``h``; ``grad`` and ``div``;
     and the measures ``dx``, ``ds``, ``ds(tag)`` and ``dK``, which is Σ_K ∫_∂K. With an axis all are those of the body
     of revolution. Each field comes as a pair, on the cells and on the facets, and C as the vector of its components.
     """
@@ -27,7 +28,6 @@ class Forms:
         self.degree = degree
         self.n = geometry.n
         self.t = geometry.t
-        self.h = geometry.facet_size
         self.grad = geometry.grad
         self.div = geometry.div
         self.geometry = geometry
@@ -36,6 +36,11 @@ class Forms:
         self.dx = geometry.dx(self.cell_degree)
         self.ds = geometry.ds(self.facet_degree)
         self.dK = geometry.dK(self.facet_degree)
+
+    @cached_property
+    def h(self) -> Expr:
+        """The length in the penalties of ``a_h`` and ``A_h``: that of the facet. A subclass may put another here."""
+        return self.geometry.facet_size
 
     def a_h(self, velocity: Pair, test: Pair, penalty: Expr) -> Form:
         """Viscosity, by the symmetric interior penalty method.

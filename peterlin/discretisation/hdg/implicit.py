@@ -16,6 +16,7 @@ from peterlin.discretisation.hdg.advice import advice
 from peterlin.discretisation.hdg.common import HDG
 from peterlin.discretisation.hdg.drift import Drift, check_rotation_is_held, free_directions
 from peterlin.discretisation.hdg.elasticity import Elasticity, elastic_law
+from peterlin.discretisation.hdg.own_forms import warn_of_unused
 from peterlin.discretisation.hdg.penalties import LocalPenalties
 from peterlin.discretisation.hdg.radial_balance import RadialBalance
 from peterlin.discretisation.hdg.revolution import on_the_axis
@@ -57,6 +58,8 @@ class ImplicitHDG(HDG):
             self.rheology = Elasticity(self, law, self.penalties, self.strength * self.forcing.F)
         else:
             self.rheology = Viscosity(self, law, self.penalties)
+        if self.variant:
+            warn_of_unused(self.variant, self.rheology.unused_forms, self.geometry)
         self._scaling = Scaling.of_function(self.solution, self.units)
         self._predictor: Predictor | None = None
         self._report: dict[str, float] = {"newton_iterations": 0, "substeps": 0}

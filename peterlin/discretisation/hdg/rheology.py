@@ -14,6 +14,11 @@ class Rheology(ABC):
     # Whether developed flow has a normal stress across it.
     has_cross_stress = False
 
+    @property
+    def unused_forms(self) -> dict[str, str]:
+        """The methods of ``Forms`` whose change would not act as meant, each with the reason."""
+        return {}
+
     @abstractmethod
     def stress(self, x: Unknowns) -> Expr:
         """Return σ, in the cells."""

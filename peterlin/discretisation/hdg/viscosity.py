@@ -43,6 +43,15 @@ class Viscosity(Rheology):
         penalties.viscosity = self._bounded
         penalties.sliding_viscosity = law.viscosity_of(c, law.regularisation)
 
+    @property
+    def unused_forms(self) -> dict[str, str]:
+        name = type(self._law.fluid).__name__
+        in_stress = (
+            f"{name} has its viscosity in the stress, so there nu is 0 and only the penalty acts. For a Newtonian "
+            "fluid that goes through a_h, take OldroydB with polymer_viscosity=0"
+        )
+        return {"a_h": in_stress} | dict.fromkeys(("A_h", "stretching"), f"{name} has no C")
+
     def stress(self, x: Unknowns) -> Expr:
         c, _ = x.conformation
         return self._law.stress(c)

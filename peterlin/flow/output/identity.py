@@ -12,11 +12,11 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from ufl import Form, as_vector, inner
+from ufl import as_vector, inner
 from ufl.core.expr import Expr
 
 from peterlin.algebra.assembled import Assembled
-from peterlin.discretisation.hdg.own_forms import sampled
+from peterlin.discretisation.hdg.own_forms import Fingerprint
 from peterlin.discretisation.projection import uniform_values
 from peterlin.discretisation.scheme import Scheme
 from peterlin.mesh.reference import FACET_MIDDLES
@@ -24,6 +24,7 @@ from peterlin.model.boundaries import Wall
 from peterlin.model.expressions import flattened, terminals
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.kinds import ElasticFluid
+from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.symbolic import sampled_laws
 
 # Data that varies in time is compared at the first and the last step, and at up to this many between.
@@ -75,20 +76,21 @@ class Identity:
         }
 
     def _variant(self, times: Times) -> dict[str, Any]:
-        """A user's own forms are known by their name, and by their values on fixed fields."""
+        """A user's own forms are known by their name and their fingerprint."""
         if self._scheme.variant is None:
             return {}
-        varies = self._problem.time in terminals(*(integral.integrand() for integral in self._sampled.integrals()))
         rows = []
-        for time in times[varies]:
+        for time in times[self._problem.time in self._of_forms.leaves]:
             self._problem.time.assign(time)
-            rows.append([float(np.nan_to_num(fd.assemble(self._sampled)))])
+            rows += self._of_forms.rows()
         return {"the variant of the forms": self._scheme.variant.__name__, "what that variant computes": rows}
 
     @cached_property
-    def _sampled(self) -> Form:
-        assert self._scheme.variant is not None
-        return sampled(self._scheme.variant, self._scheme.geometry, self._scheme.settings.degree)
+    def _of_forms(self) -> Fingerprint:
+        scheme = self._scheme
+        assert scheme.variant is not None
+        size = scheme.law.size if isinstance(scheme.law, Law) else scheme.geometry.tensors.size
+        return Fingerprint(scheme.variant, scheme.geometry, scheme.settings.degree, size)
 
     @cached_property
     def _conditions(self) -> dict[int, Any]:
