@@ -58,8 +58,12 @@ def assert_shows_fields(figure, values_at, panels=None):
             assert np.quantile(misses, 0.7) < 1e-3 * np.abs(u).max(), label
             continue
         chosen = np.random.default_rng(0).choice(len(shown.get_array()), 60, replace=False)
-        points = np.array([shown.get_paths()[number].vertices[:3].mean(axis=0) for number in chosen])
-        expected, found = _named(label, values_at(points)), np.asarray(shown.get_array()[chosen])
+        # A triangle has the mean of the values at its corners.
+        corners = np.array([shown.get_paths()[number].vertices[:3] for number in chosen])
+        points = corners.mean(axis=1)
+        just_inside = (0.98 * corners + 0.02 * points[:, None]).reshape(-1, 2)
+        expected = _named(label, values_at(just_inside)).reshape(-1, 3).mean(axis=1)
+        found = np.asarray(shown.get_array()[chosen])
         size = np.abs(shown.get_array()).max()
         assert found == pytest.approx(expected, abs=0.01 * np.ptp(shown.get_array()) + 1e-7 * size), label
         if np.ptp(shown.get_array()) > 1e-6 * size:

@@ -7,13 +7,17 @@ from matplotlib.tri import Triangulation
 from peterlin.flow.snapshot import Snapshot
 from peterlin.flow.stream import stream_function, stream_order
 from peterlin.mesh.cells import Cells, search_tree
-from peterlin.mesh.reference import from_lattice, lattice, on_facets, subtriangles, vertices_in_lattice
+from peterlin.mesh.reference import DIMENSION, from_lattice, lattice, on_facets, subtriangles, vertices_in_lattice
 
 FINENESS = 6
+# A flow in the plane that is this much slower than the swirl is taken for the error of the mesh.
+WEAKEST = 1e-5
 
 
 def draw_streamlines(axes: Axes, state: Snapshot, cells: np.ndarray, colour: str) -> None:
     """Those that pass through are evenly spaced in flux. An eddy gets some of its own, however weak it is."""
+    if np.abs(state.u[..., :DIMENSION]).max() < WEAKEST * np.abs(state.u).max():
+        return
     order = stream_order(state)
     points = lattice(FINENESS)
     whole = stream_function(state)
