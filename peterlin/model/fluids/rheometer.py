@@ -86,6 +86,8 @@ class MeasurableFluid(Fluid):
         oscillation: "pd.DataFrame | Mapping[str, ArrayLike] | None" = None,
         shear: "pd.DataFrame | Mapping[str, ArrayLike] | None" = None,
         modes: int = 1,
+        *,
+        cox_merz: bool = False,
         **fixed: Any,
     ) -> Self:
         """Return the fluid of this model that fits a rheometer's tables best, and warn of what they leave open.
@@ -93,14 +95,17 @@ class MeasurableFluid(Fluid):
         Args:
             oscillation: A table or a dictionary with ``frequency`` in radians/time, ``storage`` and ``loss``. By
                 default none.
-            shear: One with ``rate``, ``viscosity`` and perhaps ``N1``, in steady shear. By default none.
+            shear: One with ``rate``, ``viscosity`` or ``stress``, and perhaps ``N1``, in steady shear. By default none.
             modes: How many a polymer shall have. By default 1.
+            cox_merz: Whether the complex viscosity stands in for a flow curve that was not measured, by Cox and Merz's
+                rule. By default False.
             fixed: Keywords of the model that keep the value given. One that has a default keeps that, unless it is
                 given as None.
         """
         from peterlin.model.fluids.fitting.fit import fitted
+        from peterlin.model.fluids.fitting.measurements import Measurements
 
-        return fitted(cls, cls.fit_ranges, oscillation, shear, modes, fixed)
+        return fitted(cls, cls.fit_ranges, Measurements.of(oscillation, shear, cox_merz=cox_merz), modes, fixed)
 
     @property
     def misfit(self) -> dict[str, float]:

@@ -75,3 +75,15 @@ def test_what_the_data_leave_open_draws_a_warning():
 def test_a_bad_table_is_refused(table, message):
     with pytest.raises(InputError, match=message):
         OldroydB.fit(table, modes=3)
+
+
+def test_a_flow_curve_may_be_given_as_stress_or_be_taken_from_the_moduli():
+    as_stress = FLOW_CURVE[["rate", "shear_stress"]].rename(columns={"shear_stress": "stress"})
+    assert Giesekus.fit(MODULI, as_stress, modes=3).mobility == pytest.approx(0.3, rel=1e-4)
+    assert list(as_stress) == ["rate", "stress"]
+    # One Maxwell mode has the complex viscosity of Carreau's fluid with the index 0.
+    moduli = OldroydB(polymer_viscosity=7, relaxation_time=2).moduli(np.logspace(-2, 1, 10))
+    fluid = CarreauYasuda.fit(moduli, cox_merz=True, index=1e-9)
+    assert (fluid.zero_viscosity, fluid.time) == pytest.approx((7, 2), rel=1e-4)
+    with pytest.raises(InputError, match="leave out shear="):
+        Giesekus.fit(MODULI, FLOW_CURVE, cox_merz=True)

@@ -26,12 +26,11 @@ BEYOND = 100
 FAILED = 30.0
 
 
-def fitted(
-    model: type[F], ranges: Mapping[str, Range], oscillation: Any, shear: Any, modes: int, fixed: dict[str, Any]
-) -> F:
-    data = Measurements.of(oscillation, shear)
+def fitted(model: type[F], ranges: Mapping[str, Range], data: Measurements, modes: int, fixed: dict[str, Any]) -> F:
     if issubclass(model, ViscousFluid):
         data = replace(data, shear=data.shear[["viscosity"]])
+        if data.is_by_cox_merz:
+            data = replace(data, oscillation=data.oscillation.iloc[:0])
     modes = _mode_count(model, data, check_count("modes", modes), fixed)
     unknowns = _unknowns(model, ranges, data, modes, fixed)
     if data.count < len(unknowns.vector):
@@ -57,7 +56,7 @@ def fitted(
         warn(
             fd.COMM_WORLD,
             f"the moduli do not determine {', '.join(guessed)}, which only large deformations show. The fluid has a "
-            "mere guess there: give a value, or a flow curve as shear=.",
+            "mere guess there: give a value, a flow curve as shear=, or cox_merz=True.",
         )
     for doubt in doubts(fluid, search.sought, data, search.jacobian, misfit):
         warn(fd.COMM_WORLD, doubt)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peterlin.base.errors import InputError
+from peterlin.base.errors import InputError, check_switch
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.instrument import Columns, ElasticInstrument, ViscousInstrument, instrument_for
 
@@ -22,12 +22,19 @@ class Measurements:
 
     oscillation: pd.DataFrame
     shear: pd.DataFrame
+    is_by_cox_merz: bool = False
 
     @classmethod
-    def of(cls, oscillation: Any, shear: Any) -> "Measurements":
+    def of(cls, oscillation: Any, shear: Any, *, cox_merz: bool = False) -> "Measurements":
         if oscillation is None and shear is None:
             raise InputError("fit needs data: give oscillation=, shear=, or both")
-        return cls(_checked("oscillation", oscillation), _checked("shear", shear))
+        moduli = _checked("oscillation", oscillation)
+        if not check_switch("cox_merz", cox_merz):
+            return cls(moduli, _checked("shear", shear))
+        if shear is not None:
+            raise InputError("cox_merz=True takes the flow curve from oscillation=: leave it out, or leave out shear=")
+        viscosity = np.hypot(moduli.storage, moduli.loss) / moduli.index
+        return cls(moduli, _checked("shear", {"rate": moduli.index, "viscosity": viscosity.to_numpy()}), True)
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -88,11 +95,13 @@ def _checked(kind: str, given: Any) -> pd.DataFrame:
     if given is None:
         return pd.DataFrame(columns=list(needed), dtype=float)
     try:
-        table = pd.DataFrame(given)
+        table = pd.DataFrame(given, copy=True)
     except (TypeError, ValueError) as error:
         raise InputError(f"{kind} must be a table, or a dictionary of columns of one length: {error}") from None
     if table.index.name == index and index not in table:
         table = table.reset_index()
+    if kind == "shear" and "viscosity" not in table and {index, "stress"} <= set(table):
+        table["viscosity"] = _column(kind, "stress", table["stress"]) / _column(kind, index, table[index])
     if missing := [name for name in (index, *needed) if list(table.columns).count(name) != 1]:
         raise InputError(
             f"{kind} needs one column each of {', '.join((index, *needed))}, and lacks {', '.join(missing)}. It has "
