@@ -3,12 +3,16 @@
 import os
 import shutil
 import sys
+import time
 from contextlib import suppress
 
 from mpi4py import MPI
 from tqdm import tqdm
 
 from peterlin.base.runtime import launched_rank
+
+# A log gets a line at most once in this many seconds.
+LOG_INTERVAL = 20
 
 
 def _on_terminal() -> bool:
@@ -25,6 +29,20 @@ def progress_bar(comm: MPI.Comm, done: float, steps: float, wanted: bool | None,
     columns, lines = shutil.get_terminal_size()
     options = {"unit": "step", "ncols": min(columns, 100), "nrows": lines} | look
     return tqdm(initial=done, total=steps, disable=not shown, **options)
+
+
+class Log:
+    """Where no bar is shown, as in a log file, long work still says where it is, unless that is not ``wanted``."""
+
+    def __init__(self, comm: MPI.Comm, wanted: bool | None) -> None:
+        self._comm = comm
+        self._is_on = wanted is None and not _on_terminal()
+        self._started = self._last = time.monotonic()
+
+    def note(self, where: str) -> None:
+        if self._is_on and (now := time.monotonic()) - self._last >= LOG_INTERVAL:
+            self._last = now
+            tell(self._comm, f"{where}, after {now - self._started:.0f} s")
 
 
 def tell(comm: MPI.Comm, message: str) -> None:

@@ -12,8 +12,9 @@ from peterlin.discretisation.hdg.common import HDG
 from peterlin.mesh.sampling import cell_rule
 from peterlin.model.fluids.law import Law
 
-# The flow curve is looked at for these multiples of the longest relaxation rate.
-WEISSENBERG = np.logspace(-1, 4, 76)
+# The flow curve is looked at from this multiple of the longest relaxation rate on, at so many rates in each decade.
+LEAST_WEISSENBERG = 0.1
+PER_DECADE = 15
 
 
 class Banding:
@@ -28,20 +29,30 @@ class Banding:
         is_safe = vars(type(law.fluid)).get("has_rising_flow_curve")
         if self._has_warned or is_safe or not isinstance(law, Law) or not law.fluid.time_scale:
             return None
-        rates = WEISSENBERG / law.time_scale
-        try:
-            stresses = self._scheme.data.shear.stress(law.fluid, rates)
-        except RunError:
-            return None
-        falling = rates[:-1][np.diff(stresses) < -1e-6 * stresses[:-1]]
-        if not len(falling) or (reached := largest(self._scheme.geometry.comm, self._shear_rates())) < falling[0]:
+        reached = largest(self._scheme.geometry.comm, self._shear_rates())
+        falling = self._first_falling_rate(law, reached)
+        if falling is None:
             return None
         self._has_warned = True
         return (
-            f"this fluid's shear stress falls beyond the rate {falling[0]:.3g}, and the flow reaches {reached:.3g}. "
+            f"this fluid's shear stress falls beyond the rate {falling:.3g}, and the flow reaches {reached:.3g}. "
             "There it can split into bands, so a steady state depends on its history, and this one need not be that "
             "reached from rest. A Simulation shows that one. More solvent makes the flow curve rise."
         )
+
+    def _first_falling_rate(self, law: Law, reached: float) -> float | None:
+        """Where the flow curve cannot be found, the rates below are still looked at."""
+        least = LEAST_WEISSENBERG / law.time_scale
+        count = 2 + int(PER_DECADE * np.log10(reached / least)) if reached >= least else 0
+        rates = least * 10 ** (np.arange(count) / PER_DECADE)
+        while len(rates) > 1:
+            try:
+                stresses = self._scheme.data.shear.stress(law.fluid, rates)
+            except RunError:
+                rates = rates[: -PER_DECADE // 3]
+                continue
+            return next(iter(rates[:-1][np.diff(stresses) < -1e-6 * stresses[:-1]]), None)
+        return None
 
     @cached_property
     def _shear_rates(self) -> Sampler:

@@ -103,7 +103,7 @@ class Steady(Bifurcating):
         """
         rounds = Rounds(tolerance, absolute, max_cells)
         if not self.history:
-            self.solve()
+            self._solve(None, overwrite=False, progress=None, changes={})
         with self._at_solution():
             best, why = self._refine(goal, rounds, progress)
             if best is self:
@@ -164,7 +164,8 @@ class Steady(Bifurcating):
         flow._symbols += self._symbols
         # A polygon that has been refined is no longer known for one.
         vars(flow)["_flaw"] = self._flaw
-        return flow.solve(progress=False)
+        flow._solve(None, overwrite=False, progress=False, changes={})
+        return flow
 
     @cached_property
     def _flaw(self) -> Flaw | None:

@@ -25,6 +25,7 @@ from peterlin.flow.flow import Flow, check_names
 from peterlin.flow.higher import Higher
 from peterlin.flow.output.recorder import SweepRecorder, reading_columns
 from peterlin.flow.start import Start
+from peterlin.flow.wall_layers import WallLayers
 from peterlin.model.problem import Problem
 
 # The settings that a steady flow has no use for.
@@ -47,6 +48,7 @@ class Sweeping(Flow):
         super().__init__(problem, Settings(scheme=IMPLICIT, **settings), SteadyHDG, start)
         self._way = Continuation(self._scheme)
         self._banding = Banding(self._scheme)
+        self._wall_layers = WallLayers(self._scheme)
         self._initial = self._scheme.solution.copy(deepcopy=True)
         # That of the current solution. The user's ``fluid`` is a copy of its fluid, since they may change it.
         self._point = Point(self._scheme.problem.fluid, self._scheme.problem.parameter_values)
@@ -70,16 +72,26 @@ class Sweeping(Flow):
         Args:
             output: A folder for each solution. One that is there already is taken from there. By default none.
             overwrite: Whether to replace an earlier sweep there, at the first call. By default False.
-            progress: Whether to show a bar. By default it is shown on a terminal.
+            progress: Whether to show a bar. By default it is shown on a terminal, and a log gets a line now and then.
             parameters: New values of the fluid's parameters or the problem's, in their units. With several modes,
                 a sequence, or one entry by a name such as relaxation_time_2. By default they stay.
         """
+        self._solve(output, overwrite, progress, parameters)
+        if doubt := self._wall_layers.doubt():
+            warn(self._comm, doubt)
+        return self
+
+    def _solve(
+        self, output: str | Path | None, overwrite: bool, progress: bool | None, changes: dict[str, Any]
+    ) -> None:
+        """Do all but check the mesh, which a refinement does by its error bar."""
         self._guard.check()
-        target = self._target(parameters)
+        target = self._target(changes)
         recorder = None if output is None else self._recorder_of(Path(output), overwrite)
         started = perf_counter()
         iterations = self._scheme.newton.iterations
         before = self._way.last
+        self._log = terminal.Log(self._comm, progress)
         look = {"bar_format": "{desc} {percentage:3.0f}%|{bar}| {elapsed}"}
         try:
             with (
@@ -102,7 +114,6 @@ class Sweeping(Flow):
             )
         if doubt := self._banding.doubt():
             warn(self._comm, doubt)
-        return self
 
     def summary(self) -> dict[str, Any]:
         """Return the parameters and the diagnostics of the current solution."""
@@ -265,7 +276,9 @@ class Sweeping(Flow):
     def _show(self, point: Point, done: float) -> None:
         driving = f", driven at {point.strength:.0%}" if point.strength < 1 else ""
         self._bar.n = done
-        self._bar.set_description_str(f"{_changes(point, self._point) or 'Steady flow'}{driving}")
+        where = f"{_changes(point, self._point) or 'Steady flow'}{driving}"
+        self._bar.set_description_str(where)
+        self._log.note(f"{where}: {done:.0%} of the way")
 
     def _warn_if_time_stops_it(self) -> None:
         problem = self._scheme.problem

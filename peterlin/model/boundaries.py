@@ -74,7 +74,7 @@ class Outflow(Condition):
 
 @dataclass(frozen=True)
 class Pressure(Condition):
-    """An opening with flow along its normal, at a prescribed pressure.
+    """An opening with flow along its normal, at a prescribed pressure. A swirl passes through it.
 
     Args:
         p: The pressure, in the unit of a stress.

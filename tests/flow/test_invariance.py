@@ -12,6 +12,8 @@ from scipy.spatial import Delaunay
 from peterlin import FeneP, Giesekus, OldroydB, Outflow, Pressure, Problem, Simulation, Steady, Symmetry, Velocity, Wall
 
 SEEDS = range(8)
+# The meshes are coarse on purpose: each view must have the same errors.
+pytestmark = pytest.mark.filterwarnings("ignore:the mesh does not resolve")
 
 
 @dataclass(frozen=True)

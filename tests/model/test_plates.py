@@ -111,6 +111,7 @@ numbers = [*flow.force("plate"), *flow.along("plate").shear_stress, assemble(flo
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the mesh does not resolve")
 def test_two_ranks():
     from_geo(NAMED + PLATE)
     serial, parallel = on_two_ranks(TWO)

@@ -61,14 +61,16 @@ class Elasticity(Rheology):
         self._cross_stress_for: object = None
         self._law_watch = Watch(*law.foreign_constants)
 
-        # The polymer's share of the penalty is ηp √(n·C n) for Oldroyd-B, but never less than ηp.
+        # The polymer's share of the penalty is ηp √max(n·C n, 1) for Oldroyd-B, and less in a fluid that thins.
         n = scheme.forms.n
-        stress = self.stress(self._mode.packing.unpack(self._mode.solution))
+        c, _ = self._mode.packing.unpack(self._mode.solution).conformation
+        stress = law.stress(c)
+        self._thinning = law.thinning(c, n)
         self._tension = max_value(dot(n, dot(stress, n)), 0)
         share = law.memory * self._tension
         if law.fluid.has_modulus:
             share = law.polymer_viscosity * sqrt(1 + law.compliance * self._tension)
-        penalties.viscosity = law.viscosity + share
+        penalties.viscosity = law.viscosity + self._thinning * share
 
     @property
     def unused_forms(self) -> dict[str, str]:
@@ -101,9 +103,9 @@ class Elasticity(Rheology):
         # In developed flow it is the pressure less the stress across the channel that is the same all over an opening.
         across = self._cross_stress * on.opening * dot(t, dot(law.stress(cbar), t))
         terms = across * dot(n, self._equations.free(vbar))
-        exit_penalty = on.outflow * self._penalties.of_outflow(law.polymer_viscosity + law.memory * self._tension)
-        for along in forms.geometry.tangents:
-            terms += exit_penalty * dot(along, dot(forms.grad(u), n)) * dot(along, dot(forms.grad(v), n))
+        exit_penalty = self._penalties.of_outflow(self._thinning * (law.polymer_viscosity + law.memory * self._tension))
+        for along, is_free in zip(forms.geometry.tangents, (on.outflow, on.swirl_leaves), strict=False):
+            terms += is_free * exit_penalty * dot(along, dot(forms.grad(u), n)) * dot(along, dot(forms.grad(v), n))
         return terms * forms.ds
 
     def _conformation(self, x: Unknowns, test: Unknowns) -> Form:
@@ -127,6 +129,9 @@ class Elasticity(Rheology):
         else:
             # Fluid that enters through an opening has been sheared upstream as it is there.
             entering = change(cbar) - law.stretching(cbar, self._shear_along_facet(u))
+            # Fluid that leaves brings its own C. Else a cross stress would make the pressure follow the shear at once.
+            leaving = self._cross_stress * max_value(dot(u, forms.n), 0) / forms.geometry.facet_size
+            entering += leaving * (law.form.carried(cbar) - law.form.carried(c))
             transport = equations.pure_transport(x.conformation, test.conformation, u, entering, law.form.carried)
         stretching = forms.stretching(lambda G: law.stretching(c, G), equations.velocity(x), d, lifted=True)
         return inner(change(c), d) * forms.dx + transport - stretching

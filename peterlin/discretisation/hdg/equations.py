@@ -193,6 +193,8 @@ class Equations:
             viscosity = self.penalties.sliding_viscosity
             tangent = tangent * viscosity / (viscosity + self.data.slip_length * self.penalties.of_velocity())
         free = (1 - tangent) * vbar
+        for around in self.forms.geometry.tangents[1:]:
+            free += on.swirl_leaves * tangent * dot(vbar, around) * around
         return free if on.normal is on.tangent else free + (tangent - on.normal) * dot(vbar, n) * n
 
     def tangential(self, vector: Expr) -> Expr:

@@ -15,6 +15,7 @@ class Switches:
     open              C can be carried across
     opening           an Outflow or a Pressure
     outflow           an Outflow
+    swirl_leaves      an opening, but no Pressure where nothing else holds the swirl
     C_offered         a Pressure that has a C for the fluid that enters
     mirror            a Symmetry
     sliding           a Symmetry, or a Wall with slip
@@ -48,6 +49,7 @@ class Switches:
         self.open = tags.indicator(facets(Velocity, FlowRate) | opening | (sliding & bool(self.curved_mirror)))
         self.opening = tags.indicator(opening)
         self.outflow = tags.indicator(facets(Outflow))
+        self.swirl_leaves = self.opening if tags.any(self.tangent_facets & ~opening) else self.outflow
         self.C_offered = tags.indicator(offered & boundary)
         self.mirror = if_any(mirror)
         self.sliding = if_any(sliding) if problem.slip_walls else self.mirror

@@ -24,6 +24,8 @@ class ElasticFluid(Fluid):
     has_modulus: ClassVar[bool] = False
     # Whether the shear stress of this very class is known to rise with the rate, for all parameters.
     has_rising_flow_curve: ClassVar[bool] = False
+    # Whether this very class is known never to relax faster than at its relaxation time, and so not to thin.
+    never_thins: ClassVar[bool] = False
 
     @abstractmethod
     def stress(self, C: Expr) -> Expr:

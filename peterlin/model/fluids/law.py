@@ -5,7 +5,7 @@ from functools import cached_property
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
-from ufl import as_vector
+from ufl import Identity, as_vector, dot, inner, max_value, min_value, sqrt
 from ufl.core.expr import Expr
 
 from peterlin.base.components import PLANE, WITH_C33, Components, TensorComponents, tensor_components
@@ -19,6 +19,9 @@ from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.symbolic import SymbolicFluid
 from peterlin.model.fluids.tensors import components, embedded, plane, symmetric
 from peterlin.pointwise.function import PointFunction
+
+# Below about this |C − I|², a fluid counts as at rest for its thinning.
+NEAR_REST = 0.01
 
 
 class Law(Material):
@@ -41,6 +44,8 @@ class Law(Material):
         self.foreign_constants = self._symbolic.foreign_constants
         self.logarithmic = logarithmic
         self.is_polymer = fluid.is_polymer
+        # A subclass may change the laws, and so does not inherit the promise.
+        self.may_thin = fluid.has_modulus and not vars(type(fluid)).get("never_thins")
         # The paper's step takes any symmetric C, such as 0. A polymer's is positive definite.
         self.has_range = logarithmic or self.is_polymer
 
@@ -124,6 +129,19 @@ class Law(Material):
         if F is not None:
             change += self.elastic * F
         return self.form.rate(c, change)
+
+    def thinning(self, c: Expr, n: Expr) -> Expr | float:
+        """Return the viscosity in shear across the direction ``n``, roughly, over that at rest. It is at most 1.
+
+        It falls with the effective relaxation time |C − I|/|R|, and where C has shrunk along ``n``.
+        """
+        if not self.may_thin:
+            return 1
+        C = self.form.tensor(c)
+        excess = C - Identity(self.dimension)
+        relaxed = self.memory * self.symbolic.relaxation(C)
+        time = sqrt(min_value((inner(excess, excess) + NEAR_REST) / (inner(relaxed, relaxed) + NEAR_REST), 1))
+        return time * max_value(time, min_value(dot(n, dot(self.visible(C), n)), 1))
 
     def of_each_mode(self, c: Expr) -> list[tuple["Law", Expr]]:
         """Return the law of each mode, with its part of the whole ``c``."""

@@ -22,6 +22,7 @@ class OldroydB(Polymer):
     """
 
     has_rising_flow_curve = True
+    never_thins = True
 
     def stress(self, C: Expr) -> Expr:
         return self.modulus * (C - I)
@@ -215,6 +216,7 @@ class Saramito(OldroydB):
 
     yield_stress: float
     has_rising_flow_curve = True
+    never_thins = True
     fit_ranges: ClassVar = {"yield_stress": Range(1e-6, 0.1, 100, "modulus")}
 
     def __post_init__(self) -> None:

@@ -42,13 +42,16 @@ class SteadyShear:
         """Return C and the stress at these shear ``rates``, as arrays (rate, component). The stress has σ33."""
         self._law.assign(fluid)
         c = np.tile(self._law.resting, (len(rates), 1))
-        if self._law.forgets:
-            # The rates are doubled from where the fluid is hardly stretched.
-            doublings = int(np.log2(max(4 * fluid.time_scale * np.abs(rates).max(initial=0), 1)))
-            for share in 0.5 ** np.arange(doublings, -1, -1):
-                self._converge(c, share * rates, 1e-8 if share == 1 else 1e-2)
-        else:
+        if not self._law.forgets:
             self._start_up(c, rates)
+        else:
+            try:
+                self._by_doubling(c, rates)
+            except RunError:
+                # Newton's method can lose the branch where the stretch sets in steeply.
+                c[:] = self._law.resting
+                self._start_up(c, rates)
+                self._converge(c, rates, 1e-8)
         both = self._tensors(c)
         return self._results.of(both, "C"), self._results.of(both, "stress")
 
@@ -79,6 +82,12 @@ class SteadyShear:
         self._law.assign(fluid)
         return (1e-9 if self._law.forgets else 10 * SLOWEST_START_UP) / self._law.time_scale
 
+    def _by_doubling(self, c: np.ndarray, rates: np.ndarray) -> None:
+        """The rates are doubled from where the fluid is hardly stretched."""
+        doublings = int(np.log2(max(4 * self._law.fluid.time_scale * np.abs(rates).max(initial=0), 1)))
+        for share in 0.5 ** np.arange(doublings, -1, -1):
+            self._converge(c, share * rates, 1e-8 if share == 1 else 1e-2)
+
     def _linearised(self, c: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return ∂t c, and its derivative by c."""
         both = self._arguments.pack(c=c, rate=rates[:, None])
@@ -96,7 +105,9 @@ class SteadyShear:
             # Where a law is stiff at rest, a step is small although the stretching is not balanced.
             terms = np.abs(rates) * np.exp(np.abs(c).max(axis=1))
             allowed = max(tolerance, 1e-4) * terms + 1e-13 / self._law.time_scale
-            if (size <= tolerance).all() and (np.abs(residual).max(axis=1) <= allowed).all():
+            # The round-off of C's least eigenvalue grows with its condition number.
+            round_off = np.minimum(1e-15 * np.exp(2 * np.abs(c).max(axis=1)), 1e-4)
+            if (size <= np.maximum(tolerance, round_off)).all() and (np.abs(residual).max(axis=1) <= allowed).all():
                 return
         raise _not_found(rates)
 
