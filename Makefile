@@ -12,7 +12,7 @@ BUILDERS := instabilities error_bars real_fluids cylinder manufactured cavity co
 QUICK_TESTS := $(addprefix tests/,mesh/test_locating.py pointwise model/fluids/test_models.py algebra/test_cellwise.py \
 	model/test_plates.py discretisation/test_implicit.py discretisation/test_positivity.py test_promises.py)
 
-.PHONY: help env test test-all test-quick lint check update-check bench validation api $(ARTIFACTS)
+.PHONY: help env test test-all test-quick lint check update-check bench validation robustness api $(ARTIFACTS)
 .NOTPARALLEL:
 
 help:
@@ -27,6 +27,7 @@ help:
 	@echo "make test-quick           a few of them, for use between edits"
 	@echo "make lint                 ruff, mypy and the direction of imports"
 	@echo "make bench | validation   the figures of docs/performance.md | docs/validation.md"
+	@echo "make robustness SEED=1    200 random flows against independent answers; CASES=N for another number"
 	@echo "make api                  docs/api.md, from the docstrings"
 	@echo "make env                  only set up .venv"
 	@echo "QUICK=1 gives coarse versions, in quick/. JOBS=N limits the runs at a time."
@@ -68,6 +69,9 @@ bench: env
 
 validation: env
 	printf '%s\n' $(BUILDERS) | PYTHONPATH=docs:demos xargs -P $(or $(JOBS),2) -I NAME $(BIN)/python -m builders.NAME
+
+robustness: env
+	PYTHONPATH=benchmarks $(BIN)/python -m robustness --seed $(or $(SEED),1) --cases $(or $(CASES),200) --jobs $(or $(JOBS),2)
 
 api: env
 	PYTHONPATH=docs $(BIN)/python -m builders.api

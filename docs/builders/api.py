@@ -48,6 +48,7 @@ MEMBERS = {
         "estimate",
         "refined",
         "sensitivities",
+        "pathline",
         "stability",
         "threshold",
         "follow",

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from builders.reporting import PICTURES, ROOT
-from peterlin import Giesekus, PomPom, plot
+from peterlin import PTT, plot
 
-# LDPE Stamylan LD2008 at 170 °C (Verbeeten, Peters and Baaijens, 2002), as rheoTool's tutorials quote it.
+# LDPE Stamylan LD2008 at 170 °C (Verbeeten, Peters and Baaijens, 2002), as rheoTool's tutorials quote it. Their
+# network also slips, which is left out here.
 TIMES = np.array([3.8946e-3, 5.1390e-2, 0.50349, 4.5911])
 LDPE = {
     "polymer_viscosity": TIMES * [72006, 15770, 3334.0, 300.80],
     "relaxation_time": TIMES,
-    "stretch_time": TIMES / [7, 5, 3, 1.1],
-    "arms": [1, 1, 2, 10],
-    "mobility": [0.3, 0.3, 0.15, 0.03],
+    "extensibility": [0.3, 0.2, 0.02, 0.02],
+    "exponential": True,
 }
 
 
@@ -25,13 +25,19 @@ def saved(name: str, exact: pd.DataFrame, heading: str, random: np.random.Genera
 
 
 def build() -> None:
-    melt = PomPom(**LDPE)  # type: ignore[arg-type]
+    melt = PTT(**LDPE)  # type: ignore[arg-type]
     random = np.random.default_rng(0)
     moduli = melt.moduli(np.logspace(-2, 3, 26))
-    curve = melt.flow_curve(np.logspace(-2, 2, 17))[["viscosity"]]
+    curve = melt.flow_curve(np.logspace(-2, 3, 21))[["viscosity"]]
+    strains = np.geomspace(0.1, 3, 8)
+    start_ups = pd.concat(
+        {rate: melt.start_up_extension(rate, strains / rate) for rate in (0.3, 3, 30)}, names=["rate"]
+    )
     moduli = saved("moduli", moduli, "Angular Frequency;Storage Modulus;Loss Modulus\n[rad/s];[Pa];[Pa]", random)
     curve = saved("flow-curve", curve, "Shear Rate;Viscosity\n[1/s];[Pa·s]", random)
-    plot(Giesekus.fit(moduli, curve, modes=4), PICTURES / "fit.png")
+    heading = "Hencky Rate;Time;Extensional Viscosity\n[1/s];[s];[Pa·s]"
+    extension = saved("extension", start_ups[["viscosity"]], heading, random).reset_index()
+    plot(PTT.fit(moduli, curve, modes=4, extension=extension, exponential=True), PICTURES / "fit.png")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ serves every degree. The tests hold the result to Firedrake's own assembly of th
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import firedrake as fd
 import numpy as np
@@ -31,6 +32,18 @@ class Pass:
     spread: SparseTable
     collect: SparseTable
     integral: Integral
+
+
+class FacetCoupling(Protocol):
+    """Data of a form that depend on the unknowns of many facets. Each array is the facets' part of a vector."""
+
+    is_active: bool
+
+    def renew(self, facets: np.ndarray) -> object: ...
+
+    def add_derivative(self, direction: np.ndarray, result: np.ndarray) -> None: ...
+
+    def add_transposed_derivative(self, weights: np.ndarray, result: np.ndarray) -> None: ...
 
 
 class CellwiseForm:
@@ -60,6 +73,8 @@ class CellwiseForm:
         self._mixed: dict[fd.Constant, list[Pass]] = {}
         # Terms a (b·x − c) that couple all cells. They are left out of the cell matrices.
         self.global_terms: list[tuple[PETSc.Vec, PETSc.Vec, float]] = []
+        # Its derivative is left out of them too.
+        self.coupling: FacetCoupling | None = None
 
     def constants(self) -> np.ndarray:
         """Return the values that the form's Constants had at the last ``refresh``."""
@@ -82,6 +97,9 @@ class CellwiseForm:
 
     def residual(self, x: PETSc.Vec, result: PETSc.Vec) -> None:
         """Derivatives are taken at ``x`` from now on."""
+        if self.coupling and self.coupling.is_active:
+            self.coupling.renew(self._on_facets(x.array_r))
+            self.refresh()
         self._assemble(self._residual, self._unknown, x, result)
         for left, right, offset in self.global_terms:
             result.axpy(right.dot(x) - offset, left)
@@ -90,11 +108,19 @@ class CellwiseForm:
         self._assemble(self._derivative, self._direction, direction, result)
         for left, right, _ in self.global_terms:
             result.axpy(right.dot(direction), left)
+        if self.coupling and self.coupling.is_active:
+            self.coupling.add_derivative(self._on_facets(direction.array_r), self._on_facets(result.array))
 
     def transposed_derivative(self, weights: PETSc.Vec, result: PETSc.Vec) -> None:
         self._assemble(self._transposed, self._direction, weights, result, transposed=True)
         for left, right, _ in self.global_terms:
             result.axpy(left.dot(weights), right)
+        if self.coupling and self.coupling.is_active:
+            self.coupling.add_transposed_derivative(self._on_facets(weights.array_r), self._on_facets(result.array))
+
+    def _on_facets(self, array: np.ndarray) -> np.ndarray:
+        _, facets = self.layout.split(array)
+        return facets
 
     def mixed_derivative(self, constant: fd.Constant, direction: PETSc.Vec, result: PETSc.Vec) -> None:
         """Apply the derivative of the Jacobian by a scalar ``constant``."""

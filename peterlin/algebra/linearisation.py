@@ -45,7 +45,7 @@ class Linearisation:
         self._ksp = PETSc.KSP().create(layout.comm)
         self._ksp.setOperators(PETSc.Mat().createPython((self.x.sizes,) * 2, context, comm=layout.comm))
         self._ksp.setType("gmres")
-        self._ksp.setGMRESRestart(60)
+        self._ksp.setGMRESRestart(150)
         self._ksp.pc.setType("none")
         self._is_transposed = False
 
@@ -63,7 +63,7 @@ class Linearisation:
         result = self.layout.vector()
         inverse = self._inverse
         self._is_transposed = transposed
-        self._ksp.setTolerances(rtol=tolerance, atol=0, max_it=40 if inverse.is_exact else 300)
+        self._ksp.setTolerances(rtol=tolerance, atol=0, max_it=40 if inverse.is_exact else 600)
 
         def attempt() -> None:
             scaled = self.layout.vector()

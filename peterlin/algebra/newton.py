@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -33,17 +34,38 @@ WARMING_UP = 0.03
 FAR = 1e-7
 # Factors are not kept across a change of a Constant by this ratio: they could make a wrong solution's step look small.
 LARGEST_RATIO = 10
+# Steps that are cut short lead the way from afar, and do not count against snes_max_it. With them there may be this
+# many times as many.
+PATIENCE = 4
+# A step below this size is left as it is by a ``Safeguard``, so that the last ones converge quadratically.
+NEAR = 1e-4
+MOST_HALVINGS = 3
+# Steps of any kind have lost their way when none of so many is the smallest so far.
+WANDERING = 15
+
+
+class Safeguard(NamedTuple):
+    """How a step from afar is cut short.
+
+    No ``damped`` component moves by more than 1. ``project`` brings the solution that a step leads to back into a
+    set that holds the true one, and tells whether it had to. The sizes of such steps may grow for a while.
+    ``limit`` gets the arrays of the solution and the step, and changes the step by no more than its square.
+    """
+
+    damped: Sequence[int] = ()
+    project: Callable[[fd.Function], bool] | None = None
+    limit: Callable[[np.ndarray, np.ndarray], None] | None = None
 
 
 class Newton(ABC):
-    """It has converged once its steps are small in the fields' units, and each equation holds beside its own terms.
+    """It has converged once its steps are small in the fields' units, and each equation holds beside its own terms."""
 
-    No ``damped`` component moves by more than 1 in a step.
-    """
-
-    def __init__(self, snes: PETSc.SNES, scaling: Scaling, damped: Sequence[int]) -> None:
+    def __init__(self, snes: PETSc.SNES, scaling: Scaling, solution: fd.Function, safeguard: Safeguard) -> None:
         self._scaling = scaling
-        self._damped = list(damped)
+        self._damped = list(safeguard.damped)
+        self._project = safeguard.project
+        self._limit = safeguard.limit
+        self._trial = solution.copy(deepcopy=True) if safeguard.project else solution
         self._attach(snes)
         self.iterations = 0
 
@@ -52,7 +74,8 @@ class Newton(ABC):
         self._tolerance = max(tolerance, self._snes.getTolerances()[2])
         self._sizes: list[float] = []
         self._failure: Cause | None = None
-        self._damping = 1.0
+        self._is_cut_short = False
+        self._whole_steps = 0
         self._converged = False
         self._false_alarms = 0
         # The steps before this one were small for another reason than convergence.
@@ -65,6 +88,15 @@ class Newton(ABC):
     @abstractmethod
     def _iterate(self) -> None: ...
 
+    @abstractmethod
+    def _write(self, vector: PETSc.Vec, function: fd.Function) -> None: ...
+
+    @abstractmethod
+    def _read(self, function: fd.Function, vector: PETSc.Vec) -> None: ...
+
+    def _search_line(self, x: PETSc.Vec, step: PETSc.Vec) -> None:
+        return
+
     def _linear_error(self) -> float:
         return 0
 
@@ -76,14 +108,29 @@ class Newton(ABC):
 
     def _attach(self, snes: PETSc.SNES) -> None:
         self._snes = snes
+        self._most_whole_steps = snes.max_it
+        snes.max_it *= PATIENCE
         snes.setLineSearchPreCheck(weakly(self._damp))
         snes.setConvergenceTest(weakly(self._test))
 
     def _damp(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         self._scaling.fit(x.array_r - step.array_r)
         self._sizes.append(self._scaling.norm(step))
-        self._damping = self._scaling.sizes(step.array_r)[self._damped].max(initial=1)
-        step.scale(1 / self._damping)
+        damping = self._scaling.sizes(step.array_r)[self._damped].max(initial=1)
+        step.scale(1 / damping)
+        self._is_cut_short = damping > 1
+        if self._limit:
+            self._limit(x.array_r, step.array)
+        if self._project and self._sizes[-1] > NEAR:
+            self._write(x - step, self._trial)
+            if self._project(self._trial):
+                self._read(self._trial, step)
+                step.aypx(-1, x)
+                self._is_cut_short = True
+                self._telling_from = len(self._sizes)
+        elif self._sizes[-1] > NEAR:
+            self._search_line(x, step)
+        self._whole_steps += not self._is_cut_short
         return True
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
@@ -102,14 +149,15 @@ class Newton(ABC):
         if steps_are_small and self._equations_hold(snes):
             self._converged = True
             return Reason.CONVERGED_SNORM_RELATIVE
-        if iteration < most and not self._diverges():
+        may_go_on = iteration < most and self._whole_steps < self._most_whole_steps
+        if may_go_on and not self._diverges():
             return Reason.ITERATING
-        reason = Reason.DIVERGED_DTOL if iteration < most else Reason.DIVERGED_MAX_IT
+        reason = Reason.DIVERGED_DTOL if may_go_on else Reason.DIVERGED_MAX_IT
         self._failure = Cause.RESIDUAL if steps_are_small else Cause.NONLINEAR
         return reason
 
     def _steps_are_small(self) -> bool:
-        if not self._sizes or self._damping > 1:
+        if not self._sizes or self._is_cut_short:
             return False
         size = self._sizes[-1]
         before = self._sizes[-2] if len(self._sizes) > 1 else size
@@ -130,6 +178,8 @@ class Newton(ABC):
 
     def _diverges(self) -> bool:
         """Giving up early is cheap, since the caller then tries a smaller change."""
+        if len(self._sizes) > WANDERING and min(self._sizes[-WANDERING:]) > min(self._sizes[:-WANDERING]):
+            return True
         sizes = self._sizes[self._telling_from :]
         while len(sizes) > 1 and sizes[0] < min(sizes[1], WARMING_UP):
             sizes = sizes[1:]
@@ -165,7 +215,7 @@ class ReuseNewton(Newton):
     """The fast way: exact derivatives without a matrix, and factors that are kept for as long as they pay."""
 
     def __init__(
-        self, form: CellwiseForm, solution: fd.Function, prefix: str, units: UnitRule, damped: Sequence[int]
+        self, form: CellwiseForm, solution: fd.Function, prefix: str, units: UnitRule, safeguard: Safeguard
     ) -> None:
         self._solution = solution
         self.layout = form.layout
@@ -190,7 +240,7 @@ class ReuseNewton(Newton):
         # How many iterations it takes to make up for what the factors leave out.
         self._with_new_factors = 0
         self._factorised_with: np.ndarray | None = None
-        super().__init__(snes, scaling, damped)
+        super().__init__(snes, scaling, solution, safeguard)
 
     @cached_property
     def linearisation(self) -> Linearisation:
@@ -207,6 +257,12 @@ class ReuseNewton(Newton):
             self.corrector.end_step()
         else:
             self.corrector.rule.due = True
+
+    def _write(self, vector: PETSc.Vec, function: fd.Function) -> None:
+        self.layout.write(vector, function)
+
+    def _read(self, function: fd.Function, vector: PETSc.Vec) -> None:
+        self.layout.read(function, vector)
 
     def _residual(self, snes: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
         self.form.residual(x, result)
@@ -234,6 +290,28 @@ class ReuseNewton(Newton):
         if corrector.target > FAR and excess > corrector.inverse.cost / 4:
             corrector.rule.due = True
 
+    def _search_line(self, x: PETSc.Vec, step: PETSc.Vec) -> None:
+        """Halve the step until the correction at its end is no larger than that at its start.
+
+        This is Deuflhard's natural monotonicity test, which needs no weights for the equations.
+        """
+        if self._failure:
+            return
+        residual = self.layout.vector()
+        allowed = self._correction_size(self._snes.getFunction()[0]) * (2 if self._is_cut_short else 1)
+        for _ in range(MOST_HALVINGS):
+            self.form.residual(x - step, residual)
+            if self._correction_size(residual) <= allowed:
+                return
+            step.scale(0.5)
+            self._is_cut_short = True
+
+    def _correction_size(self, residual: PETSc.Vec) -> float:
+        correction = self.layout.vector()
+        with np.errstate(all="ignore"):
+            self._inverse.apply(residual.array_r, correction.array_w)
+        return self._scaling.norm(correction)
+
     def _linear_error(self) -> float:
         return self.corrector.target
 
@@ -251,14 +329,14 @@ class ReuseNewton(Newton):
 class DirectNewton(Newton):
     """The plain way: UFL's derivative, condensed by Slate and factorised at every iteration."""
 
-    def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, damped: Sequence[int]) -> None:
+    def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, safeguard: Safeguard) -> None:
         problem = fd.NonlinearVariationalProblem(form, solution)
         parameters = {**presets.NEWTON, **presets.SCPC}
         self._make = partial(
             fd.NonlinearVariationalSolver, problem, solver_parameters=parameters, options_prefix=prefix
         )
         self._solver = self._make()
-        super().__init__(self._solver.snes, Scaling.of_function(solution, units), damped)
+        super().__init__(self._solver.snes, Scaling.of_function(solution, units), solution, safeguard)
 
     def _iterate(self) -> None:
         try:
@@ -269,3 +347,11 @@ class DirectNewton(Newton):
                 # MUMPS would keep its error.
                 self._solver = self._make()
                 self._attach(self._solver.snes)
+
+    def _write(self, vector: PETSc.Vec, function: fd.Function) -> None:
+        with function.dat.vec_wo as values:
+            vector.copy(values)
+
+    def _read(self, function: fd.Function, vector: PETSc.Vec) -> None:
+        with function.dat.vec_ro as values:
+            values.copy(vector)

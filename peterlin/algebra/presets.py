@@ -26,7 +26,7 @@ CHECKED_SCPC: Options = {**SCPC, "ksp_type": "gmres", "ksp_pc_side": "left", "ks
 # on the left the residual estimates the error, and ksp_rtol is relative to the size of each field.
 REUSE: Options = {"ksp_type": "gmres", "ksp_pc_side": "left", "ksp_rtol": 1e-11, "ksp_max_it": 30}
 # Where even new factors are only a preconditioner, it takes more iterations.
-SPLIT: Options = {**REUSE, "ksp_max_it": 120, "ksp_gmres_restart": 60}
+SPLIT: Options = {**REUSE, "ksp_max_it": 300, "ksp_gmres_restart": 150}
 
 # snes_stol is relative to the size of each field too. It also bounds the residual, beside each equation's terms.
 NEWTON: Options = {

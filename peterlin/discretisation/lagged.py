@@ -37,7 +37,8 @@ def check_problem(problem: Problem, scheme: str) -> None:
         "an axis": problem.axis,
         "curved cells": problem.geometry.is_curved,
         "a FlowRate": problem.tags_with(FlowRate),
-        "a slip_length": problem.slip_walls,
+        "a slip_length": set(problem.slip_walls) - set(problem.power_slip_walls),
+        "a slip_coefficient": problem.power_slip_walls,
     }
     if names := [name for name, present in beyond_the_paper.items() if present]:
         polygons = ", or put `Mesh.ElementOrder = 1;` into the .geo file" if names == ["curved cells"] else ""

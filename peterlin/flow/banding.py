@@ -15,6 +15,8 @@ from peterlin.model.fluids.law import Law
 # The flow curve is looked at from this multiple of the longest relaxation rate on, at so many rates in each decade.
 LEAST_WEISSENBERG = 0.1
 PER_DECADE = 15
+# Below this power-law index a flow curve is almost flat.
+FLAT = 0.12
 
 
 class Banding:
@@ -38,6 +40,24 @@ class Banding:
             f"this fluid's shear stress falls beyond the rate {falling:.3g}, and the flow reaches {reached:.3g}. "
             "There it can split into bands, so a steady state depends on its history, and this one need not be that "
             "reached from rest. A Simulation shows that one. More solvent makes the flow curve rise."
+        )
+
+    def flatness(self) -> str | None:
+        """Return why a solve has failed, if the flow curve is almost flat at the rates that the state reaches."""
+        law = self._scheme.law
+        if not isinstance(law, Law) or not law.may_thin or not law.fluid.time_scale:
+            return None
+        rates = largest(self._scheme.geometry.comm, self._shear_rates()) * np.array([1, 2])
+        try:
+            stresses = self._scheme.data.shear.stress(law.fluid, rates)
+        except RunError:
+            return None
+        if not stresses.all() or (index := np.log2(stresses[1] / stresses[0])) > FLAT:
+            return None
+        return (
+            f"At the highest shear rate of that flow, the flow curve has the power-law index {index:.2g}. So near to "
+            "shear banding a steady flow is fragile, on any mesh. A measured curve is seldom so flat: fit data that "
+            "reach these rates, with a faster mode or a solvent_viscosity."
         )
 
     def _first_falling_rate(self, law: Law, reached: float) -> float | None:

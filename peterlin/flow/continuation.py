@@ -1,5 +1,6 @@
 """Finding a way from one steady solution to another."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
@@ -14,7 +15,11 @@ from peterlin.model.fluids.fluid import Fluid
 LOOSE = 1e-4
 # The way ends where a step that changes no parameter by more than this share still fails.
 SMALLEST_CHANGE = 0.01
-MOST_ATTEMPTS = 200
+MOST_ATTEMPTS = 100
+# It also ends after so many steps have failed, which are the costly ones.
+MOST_FAILURES = 16
+# A way on which a parameter changes by more than this factor is taken in its logarithm, in steps of at most this.
+FAR = 4
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,21 @@ class Point:
         data = {name: changes.get(name, value) for name, value in self.data.items()}
         return Point(self.fluid.replace(**of_fluid), data, self.strength)
 
-    def towards(self, other: "Point", share: float) -> "Point":
+    def factor_to(self, other: "Point") -> float:
+        """Return the largest factor between their values, or 1 if any changes its sign or is 0 at one end."""
+        differs = self.values != other.values
+        if not (np.sign(self.values) == np.sign(other.values)).all():
+            return 1.0
+        return float(np.exp(np.abs(np.log(other.values[differs] / self.values[differs])).max(initial=0)))
+
+    def coordinates(self, *, logarithmic: bool) -> np.ndarray:
+        return np.log(np.abs(self.values) + (self.values == 0)) if logarithmic else self.values
+
+    def towards(self, other: "Point", share: float, *, logarithmic: bool = False) -> "Point":
         if share == 1:
             return other
-        *values, strength = (self.values + share * (other.values - self.values)).tolist()
+        step = share * (other.coordinates(logarithmic=logarithmic) - self.coordinates(logarithmic=logarithmic))
+        *values, strength = (self.values * np.exp(step) if logarithmic else self.values + step).tolist()
         changes = {name: new for (name, old), new in zip(self.parameters.items(), values, strict=True) if new != old}
         return replace(self.changed(changes), strength=strength)
 
@@ -92,41 +108,49 @@ class Continuation:
     def walk(self, target: Point, show: Callable[[Point, float], None], *, share: float = 1.0) -> bool:
         """Go from the last solution, first by ``share`` of the way, halving a step that fails. Return if it arrived."""
         origin = self._trail[-1][0]
+        factor = origin.factor_to(target)
+        logarithmic = factor > FAR
+        longest = math.log(FAR) / math.log(factor) if logarithmic else 1
         done = 0.0
-        successes = 0
+        successes = failures = 0
         for _ in range(MOST_ATTEMPTS):
-            share = min(share, 1 - done)
-            point = origin.towards(target, done + share)
+            share = min(share, longest)
+            end = 1 if done + share > 1 - 1e-9 else done + share
+            share = end - done
+            point = origin.towards(target, end, logarithmic=logarithmic)
             here = self._trail[-1][0].values
             show(point, done)
-            self._predict(point)
-            if self.attempt(point, 0 if done + share == 1 else LOOSE):
-                done += share
+            self._predict(point, logarithmic=logarithmic)
+            if self.attempt(point, 0 if end == 1 else LOOSE):
+                done = end
                 if done == 1:
                     return True
                 successes += 1
                 if successes > 1:
                     share *= 2
-            elif (np.abs(point.values - here) <= SMALLEST_CHANGE * np.abs(here)).all() or share < 2**-20:
+            elif (np.abs(point.values - here) <= SMALLEST_CHANGE * np.abs(here)).all() or failures == MOST_FAILURES:
                 break
             else:
                 share = share / 2
+                failures += 1
                 successes = 0
         return False
 
-    def _predict(self, point: Point) -> None:
+    def _predict(self, point: Point, *, logarithmic: bool) -> None:
         """Extrapolate from the last solutions that are in line with ``point``, and far enough apart."""
         last_point, last_solution = self._trail[-1]
-        step = point.values - last_point.values
+        origin = last_point.coordinates(logarithmic=logarithmic)
+        step = point.coordinates(logarithmic=logarithmic) - origin
         # Along the line, the last solution has the place 0 and ``point`` the place 1.
         places = [0.0]
         solutions = [last_solution]
         if step.any():
             moving = np.flatnonzero(step)[0]
             for earlier, solution in reversed(self._trail[:-1]):
-                offset = earlier.values - last_point.values
+                offset = earlier.coordinates(logarithmic=logarithmic) - origin
                 place = offset[moving] / step[moving]
                 is_in_line = np.allclose(offset, place * step, rtol=1e-6, atol=0)
+                is_in_line &= not logarithmic or (np.sign(earlier.values) == np.sign(point.values)).all()
                 if not is_in_line or np.abs(np.subtract(places, place)).min() < 0.3:
                     break
                 places.append(place)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -190,16 +191,21 @@ class Flow:
         self._guard.check_mesh()
         return boundary_table(self._scheme, self._observer, tags)
 
-    def values_at(self, points: Points) -> dict[str, np.ndarray]:
-        """Return ``u``, ``p``, ``C`` and ``stress``, as arrays with a row for each point.
+    def values_at(self, points: Points, outside: float | None = None) -> dict[str, np.ndarray]:
+        """Return the fields, as arrays with a row for each point.
 
-        With several modes, C has an axis for them next. A viscous fluid has ``shear_rate`` and ``viscosity`` instead.
+        They are ``u``, ``p``, ``C``, ``stress``, ``grad_u``, ``shear_rate`` and ``principal_stress_difference``. That
+        is of the whole stress with the solvent's, in the mesh's plane. ``grad_u[:, i, j]`` is ∂ui/∂xj. With several
+        modes, C has an axis for them next. A viscous fluid has its ``viscosity`` instead.
 
         Args:
             points: Pairs (x, y), in the mesh's unit of length. One on a facet takes the value of one of its cells.
+            outside: The value at points off the mesh, such as NaN. By default they are refused.
         """
         self._guard.check_mesh()
-        return Probes(self._scheme, self._observer, points).values()
+        if outside is not None and (isinstance(outside, bool) or not isinstance(outside, Real)):
+            raise InputError(f"outside must be a number, such as numpy.nan, not {outside!r}")
+        return Probes(self._scheme, self._observer, points, outside).all_values()
 
     def stream_function(self) -> fd.Function:
         """Return ψ with u = (∂ψ/∂y, −∂ψ/∂x), which is 0 at the lowest of the leftmost vertices.

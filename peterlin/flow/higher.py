@@ -25,14 +25,11 @@ class Higher:
         scheme = self.scheme
         reproject(self._lower.solution, self.embedded)
         scheme.use(point.fluid, point.data, 1)
-        for settle in (scheme.settle, scheme.settle_in_time):
-            self.embedded.dat.copy(scheme.solution.dat)
-            try:
-                settle()
-                return
-            except SolveFailure as error:
-                failure = error
-        raise NoHigherDegree(
-            f"at the degree {scheme.settings.degree}, which it is checked against, no steady flow was found from this "
-            f"one ({failure}). So this mesh is too coarse to trust."
-        )
+        self.embedded.dat.copy(scheme.solution.dat)
+        try:
+            scheme.settle_from_nearby()
+        except SolveFailure as failure:
+            raise NoHigherDegree(
+                f"at the degree {scheme.settings.degree}, which it is checked against, no steady flow was found from "
+                f"this one ({failure}). So this mesh is too coarse to trust."
+            ) from None

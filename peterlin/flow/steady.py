@@ -1,16 +1,17 @@
 """A steady flow, and what can be told of it: its errors and its derivatives."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
 import numpy as np
 from ufl import Form
 
 from peterlin.base.docstrings import documented
-from peterlin.base.errors import RunError
+from peterlin.base.errors import InputError, RunError
 from peterlin.base.progress import tell
 from peterlin.base.runtime import warn
 from peterlin.flow.accuracy.estimate import Estimate, doubt_of_geometry, estimated
@@ -20,12 +21,17 @@ from peterlin.flow.accuracy.rounds import Rounds, marked_cells
 from peterlin.flow.accuracy.sensitivities import Sensitivities
 from peterlin.flow.bifurcating import Bifurcating
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow
+from peterlin.flow.pathlines import Tracer
+from peterlin.flow.points import Probes
 from peterlin.flow.start import Start
 from peterlin.flow.sweeping import OF_TIME
 from peterlin.mesh.outline import Flaw, worst_flaw
 from peterlin.mesh.refining import refined_mesh
 from peterlin.model.problem import Problem
 from peterlin.model.remeshing import on_mesh
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 GOAL = """
 goal: ``Drag``, ``PressureDrop``, ``Torque``, ``Discharge``, or a UFL integral of this flow's fields over dx or ds.
@@ -49,6 +55,31 @@ class Steady(Bifurcating):
         self._symbols = [Symbols(self.u, self.p, self._state.c, self._scheme.law.stress_constants)]
         # The last estimate, with its goal and the number of its solution.
         self._estimated: tuple[Goal, int, Estimate] | None = None
+
+    def pathline(self, start: Sequence[float]) -> "pd.DataFrame":
+        """Return a table of the fields along a particle's path, with its ``time`` of flight.
+
+        The other columns are x, y, u1, u2, p, the components of C and of the stress, shear_rate and
+        principal_stress_difference. The path ends where it leaves the mesh, comes to rest, or is back at its start.
+
+        Args:
+            start: A point (x, y), in the mesh's unit of length.
+        """
+        import pandas as pd
+
+        self._require_solution()
+        self._guard.check_mesh()
+        first, *others = Probes(self._scheme, self._observer, start).points
+        if others:
+            raise InputError("a pathline has one start, (x, y): call it once for each")
+        path = Tracer(self._observer.snapshot()).path(first)
+        if not path.has_ended:
+            warn(self._comm, f"the pathline has not ended after {len(path.times) - 1} steps, and is cut off there.")
+        probes = Probes(self._scheme, self._observer, path.places)
+        values = probes.all_values()
+        scalars = {name: values[name] for name in ("shear_rate", "principal_stress_difference")}
+        x, y = path.places.T
+        return pd.DataFrame({"time": path.times, "x": x, "y": y} | probes.by_column(values, with_stress=True) | scalars)
 
     @documented(goal=GOAL)
     def sensitivities(self, goal: Goal | Form) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Steady flows, and sweeps over their parameters."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -24,8 +25,8 @@ from peterlin.flow.continuation import Continuation, Point
 from peterlin.flow.flow import Flow, check_names
 from peterlin.flow.higher import Higher
 from peterlin.flow.output.recorder import SweepRecorder, reading_columns
+from peterlin.flow.resolution import Resolution
 from peterlin.flow.start import Start
-from peterlin.flow.wall_layers import WallLayers
 from peterlin.model.problem import Problem
 
 # The settings that a steady flow has no use for.
@@ -48,7 +49,7 @@ class Sweeping(Flow):
         super().__init__(problem, Settings(scheme=IMPLICIT, **settings), SteadyHDG, start)
         self._way = Continuation(self._scheme)
         self._banding = Banding(self._scheme)
-        self._wall_layers = WallLayers(self._scheme)
+        self._resolution = Resolution(self._scheme)
         self._initial = self._scheme.solution.copy(deepcopy=True)
         # That of the current solution. The user's ``fluid`` is a copy of its fluid, since they may change it.
         self._point = Point(self._scheme.problem.fluid, self._scheme.problem.parameter_values)
@@ -77,7 +78,7 @@ class Sweeping(Flow):
                 a sequence, or one entry by a name such as relaxation_time_2. By default they stay.
         """
         self._solve(output, overwrite, progress, parameters)
-        if doubt := self._wall_layers.doubt():
+        if doubt := self._resolution.doubt():
             warn(self._comm, doubt)
         return self
 
@@ -219,7 +220,7 @@ class Sweeping(Flow):
 
     def _nearly_newtonian(self, target: Point) -> Point:
         """``target`` itself, if its fluid has no relaxation time that can change."""
-        times = {name: value for name, value in target.fluid.parameters.items() if re.search(r"_time(_\d+)?$", name)}
+        times = _times(target)
         if any(times.values()):
             with suppress(InputError):
                 gentle = target.changed({name: NEARLY_NEWTONIAN * value for name, value in times.items()})
@@ -291,22 +292,43 @@ class Sweeping(Flow):
         cause = f"Newton's method fails ({failure.value})"
         at_first_motion = is_lost and self._reached is not None and self._reached < WEAKEST
         cure = advice(self._scheme, failure, at_first_motion=at_first_motion)
-        if not at_first_motion:
+        if not is_lost and not self._scheme.options.given and (flatness := self._banding.flatness()):
+            cure = flatness
+        elif not at_first_motion and self._scheme.may_be_unsteady:
             cure += " The flow may also have no steady state there, which a Simulation would show."
-        if not is_lost and self._scheme.law.forgets:
-            cure += " If its branch turns back, follow() goes round that."
+            if not is_lost and self._scheme.law.forgets:
+                cure += " If its branch turns back, follow() goes round that."
         if is_lost and self._reached is None:
             return f"no steady flow was found: {cause}. {cure}"
         if is_lost:
             reached = f"{self._reached:.3g} times the boundary data and the forcing"
             return f"no steady flow was found: from rest, {cause} beyond {reached}. {cure}"
+        where = f"at {_changes(target, self._point) or 'these data'}"
+        last = _changes(self._point, target) or "the last solution"
+        if factor := _factor_of_all_times(self._point, target):
+            where = "for this fluid"
+            last = f"{last} (without inertia or slip, that is as {factor:.3g} of the rate)"
         return (
-            f"no steady flow was found at {_changes(target, self._point) or 'these data'}: {cause} beyond "
-            f"{_changes(self._point, target) or 'the last solution'}, which is the solution that the flow "
-            f"keeps. {self._observer.largest_stress()} {cure}"
+            f"no steady flow was found {where}: {cause} beyond {last}, which is the solution that the flow keeps. "
+            f"{self._observer.largest_stress()} {cure}"
         )
+
+
+def _times(point: Point) -> dict[str, float]:
+    return {name: value for name, value in point.fluid.parameters.items() if re.search(r"_time(_\d+)?$", name)}
+
+
+def _factor_of_all_times(point: Point, other: Point) -> float | None:
+    """Return it, if several times of ``point`` are one multiple of those of ``other``, and nothing else differs."""
+    times = {name: value for name, value in _times(other).items() if value}
+    changed = {name for name, value in point.parameters.items() if value != other.parameters[name]}
+    factors = [point.parameters[name] / value for name, value in times.items()]
+    is_one = len(times) > 1 and changed == set(times) and math.isclose(min(factors), max(factors))
+    return factors[0] if is_one else None
 
 
 def _changes(point: Point, other: Point) -> str:
     """Return the parameters of ``point`` that differ from those of ``other``, in words."""
+    if factor := _factor_of_all_times(point, other):
+        return f"{factor:.3g} of each of the fluid's times"
     return ", ".join(f"{n} = {value:.6g}" for n, value in point.parameters.items() if value != other.parameters[n])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from peterlin.mesh.reference import DIMENSION, FACETS, barycentric, on_facets
+from peterlin.mesh.reference import DIMENSION, FACETS, barycentric, lattice, on_facets
 
 
 class Location(NamedTuple):
@@ -147,6 +147,15 @@ class Cells:
         """Integrate ``values`` (cell, point, component) over the straight cells. The ``weights`` give a cell's mean."""
         return weights @ np.tensordot(self.sizes, values, axes=1)
 
+    def may_hold(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """Return a mask of the ``points``, without those that are surely further than ``reach`` outside every cell."""
+        near = np.zeros(len(points), dtype=bool)
+        if len(self) and len(points):
+            radii = np.linalg.norm(self.positions(lattice(4)) - self.centres[:, None], axis=2).max(axis=1)
+            found = search_tree(points).query_ball_point(self.centres, (1.1 + 3 * reach) * radii)
+            near[np.concatenate(found).astype(int)] = True
+        return near
+
     def locate(self, points: np.ndarray, *, thorough: bool = True) -> Location:
         """Find the cell of each of the ``points``. One outside gets the nearby cell that it is least outside of.
 
@@ -155,13 +164,12 @@ class Cells:
         found = Location(np.zeros(len(points), dtype=int), np.zeros(points.shape), np.full(len(points), np.inf))
         if not len(self):
             return found
-        tree = search_tree(self.centres)
         waiting = np.arange(len(points))
         # Where cells are stretched or graded, many centres can be nearer than that of the right one.
         for wanted in (4, 32, 512, len(self)) if thorough else (32,):
             count = min(wanted, len(self))
             for some in np.array_split(waiting, 1 + len(waiting) * count // 1_000_000):
-                near = np.reshape(tree.query(points[some], count)[1], (len(some), count))
+                near = np.reshape(self._tree.query(points[some], count)[1], (len(some), count))
                 reference = self._reference(points[some], near)
                 beyond = -barycentric(reference).min(axis=2)
                 best = np.arange(len(some)), beyond.argmin(axis=1)
@@ -170,6 +178,10 @@ class Cells:
                 found.outside[some] = beyond[best].clip(0)
             waiting = waiting[found.outside[waiting] > (1e-10 if count < 512 else 0.1)]
         return found
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return search_tree(self.centres)
 
     def _reference(self, points: np.ndarray, near: np.ndarray) -> np.ndarray:
         """Return the reference coordinates of each of the ``points`` in the cells ``near`` (point, cell) to it."""

@@ -28,17 +28,36 @@ class Wall(Condition):
     Args:
         slip_length: b ≥ 0 of Navier's slip, in length: the fluid slides at b/η times the shear stress, where η is a
             polymer's viscosity at rest, or a viscous fluid's at the wall. By default 0.
+        slip_coefficient: b ≥ 0 of power-law slip, in length/time/stressᵐ: the fluid slides at b τᵐ, where τ is the
+            true shear stress. By default 0.
+        slip_index: m ≥ 1 of that law, dimensionless. By default 1.
     """
 
     slip_length: Data = 0
+    slip_coefficient: Data = 0
+    slip_index: Data = 1
+
+    def __post_init__(self) -> None:
+        if not _is_number(self.slip_length, 0) and (self.has_power_slip or not _is_number(self.slip_index, 1)):
+            raise InputError("a Wall slips by a slip_length, or by a slip_coefficient with its slip_index: not by both")
+
+    @property
+    def has_power_slip(self) -> bool:
+        return not _is_number(self.slip_coefficient, 0)
 
     @property
     def slips(self) -> bool:
-        return not (isinstance(length := plain(self.slip_length), Real) and length == 0)
+        return self.has_power_slip or not _is_number(self.slip_length, 0)
 
     @property
     def data(self) -> dict[str, Any]:
-        return dict(vars(self)) if self.slips else {}
+        if self.has_power_slip:
+            return {"slip_coefficient": self.slip_coefficient, "slip_index": self.slip_index}
+        return {"slip_length": self.slip_length} if self.slips else {}
+
+
+def _is_number(given: Data, number: float) -> bool:
+    return isinstance(value := plain(given), Real) and value == number
 
 
 @dataclass(frozen=True)

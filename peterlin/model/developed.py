@@ -17,6 +17,8 @@ DECADES = 10
 RATES_PER_DECADE = 40
 # It is first taken up to this many times the mean shear rate, and then as many times further if the wall needs that.
 REACH = 30
+# From one of those rates to the next, no fluid's stress grows by this factor.
+JUMP = 2
 PANELS = 100
 PANEL_POINTS, PANEL_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -25,15 +27,24 @@ ShearStress = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
+class Slip:
+    """The arguments of a ``Wall``. Each default is the least value too."""
+
+    length: float = 0.0
+    coefficient: float = 0.0
+    index: float = 1.0
+
+
+@dataclass(frozen=True)
 class Side:
     """One end of a section: a wall with its ``speed`` along the flow, or a line of symmetry, which ``holds`` nothing.
 
-    The fluid slides at the ``slip`` length times the shear stress, over this ``viscosity`` or else its own.
+    A slip length multiplies the shear stress over this ``viscosity``, or else over the fluid's own.
     """
 
     holds: bool
     speed: float = 0.0
-    slip: float = 0.0
+    slip: Slip = Slip()
     viscosity: float | None = None
 
 
@@ -60,8 +71,9 @@ class FlowCurve:
 
         rates = top * np.logspace(-DECADES, 0, DECADES * RATES_PER_DECADE + 1)
         stresses = shear_stress(rates)
-        # A plug has no rate worth the name, and its stress may be lost in round-off.
-        first = np.flatnonzero(stresses <= 0).max(initial=-1) + 1
+        # A plug has no rate worth the name. Its stress may be lost in round-off, or be the solvent's alone.
+        is_lost = (stresses[:-1] <= 0) | (stresses[1:] > JUMP * stresses[:-1])
+        first = np.flatnonzero(is_lost).max(initial=-1) + 1
         falls = np.flatnonzero(stresses[first + 1 :] < (1 - 1e-6) * stresses[first:-1])
         rising = slice(first, first + falls[0] + 1 if len(falls) else None)
         self.has_maximum = len(falls) > 0
@@ -107,7 +119,10 @@ class Profile:
 
     def rates(self, places: np.ndarray) -> np.ndarray:
         """Return the derivative of the speed by the place."""
-        return np.zeros(places.shape) if self.is_plug else self._curve.rates(self._stresses(places, *self._numbers))
+        return np.zeros(places.shape) if self.is_plug else self._curve.rates(self.stresses(places))
+
+    def stresses(self, places: np.ndarray) -> np.ndarray:
+        return np.zeros(places.shape) if self.is_plug else self._stresses(places, *self._numbers)
 
     def _solve(self, shear_stress: ShearStress, rate: float) -> None:
         section = self._section
@@ -152,7 +167,8 @@ class Profile:
 
     def _sliding(self, side: Side, stress: float) -> float:
         rate = float(self._curve.rates(np.array(stress))) if side.viscosity is None else stress / side.viscosity
-        return side.slip * rate
+        slip = side.slip
+        return slip.length * rate + math.copysign(slip.coefficient * abs(stress) ** slip.index, stress)
 
     def _from_second(self, drop: float, level: float) -> float:
         """Return the speed at the first side that the condition at the second gives."""

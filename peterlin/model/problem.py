@@ -187,6 +187,10 @@ class Problem:
         return [tag for tag, condition in self.boundaries.items() if isinstance(condition, Wall) and condition.slips]
 
     @property
+    def power_slip_walls(self) -> list[int]:
+        return [tag for tag in self.slip_walls if "slip_coefficient" in self.boundaries[tag].data]
+
+    @property
     def pressure_is_free(self) -> bool:
         """Whether the pressure is determined only up to a constant."""
         return not self.tags_with(Outflow, Pressure)

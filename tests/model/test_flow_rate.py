@@ -22,7 +22,7 @@ from peterlin import (
     piecewise_linear,
     read_mesh,
 )
-from peterlin.model.developed import Profile, Section, Side
+from peterlin.model.developed import Profile, Section, Side, Slip
 
 WALL = Side(holds=True)
 MIDDLE = Side(holds=False)
@@ -34,7 +34,7 @@ MIDDLE = Side(holds=False)
         (Section(0, 1, False, WALL, WALL), lambda s: 6 * s * (1 - s)),
         (Section(0, 1, False, WALL, MIDDLE), lambda s: 1.5 * s * (2 - s)),
         (Section(0, 1, False, WALL, Side(True, speed=2)), lambda s: 2 * s),
-        (Section(0, 1, False, MIDDLE, Side(True, slip=1 / 3)), lambda s: 1.25 - 0.75 * s**2),
+        (Section(0, 1, False, MIDDLE, Side(True, slip=Slip(1 / 3))), lambda s: 1.25 - 0.75 * s**2),
         (Section(0, 1, False, MIDDLE, MIDDLE), lambda s: 1 + 0 * s),
         (Section(0, 1, True, MIDDLE, WALL), lambda r: 2 * (1 - r**2) / np.pi),
         (Section(1, 2, True, WALL, WALL), lambda r: (1 - r**2 + 3 * np.log2(r)) / (np.pi * (7.5 - 4.5 / np.log(2)))),

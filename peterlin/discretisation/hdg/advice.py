@@ -19,7 +19,12 @@ def advice(scheme: HDG, cause: Cause, *, at_first_motion: bool) -> str:
     if scheme.options.given:
         return "Try without the petsc_options first."
     if not modes:
-        return "Try a mesh that is finer in the boundary layers and at the edge of any plug, or a lower degree."
+        if at_first_motion or not float(law.density):
+            return (
+                f"Inertia is not the cause. Check that the stress of {name} rises with the shear rate, and that the "
+                "boundary conditions determine the flow. If so, come here from a more Newtonian fluid, by solve()."
+            )
+        return "A weaker flow solves, so the cause is inertia. Try a mesh that is finer in the boundary layers."
     if cause is Cause.RESIDUAL:
         return f"That is the mark of a law with a jump or an infinite slope: smooth that of {name}."
     if cause is Cause.UNSETTLED:

@@ -1,5 +1,6 @@
 """The prescribed values on the facets."""
 
+from dataclasses import asdict, astuple
 from functools import cached_property
 
 import firedrake as fd
@@ -13,13 +14,14 @@ from peterlin.base.errors import InputError, RunError
 from peterlin.base.runtime import everywhere, largest
 from peterlin.discretisation.hdg.facet_nodes import FacetNodes
 from peterlin.discretisation.hdg.fluxes import Fluxes
-from peterlin.discretisation.hdg.inlets import Inlet
+from peterlin.discretisation.hdg.inlets import Developed, Inlet
 from peterlin.discretisation.projection import data_degree, uniform_values
 from peterlin.mesh.axis import AROUND
 from peterlin.mesh.cells import quarter_turn
 from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.model.boundaries import Condition, FlowRate, Pressure, Velocity, Wall
 from peterlin.model.data_checks import not_finite
+from peterlin.model.developed import Slip
 from peterlin.model.expressions import Watch, anchored, flattened
 from peterlin.model.fluids.kinds import ViscousFluid
 from peterlin.model.fluids.law import Law
@@ -32,9 +34,9 @@ from peterlin.model.problem import Problem
 class BoundaryData:
     """``u``, ``p`` and ``c`` on the facets, which are among the ``components`` of ``values``.
 
-    The switch ``C_given`` is 1 where a prescribed velocity lets fluid in. ``slip_length`` is None if no wall slips. On
-    a curved mesh, ``flux`` is what the prescribed velocity carries out, for each length of a facet's chord.
-    ``c_slope`` is ∂c/∂n of an exact solution, or None if that is 0.
+    The switch ``C_given`` is 1 where a prescribed velocity lets fluid in. ``slip_length`` is None if no wall has one.
+    ``power_slip`` has b^(1/m) and 1 − 1/m of a power-law slip. On a curved mesh, ``flux`` is what the prescribed
+    velocity carries out, for each length of a facet's chord. ``c_slope`` is ∂c/∂n of an exact solution, or else None.
     """
 
     def __init__(self, problem: Problem, degree: int, law: Material) -> None:
@@ -44,10 +46,16 @@ class BoundaryData:
         self._law = law
         self._degree = degree
         size = law.size if isinstance(law, Law) else 0
-        slips = bool(problem.slip_walls)
+        slips = len(problem.slip_walls) > len(problem.power_slip_walls)
         slopes = size * (problem.has_flux_of_C and problem.eps > 0)
         self.components = Components(
-            u=geometry.components, p=1, c=size, flux=geometry.is_curved, slip=slips, c_slope=slopes
+            u=geometry.components,
+            p=1,
+            c=size,
+            flux=geometry.is_curved,
+            slip=slips,
+            power_slip=2 * bool(problem.power_slip_walls),
+            c_slope=slopes,
         )
         self.values = fd.Function(fd.VectorFunctionSpace(problem.mesh, "HDiv Trace", degree, dim=self.components.width))
         self.u = geometry.vector(as_vector(self.components.entries(self.values, "u")))
@@ -57,6 +65,7 @@ class BoundaryData:
         self._c_of_all_modes = np.zeros((len(self.values.dat.data_ro), size * law.mode_count))
         (self.flux,) = self.components.entries(self.values, "flux") or [None]
         (self.slip_length,) = self.components.entries(self.values, "slip") or [None]
+        self.power_slip = self.components.entries(self.values, "power_slip")
         self.C_given = fd.Function(problem.tags.space)
 
         self.nodes = FacetNodes(problem.tags, degree)
@@ -98,7 +107,7 @@ class BoundaryData:
         values = np.zeros_like(self.values.dat.data_ro)
         u = self.components.of(values, "u")
         p = self.components.of(values, "p")
-        slip_lengths = np.zeros(len(values))
+        slip = np.tile(astuple(Slip()), (len(values), 1))
         fluxes = np.zeros(len(values))
         for tag, condition in self._conditions.items():
             nodes = self._nodes_of[tag]
@@ -112,29 +121,30 @@ class BoundaryData:
             elif isinstance(condition, Pressure):
                 p[nodes] = strength * self._projected("p", tag, as_vector([condition.p]))
             elif isinstance(condition, Wall):
-                slip_lengths[nodes] = self._slip_lengths(tag, condition)
-        gradients = {tag: self._develop(tag, strength, u, slip_lengths, fluxes) for tag in self._inlets}
+                slip[nodes] = self._slip(tag, condition)
+        developed = {tag: self._develop(tag, strength, u, slip, fluxes) for tag in self._inlets}
         self._fluxes.close_leaks(u, fluxes, lambda tag: strength * self._largest_divergence(tag))
         self._fluxes.balance_exact(u, fluxes)
         inflow = self._fluxes.inflow(u, fluxes)
 
         if isinstance(self._law, Law):
             for tag in self._conditions:
-                self._update_conformation(self._law, tag, strength, u, inflow, gradients.get(tag))
+                self._update_conformation(self._law, tag, strength, u, inflow, developed.get(tag))
             if self.c_slope is not None:
                 self.components.of(values, "c_slope")[:] = strength * self._exact_slopes(self._law)
 
         self.components.of(values, "flux")[:] = (fluxes / self.nodes.weights)[:, None]
-        self.components.of(values, "slip")[:] = slip_lengths[:, None]
+        lengths, coefficients, indices = slip.T
+        self.components.of(values, "slip")[:] = lengths[:, None]
+        if self.power_slip:
+            self.components.of(values, "power_slip").T[:] = coefficients ** (1 / indices), 1 - 1 / indices
         self.values.dat.data_wo[:] = values
         self.select(0)
         self.C_given.dat.data_wo[:] = inflow
         self._evaluated_for = wanted
 
-    def _develop(
-        self, tag: int, strength: float, u: np.ndarray, slip_lengths: np.ndarray, fluxes: np.ndarray
-    ) -> np.ndarray:
-        """Write a FlowRate into ``u`` and ``fluxes``. Return ∇u at its nodes."""
+    def _develop(self, tag: int, strength: float, u: np.ndarray, slip: np.ndarray, fluxes: np.ndarray) -> Developed:
+        """Write a FlowRate into ``u`` and ``fluxes``."""
         law = self._law
         nodes = self._nodes_of[tag]
         try:
@@ -143,20 +153,25 @@ class BoundaryData:
             Q = np.nan
         self._check_finite("Q", tag, np.array(Q))
         viscosity = float(law.whole_viscosity) if isinstance(law, Law) else None
-        speeds, gradient = self._inlets[tag].developed(strength * Q, self._shear_stress, viscosity, u, slip_lengths)
-        u[nodes, : self._geometry.dimension] = speeds
+        flow = self._inlets[tag].developed(strength * Q, self._shear_stress, viscosity, u, slip)
+        u[nodes, : self._geometry.dimension] = flow.u
         fluxes[nodes] = self.nodes.fluxes(u)[nodes]
-        return gradient
+        return flow
 
     def _shear_stress(self, rates: np.ndarray) -> np.ndarray:
         fluid = self._law.fluid
         return fluid.viscosity_at(rates) * rates if isinstance(fluid, ViscousFluid) else self.shear.stress(fluid, rates)
 
-    def _slip_lengths(self, tag: int, wall: Condition) -> np.ndarray:
-        lengths = self._projected("slip_length", tag, as_vector([wall.data["slip_length"]]), interpolated=True).ravel()
-        if self._problem.tags.any(lengths < 0):
-            raise InputError(f"slip_length on boundary {self._problem.tags.describe(tag)} must be >= 0")
-        return lengths
+    def _slip(self, tag: int, wall: Condition) -> np.ndarray:
+        """Return the numbers of a ``Slip`` at each node of the wall."""
+        columns = []
+        for field, least in asdict(Slip()).items():
+            name = f"slip_{field}"
+            values = self._projected(name, tag, as_vector([wall.data.get(name, least)]), interpolated=True)
+            if self._problem.tags.any(values < least * (1 - 1e-12)):
+                raise InputError(f"{name} on boundary {self._problem.tags.describe(tag)} must be >= {least:g}")
+            columns.append(values.clip(least))
+        return np.hstack(columns)
 
     def _curved_fluxes(self, tag: int, u: Expr) -> np.ndarray:
         """Return the flux of the true ``u`` through each node's share of the true curve."""
@@ -169,19 +184,23 @@ class BoundaryData:
         return self._moments["flux", tag].update().dat.data_ro[nodes]
 
     def _update_conformation(
-        self, law: Law, tag: int, strength: float, u: np.ndarray, inflow: np.ndarray, gradient: np.ndarray | None
+        self, law: Law, tag: int, strength: float, u: np.ndarray, inflow: np.ndarray, flow: Developed | None
     ) -> None:
-        """``inflow`` is a mask of the facets. ``gradient`` is that of a FlowRate."""
+        """``inflow`` is a mask of the facets. ``flow`` is that of a FlowRate."""
         nodes = self._nodes_of[tag]
         C = self._conditions[tag].data.get("C")
         if C is None and not self._problem.tags.any(inflow[self.nodes.facets[nodes]]):
             return
         name = f"C on boundary {self._problem.tags.describe(tag)}"
         comm = self._geometry.comm
+        if C is None:
+            gradient, loads = self._shear_of(law, flow) if flow else (strength * self._gradient(tag), None)
         for number, mode in enumerate(law.modes):
             if C is None:
-                gradient = strength * self._gradient(tag) if gradient is None else gradient
-                c = mode.encode(name, self._sheared(mode, u[nodes], gradient, nodes), comm)
+                sheared = self._sheared(mode, u[nodes], gradient, nodes)
+                if loads is not None:
+                    sheared += (1 - loads[:, None]) * (mode.layout.pack(mode.fluid.rest) - sheared)
+                c = mode.encode(name, sheared, comm)
             else:
                 own = given_components(self._problem.completed(of_mode(C, number)), law.seen)
                 given = self._projected(
@@ -189,6 +208,18 @@ class BoundaryData:
                 )
                 c = mode.resting + strength * (mode.encode(name, given, comm) - mode.resting)
             self._c_of_all_modes[nodes, law.columns(number)] = c
+
+    def _shear_of(self, law: Law, flow: Developed) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return ∇u, and in a fluid with a yield stress the fraction of its steady stress that each node bears.
+
+        A plug does not shear, and yet bears the stress of its place. So it enters with a part of that at its edge.
+        """
+        if law.forgets:
+            return flow.rates[:, None, None] * flow.shear, None
+        slowest = max(self.shear.slowest_rate(mode) for mode in law.fluid.modes)
+        (at_edge,) = self._shear_stress(np.array([slowest]))
+        rates = np.sign(flow.stresses) * np.maximum(np.abs(flow.rates), slowest)
+        return rates[:, None, None] * flow.shear, np.minimum(np.abs(flow.stresses) / at_edge, 1)
 
     def _exact_slopes(self, law: Law) -> np.ndarray:
         """Return the projection of ∂c/∂n at all nodes. It is 0 inside the domain."""

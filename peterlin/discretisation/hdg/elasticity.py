@@ -9,6 +9,7 @@ from ufl import Form, dot, inner, max_value, outer, sqrt
 from ufl.core.expr import Expr
 
 from peterlin.algebra.failure import Cause, SolveFailure
+from peterlin.algebra.newton import Safeguard
 from peterlin.base.components import WITH_C33
 from peterlin.base.errors import InputError, RunError
 from peterlin.discretisation.hdg.common import HDG
@@ -23,6 +24,10 @@ from peterlin.mesh.sampling import cell_rule, fit, sample
 from peterlin.model.expressions import Watch
 from peterlin.model.fluids.law import Law
 from peterlin.model.problem import Problem
+
+# On a wall, a mode that has thinned keeps this fraction of its penalty. More would bear the stress of a layer that is
+# thinner than a cell, and with less a disturbance grows along thin cells.
+AT_A_WALL = 0.3
 
 
 def has_diffusion(problem: Problem, settings: Settings) -> bool:
@@ -60,6 +65,8 @@ class Elasticity(Rheology):
         self._cross_stress = fd.Constant(0.0)
         self._cross_stress_for: object = None
         self._law_watch = Watch(*law.foreign_constants)
+        names = scheme.packing.cell.names
+        self.safeguard = Safeguard([number for number, name in enumerate(names) if name == "c" and law.logarithmic])
 
         # The polymer's share of the penalty is ηp √max(n·C n, 1) for Oldroyd-B, and less in a fluid that thins.
         n = scheme.forms.n
@@ -70,6 +77,10 @@ class Elasticity(Rheology):
         share = law.memory * self._tension
         if law.fluid.has_modulus:
             share = law.polymer_viscosity * sqrt(1 + law.compliance * self._tension)
+        on = scheme.switches
+        if law.may_thin:
+            wall = on.normal * on.tangent * (1 - on.open) + (0 if on.power_slip is None else on.power_slip)
+            share *= 1 - wall * (1 - AT_A_WALL) * (1 - self._thinning)
         penalties.viscosity = law.viscosity + self._thinning * share
 
     @property

@@ -23,6 +23,7 @@ from peterlin.discretisation.hdg.revolution import on_the_axis
 from peterlin.discretisation.hdg.rheology import Rheology
 from peterlin.discretisation.hdg.unknowns import Unknowns
 from peterlin.discretisation.hdg.viscosity import Viscosity, viscous_law
+from peterlin.discretisation.hdg.wall_slip import PowerLawSlip
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import Level, NodalValues
 from peterlin.discretisation.tractions import Readings
@@ -64,9 +65,10 @@ class ImplicitHDG(HDG):
         self._predictor: Predictor | None = None
         self._report: dict[str, float] = {"newton_iterations": 0, "substeps": 0}
         self._drift = self._make_drift()
+        self._slip = None if self.switches.power_slip is None else PowerLawSlip(self.equations, self.packing.facet)
         self._balance = None
         if problem.axis is not None and not problem.pressure_is_free:
-            self._balance = RadialBalance(problem, law, self.data.nodes, settings.degree)
+            self._balance = RadialBalance(problem, law, self.data.nodes, self.packing.facet, settings.degree)
         self.restored({})
         # Bad boundary data is refused now, and not in the first step.
         self.set_clock(1)
@@ -86,6 +88,8 @@ class ImplicitHDG(HDG):
         form = self.flow(x, test, self.strength * self.forcing.f)
         if self._balance:
             form += self._balance.variation * dot(self.forms.n, self.equations.free(vbar)) * self.forms.ds
+        if self._slip:
+            form += self._slip.form(x, test)
         if self._drift:
             form += self._drift.form(u, v)
         if isinstance(self.geometry, Axisymmetric) and self.switches.axis is not None:
@@ -108,14 +112,13 @@ class ImplicitHDG(HDG):
         return Drift(self.geometry, directions, self.state.u, self.one_cell, float(self.law.whole_viscosity))
 
     def _make_newton(self, test: Unknowns) -> Newton:
-        damped = []
-        if self.law.logarithmic:
-            damped = [number for number, name in enumerate(self.packing.cell.names) if name == "c"]
+        safeguard = self.rheology.safeguard._replace(limit=self._slip.limit if self._slip else None)
         if self.settings.solver == "monolithic":
-            return DirectNewton(self.form, self.solution, "implicit_", self.units, damped)
+            return DirectNewton(self.form, self.solution, "implicit_", self.units, safeguard)
         layout = Layout(self.packing.space, self.geometry, self.packing.groups)
         form = CellwiseForm(self.form, self.mode.solution, layout, self.mode.select)
-        newton = ReuseNewton(form, self.solution, "implicit_", self.units, damped)
+        form.coupling = self._balance
+        newton = ReuseNewton(form, self.solution, "implicit_", self.units, safeguard)
         if self._drift:
             v, _ = test.velocity
             self._drift.complete(newton, self.mode.solution, v)
@@ -131,6 +134,8 @@ class ImplicitHDG(HDG):
 
     def update_data(self) -> None:
         self.rheology.update()
+        if self._balance:
+            self._balance.is_active = self.problem.swirl or self.rheology.has_cross_stress
         self.forcing.update()
         self.data.update(float(self.strength))
 
@@ -145,6 +150,7 @@ class ImplicitHDG(HDG):
             self._drift.check(u, self.unit_of("u"))
 
     def _balanced_newton(self, tolerance: float) -> None:
+        """Only the monolithic solver, whose Jacobian lacks the radial balance, needs more than one round."""
         self.rebalance()
         for _ in range(MOST_BALANCES):
             self.newton.solve(tolerance)
@@ -154,20 +160,12 @@ class ImplicitHDG(HDG):
                 return
         raise SolveFailure(Cause.NONLINEAR)
 
-    @property
-    def balance(self) -> RadialBalance | None:
-        """That of the openings, if the pressure varies across them."""
-        return self._balance if self.problem.swirl or self.rheology.has_cross_stress else None
-
     def rebalance(self) -> float:
         """Renew the pressure across the openings. Return by how much it has changed."""
         if self._balance is None:
             return 0.0
-        if self.balance is None:
-            self._balance.variation.dat.zero()
-            return 0.0
         _, _, facet = self.solution.dat.data_ro
-        return self._balance.update(self.packing.facet.of(facet, "u"), self.packing.facet.of(facet, "c"))
+        return self._balance.renew(facet)
 
     def unit_of(self, name: str) -> float:
         """Return the unit of a field in the last solution that has converged."""

@@ -1,5 +1,6 @@
 """A FlowRate on the mesh: the section that it is, and the developed flow at its nodes."""
 
+from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from peterlin.base.runtime import gathered
 from peterlin.discretisation.hdg.facet_nodes import FacetNodes
 from peterlin.mesh.reference import FACET_MIDDLES, on_facets
 from peterlin.model.boundaries import FlowRate, Outflow, Pressure, Symmetry
-from peterlin.model.developed import Profile, Section, ShearStress, Side
+from peterlin.model.developed import Profile, Section, ShearStress, Side, Slip
 from peterlin.model.problem import Problem
 
 # A line is straight, or square to another, within this angle.
@@ -22,6 +23,18 @@ class Neighbour(NamedTuple):
     holds: bool
     nodes: np.ndarray
     weights: np.ndarray
+
+
+class Developed(NamedTuple):
+    """At an inlet's nodes: the velocity (node, coordinate), the shear rate and the stress.
+
+    The velocity's gradient is the rate times the matrix ``shear``.
+    """
+
+    u: np.ndarray
+    rates: np.ndarray
+    stresses: np.ndarray
+    shear: np.ndarray
 
 
 class Inlet:
@@ -68,15 +81,16 @@ class Inlet:
 
     def developed(
         self, Q: float, shear_stress: ShearStress, viscosity: float | None, u: np.ndarray, slip: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the velocity (node, coordinate) and its gradient (node, row, column), at this rank's inlet nodes.
+    ) -> Developed:
+        """Return the flow at this rank's nodes.
 
-        ``u`` and the ``slip`` length are those of the walls, at all nodes. ``viscosity`` is that of a ``Side``.
+        ``u`` and the numbers of the ``slip`` are the walls', at all nodes. ``viscosity`` is that of a ``Side``.
         """
         sides = []
         for holds, nodes, weights in self._neighbours:
             speed = self._comm.allreduce(weights @ u[nodes, : len(self._along)] @ self._along)
-            sides.append(Side(holds, speed, max(self._comm.allreduce(weights @ slip[nodes]), 0), viscosity))
+            numbers = np.maximum(self._comm.allreduce(weights @ slip[nodes]), astuple(Slip()))
+            sides.append(Side(holds, speed, Slip(*numbers.tolist()), viscosity))
         section = Section(self._low, self._high, self._problem.axis is not None, *sides)
         try:
             profile = Profile(section, shear_stress, Q)
@@ -87,7 +101,8 @@ class Inlet:
         # The nodes' own rule must give the flow rate exactly.
         areas = self._nodes.areas[self._own]
         speeds += (Q - self._comm.allreduce(areas @ speeds)) / self._comm.allreduce(areas.sum())
-        return np.outer(speeds, self._along), profile.rates(places)[:, None, None] * np.outer(self._along, self._across)
+        shear = np.outer(self._along, self._across)
+        return Developed(np.outer(speeds, self._along), profile.rates(places), profile.stresses(places), shear)
 
     def _neighbour(self, tag: int, vertex: int, place: np.ndarray) -> Neighbour:
         problem = self._problem

@@ -2,26 +2,37 @@
 
 In developed flow along a pipe, ∂r (p − σrr) = (σrr − σθθ + ρ uθ²)/r. So a second normal stress difference, or a swirl,
 makes the pressure vary over the section, and an opening that held it uniform would disturb the flow. The variation at
-one radius depends on all the others, which a hybrid form cannot express. So it is data, renewed until it stays put.
+one radius depends on all the others, which a hybrid form cannot express. So it is data that each residual renews,
+and its derivative is added to that of the form.
 """
+
+from functools import cached_property
 
 import firedrake as fd
 import numpy as np
 
+from peterlin.base.components import Components
 from peterlin.base.runtime import everywhere, gathered, largest
 from peterlin.discretisation.hdg.facet_nodes import FacetNodes
 from peterlin.discretisation.hdg.inlets import STRAIGHT
 from peterlin.mesh.axis import AROUND
 from peterlin.mesh.sampling import gauss_integral
 from peterlin.model.boundaries import Outflow, Pressure
+from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.material import Material
 from peterlin.model.problem import Problem
 
 
 class RadialBalance:
-    """``variation`` is added to the pressure of those openings, and has the mean 0 on each."""
+    """``variation`` is added to the pressure of those openings, and has the mean 0 on each.
 
-    def __init__(self, problem: Problem, law: Material, nodes: FacetNodes, degree: int) -> None:
+    It is a ``FacetCoupling``. The facet unknowns come as an array (node, component), with these ``columns``.
+    """
+
+    def __init__(self, problem: Problem, law: Material, nodes: FacetNodes, columns: Components, degree: int) -> None:
+        self._columns = columns
+        # Without a swirl or a cross stress there is no variation.
+        self.is_active = False
         self._law = law
         self._nodes = nodes
         self._comm = problem.geometry.comm
@@ -30,60 +41,87 @@ class RadialBalance:
         self.variation = fd.Function(fd.FunctionSpace(problem.mesh, "HDiv Trace", degree))
         # For each opening, an array (facet, node) in the order of the radius.
         self._openings = []
+        self._taken_at: list[np.ndarray] = []
         for tag in problem.tags_with(Outflow, Pressure):
             own = nodes.of_tag(tag)
             if everywhere(self._comm, (np.abs(nodes.normals[own, self._radial]) < STRAIGHT).all()):
                 order = np.lexsort([nodes.positions[own, self._radial], nodes.facets[own]])
                 self._openings.append(own[order].reshape(-1, degree + 1))
 
-    def update(self, u: np.ndarray, c: np.ndarray) -> float:
-        """Take it from the facet unknowns, which are arrays (node, component). Return its largest change."""
+    def renew(self, facets: np.ndarray) -> float:
+        """Take the variation from the facet unknowns. Return its largest change."""
+        facets = facets.reshape(-1, self._columns.width)
         variation = np.zeros_like(self.variation.dat.data_ro)
-        for nodes in self._openings:
-            variation[nodes] = self._over(nodes, u[nodes], c[nodes])
+        self._taken_at = [facets[nodes] for nodes in self._openings if self.is_active]
+        vars(self).pop("_jacobians", None)
+        for nodes, values in zip(self._openings, self._taken_at, strict=False):
+            variation[nodes] = self._integrated(nodes, self._slopes(nodes, values))
         change = largest(self._comm, np.abs(variation - self.variation.dat.data_ro))
         self.variation.dat.data_wo[:] = variation
         return change
 
-    def pulled_back(self, v: np.ndarray, u: np.ndarray, c: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Return the derivative of ∫ variation n·v by the facet unknowns, as an array (node, column of u and c).
+    def add_derivative(self, direction: np.ndarray, result: np.ndarray) -> None:
+        """Add the change of ∫ variation n·v̂ along this ``direction``."""
+        direction = direction.reshape(-1, self._columns.width)
+        forces = self._columns.of(result.reshape(direction.shape), "u")
+        for nodes, jacobian in zip(self._openings, self._jacobians, strict=False):
+            change = self._integrated(nodes, (jacobian * direction[nodes]).sum(axis=2))
+            forces[nodes, :AROUND] += (self._nodes.areas[nodes] * change)[..., None] * self._nodes.normals[nodes]
 
-        It is taken by differences, with one of the ``steps`` for each column.
-        """
-        both = np.hstack([u, c])
-        result = np.zeros_like(both)
-        for nodes in self._openings:
-            radii = self._nodes.positions[nodes, self._radial]
-            weights = self._nodes.weights[nodes]
-            areas = self._nodes.areas[nodes]
-            # The steps of _over, transposed and in the opposite order.
-            loads = areas * (v[nodes, :AROUND] * self._nodes.normals[nodes]).sum(axis=2)
-            loads -= areas * self._comm.allreduce(loads.sum()) / self._comm.allreduce(areas.sum())
-            further_out = gathered(self._comm, radii[:, 0]) > radii[:, :1]
-            of_slopes = weights * (further_out @ gathered(self._comm, loads.sum(axis=1)))[:, None]
-            of_slopes += weights.sum(axis=1, keepdims=True) * loads @ gauss_integral(nodes.shape[1])
-            for column, step in enumerate(np.diag(steps)):
-                above, below = (
-                    self._slopes(nodes, *np.split(both[nodes] + sign * step, [u.shape[1]], axis=2)) for sign in (1, -1)
-                )
-                result[nodes, column] = of_slopes * (above - below) / (2 * steps[column])
-        return result
+    def add_transposed_derivative(self, weights: np.ndarray, result: np.ndarray) -> None:
+        v = self._columns.of(weights.reshape(-1, self._columns.width), "u")
+        for nodes, jacobian in zip(self._openings, self._jacobians, strict=False):
+            loads = self._nodes.areas[nodes] * (v[nodes, :AROUND] * self._nodes.normals[nodes]).sum(axis=2)
+            result.reshape(-1, self._columns.width)[nodes] += self._pulled_back(nodes, loads)[..., None] * jacobian
 
-    def _slopes(self, nodes: np.ndarray, u: np.ndarray, c: np.ndarray) -> np.ndarray:
+    def _slopes(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return ∂r of the variation."""
         law = self._law
-        # A viscous fluid has no c on the facets, and no normal stresses in developed flow.
-        stress = law.stresses(c) if c.shape[-1] else np.zeros((*nodes.shape, law.seen.size))
-        difference = law.seen.entry(stress, self._radial, self._radial) - law.seen.entry(stress, AROUND, AROUND)
-        turning = float(law.density) * (u[..., AROUND:] ** 2).sum(axis=2)
-        return (difference + turning) / self._nodes.positions[nodes, self._radial]
+        swirl = self._columns.of(values, "u")[..., AROUND:]
+        slopes = float(law.density) * (swirl**2).sum(axis=2)
+        # A viscous fluid has no normal stresses in developed flow.
+        if isinstance(law, Law):
+            slopes += self._difference(law.stresses(self._columns.of(values, "c")))
+        return slopes / self._nodes.positions[nodes, self._radial]
 
-    def _over(self, nodes: np.ndarray, u: np.ndarray, c: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _jacobians(self) -> list[np.ndarray]:
+        """For each opening, the derivatives of the slopes by the unknowns at their own nodes."""
+        law = self._law
+        columns = self._columns
+        jacobians = []
+        for nodes, values in zip(self._openings, self._taken_at, strict=False):
+            jacobian = np.zeros_like(values)
+            columns.of(jacobian, "u")[..., AROUND:] = 2 * float(law.density) * columns.of(values, "u")[..., AROUND:]
+            if isinstance(law, Law):
+                for number, (mode, c) in enumerate(law.split(columns.of(values, "c"))):
+                    stress = mode.observed.of(mode.observables.jacobian(c).swapaxes(-1, -2), "stress")
+                    columns.of(jacobian, "c")[..., law.columns(number)] = self._difference(stress)
+            jacobians.append(jacobian / self._nodes.positions[nodes, self._radial, None])
+        return jacobians
+
+    def _difference(self, stress: np.ndarray) -> np.ndarray:
+        """Return σrr − σθθ."""
+        seen = self._law.seen
+        return seen.entry(stress, self._radial, self._radial) - seen.entry(stress, AROUND, AROUND)
+
+    def _integrated(self, nodes: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """Return the integral of the ``slopes`` over the radius that has the mean 0."""
         radii = self._nodes.positions[nodes, self._radial]
         weights = self._nodes.weights[nodes]
         areas = self._nodes.areas[nodes]
-        slopes = self._slopes(nodes, u, c)
         rises = gathered(self._comm, (weights * slopes).sum(axis=1))
         further_in = gathered(self._comm, radii[:, 0]) < radii[:, :1]
         within = weights.sum(axis=1, keepdims=True) * slopes @ gauss_integral(nodes.shape[1]).T
         values = (further_in @ rises)[:, None] + within
         return values - self._comm.allreduce((areas * values).sum()) / self._comm.allreduce(areas.sum())
+
+    def _pulled_back(self, nodes: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """Apply the transpose of ``_integrated``."""
+        radii = self._nodes.positions[nodes, self._radial]
+        weights = self._nodes.weights[nodes]
+        areas = self._nodes.areas[nodes]
+        loads = loads - areas * self._comm.allreduce(loads.sum()) / self._comm.allreduce(areas.sum())
+        further_out = gathered(self._comm, radii[:, 0]) > radii[:, :1]
+        of_slopes = weights * (further_out @ gathered(self._comm, loads.sum(axis=1)))[:, None]
+        return of_slopes + weights.sum(axis=1, keepdims=True) * loads @ gauss_integral(nodes.shape[1])

@@ -24,6 +24,8 @@ SETTLED_IN_TIME = 0.7
 # A solution on the way only has to lead to the next.
 LOOSE = 1e-3
 MOST_STAGES = 100
+# In a narrow part of the domain the shear rate can be this many times what the data suggest.
+HEADROOM = 1e3
 
 
 class Regularisation:
@@ -89,7 +91,7 @@ class Regularisation:
     def _tighten(self, newton: Callable[[float], None]) -> None:
         """Lower ε from where the fluid is nearly Newtonian, by a factor that shrinks where a stage fails."""
         law = self._law
-        epsilon = usual = self._greatest_rate()
+        epsilon = usual = HEADROOM * self._greatest_rate()
         law.regularise(usual, 1)
         newton(LOOSE)
         factor = 10.0
@@ -129,7 +131,7 @@ class Regularisation:
         return float(max(rate, floor, LEAST_STRAIN * float(self._state.rate)))
 
     def _greatest_rate(self) -> float:
-        """Return a shear rate that the data, and the velocity so far, can hardly exceed."""
+        """Return a shear rate that the data, and the velocity so far, can hardly exceed in a channel."""
         comm = self._geometry.comm
         length = self._geometry.length
         speed = max(self._data.greatest_speed, largest(comm, np.abs(self._state.u.dat.data_ro)))

@@ -7,12 +7,14 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
+from peterlin.algebra.newton import Safeguard
 from peterlin.discretisation.hdg.unknowns import Unknowns
 
 
 class Rheology(ABC):
     # Whether developed flow has a normal stress across it.
     has_cross_stress = False
+    safeguard: Safeguard
 
     @property
     def unused_forms(self) -> dict[str, str]:

@@ -22,6 +22,10 @@ from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.law import Law
 
 MOST_STEPS = 150
+# In pseudo-transient continuation: the tolerance of a step, and how many may be taken, and may fail.
+ROUGH = 1e-3
+MOST_ROUGH_STEPS = 60
+MOST_FAILURES = 5
 # A flow that changes by less than this share in a thousand of its own times is steady.
 SETTLED = 1e-6
 # At the edge of a plug the stress creeps on without end, and leaves the velocity alone. It may change by this much.
@@ -40,6 +44,11 @@ class SteadyHDG(ImplicitHDG):
     @property
     def rate(self) -> float:
         return 0.0
+
+    @property
+    def may_be_unsteady(self) -> bool:
+        """Without memory and inertia a flow follows its data at once."""
+        return isinstance(self.law, Law) or float(self.law.density) > 0
 
     def time_of(self, step: float) -> float:
         return 0.0
@@ -82,6 +91,50 @@ class SteadyHDG(ImplicitHDG):
                 self._follow_in_time()
             finally:
                 self.state.rate.assign(0.0)
+
+    def settle_from_nearby(self) -> None:
+        """Do the same from a solution of other equations, by pseudo-transient continuation if need be.
+
+        Near a corner a slow mode has layers that no mesh resolves. Short steps of time leave those nearly as they are.
+        """
+        start = self.solution.copy(deepcopy=True)
+        try:
+            self.settle()
+        except SolveFailure:
+            if not self.law.forgets or not self.may_be_unsteady:
+                raise
+            start.dat.copy(self.solution.dat)
+            with self.options.applied():
+                try:
+                    self._relax()
+                finally:
+                    self.state.rate.assign(0.0)
+            self.settle()
+
+    def _relax(self) -> None:
+        """Take rough steps of backward Euler, which grow as they get easy, until they are longer than any own time."""
+        u, _, _ = self.packing.values(self.solution)
+        speed = largest(self.geometry.comm, np.abs(u))
+        tau = min([*self._own_times, *([self.geometry.length / speed] if speed else [])]) / 10
+        failures = 0
+        for _ in range(MOST_ROUGH_STEPS):
+            start = self.solution.copy(deepcopy=True)
+            level = self._level_of_solution()
+            self.state.prepare_step(tau, 0, level, level)
+            iterations = self.newton.iterations
+            try:
+                self.converge(ROUGH)
+            except SolveFailure:
+                failures += 1
+                if failures == MOST_FAILURES:
+                    raise
+                start.dat.copy(self.solution.dat)
+                tau /= 4
+                continue
+            if tau > 10 * max(self._own_times):
+                return
+            tau *= max(1.2, min(4, 8 / (self.newton.iterations - iterations + 1)))
+        raise SolveFailure(Cause.NONLINEAR)
 
     def _follow_in_time(self) -> None:
         """Take growing steps of backward Euler. The steady equations of a fluid that does not forget are singular."""

@@ -9,7 +9,7 @@ from peterlin.model.problem import Problem
 
 
 class Switches:
-    """The last five are None in a problem that has no such facet, and their terms are then left out.
+    """The last six are None in a problem that has no such facet, and their terms are then left out.
 
     normal, tangent   this part of û is prescribed
     open              C can be carried across
@@ -19,7 +19,8 @@ class Switches:
     C_offered         a Pressure that has a C for the fluid that enters
     mirror            a Symmetry
     sliding           a Symmetry, or a Wall with slip
-    curved_mirror     the shape of those, if they are polygons that stand for curves
+    power_slip        a Wall with a slip_coefficient, where the tangential part of û is free
+    curved_mirror     the shape of the sliding ones, if they are polygons that stand for curves
     plate             a wall with fluid on both sides
     axis              the axis, where none of the others holds
     """
@@ -42,7 +43,8 @@ class Switches:
         sliding = mirror | self.slip_facets
         self.normal_facets = boundary & ~opening | plate
         self.tangent_facets = boundary & ~facets(Outflow) & ~mirror | plate
-        self.tangent = tags.indicator(self.tangent_facets)
+        power_slip = tags.facets(problem.power_slip_walls) & ~tags.on_axis
+        self.tangent = tags.indicator(self.tangent_facets & ~power_slip)
         self.normal = tags.indicator(self.normal_facets) if tags.any(facets(Pressure) | sliding) else self.tangent
         self.curved_mirror = None if problem.geometry.is_curved else curved_mirror(tags, sliding)
         self.exterior = tags.indicator(tags.exterior)
@@ -53,5 +55,6 @@ class Switches:
         self.C_offered = tags.indicator(offered & boundary)
         self.mirror = if_any(mirror)
         self.sliding = if_any(sliding) if problem.slip_walls else self.mirror
+        self.power_slip = if_any(power_slip)
         self.plate = if_any(plate)
         self.axis = if_any(tags.on_axis)

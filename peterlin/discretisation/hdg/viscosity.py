@@ -6,19 +6,28 @@ bears the kink of a yield stress (Chan, Golub and Mulet, 1999).
 
 from collections.abc import Callable
 
+import firedrake as fd
+import numpy as np
 from ufl import Form, dot, inner, outer, sqrt
 from ufl.core.expr import Expr
 
+from peterlin.algebra.krylov import weakly
+from peterlin.algebra.newton import Safeguard
 from peterlin.base.errors import InputError
+from peterlin.base.runtime import largest
 from peterlin.discretisation.hdg.common import HDG
 from peterlin.discretisation.hdg.penalties import LocalPenalties
 from peterlin.discretisation.hdg.regularisation import Regularisation
 from peterlin.discretisation.hdg.rheology import Rheology
 from peterlin.discretisation.hdg.unknowns import Unknowns
 from peterlin.discretisation.settings import Settings
+from peterlin.mesh.sampling import cell_rule, fit, sample
 from peterlin.model.fluids.kinds import ViscousFluid
 from peterlin.model.fluids.viscous_law import ViscousLaw
 from peterlin.model.problem import Problem
+
+# A stress may exceed its bound by this factor.
+SLACK = 1.01
 
 
 def viscous_law(problem: Problem, settings: Settings) -> ViscousLaw:
@@ -37,6 +46,8 @@ class Viscosity(Rheology):
         self._equations = scheme.equations
         self._degree = scheme.settings.degree
         self._regularisation = Regularisation(scheme, law)
+        self._lower = scheme.packing.lower
+        self.safeguard = Safeguard(project=weakly(self._bound_stress))
         c, _ = scheme.packing.unpack(scheme.solution).conformation
         # Any positive penalty is stable here. So it need not grow with the viscosity where the fluid hardly deforms.
         self._bounded = law.viscosity_of(c, sqrt(law.usual_rate**2 + law.regularisation**2))
@@ -80,3 +91,24 @@ class Viscosity(Rheology):
 
     def converge(self, newton: Callable[[float], None], tolerance: float) -> None:
         self._regularisation.converge(newton, tolerance)
+
+    def _bound_stress(self, solution: fd.Function) -> bool:
+        """Scale σ down where it is more than its D can bear. Return whether it was anywhere.
+
+        The next Jacobian is then definite, as in the primal-dual Newton method of Hintermüller and Stadler (2006).
+        """
+        law = self._law
+        if law.is_linear:
+            return False
+        _, lower, _ = solution.subfunctions
+        rule = cell_rule(2 * self._degree - 2)
+        values = sample(lower, rule[0])
+        c = self._lower.of(values, "c")
+        rates = np.hypot(law.shear_rates(c), float(law.regularisation))
+        with np.errstate(all="ignore"):
+            excess = np.sqrt(law.stresses(c) ** 2 @ law.seen.multiplicity / 2) / (law.fluid.viscosity_at(rates) * rates)
+        if not largest(solution.comm, excess) > SLACK:
+            return False
+        law.stresses(c)[:] /= np.maximum(excess, 1)[..., None]
+        fit(lower, rule, values)
+        return True

@@ -8,7 +8,6 @@ from firedrake.petsc import PETSc
 
 from peterlin.algebra.linearisation import Linearisation
 from peterlin.base.runtime import gathered
-from peterlin.discretisation.hdg.adjoint import adjoint
 from peterlin.discretisation.hdg.functionals import Functional
 from peterlin.discretisation.hdg.steady import SteadyHDG
 from peterlin.flow.higher import Higher
@@ -63,7 +62,7 @@ def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: F
     change = higher_goal.value() - value
     weights = fd.Function(scheme.packing.space)
     with scheme.linearised() as linear:
-        y = adjoint(scheme, linear, higher_goal.gradient(linear.layout), 1e-7)
+        y = linear.solve(higher_goal.gradient(linear.layout), 1e-7, transposed=True)
         linear.layout.write(y, weights)
         higher.embedded.dat.copy(scheme.solution.dat)
         shares = _lagrangian(linear, higher_goal, y)

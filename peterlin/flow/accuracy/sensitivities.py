@@ -1,4 +1,4 @@
-"""The derivatives of a goal by all parameters, from one adjoint: dG/dθ = ∂G/∂θ − y·∂F/∂θ."""
+"""The derivatives of a goal by all parameters, from one adjoint y, with Jᵀ y = ∂G/∂x: dG/dθ = ∂G/∂θ − y·∂F/∂θ."""
 
 import math
 from contextlib import suppress
@@ -9,7 +9,6 @@ from ufl import inner
 
 from peterlin.algebra.linearisation import Linearisation
 from peterlin.base.errors import InputError
-from peterlin.discretisation.hdg.adjoint import adjoint
 from peterlin.discretisation.hdg.functionals import Functional, Integral
 from peterlin.discretisation.hdg.regularisation import SHARE
 from peterlin.discretisation.hdg.steady import SteadyHDG
@@ -33,7 +32,7 @@ class Sensitivities:
         mean_square = _mean_square_rate(scheme)
         self._goals = [goal, mean_square] if mean_square else [goal]
         self._weights = np.array(
-            [adjoint(scheme, linear, one.gradient(linear.layout), ADJOINT).array for one in self._goals]
+            [linear.solve(one.gradient(linear.layout), ADJOINT, transposed=True).array for one in self._goals]
         )
         self._values, self._residual = self._at(point)
         # What the change of each goal, in equations that do not follow the second, counts for.
@@ -90,7 +89,6 @@ class Sensitivities:
         scheme = self._scheme
         scheme.use(point.fluid, point.data, 1)
         scheme.update_data()
-        scheme.rebalance()
         residual = self._linear.update().array_r.copy()
         return np.array([goal.value() for goal in self._goals]), residual
 

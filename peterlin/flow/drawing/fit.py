@@ -3,12 +3,15 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from peterlin.base.errors import InputError
 from peterlin.flow.drawing.style import line, panels
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from peterlin.model.fluids.rheometer import MeasurableFluid
 
 LABELS = {"storage": "storage modulus $G'$", "loss": "loss modulus $G''$", "viscosity": "viscosity", "N1": "$N_1$"}
@@ -33,8 +36,10 @@ def fit_panels(fluid: "MeasurableFluid", title: str | None) -> Figure:
         )
         if misfit.keys() & names
     ]
-    figure, (row,) = panels(1, len(shown), (4.6, 3.6))
-    for axes, (table, names, measure, label) in zip(row, shown, strict=True):
+    figure, (row,) = panels(1, len(shown) + ("extension" in misfit), (4.6, 3.6))
+    if "extension" in misfit:
+        _draw_extension(row[-1], fluid, data.extension, misfit["extension"])
+    for axes, (table, names, measure, label) in zip(row, shown, strict=False):
         curves = measure(np.geomspace(table.index.min() / BEYOND, table.index.max() * BEYOND, 120))
         for number, name in enumerate(names):
             legend = f"{LABELS[name]}: misfit {misfit[name]:.1%}"
@@ -45,3 +50,12 @@ def fit_panels(fluid: "MeasurableFluid", title: str | None) -> Figure:
     modes = f" with {len(fluid.modes)} modes" if len(fluid.modes) > 1 else ""
     figure.suptitle(f"{type(fluid).__name__}{modes} (lines) and the data (marks)" if title is None else title)
     return figure
+
+
+def _draw_extension(axes: Axes, fluid: "MeasurableFluid", table: "pd.DataFrame", misfit: float) -> None:
+    for number, (rate, start_up) in enumerate(table.groupby("rate")):
+        curve = fluid.start_up_extension(rate, np.geomspace(start_up.index.min(), start_up.index.max(), 80))
+        axes.loglog(start_up.viscosity, **line(number, linestyle="", markerfacecolor="none", label=f"rate {rate:g}"))
+        axes.loglog(curve.viscosity, **line(number, marker=""))
+    axes.set(xlabel="time", ylabel="extensional viscosity")
+    axes.legend(frameon=False, title=f"misfit {misfit:.1%}")

@@ -32,7 +32,12 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
 
 
 def line(number: int, **options: Any) -> dict[str, Any]:
-    return {"color": COLOURS[number], "marker": MARKERS[number], "markersize": 4.5, "linewidth": 1.3} | options
+    return {
+        "color": COLOURS[number % len(COLOURS)],
+        "marker": MARKERS[number % len(MARKERS)],
+        "markersize": 4.5,
+        "linewidth": 1.3,
+    } | options
 
 
 def legend_below(figure: Figure, columns: int) -> None:
@@ -53,7 +58,7 @@ def note_rate(axes: Axes, point: tuple[float, float], rate: float, number: int, 
         "textcoords": "offset points",
         "va": "bottom" if above else "top",
     }
-    axes.annotate(f"{rate:.2f}", point, ha="right", color=COLOURS[number], fontsize=8, **place)
+    axes.annotate(f"{rate:.2f}", point, ha="right", color=COLOURS[number % len(COLOURS)], fontsize=8, **place)
 
 
 def save(figure: Figure, path: Path, *, tight: bool = False) -> None:

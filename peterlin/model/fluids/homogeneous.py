@@ -1,6 +1,7 @@
 """One mode in a flow that is the same everywhere: a small oscillation, and a start from rest."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from ufl import as_matrix, as_vector
 from ufl.core.expr import Expr
 
@@ -13,6 +14,8 @@ from peterlin.pointwise.function import PointFunction
 
 # A start-up is followed until C has grown by this power of e, which is near the end of floating point.
 LARGEST_LOGARITHM = 250
+# The relative error of a step.
+TOLERANCE = 1e-7
 
 
 class Homogeneous:
@@ -21,7 +24,8 @@ class Homogeneous:
     With ``in_space`` the extension is uniaxial. Without, it must be 0.
     """
 
-    def __init__(self, fluid: Fluid, *, in_space: bool = False) -> None:
+    def __init__(self, fluid: Fluid, *, in_space: bool = False, tolerance: float = TOLERANCE) -> None:
+        self._tolerance = tolerance
         law = self._law = Law(fluid.modes[0], logarithmic=True, seen=WITH_C33 if in_space else PLANE)
         arguments = self._arguments = Components(c=law.size, shear=1, extension=1)
 
@@ -47,42 +51,49 @@ class Homogeneous:
         stress = response @ self._stress.interpreted(rest, jacobian=True).T
         return 1j * frequencies * WITH_C33.entry(stress, 0, 1)
 
-    def start_up(self, fluid: Fluid, times: np.ndarray, *, shear: float = 0, extension: float = 0) -> np.ndarray:
-        """Return the elastic stress at the ``times``, as an array (time, component)."""
+    def start_up(
+        self, fluid: Fluid, times: np.ndarray, *, shear: ArrayLike = 0, extension: ArrayLike = 0
+    ) -> np.ndarray:
+        """Return the elastic stress at the ``times``, as an array (time, component). Each may have its own rates."""
         from scipy.integrate import solve_ivp
+        from scipy.linalg import block_diag
 
         law = self._law
         law.assign(fluid)
         if not (fluid.time_scale and times.any()):
             return self._stress(np.tile(law.resting, (len(times), 1)))
+        # All runs are integrated as one, each over its own duration from 0 to 1.
+        _, *rates = np.broadcast_arrays(times, shear, extension)
+        runs, run_of = np.unique(np.column_stack(rates), axis=0, return_inverse=True)
+        durations = np.array([times[run_of == run].max() or times.max() for run in range(len(runs))])
+        arguments = self._arguments.pack(c=law.resting, shear=runs[:, :1], extension=runs[:, 1:])
+        c = self._arguments.of(arguments, "c")
 
-        def change(time: float, c: np.ndarray) -> np.ndarray:
-            carried = self._change(self._arguments.pack(c=c, shear=shear, extension=extension))
-            return carried if fluid.max_trace is None else np.linalg.solve(self._carried.jacobian(c), carried)
+        def of_c(of_carried: np.ndarray) -> np.ndarray:
+            of_carried = durations[:, None, None] * of_carried
+            return of_carried if fluid.max_trace is None else np.linalg.solve(self._carried.jacobian(c), of_carried)
 
-        def slopes(time: float, c: np.ndarray) -> np.ndarray:
-            both = self._change.jacobian(self._arguments.pack(c=c, shear=shear, extension=extension))
-            return np.linalg.solve(self._carried.jacobian(c), self._arguments.of(both, "c"))
+        def change(time: float, values: np.ndarray) -> np.ndarray:
+            c[:] = values.reshape(c.shape)
+            return of_c(self._change(arguments)[..., None]).ravel()
 
-        def overflows(time: float, c: np.ndarray) -> float:
-            return float(LARGEST_LOGARITHM - np.abs(c).max())
+        def slopes(time: float, values: np.ndarray) -> np.ndarray:
+            c[:] = values.reshape(c.shape)
+            return block_diag(*of_c(self._arguments.of(self._change.jacobian(arguments), "c")))
+
+        def overflows(time: float, values: np.ndarray) -> float:
+            return float(LARGEST_LOGARITHM - np.abs(values).max())
 
         overflows.terminal = True  # type: ignore[attr-defined]
         # c is dimensionless. Much below this, Radau's own iteration would chase the round-off of C − I for ever.
-        tolerances = {"rtol": 1e-7, "atol": 1e-11}
+        tolerances = {"rtol": self._tolerance, "atol": 1e-11}
         found = solve_ivp(
-            change,
-            (0, times.max()),
-            law.resting,
-            "Radau",
-            jac=slopes,
-            dense_output=True,
-            events=overflows,
-            **tolerances,
+            change, (0, 1), c.flatten(), "Radau", jac=slopes, dense_output=True, events=overflows, **tolerances
         )
         if found.status or not np.isfinite(found.y).all():
             raise RunError(
-                f"the start-up cannot be followed beyond t = {found.t[-1]:.3g}, where C has grown without bound or "
-                "the fluid's laws fail. Ask for earlier times."
+                f"the start-up cannot be followed beyond t = {found.t[-1] * durations.max():.3g}, where C has grown "
+                "without bound or the fluid's laws fail. Ask for earlier times."
             )
-        return self._stress(found.sol(times).T)
+        of_all_runs = found.sol(times / durations[run_of]).T.reshape(len(times), *c.shape)
+        return self._stress(of_all_runs[np.arange(len(times)), run_of])

@@ -8,7 +8,7 @@ import numpy as np
 from peterlin.base.components import PLANE, WITH_C33
 from peterlin.base.errors import InputError
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.homogeneous import Homogeneous
+from peterlin.model.fluids.homogeneous import TOLERANCE, Homogeneous
 from peterlin.model.fluids.kinds import ViscousFluid
 from peterlin.model.fluids.shear import SteadyShear
 
@@ -18,7 +18,8 @@ Columns = dict[str, np.ndarray]
 class ElasticInstrument:
     """The modes add. What each has given is kept, since a fit changes one at a time."""
 
-    def __init__(self, fluid: Fluid) -> None:
+    def __init__(self, fluid: Fluid, tolerance: float) -> None:
+        self._tolerance = tolerance
         self._first = fluid
         self._kept: dict[object, np.ndarray] = {}
 
@@ -43,12 +44,19 @@ class ElasticInstrument:
         stress = np.sum([self._in_plane.start_up(mode, times, shear=rate) for mode in fluid.modes], axis=0)
         return _of_shear(fluid, _solvent(fluid) + WITH_C33.entry(stress, 0, 1) / rate, rate, stress)
 
-    def start_up_extension(self, fluid: Fluid, rate: float, times: np.ndarray) -> np.ndarray:
-        """Return the extensional viscosity."""
+    def start_up_extension(self, fluid: Fluid, rates: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Return the extensional viscosity. Each time has its own rate."""
         fluid = fluid.in_space()
-        uniaxial = Homogeneous(fluid, in_space=True)
-        stress = np.sum([uniaxial.start_up(mode, times, extension=rate) for mode in fluid.modes], axis=0)
-        return 3 * _solvent(fluid) + (WITH_C33.entry(stress, 0, 0) - WITH_C33.entry(stress, 1, 1)) / rate
+        stress = self._by_mode(self._stretched, fluid, np.stack([rates, times])).sum(axis=0)
+        return 3 * _solvent(fluid) + (WITH_C33.entry(stress, 0, 0) - WITH_C33.entry(stress, 1, 1)) / rates
+
+    @cached_property
+    def _uniaxial(self) -> Homogeneous:
+        return Homogeneous(self._first.in_space(), in_space=True, tolerance=self._tolerance)
+
+    def _stretched(self, mode: Fluid, at: np.ndarray) -> np.ndarray:
+        rates, times = at
+        return self._uniaxial.start_up(mode, times, extension=rates)
 
     @cached_property
     def _shear(self) -> SteadyShear:
@@ -85,12 +93,13 @@ class ViscousInstrument:
     def start_up_shear(self, fluid: Fluid, rate: float, times: np.ndarray) -> Columns:
         return self.steady_shear(fluid, np.full(len(times), rate))
 
-    def start_up_extension(self, fluid: Fluid, rate: float, times: np.ndarray) -> np.ndarray:
-        return 3 * _viscosity(fluid, np.full(len(times), 3**0.5 * abs(rate)))
+    def start_up_extension(self, fluid: Fluid, rates: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return 3 * _viscosity(fluid, 3**0.5 * np.abs(rates))
 
 
-def instrument_for(fluid: Fluid) -> ElasticInstrument | ViscousInstrument:
-    return ViscousInstrument() if isinstance(fluid, ViscousFluid) else ElasticInstrument(fluid)
+def instrument_for(fluid: Fluid, tolerance: float = TOLERANCE) -> ElasticInstrument | ViscousInstrument:
+    """The ``tolerance`` is that of a start-up in extension."""
+    return ViscousInstrument() if isinstance(fluid, ViscousFluid) else ElasticInstrument(fluid, tolerance)
 
 
 def _solvent(fluid: Fluid) -> float:

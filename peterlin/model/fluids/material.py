@@ -22,6 +22,8 @@ class Material(ABC):
     time_scale = 1.0
     mode_count = 1
     logarithmic = False
+    # Whether its viscosity may change with the shear rate.
+    may_thin = False
     # Whether c stands for a C that must be positive definite.
     has_range = False
 

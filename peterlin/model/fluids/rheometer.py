@@ -77,7 +77,7 @@ class MeasurableFluid(Fluid):
         """
         given = _times(times)
         fluid = self.replace()
-        viscosity = instrument_for(fluid).start_up_extension(fluid, _rate(rate), given)
+        viscosity = instrument_for(fluid).start_up_extension(fluid, np.full(len(given), _rate(rate)), given)
         return _table("time", given, {"viscosity": viscosity, "tensile_stress": viscosity * rate})
 
     @classmethod
@@ -88,6 +88,7 @@ class MeasurableFluid(Fluid):
         modes: int = 1,
         *,
         cox_merz: bool = False,
+        extension: "pd.DataFrame | Mapping[str, ArrayLike] | None" = None,
         **fixed: Any,
     ) -> Self:
         """Return the fluid of this model that fits a rheometer's tables best, and warn of what they leave open.
@@ -99,13 +100,16 @@ class MeasurableFluid(Fluid):
             modes: How many a polymer shall have. By default 1.
             cox_merz: Whether the complex viscosity stands in for a flow curve that was not measured, by Cox and Merz's
                 rule. By default False.
+            extension: A table with ``rate``, ``time`` and ``viscosity``, of start-ups in uniaxial extension at any
+                Hencky rates. By default none.
             fixed: Keywords of the model that keep the value given. One that has a default keeps that, unless it is
                 given as None.
         """
         from peterlin.model.fluids.fitting.fit import fitted
         from peterlin.model.fluids.fitting.measurements import Measurements
 
-        return fitted(cls, cls.fit_ranges, Measurements.of(oscillation, shear, cox_merz=cox_merz), modes, fixed)
+        data = Measurements.of(oscillation, shear, extension, cox_merz=cox_merz)
+        return fitted(cls, cls.fit_ranges, data, modes, fixed)
 
     @property
     def misfit(self) -> dict[str, float]:

@@ -118,12 +118,13 @@ class SteadyShear:
         strain_times = 1 / np.abs(rates[waiting])
         steps = 0.1 * np.minimum(strain_times, memory)
         longest = 100 * np.maximum(strain_times, memory)
-        for _ in range(500):
+        for _ in range(3000):
             if not len(waiting):
                 return
             # A step multiplies the round-off of the relaxation, and of the stretching, by its own length.
-            tolerances = 1e-11 + 1e-14 * steps * (1 / memory + memory * rates[waiting] ** 2)
             old = c[waiting]
+            sizes = np.exp(np.abs(old).max(axis=1))
+            tolerances = 1e-11 + 1e-14 * steps * (sizes / memory + memory * rates[waiting] ** 2)
             new, solved = self._euler_step(old, rates[waiting], steps, tolerances)
             c[waiting[solved]] = new[solved]
             settled = solved & (steps == longest) & (np.abs(new - old).max(axis=1) <= 10 * tolerances)

@@ -32,6 +32,7 @@ class ViscousLaw(Material):
     def assign(self, fluid: Fluid) -> None:
         assert isinstance(fluid, ViscousFluid)
         self.fluid = fluid
+        self.may_thin = not self.is_linear
         for name, value in fluid.parameters.items():
             getattr(self._symbolic, name).assign(value)
         density, _, _ = fluid.coefficients

@@ -3,18 +3,30 @@ import pandas as pd
 import pytest
 from pictures import curves, drawn
 
-from peterlin import CarreauYasuda, Giesekus, HerschelBulkley, InputError, OldroydB, PeterlinWarning, PomPom
+from peterlin import (
+    PTT,
+    CarreauYasuda,
+    Giesekus,
+    HerschelBulkley,
+    InputError,
+    OldroydB,
+    PeterlinWarning,
+    PomPom,
+    Saramito,
+)
 
 MELT = Giesekus(polymer_viscosity=[4e3, 900, 60], relaxation_time=[5, 0.2, 0.006], mobility=0.3, density=800)
 MODULI = MELT.moduli(np.logspace(-2, 3, 26)).reset_index()
 FLOW_CURVE = MELT.flow_curve(np.logspace(-2, 2, 13)).reset_index()
+shear_alone = pytest.mark.filterwarnings("ignore:the data leave extension open")
 
 
 @pytest.mark.parametrize("unit", [1, 1e-6])
 def test_a_fit_gives_back_the_fluid_that_made_the_data_in_any_units(unit):
     moduli = MODULI.assign(frequency=MODULI.frequency / unit, storage=MODULI.storage * unit, loss=MODULI.loss * unit)
     curve = {"rate": FLOW_CURVE.rate / unit, "viscosity": FLOW_CURVE.viscosity * unit**2}
-    fluid = Giesekus.fit(oscillation=moduli, shear=curve, modes=3, density=800)
+    with pytest.warns(PeterlinWarning, match="leave extension open.*mobility came from shear alone.*hardens"):
+        fluid = Giesekus.fit(oscillation=moduli, shear=curve, modes=3, density=800)
     assert fluid.relaxation_time == pytest.approx(MELT.relaxation_time * unit, rel=1e-4)
     assert fluid.polymer_viscosity == pytest.approx(MELT.polymer_viscosity * unit**2, rel=1e-4)
     assert (fluid.mobility, fluid.density) == (pytest.approx(0.3, rel=1e-4), 800)
@@ -59,7 +71,7 @@ def test_what_the_data_leave_open_draws_a_warning():
     branched = PomPom(polymer_viscosity=10, relaxation_time=1, mobility=0.1, stretch_time=0.3, arms=3)
     with pytest.warns(PeterlinWarning) as caught:
         PomPom.fit(branched.moduli(np.logspace(-1, 1, 7)), branched.flow_curve(np.logspace(-1, 1, 7)), mobility=0.1)
-    assert "govern extension" in str(caught[-1].message)
+    assert "shear hardly determines stretch_time, arms" in str(caught[-1].message)
 
 
 @pytest.mark.parametrize(
@@ -77,6 +89,7 @@ def test_a_bad_table_is_refused(table, message):
         OldroydB.fit(table, modes=3)
 
 
+@shear_alone
 def test_a_flow_curve_may_be_given_as_stress_or_be_taken_from_the_moduli():
     as_stress = FLOW_CURVE[["rate", "shear_stress"]].rename(columns={"shear_stress": "stress"})
     assert Giesekus.fit(MODULI, as_stress, modes=3).mobility == pytest.approx(0.3, rel=1e-4)
@@ -87,3 +100,37 @@ def test_a_flow_curve_may_be_given_as_stress_or_be_taken_from_the_moduli():
     assert (fluid.zero_viscosity, fluid.time) == pytest.approx((7, 2), rel=1e-4)
     with pytest.raises(InputError, match="leave out shear="):
         Giesekus.fit(MODULI, FLOW_CURVE, cox_merz=True)
+
+
+def start_ups(fluid, rates, strain):
+    tables = [fluid.start_up_extension(rate, np.geomspace(0.1, strain, 6) / rate).assign(rate=rate) for rate in rates]
+    return pd.concat(tables).reset_index()
+
+
+def test_start_ups_in_extension_determine_what_the_moduli_cannot():
+    moduli = MELT.modes[0].moduli(np.logspace(-2, 1, 8))
+    extension = start_ups(MELT.modes[0], [0.3, 3], 3).sample(frac=1, random_state=0)
+    fluid = Giesekus.fit(moduli, extension=extension)
+    assert fluid.mobility == pytest.approx(0.3, rel=1e-3) and fluid.misfit["extension"] < 1e-3
+    (label, marks), (_, curve), *_ = curves(drawn(fluid).axes[-1]).items()
+    assert label == "rate 0.3" and marks[-1] == pytest.approx(curve[-1], rel=1e-3)
+    with pytest.warns(PeterlinWarning, match="leave extension open"):
+        Giesekus.fit(moduli, MELT.modes[0].flow_curve([0.1, 1, 10]), extension=start_ups(MELT.modes[0], [3], 0.5))
+    with pytest.raises(InputError, match="lacks rate"):
+        Giesekus.fit(moduli, extension=extension.drop(columns="rate"))
+
+
+@pytest.mark.slow
+def test_a_network_that_softens_in_extension_says_so():
+    true = PTT(polymer_viscosity=[40, 9], relaxation_time=[5, 0.2], extensibility=1.5, exponential=True)
+    with pytest.warns(PeterlinWarning, match="leave extension open.*softens"):
+        PTT.fit(true.moduli(np.logspace(-2, 2, 9)), true.flow_curve(np.logspace(-2, 2, 9)), 2, exponential=True)
+
+
+@pytest.mark.slow
+@shear_alone
+def test_a_solid_is_fitted_although_its_moduli_have_no_time():
+    true = Saramito(polymer_viscosity=1, relaxation_time=0.05, yield_stress=5, solvent_viscosity=0.5)
+    curve = true.flow_curve(np.logspace(-2, 3, 12))[["viscosity"]]
+    fluid = Saramito.fit(true.moduli(np.logspace(-1, 2, 7)), curve, solvent_viscosity=None)
+    assert fluid.parameters == pytest.approx(true.parameters, rel=1e-5)

@@ -11,9 +11,9 @@ import numpy as np
 from peterlin.base.errors import InputError, RunError, check_choice, check_count
 from peterlin.base.progress import tell
 from peterlin.base.runtime import warn
-from peterlin.model.fluids.fitting.doubts import ACCURACY, doubts
+from peterlin.model.fluids.fitting.doubts import ACCURACY, doubts, is_solid
 from peterlin.model.fluids.fitting.measurements import Measurements, root_mean_squares
-from peterlin.model.fluids.fitting.spectrum import LINEAR, improved, with_spectrum
+from peterlin.model.fluids.fitting.spectrum import LINEAR, STEP, improved, with_spectrum
 from peterlin.model.fluids.fitting.unknowns import Range, Unknowns
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.instrument import instrument_for
@@ -24,6 +24,9 @@ F = TypeVar("F", bound=Fluid)
 BEYOND = 100
 # The deviation of every value, for a fluid that has no steady shear.
 FAILED = 30.0
+# The tolerance of a start-up during the search, and the step of the differences, which must be well above its error.
+ROUGH = 1e-4
+WIDE_STEP = 3e-3
 
 
 def fitted(model: type[F], ranges: Mapping[str, Range], data: Measurements, modes: int, fixed: dict[str, Any]) -> F:
@@ -41,9 +44,10 @@ def fitted(model: type[F], ranges: Mapping[str, Range], data: Measurements, mode
     # What is wrong with a given value is said in the model's own words.
     model(**unknowns.keywords())
     nonlinear = [name for name in unknowns.ranges if name not in LINEAR]
-    guessed = [] if len(data.shear) else nonlinear
+    guessed = [] if len(data.shear) or len(data.extension) else nonlinear
     unknowns = with_spectrum(unknowns, data, modes)
     search = _Search(model, data, unknowns, held=guessed)
+    search.start_a_solid()
     search.run()
     if modes > 1 and nonlinear and not guessed:
         search.try_for_each_mode(nonlinear, modes)
@@ -71,8 +75,8 @@ class _Search:
         self._data = data
         self._held = held
         self.unknowns = unknowns
-        self._instrument = instrument_for(model(**unknowns.keywords()))
-        self._count = data.oscillation.count().sum() + data.shear.count().sum()
+        self._instrument = instrument_for(model(**unknowns.keywords()), ROUGH)
+        self._count = data.oscillation.count().sum() + data.shear.count().sum() + len(data.extension)
         self.jacobian = np.empty((0, 0))
         # The values that those of single modes are drawn towards, weakly.
         self._common: dict[str, np.ndarray] = {}
@@ -87,29 +91,44 @@ class _Search:
 
     def run(self) -> None:
         if self.sought.ranges:
-            best, found = improved(self.sought, self._deviations)
+            best, found = improved(self.sought, self._deviations, WIDE_STEP if len(self._data.extension) else STEP)
             self.unknowns = self.unknowns.with_values(**best.logarithms)
             self.jacobian = found.jac
             self._sort_modes()
 
+    def start_a_solid(self) -> None:
+        """The moduli of a solid tell its modulus, but not its time. So try times across the data, at that modulus."""
+        logarithms = self.unknowns.logarithms
+        if not {"polymer_viscosity", "relaxation_time"} <= set(logarithms) or not len(self._data.shear):
+            return
+        if not is_solid(self._model(**self.unknowns.keywords())):
+            return
+        lowest, highest = self._data.window
+        trials = []
+        for time in np.geomspace(1 / highest, 1 / lowest, 9) / self.unknowns.scales["time"]:
+            shift = np.log(time) - logarithms["relaxation_time"].max()
+            shifted = {name: logarithms[name] + shift for name in ("polymer_viscosity", "relaxation_time")}
+            trials.append(self.unknowns.with_values(**shifted))
+        self.unknowns = min(trials, key=lambda trial: (self._deviations(trial) ** 2).sum())
+
     def try_for_each_mode(self, names: list[str], modes: int) -> None:
         """Give each mode its own value of these parameters, if that halves a misfit which is worth it."""
         before = self.unknowns, self.jacobian
-        misfit = self._worst_in_shear()
+        misfit = self._worst_beyond_the_moduli()
         if misfit > ACCURACY:
             self._common = {name: self.unknowns.logarithms[name] for name in names}
             self.unknowns = self.unknowns.with_values(**{n: v.repeat(modes) for n, v in self._common.items()})
             self.run()
-            if self._worst_in_shear() > misfit / 2:
+            if self._worst_beyond_the_moduli() > misfit / 2:
                 self.unknowns, self.jacobian = before
 
     def _columns(self, unknowns: Unknowns) -> dict[str, np.ndarray]:
         fluid = self._model(**unknowns.keywords())
         return self._data.deviations(self._data.modelled(fluid, self._instrument))
 
-    def _worst_in_shear(self) -> float:
+    def _worst_beyond_the_moduli(self) -> float:
         misfit = root_mean_squares(self._columns(self.unknowns))
-        return max(misfit.get(name, 0) for name in self._data.shear.columns)
+        return max(misfit.get(name, 0) for name in (*self._data.shear.columns, "extension"))
 
     def _deviations(self, trial: Unknowns) -> np.ndarray:
         whole = self.unknowns.with_values(**trial.logarithms)
@@ -138,7 +157,7 @@ class _Search:
 def _mode_count(model: type[Fluid], data: Measurements, modes: int, fixed: Mapping[str, Any]) -> int:
     """Sequences among the ``fixed`` values tell it too."""
     if issubclass(model, ViscousFluid):
-        if len(data.oscillation) or modes > 1:
+        if len(data.oscillation) or len(data.extension) or modes > 1:
             raise InputError(f"{model.__name__} has no elasticity and no modes: fit it to shear= alone")
         return 1
     if not getattr(model, "has_modulus", False):

@@ -11,7 +11,11 @@ from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.instrument import Columns, ElasticInstrument, ViscousInstrument, instrument_for
 
 # For each table: the column that is set, those that must be measured, and those that may be.
-TABLES = {"oscillation": ("frequency", ("storage", "loss"), ()), "shear": ("rate", ("viscosity",), ("N1",))}
+TABLES = {
+    "oscillation": ("frequency", ("storage", "loss"), ()),
+    "shear": ("rate", ("viscosity",), ("N1",)),
+    "extension": ("time", ("rate", "viscosity"), ()),
+}
 # A model that gives less than this share of a measured value, such as 0, counts as giving that share.
 LEAST_SHARE = 1e-12
 
@@ -22,19 +26,28 @@ class Measurements:
 
     oscillation: pd.DataFrame
     shear: pd.DataFrame
+    extension: pd.DataFrame
     is_by_cox_merz: bool = False
 
     @classmethod
-    def of(cls, oscillation: Any, shear: Any, *, cox_merz: bool = False) -> "Measurements":
+    def of(cls, oscillation: Any, shear: Any, extension: Any, *, cox_merz: bool = False) -> "Measurements":
         if oscillation is None and shear is None:
-            raise InputError("fit needs data: give oscillation=, shear=, or both")
+            raise InputError(
+                "fit needs data: give oscillation=, shear=, or both"
+                + (", beside extension=" if extension is not None else "")
+            )
         moduli = _checked("oscillation", oscillation)
+        start_ups = _checked("extension", extension).dropna(subset="viscosity")
+        if start_ups.rate.isna().any():
+            raise InputError("each row of extension needs the rate of its start-up")
         if not check_switch("cox_merz", cox_merz):
-            return cls(moduli, _checked("shear", shear))
+            return cls(moduli, _checked("shear", shear), start_ups)
         if shear is not None:
             raise InputError("cox_merz=True takes the flow curve from oscillation=: leave it out, or leave out shear=")
         viscosity = np.hypot(moduli.storage, moduli.loss) / moduli.index
-        return cls(moduli, _checked("shear", {"rate": moduli.index, "viscosity": viscosity.to_numpy()}), True)
+        return cls(
+            moduli, _checked("shear", {"rate": moduli.index, "viscosity": viscosity.to_numpy()}), start_ups, True
+        )
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -53,7 +66,14 @@ class Measurements:
     @property
     def count(self) -> int:
         """How many values were measured, not counting repeats at one frequency or rate."""
-        return sum(table.groupby(level=0).first().count().sum() for table in (self.oscillation, self.shear))
+        return len(self.extension) + sum(
+            table.groupby(level=0).first().count().sum() for table in (self.oscillation, self.shear)
+        )
+
+    @property
+    def greatest_strain(self) -> float:
+        """Hencky's, in extension."""
+        return float(np.max(self.extension.rate.to_numpy() * self.extension.index.to_numpy(float), initial=0))
 
     @property
     def scales(self) -> dict[str, float]:
@@ -70,12 +90,15 @@ class Measurements:
             found |= {"storage": modulus.real, "loss": modulus.imag}
         if len(self.shear):
             found |= instrument.steady_shear(fluid, self.rates)
+        if len(self.extension):
+            rates = self.extension.rate.to_numpy()
+            found["extension"] = instrument.start_up_extension(fluid, rates, self.extension.index.to_numpy(float))
         return found
 
     def deviations(self, modelled: Columns) -> Columns:
         """Return log(model/data), for the columns that both have."""
         found = {}
-        for table in (self.oscillation, self.shear):
+        for table in (self.oscillation, self.shear, self.extension[["viscosity"]].set_axis(["extension"], axis=1)):
             for name in table.columns.intersection(list(modelled)):
                 data = table[name].to_numpy()
                 if (known := ~np.isnan(data)).any():

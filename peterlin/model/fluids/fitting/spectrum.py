@@ -9,9 +9,13 @@ from peterlin.model.fluids.fitting.measurements import Measurements
 from peterlin.model.fluids.fitting.unknowns import Unknowns
 
 LINEAR = ("polymer_viscosity", "relaxation_time", "solvent_viscosity")
+# That of the differences, in the logarithms.
+STEP = 1e-6
 
 
-def improved(unknowns: Unknowns, deviations: Callable[[Unknowns], np.ndarray]) -> tuple[Unknowns, OptimizeResult]:
+def improved(
+    unknowns: Unknowns, deviations: Callable[[Unknowns], np.ndarray], step: float = STEP
+) -> tuple[Unknowns, OptimizeResult]:
     """Run least squares from ``unknowns``."""
     low, high = unknowns.bounds
     start = unknowns.vector.clip(low, high)
@@ -21,7 +25,7 @@ def improved(unknowns: Unknowns, deviations: Callable[[Unknowns], np.ndarray]) -
         lambda x: deviations(unknowns.at(x + shift)),
         start - shift,
         bounds=(low - shift, high - shift),
-        diff_step=1e-6,
+        diff_step=step,
         ftol=1e-5,
         max_nfev=80,
     )

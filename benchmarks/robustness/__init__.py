@@ -1,0 +1,1 @@
+"""Flows that nobody chose, each against an independent answer. docs/validation.md has the ranges and the counts."""

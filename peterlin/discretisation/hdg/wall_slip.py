@@ -1,0 +1,55 @@
+"""Power-law wall slip: the fluid slides at the speed b τᵐ, where τ is the true shear stress.
+
+The law is imposed as a friction, τ = (|û|/b)^(1/m). That keeps the equations linear in the stress, as modes need.
+"""
+
+import numpy as np
+from ufl import Form, dot, inner, sqrt
+
+from peterlin.base.components import Components
+from peterlin.discretisation.hdg.equations import Equations
+from peterlin.discretisation.hdg.unknowns import Unknowns
+
+# The friction has an infinite slope at rest. So the wall slips more by this fraction of what its penalty would allow.
+LEAST_SLIP = 1e-7
+# The root of 0 has no derivative.
+TINY = 1e-200
+
+
+class PowerLawSlip:
+    """The facet unknowns have these ``columns``."""
+
+    def __init__(self, equations: Equations, columns: Components) -> None:
+        self._equations = equations
+        self._columns = columns
+
+    def form(self, x: Unknowns, test: Unknowns) -> Form:
+        """The law holds at the nodes of each facet."""
+        equations = self._equations
+        forms = equations.forms
+        _, ubar = equations.velocity(x)
+        _, vbar = test.velocity
+        root_of_coefficient, exponent = equations.data.power_slip
+        sliding = equations.tangential(ubar)
+        speed = sqrt(dot(sliding, sliding) + TINY)
+        fluidity = root_of_coefficient * speed**exponent + LEAST_SLIP / equations.penalties.of_velocity()
+        return equations.switches.power_slip * inner(sliding, vbar) / fluidity * forms.geometry.ds(2 * forms.degree + 1)
+
+    def limit(self, x: np.ndarray, step: np.ndarray) -> None:
+        """Where Newton's method would slow the slip, take its step in τ. In û it would overshoot, for m > 2 for ever.
+
+        Both vectors end with the facet unknowns, and the new solution is ``x`` − ``step``.
+        """
+        data = self._equations.data
+        _, exponent = data.components.of(data.values.dat.data_ro, "power_slip").T
+        nodes = np.flatnonzero(exponent)
+        width = self._columns.width
+        first = len(x) - len(exponent) * width
+        u = self._columns.of(x[first:].reshape(-1, width), "u")[nodes]
+        steps = self._columns.of(step[first:].reshape(-1, width), "u")
+        index = 1 / (1 - exponent[nodes])
+        loss = ((steps[nodes] * u).sum(axis=1) / ((u**2).sum(axis=1) + TINY)).clip(0)
+        of_stress = 1 - loss / index
+        with np.errstate(over="ignore"):
+            kept = np.maximum(np.sign(of_stress) * np.abs(of_stress) ** index, 1 - loss)
+        steps[nodes] -= (kept - (1 - loss))[:, None] * u

@@ -1,0 +1,148 @@
+"""A cheap check that the mesh resolves a steady flow.
+
+Where it does, the velocity hardly jumps between the cells, and the numerical flux is the fluid's own stress. The
+penalty makes up what that lacks. So its part of the stress on the walls, and of the dissipation, measures the error.
+So does the elastic energy that the jumps of the stress make or lose.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from ufl import as_vector, dot, inner
+
+from peterlin.algebra.sampler import Sampler
+from peterlin.base.components import Components
+from peterlin.base.runtime import gathered
+from peterlin.discretisation.hdg.implicit import ImplicitHDG
+from peterlin.mesh.reference import on_facets
+from peterlin.mesh.sampling import facet_rule
+from peterlin.model.boundaries import FlowRate, Velocity
+from peterlin.model.fluids.tensors import components
+
+# In a fluid that thins, the penalty may bear these fractions of the shear stress on the walls, and of the dissipation.
+OF_WALL_STRESS = 0.12
+OF_DISSIPATION = 0.01
+# In any other it only stands in for a viscosity like its own, so the same error takes far more of it.
+WITHOUT_THINNING = 0.05
+# The jumps of the stress, times the speed across them, may be this fraction of the dissipation.
+OF_ELASTIC_ENERGY = 0.25
+# At degree 1 the jumps are this many times as large, for the same error.
+AT_DEGREE_1 = 3
+# A corner reaches this fraction of the domain's size.
+CORNER = 0.1
+# A shear stress this much smaller than the unit of the pressure may be round-off.
+NEGLIGIBLE = 1e-7
+
+
+class Resolution:
+    def __init__(self, scheme: ImplicitHDG) -> None:
+        self._scheme = scheme
+        self._points, self._means = facet_rule(2 * scheme.settings.degree)
+        size = scheme.geometry.components
+        tensor = scheme.geometry.tensors.size
+        self._columns = Components(penalty=size, shear_stress=size, loss=1, power=1, carried=tensor)
+
+    def doubt(self) -> str | None:
+        """Return a warning if any of the three is too large."""
+        scheme = self._scheme
+        geometry = scheme.geometry
+        frames = geometry.cells.frames(self._points)
+        means = self._means.reshape(geometry.facets_per_cell, -1)
+        weights = frames.lengths * means * geometry.depths(frames.positions) * self._is_regular[:, None, None]
+        values = self._sampled().reshape(*weights.shape, self._columns.width)
+        penalty, shear_stress, loss, power, carried = (
+            weights * np.linalg.norm(self._columns.of(values, name), axis=-1)
+            for name in ("penalty", "shear_stress", "loss", "power", "carried")
+        )
+        # A cell's mean is taken over its facets.
+        power *= (geometry.cells.sizes / geometry.cells.facet_sizes.sum(axis=1))[:, None, None]
+        walls = self._walls[..., None]
+        noise = NEGLIGIBLE * scheme.unit_of("p") * weights
+        leniency = AT_DEGREE_1 if scheme.settings.degree == 1 else 1
+        fraction, place = self._fraction(walls * penalty, walls * (shear_stress + noise))
+        if scheme.law.may_thin and fraction > leniency * OF_WALL_STRESS:
+            return (
+                f"the mesh does not resolve the flow at the wall: the scheme's penalty bears {fraction:.0%} of the "
+                f"shear stress there, most of all at {place}. Do not trust the forces or the pressure drop. Make the "
+                "cells thinner towards the wall, or raise the degree."
+            )
+        dissipation = loss + power + noise * scheme.unit_of("u")
+        fraction, place = self._fraction(loss, dissipation)
+        if fraction > leniency * (OF_DISSIPATION if scheme.law.may_thin else WITHOUT_THINNING):
+            return (
+                f"the mesh does not resolve the flow: the velocity's jumps between the cells make {fraction:.1%} of "
+                f"the dissipation, most of all at {place}. Its forces may be off by that or more. Refine there, "
+                "raise the degree, or call refined()."
+            )
+        fraction, place = self._fraction(carried, dissipation)
+        if fraction > leniency * OF_ELASTIC_ENERGY:
+            return (
+                f"the mesh does not resolve the stress: its jumps between the cells carry {fraction:.2g} times as much "
+                f"energy as the flow dissipates, most of all at {place}. Do not trust the forces or the pressure drop. "
+                "Refine there, or call refined()."
+            )
+        return None
+
+    def _fraction(self, part: np.ndarray, whole: np.ndarray) -> tuple[float, str]:
+        """Return the ratio of the sums of two arrays (cell, facet, point), and where the first is largest."""
+        geometry = self._scheme.geometry
+        of_part, of_whole = geometry.comm.allreduce(np.array([part.sum(), whole.sum()]))
+        by_facet = part.sum(axis=2).ravel()
+        middles = geometry.cells.facet_middles.reshape(-1, geometry.dimension)
+        own = (by_facet.max(), *middles[by_facet.argmax()]) if len(by_facet) else (0.0, 0.0, 0.0)
+        _, x, y = max(geometry.comm.allgather(own))
+        return of_part / of_whole if of_whole else 0.0, f"({x:.3g}, {y:.3g})"
+
+    def _sampled(self) -> np.ndarray:
+        by_mode = []
+        for number in range(self._scheme.law.mode_count):
+            self._scheme.select_mode(number)
+            by_mode.append(self._sampler())
+        return np.mean(by_mode, axis=0)
+
+    @cached_property
+    def _walls(self) -> np.ndarray:
+        """A mask (cell, facet) of the walls at rest. It is empty in a cavity, where their stress matters little."""
+        problem = self._scheme.problem
+        on = self._scheme.switches
+        moving = problem.tags.facets(problem.tags_with(Velocity, FlowRate))
+        is_driven_by_a_wall = problem.pressure_is_free and bool(problem.tags_with(Velocity))
+        return problem.tags.of_cells(on.tangent_facets & on.normal_facets & ~moving & (not is_driven_by_a_wall))
+
+    @cached_property
+    def _is_regular(self) -> np.ndarray:
+        """A mask of the cells away from the ends of each Velocity. No mesh resolves the corner of a lid."""
+        problem = self._scheme.problem
+        geometry = self._scheme.geometry
+        is_regular = np.ones(len(geometry.cells), dtype=bool)
+        for tag in problem.tags_with(Velocity):
+            chosen = problem.tags.of_cells(problem.tags.facets([tag]) & problem.tags.exterior)
+            vertices = gathered(geometry.comm, on_facets(geometry.vertex_numbers)[chosen])
+            places = gathered(geometry.comm, geometry.cells.facet_ends[chosen]).reshape(-1, geometry.dimension)
+            _, first, counts = np.unique(vertices, return_index=True, return_counts=True)
+            for end in places[first[counts == 1]]:
+                distances = np.linalg.norm(geometry.cells.vertices - end, axis=2).min(axis=1)
+                is_regular &= distances > CORNER * geometry.length
+        return is_regular
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        """Each column is linear in the stress, so that its mean over the modes is that of the whole fluid."""
+        scheme = self._scheme
+        equations = scheme.equations
+        geometry = scheme.geometry
+        x = scheme.mode.packing.unpack(scheme.mode.solution)
+        u, ubar = equations.velocity(x)
+        stress = scheme.rheology.stress(x)
+        _, cbar = x.conformation
+        stress_on_facet = scheme.rheology.stress(x._replace(conformation=(cbar, cbar)))
+        G = geometry.grad(u)
+        of_penalty = scheme.penalties.of_velocity(stress) * (u - ubar)
+        entries = self._columns.pack_entries(
+            penalty=list(equations.tangential(of_penalty))[: geometry.components],
+            shear_stress=list(equations.tangential(equations.traction(x, u, stress)))[: geometry.components],
+            carried=list(dot(u, geometry.n) * components(stress - stress_on_facet, geometry.tensors)),
+            loss=[dot(of_penalty, u - ubar)],
+            power=[inner(scheme.law.viscosity * G + stress, G)],
+        )
+        return Sampler(as_vector(entries), geometry, np.arange(len(geometry.cells)), self._points)
