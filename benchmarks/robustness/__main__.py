@@ -9,6 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from robustness.cases import draw_case
 from robustness.running import RIGHT, SILENTLY_WRONG, VERDICTS, run
 
+# It also fails if less than this fraction is right.
+LEAST_RIGHT = 0.9
+
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="robustness", description=__doc__)
@@ -29,7 +32,7 @@ def main() -> int:
                 print(f"\n{case.script}", flush=True)
     summary = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)
     print(f"Seed {arguments.seed}: {summary}, in {(time.monotonic() - started) / 60:.0f} min")
-    return 1 if counts[SILENTLY_WRONG] else 0
+    return 1 if counts[SILENTLY_WRONG] or counts[RIGHT] < LEAST_RIGHT * arguments.cases else 0
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Newton's method for F(x) = 0, through PETSc's SNES."""
+"""Newton's method for F(x) = 0 with a line search, through PETSc's SNES."""
 
 import math
 from abc import ABC, abstractmethod
@@ -39,6 +39,8 @@ LARGEST_RATIO = 10
 PATIENCE = 4
 # A step below this size is left as it is by a ``Safeguard``, so that the last ones converge quadratically.
 NEAR = 1e-4
+# Steps within this factor of each other are taken for the same.
+SAME = 1.02
 MOST_HALVINGS = 3
 # Steps of any kind have lost their way when none of so many is the smallest so far.
 WANDERING = 15
@@ -76,6 +78,7 @@ class Newton(ABC):
         self._failure: Cause | None = None
         self._is_cut_short = False
         self._whole_steps = 0
+        self._projects = True
         self._converged = False
         self._false_alarms = 0
         # The steps before this one were small for another reason than convergence.
@@ -115,22 +118,40 @@ class Newton(ABC):
 
     def _damp(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         self._scaling.fit(x.array_r - step.array_r)
+        is_redirected = self._is_limited(x, step)
         self._sizes.append(self._scaling.norm(step))
         damping = self._scaling.sizes(step.array_r)[self._damped].max(initial=1)
         step.scale(1 / damping)
-        self._is_cut_short = damping > 1
-        if self._limit:
-            self._limit(x.array_r, step.array)
-        if self._project and self._sizes[-1] > NEAR:
-            self._write(x - step, self._trial)
-            if self._project(self._trial):
-                self._read(self._trial, step)
-                step.aypx(-1, x)
-                self._is_cut_short = True
-                self._telling_from = len(self._sizes)
-        elif self._sizes[-1] > NEAR:
+        is_redirected |= self._is_projected(x, step)
+        self._is_cut_short = damping > 1 or is_redirected
+        size = self._sizes[-1]
+        has_hardly_shrunk = len(self._sizes) > 1 and size > max(NEAR, self._sizes[-2] / 2)
+        if is_redirected:
+            self._telling_from = len(self._sizes)
+        elif not (self._project and self._projects) and (size > WARMING_UP or has_hardly_shrunk):
             self._search_line(x, step)
         self._whole_steps += not self._is_cut_short
+        return True
+
+    def _is_limited(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """Apply the safeguard's ``limit``. Return whether that has changed the step by more than its own size."""
+        if not self._limit:
+            return False
+        plain = step.copy()
+        self._limit(x.array_r, step.array)
+        return self._scaling.norm(step - plain) > self._scaling.norm(plain)
+
+    def _is_projected(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        # Steps that repeat only undo the projection. Then the discrete solution lies just outside its set.
+        last = self._sizes[-3:]
+        self._projects &= len(last) < 3 or max(last) > SAME * min(last)
+        if not (self._project and self._projects and last[-1] > NEAR):
+            return False
+        self._write(x - step, self._trial)
+        if not self._project(self._trial):
+            return False
+        self._read(self._trial, step)
+        step.aypx(-1, x)
         return True
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:

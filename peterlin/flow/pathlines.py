@@ -17,6 +17,7 @@ GRAZING = 0.005
 AT_REST = 1e-9
 MOST_STEPS = 5000
 BISECTIONS = 30
+ON_A_FACET = 1e-12
 
 
 class Particle(NamedTuple):
@@ -35,7 +36,11 @@ class Path(NamedTuple):
 
 
 class Tracer:
-    def __init__(self, state: Snapshot) -> None:
+    """The masks (cell, facet) tell where the fluid of the ``state`` may leave, and where it ``sticks`` at rest."""
+
+    def __init__(self, state: Snapshot, may_leave: np.ndarray, sticks: np.ndarray) -> None:
+        self._may_leave = may_leave
+        self._sticks = sticks
         self._order = state.order
         self._cells = state.cells
         self._polynomials = self._cells.pulled(state.u, lattice(state.order))[..., :DIMENSION]
@@ -91,7 +96,7 @@ class Tracer:
         def weights(place: np.ndarray) -> np.ndarray:
             return barycentric(self._cells[np.array([cell])].locate(place[None]).reference[0])
 
-        falls = np.where(weights(end) < 0, weights(start) - weights(end), 0)
+        falls = np.where(self._may_leave[cell] & (weights(end) < 0), weights(start) - weights(end), 0)
         return (lambda place: bool(weights(place)[falls.argmax()] < 0)) if falls.max() > GRAZING else None
 
     def _until(self, here: Particle, duration: float, has_passed: Callable[[np.ndarray], bool]) -> float:
@@ -114,4 +119,7 @@ class Tracer:
             reference = weights[:, 1:] / weights.sum()
             place = self._cells[np.array([cell])].positions(reference)[0, 0]
         w = from_lattice(self._order, reference) @ self._polynomials[[cell]]
-        return Particle(place, self._cells[np.array([cell])].pushed(w, reference)[0, 0], cell, outside > 0)
+        velocity = self._cells[np.array([cell])].pushed(w, reference)[0, 0]
+        # No-slip is imposed weakly.
+        is_stuck = (self._sticks[cell] & (barycentric(reference[0]) < ON_A_FACET)).any()
+        return Particle(place, velocity * (not is_stuck), cell, outside > 0)

@@ -15,9 +15,10 @@ from peterlin.base.components import Components
 from peterlin.base.runtime import gathered
 from peterlin.discretisation.hdg.implicit import ImplicitHDG
 from peterlin.mesh.reference import on_facets
-from peterlin.mesh.sampling import facet_rule
-from peterlin.model.boundaries import FlowRate, Velocity
+from peterlin.mesh.sampling import facet_rule, sample
+from peterlin.model.boundaries import Velocity
 from peterlin.model.fluids.tensors import components
+from peterlin.model.fluids.viscous_law import ViscousLaw
 
 # In a fluid that thins, the penalty may bear these fractions of the shear stress on the walls, and of the dissipation.
 OF_WALL_STRESS = 0.12
@@ -26,12 +27,26 @@ OF_DISSIPATION = 0.01
 WITHOUT_THINNING = 0.05
 # The jumps of the stress, times the speed across them, may be this fraction of the dissipation.
 OF_ELASTIC_ENERGY = 0.25
+# Where a stress drives the flow, this fraction of that on the walls may be more than a cell bears at so many times its
+# own shear rate.
+OF_YIELDED_LAYER = 0.003
+FAR_ABOVE = 10
+# There the bounds shrink with the power-law index, between these two.
+USUAL_INDEX = 1 / 3
+LEAST_INDEX = 0.02
 # At degree 1 the jumps are this many times as large, for the same error.
 AT_DEGREE_1 = 3
 # A corner reaches this fraction of the domain's size.
 CORNER = 0.1
 # A shear stress this much smaller than the unit of the pressure may be round-off.
 NEGLIGIBLE = 1e-7
+
+
+def _index(law: ViscousLaw) -> float:
+    """Return the power-law index at the flow's usual rate."""
+    rates = float(law.usual_rate) * np.array([1, 2])
+    low, high = law.fluid.viscosity_at(rates) * rates
+    return max(float(np.log2(high / low)), LEAST_INDEX)
 
 
 class Resolution:
@@ -43,7 +58,7 @@ class Resolution:
         self._columns = Components(penalty=size, shear_stress=size, loss=1, power=1, carried=tensor)
 
     def doubt(self) -> str | None:
-        """Return a warning if any of the three is too large."""
+        """Return a warning if any of those is too large."""
         scheme = self._scheme
         geometry = scheme.geometry
         frames = geometry.cells.frames(self._points)
@@ -58,9 +73,21 @@ class Resolution:
         power *= (geometry.cells.sizes / geometry.cells.facet_sizes.sum(axis=1))[:, None, None]
         walls = self._walls[..., None]
         noise = NEGLIGIBLE * scheme.unit_of("p") * weights
-        leniency = AT_DEGREE_1 if scheme.settings.degree == 1 else 1
+        leniency = AT_DEGREE_1 if scheme.settings.degree == 1 else 1.0
+        law = scheme.law
+        if isinstance(law, ViscousLaw) and law.may_thin and not scheme.data.greatest_speed:
+            unborne = (shear_stress - weights * self._bearable_stresses(law)[:, None, None]).clip(0)
+            fraction, place = self._fraction(walls * unborne, walls * (shear_stress + noise))
+            if fraction > OF_YIELDED_LAYER:
+                return (
+                    f"the mesh does not resolve the flow at the wall: near {place} the stress there would shear the "
+                    "fluid, in a layer that is thinner than a cell. The flow rate may be far too low. Make the cells "
+                    "thinner towards the wall."
+                )
+            # The flow rate magnifies an error of the stress by the inverse of the power-law index.
+            leniency *= min(_index(law) / USUAL_INDEX, 1)
         fraction, place = self._fraction(walls * penalty, walls * (shear_stress + noise))
-        if scheme.law.may_thin and fraction > leniency * OF_WALL_STRESS:
+        if law.may_thin and fraction > leniency * OF_WALL_STRESS:
             return (
                 f"the mesh does not resolve the flow at the wall: the scheme's penalty bears {fraction:.0%} of the "
                 f"shear stress there, most of all at {place}. Do not trust the forces or the pressure drop. Make the "
@@ -68,7 +95,7 @@ class Resolution:
             )
         dissipation = loss + power + noise * scheme.unit_of("u")
         fraction, place = self._fraction(loss, dissipation)
-        if fraction > leniency * (OF_DISSIPATION if scheme.law.may_thin else WITHOUT_THINNING):
+        if fraction > leniency * (OF_DISSIPATION if law.may_thin else WITHOUT_THINNING):
             return (
                 f"the mesh does not resolve the flow: the velocity's jumps between the cells make {fraction:.1%} of "
                 f"the dissipation, most of all at {place}. Its forces may be off by that or more. Refine there, "
@@ -82,6 +109,14 @@ class Resolution:
                 "Refine there, or call refined()."
             )
         return None
+
+    def _bearable_stresses(self, law: ViscousLaw) -> np.ndarray:
+        """Return, for each cell, the stress at a rate far above any that it has."""
+        scheme = self._scheme
+        _, lower, _ = scheme.solution.subfunctions
+        rates = law.shear_rates(scheme.packing.lower.of(sample(lower, self._points), "c")).max(axis=1)
+        rates = FAR_ABOVE * np.hypot(rates, float(law.regularisation))
+        return np.asarray(law.fluid.viscosity_at(rates) * rates)
 
     def _fraction(self, part: np.ndarray, whole: np.ndarray) -> tuple[float, str]:
         """Return the ratio of the sums of two arrays (cell, facet, point), and where the first is largest."""
@@ -104,10 +139,8 @@ class Resolution:
     def _walls(self) -> np.ndarray:
         """A mask (cell, facet) of the walls at rest. It is empty in a cavity, where their stress matters little."""
         problem = self._scheme.problem
-        on = self._scheme.switches
-        moving = problem.tags.facets(problem.tags_with(Velocity, FlowRate))
         is_driven_by_a_wall = problem.pressure_is_free and bool(problem.tags_with(Velocity))
-        return problem.tags.of_cells(on.tangent_facets & on.normal_facets & ~moving & (not is_driven_by_a_wall))
+        return problem.tags.of_cells(self._scheme.switches.resting_facets & (not is_driven_by_a_wall))
 
     @cached_property
     def _is_regular(self) -> np.ndarray:

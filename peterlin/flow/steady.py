@@ -13,7 +13,7 @@ from ufl import Form
 from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, RunError
 from peterlin.base.progress import tell
-from peterlin.base.runtime import warn
+from peterlin.base.runtime import gathered, warn
 from peterlin.flow.accuracy.estimate import Estimate, doubt_of_geometry, estimated
 from peterlin.flow.accuracy.goals import Goal
 from peterlin.flow.accuracy.integrals import Symbols, functional_of
@@ -72,7 +72,10 @@ class Steady(Bifurcating):
         first, *others = Probes(self._scheme, self._observer, start).points
         if others:
             raise InputError("a pathline has one start, (x, y): call it once for each")
-        path = Tracer(self._observer.snapshot()).path(first)
+        on = self._scheme.switches
+        tags = self._scheme.problem.tags
+        masks = ~on.impermeable_facets, on.resting_facets & ~on.slip_facets
+        path = Tracer(self._observer.snapshot(), *(gathered(self._comm, tags.of_cells(m)) for m in masks)).path(first)
         if not path.has_ended:
             warn(self._comm, f"the pathline has not ended after {len(path.times) - 1} steps, and is cut off there.")
         probes = Probes(self._scheme, self._observer, path.places)

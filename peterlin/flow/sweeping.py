@@ -48,6 +48,7 @@ class Sweeping(Flow):
         check_names(settings, without=OF_TIME)
         super().__init__(problem, Settings(scheme=IMPLICIT, **settings), SteadyHDG, start)
         self._way = Continuation(self._scheme)
+        self._has_start = start is not None
         self._banding = Banding(self._scheme)
         self._resolution = Resolution(self._scheme)
         self._initial = self._scheme.solution.copy(deepcopy=True)
@@ -180,7 +181,7 @@ class Sweeping(Flow):
             self._initial.dat.copy(scheme.solution.dat)
             return way.attempt(target)
         if way.last is None:
-            return way.attempt(target) or self._from_rest(target)
+            return way.attempt(target) or (self._has_start and self._at_once(target)) or self._from_rest(target)
         if (way.last.values != target.values).any():
             return way.walk(target, self._show)
         # Only data without a name can have changed, and there is no way to walk along that.
@@ -188,7 +189,7 @@ class Sweeping(Flow):
         if way.attempt(target):
             return True
         way.forget()
-        return self._from_rest(target)
+        return self._at_once(target) or self._from_rest(target)
 
     def _from_folder(self, target: Point, recorder: SweepRecorder) -> bool:
         """Take up the stored solution at ``target``, or else the last, if there is none to go on from."""
@@ -207,6 +208,11 @@ class Sweeping(Flow):
                 "row of the history are out of date. The flow has the right one. Use overwrite=True to replace them.",
             )
         return index is not None
+
+    def _at_once(self, target: Point) -> bool:
+        """Damped Newton steps often arrive from rest where they do not from a solution of another mesh."""
+        self._scheme.come_to_rest()
+        return self._way.attempt(target)
 
     def _from_rest(self, target: Point) -> bool:
         """First the flow is driven ever harder, with little elasticity. Then the relaxation time grows."""

@@ -1,23 +1,33 @@
-"""Melts at the rates of a process, from rest, against quadrature of their flow curves."""
+"""Melts and pastes at the rates of a process, from rest, against quadrature of their flow curves."""
+
+from contextlib import nullcontext
 
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import BOTTOM, LEFT, RIGHT, TOP, channel, polymer
+from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, channel, coarse, polymer
 from scipy.integrate import cumulative_trapezoid
 
 from peterlin import (
     PTT,
+    FeneP,
     FlowRate,
     Giesekus,
+    HerschelBulkley,
     Newtonian,
     PeterlinWarning,
     PomPom,
+    PowerLaw,
     Pressure,
+    PressureDrop,
     Problem,
+    RunError,
+    Saramito,
     Steady,
     Symmetry,
     Velocity,
+    Wall,
+    read_mesh,
 )
 from peterlin.base import progress
 
@@ -98,3 +108,94 @@ def test_the_warning_of_bands_does_not_need_the_flow_curve_at_far_higher_rates()
     problem = Problem(fd.PeriodicUnitSquareMesh(3, 2, direction="x"), fluid=fluid, boundaries={TOP: Velocity([15, 0])})
     with pytest.warns(PeterlinWarning, match="shear stress falls beyond the rate 3.98"):
         Steady(problem).solve()
+
+
+@pytest.mark.parametrize(
+    "fluid",
+    [
+        PowerLaw(consistency=1e4, index=0.3, density=780),
+        pytest.param(HerschelBulkley(consistency=1e4, index=0.5, yield_stress=1e5), marks=pytest.mark.slow),
+    ],
+)
+def test_a_paste_in_a_die_arrives_from_rest_where_a_ramp_does(fluid):
+    mesh = read_mesh(ROOT / "demos/die.geo", scale=1e-3)
+    boundaries = {"inlet": FlowRate(1e-8), "outlet": Pressure(0)}
+    from_rest, ramp = (Steady(Problem(mesh, fluid=fluid, boundaries=boundaries, axis="x"), degree=2) for _ in range(2))
+    ramp.solve(index=1).solve(index=0.7).solve(index=fluid.index)
+    assert from_rest.solve().mean_pressure("inlet") == pytest.approx(ramp.mean_pressure("inlet"), rel=1e-5)
+
+
+@pytest.mark.slow
+@coarse
+@pytest.mark.parametrize(("n", "degree"), [(12, 2), (13, 2), (8, 3), (6, 4)])
+def test_the_bingham_cavity_has_a_plug_at_rest_under_a_thin_vortex(n, degree):
+    fluid = HerschelBulkley(consistency=1, index=1, yield_stress=100 / 2**0.5, density=0)
+    flow = Steady(Problem(fd.UnitSquareMesh(n, n), fluid=fluid, boundaries={TOP: Velocity([1, 0])}), degree=degree)
+    u = flow.solve().values_at([(0.5001, y / 100) for y in range(1, 100)])["u"][:, 0]
+    assert np.abs(u[:25]).max() < 1e-3 and -0.1 < u.min() < -0.07
+
+
+@pytest.mark.slow
+def test_an_elastic_plug_enters_as_it_goes_on():
+    fluid = Saramito(polymer_viscosity=1, relaxation_time=0.03, solvent_viscosity=0.2, yield_stress=1.1, density=0)
+    assert drop_over_the_true_one(fluid, 0.8, "x") == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.slow
+def test_a_cross_stress_costs_a_pipe_no_more_iterations_than_a_slit():
+    fluid = Giesekus(polymer_viscosity=[1, 0.1], relaxation_time=[10, 0.05], mobility=0.2, density=0)
+    boundaries = {LEFT: FlowRate(np.pi), RIGHT: Pressure(0), BOTTOM: Symmetry(), TOP: Wall(slip_length=0.5)}
+    pipe, slit = (
+        Steady(Problem(fd.RectangleMesh(3, 3, 2, 1), fluid=fluid, boundaries=boundaries, axis=axis), degree=2).solve()
+        for axis in ("x", None)
+    )
+    assert pipe.summary()["newton_iterations"] <= slit.summary()["newton_iterations"] + 3
+    # The true drop is from quadrature of the closed-form flow curve.
+    estimate = pipe.estimate(PressureDrop(LEFT, RIGHT))
+    assert abs(estimate.value - 2.0975575) < estimate.error < 0.01
+
+
+def test_a_fast_flow_on_a_coarse_mesh_draws_a_warning_that_a_finer_one_does_not():
+    def cavity(n):
+        problem = Problem(fd.UnitSquareMesh(n, n), fluid=Newtonian(viscosity=2e-3), boundaries={TOP: Velocity([1, 0])})
+        return Steady(problem, degree=2).solve()
+
+    with pytest.warns(PeterlinWarning, match="jumps between the cells make .* of the dissipation"):
+        cavity(4)
+    cavity(16)
+
+
+@pytest.mark.slow
+def test_a_stress_that_the_mesh_misses_draws_a_warning():
+    fluid = FeneP(polymer_viscosity=[68, 4.7], relaxation_time=[2.3, 0.14], solvent_viscosity=0.6, L2=32, density=0)
+    mesh = fd.RectangleMesh(24, 4, 8, 1)
+    x, y = mesh.coordinates.dat.data.T
+    y *= 1 + 1.4 * (1 + np.cos(np.pi * ((x - 2) / 4).clip(0, 1)))
+    boundaries = {LEFT: FlowRate(4.7), RIGHT: Pressure(0), BOTTOM: Symmetry()}
+    with pytest.warns(PeterlinWarning, match="does not resolve the stress"):
+        Steady(Problem(mesh, fluid=fluid, boundaries=boundaries), degree=2).solve()
+
+
+@pytest.mark.slow
+def test_a_failure_on_a_flat_flow_curve_names_that_and_keeps_a_solution():
+    fluid = PTT(polymer_viscosity=[1, 0.3], relaxation_time=[30, 10], extensibility=0.01, slip=0.2, density=0)
+    boundaries = {LEFT: Pressure(1), RIGHT: Pressure(0), BOTTOM: Symmetry()}
+    flow = Steady(Problem(fd.RectangleMesh(3, 3, 2, 1), fluid=fluid, boundaries=boundaries), degree=2)
+    with pytest.raises(RunError, match="of each of the fluid's times.*flow curve has the power-law index"):
+        flow.solve()
+    assert flow.flow_rate(RIGHT) > 0 and flow.fluid.time_scale < 3
+
+
+@pytest.mark.parametrize(
+    ("stress", "cells", "is_resolved"), [(90, 4, True), (103, 6, False), (110, 4, False), (300, 6, True)]
+)
+def test_a_paste_that_a_pressure_drives_has_its_flow_rate_or_a_warning(stress, cells, is_resolved):
+    fluid = HerschelBulkley(consistency=20, index=1, yield_stress=100, density=0)
+    boundaries = {LEFT: Pressure(4 * stress), RIGHT: Pressure(0)}
+    flow = Steady(Problem(fd.RectangleMesh(4, cells, 2, 1), fluid=fluid, boundaries=boundaries, axis="x"), degree=2)
+    with nullcontext() if is_resolved else pytest.warns(PeterlinWarning, match="does not resolve"):
+        flow.solve()
+    # Buckingham and Reiner's formula.
+    plug = min(100 / stress, 1)
+    exact = np.pi * stress / 80 * (1 - 4 / 3 * plug + plug**4 / 3)
+    assert (flow.flow_rate(RIGHT) == pytest.approx(exact, rel=0.03, abs=1e-6)) == is_resolved

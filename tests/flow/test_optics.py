@@ -3,9 +3,9 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import LEFT, RIGHT, ROOT, TOP, channel, newtonian, polymer
+from helpers import LEFT, RIGHT, ROOT, TOP, channel, coarse, newtonian, polymer
 
-from peterlin import InputError, Newtonian, Pressure, Problem, Steady, Velocity, read_mesh
+from peterlin import FlowRate, InputError, Newtonian, Pressure, Problem, Steady, Velocity, read_mesh
 
 
 @pytest.fixture(scope="module")
@@ -70,3 +70,16 @@ def test_a_particle_at_rest_stays():
     with pytest.raises(InputError, match="no solution yet"):
         flow.pathline((0.5, 0.5))
     assert flow.solve().pathline((0.5, 0.5)).time.tolist() == [0]
+
+
+def test_a_particle_on_a_wall_stays(poiseuille):
+    assert poiseuille.pathline((0.3, 1)).time.tolist() == [0]
+
+
+@pytest.mark.slow
+@coarse
+def test_a_path_along_the_axis_reaches_the_outlet_of_a_coarse_die():
+    boundaries = {"inlet": FlowRate(1), "outlet": Pressure(0)}
+    mesh = read_mesh(ROOT / "demos/die.geo", {"cells": 2})
+    flow = Steady(Problem(mesh, fluid=Newtonian(viscosity=1, density=0), boundaries=boundaries, axis="x")).solve()
+    assert flow.pathline((-6, 0)).x.iloc[-1] == pytest.approx(5)

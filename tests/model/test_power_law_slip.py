@@ -93,3 +93,10 @@ def test_bad_laws_are_refused():
     with pytest.raises(InputError, match="cannot take a slip_coefficient"):
         problem = Problem(fd.UnitSquareMesh(2, 2), nu=1, eps=1, boundaries={BOTTOM: Wall(slip_coefficient=1)})
         Simulation(problem, final_time=1, steps=1)
+
+
+@pytest.mark.parametrize(("coefficient", "index"), [(1e-3, 1.5), (0.1, 2), (2, 4)])
+def test_it_starts_from_rest_in_time(coefficient, index):
+    problem = pipe(polymer(**MODES), Pressure(8), Wall(slip_coefficient=coefficient, slip_index=index))
+    flow = Simulation(problem, final_time=200, steps=8, degree=3).run()
+    assert flow.flow_rate(RIGHT) == pytest.approx(np.pi * (0.5 + coefficient * 2**index), rel=2e-3)

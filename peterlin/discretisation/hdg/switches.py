@@ -43,12 +43,15 @@ class Switches:
         sliding = mirror | self.slip_facets
         self.normal_facets = boundary & ~opening | plate
         self.tangent_facets = boundary & ~facets(Outflow) & ~mirror | plate
+        moving = facets(Velocity, FlowRate)
+        self.resting_facets = self.normal_facets & self.tangent_facets & ~moving
+        self.impermeable_facets = tags.exterior & ~opening & ~moving
         power_slip = tags.facets(problem.power_slip_walls) & ~tags.on_axis
         self.tangent = tags.indicator(self.tangent_facets & ~power_slip)
         self.normal = tags.indicator(self.normal_facets) if tags.any(facets(Pressure) | sliding) else self.tangent
         self.curved_mirror = None if problem.geometry.is_curved else curved_mirror(tags, sliding)
         self.exterior = tags.indicator(tags.exterior)
-        self.open = tags.indicator(facets(Velocity, FlowRate) | opening | (sliding & bool(self.curved_mirror)))
+        self.open = tags.indicator(moving | opening | (sliding & bool(self.curved_mirror)))
         self.opening = tags.indicator(opening)
         self.outflow = tags.indicator(facets(Outflow))
         self.swirl_leaves = self.opening if tags.any(self.tangent_facets & ~opening) else self.outflow

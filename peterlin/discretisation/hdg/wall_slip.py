@@ -7,6 +7,7 @@ import numpy as np
 from ufl import Form, dot, inner, sqrt
 
 from peterlin.base.components import Components
+from peterlin.base.runtime import largest
 from peterlin.discretisation.hdg.equations import Equations
 from peterlin.discretisation.hdg.unknowns import Unknowns
 
@@ -36,20 +37,25 @@ class PowerLawSlip:
         return equations.switches.power_slip * inner(sliding, vbar) / fluidity * forms.geometry.ds(2 * forms.degree + 1)
 
     def limit(self, x: np.ndarray, step: np.ndarray) -> None:
-        """Where Newton's method would slow the slip, take its step in τ. In û it would overshoot, for m > 2 for ever.
+        """Take Newton's step in τ. In û it would creep away from rest, and overshoot on its way back.
 
         Both vectors end with the facet unknowns, and the new solution is ``x`` − ``step``.
         """
         data = self._equations.data
         _, exponent = data.components.of(data.values.dat.data_ro, "power_slip").T
-        nodes = np.flatnonzero(exponent)
         width = self._columns.width
         first = len(x) - len(exponent) * width
-        u = self._columns.of(x[first:].reshape(-1, width), "u")[nodes]
-        steps = self._columns.of(step[first:].reshape(-1, width), "u")
+        all_u, steps = (self._columns.of(vector[first:].reshape(-1, width), "u") for vector in (x, step))
+        fastest = largest(self._equations.forms.geometry.comm, np.abs(all_u - steps))
+        nodes = np.flatnonzero(exponent)
+        u = all_u[nodes]
         index = 1 / (1 - exponent[nodes])
-        loss = ((steps[nodes] * u).sum(axis=1) / ((u**2).sum(axis=1) + TINY)).clip(0)
-        of_stress = 1 - loss / index
+        speed = np.sqrt((u**2).sum(axis=1) + TINY)
+        # The factors by which the step would multiply the slip, and the stress.
+        plain = 1 - (steps[nodes] * u).sum(axis=1) / speed**2
+        of_stress = 1 + (plain - 1) / index
         with np.errstate(over="ignore"):
-            kept = np.maximum(np.sign(of_stress) * np.abs(of_stress) ** index, 1 - loss)
-        steps[nodes] -= (kept - (1 - loss))[:, None] * u
+            wanted = np.sign(of_stress) * np.abs(of_stress) ** index
+        # A stress that the slip has not yet relieved would make it faster than the whole flow.
+        factor = wanted.clip(plain, np.maximum(plain, np.maximum(fastest / speed, 1)))
+        steps[nodes] -= (factor - plain)[:, None] * u

@@ -114,8 +114,11 @@ def test_start_ups_in_extension_determine_what_the_moduli_cannot():
     assert fluid.mobility == pytest.approx(0.3, rel=1e-3) and fluid.misfit["extension"] < 1e-3
     (label, marks), (_, curve), *_ = curves(drawn(fluid).axes[-1]).items()
     assert label == "rate 0.3" and marks[-1] == pytest.approx(curve[-1], rel=1e-3)
-    with pytest.warns(PeterlinWarning, match="leave extension open"):
-        Giesekus.fit(moduli, MELT.modes[0].flow_curve([0.1, 1, 10]), extension=start_ups(MELT.modes[0], [3], 0.5))
+    measured = extension.assign(rate=extension.rate * np.linspace(0.998, 1.002, len(extension)))
+    assert len(curves(drawn(Giesekus.fit(moduli, extension=measured)).axes[-1])) == 4
+    for short_or_slow in (start_ups(MELT.modes[0], [3], 0.5), start_ups(MELT.modes[0], [1e-3], 3)):
+        with pytest.warns(PeterlinWarning, match="leave extension open"):
+            Giesekus.fit(moduli, MELT.modes[0].flow_curve([0.1, 1, 10]), extension=short_or_slow)
     with pytest.raises(InputError, match="lacks rate"):
         Giesekus.fit(moduli, extension=extension.drop(columns="rate"))
 

@@ -20,6 +20,8 @@ POOR = 0.25
 # A melt's extension departs from the linear one beyond about this Hencky strain, and has shown its kind by that.
 LEAST_STRAIN = 1
 TELLING_STRAIN = 3
+# It never does in a start-up that is slower than this.
+LEAST_WEISSENBERG = 0.5
 
 
 def doubts(
@@ -29,8 +31,8 @@ def doubts(
     lowest, _ = data.window
     if "relaxation_time" in unknowns.ranges and not is_solid(fluid):
         first = data.oscillation.head(1)
-        is_elastic = (first.storage > first.loss).any() and lowest == data.frequencies[0]
-        if fluid.time_scale * lowest > 1 or is_elastic:
+        is_unrelaxed = (first.storage > first.loss).any() and lowest == data.frequencies[0]
+        if fluid.time_scale * lowest > 1 or is_unrelaxed:
             yield (
                 f"the data do not determine the longest relaxation time, fitted as {fluid.time_scale:.3g}: at their "
                 f"lowest frequency or rate, {lowest:.3g}, the fluid has not yet relaxed. So neither do they determine "
@@ -42,7 +44,8 @@ def doubts(
             "range. Give a value, measure over a wider range, or fit fewer modes."
         )
     nonlinear = [name for name in unknowns.ranges if name not in LINEAR]
-    if nonlinear and "relaxation_time" in fluid.modes[0].parameters and data.greatest_strain < LEAST_STRAIN:
+    is_elastic = fluid.is_polymer and fluid.time_scale > 0
+    if nonlinear and is_elastic and data.greatest_strain(LEAST_WEISSENBERG / fluid.time_scale) < LEAST_STRAIN:
         yield _of_extension(fluid, unknowns, data, nonlinear)
     if poor := [f"{name} by {value:.0%}" for name, value in misfit.items() if value > POOR]:
         yield f"the fit misses {' and '.join(poor)}. Try more modes or another model, and check the tables' units."
@@ -72,7 +75,8 @@ def _of_extension(fluid: Fluid, unknowns: Unknowns, data: Measurements, names: l
         )
     return (
         f"the data leave extension open, and with it the entrance loss of a die: {cause}.{prediction} Give start-ups "
-        f"beyond the strain {LEAST_STRAIN} as extension=, or give values."
+        f"beyond the strain {LEAST_STRAIN}, at rates above {LEAST_WEISSENBERG / fluid.time_scale:.2g}, as extension=. "
+        "Or give values."
     )
 
 

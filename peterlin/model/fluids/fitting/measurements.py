@@ -18,6 +18,9 @@ TABLES = {
 }
 # A model that gives less than this share of a measured value, such as 0, counts as giving that share.
 LEAST_SHARE = 1e-12
+# Rates in extension that follow each other within this fraction belong to one start-up.
+SAME_RATE = 0.03
+MOST_START_UPS = 30
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,7 @@ class Measurements:
                 + (", beside extension=" if extension is not None else "")
             )
         moduli = _checked("oscillation", oscillation)
-        start_ups = _checked("extension", extension).dropna(subset="viscosity")
-        if start_ups.rate.isna().any():
-            raise InputError("each row of extension needs the rate of its start-up")
+        start_ups = _start_ups(extension)
         if not check_switch("cox_merz", cox_merz):
             return cls(moduli, _checked("shear", shear), start_ups)
         if shear is not None:
@@ -70,10 +71,10 @@ class Measurements:
             table.groupby(level=0).first().count().sum() for table in (self.oscillation, self.shear)
         )
 
-    @property
-    def greatest_strain(self) -> float:
-        """Hencky's, in extension."""
-        return float(np.max(self.extension.rate.to_numpy() * self.extension.index.to_numpy(float), initial=0))
+    def greatest_strain(self, least_rate: float) -> float:
+        """Return Hencky's, among the start-ups in extension that have at least this rate."""
+        rates = self.extension.rate.to_numpy()
+        return float(np.max(rates * self.extension.index.to_numpy(float), where=rates >= least_rate, initial=0))
 
     @property
     def scales(self) -> dict[str, float]:
@@ -111,6 +112,19 @@ class Measurements:
 
 def root_mean_squares(deviations: Columns) -> dict[str, float]:
     return {name: float(np.sqrt(np.mean(values**2))) for name, values in deviations.items()}
+
+
+def _start_ups(given: Any) -> pd.DataFrame:
+    """An instrument may record the rate that it has measured. The rows of one start-up then get their mean."""
+    table = _checked("extension", given).dropna(subset="viscosity")
+    if table.rate.isna().any():
+        raise InputError("each row of extension needs the rate of its start-up")
+    rates = np.unique(table.rate)
+    firsts = rates[np.diff(np.log(rates), prepend=-np.inf) > SAME_RATE]
+    by_start_up = table.rate.groupby(np.searchsorted(firsts, table.rate, side="right"))
+    if len(firsts) > MOST_START_UPS or (by_start_up.max() > (1 + 5 * SAME_RATE) * by_start_up.min()).any():
+        raise InputError(f"extension has {len(rates)} different rates: give all rows of a start-up its nominal one")
+    return table.assign(rate=by_start_up.transform("mean").to_numpy())
 
 
 def _checked(kind: str, given: Any) -> pd.DataFrame:
