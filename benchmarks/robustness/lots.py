@@ -19,7 +19,7 @@ class Lots:
         self._random = np.random.default_rng([seed, number])
 
     def one_of(self, choices: Sequence[T]) -> T:
-        return choices[self._random.integers(len(choices))]
+        return choices[int(self._random.integers(len(choices)))]
 
     def chance(self, probability: float) -> bool:
         return bool(self._random.random() < probability)
