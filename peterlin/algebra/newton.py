@@ -34,8 +34,8 @@ WARMING_UP = 0.03
 FAR = 1e-7
 # Factors are not kept across a change of a Constant by this ratio: they could make a wrong solution's step look small.
 LARGEST_RATIO = 10
-# Steps that are cut short lead the way from afar, and do not count against snes_max_it. With them there may be this
-# many times as many.
+# Steps that are cut short lead the way from afar, and do not count against the default snes_max_it. With them there
+# may be this many times as many.
 PATIENCE = 4
 # A step below this size is left as it is by a ``Safeguard``, so that the last ones converge quadratically.
 NEAR = 1e-4
@@ -112,7 +112,8 @@ class Newton(ABC):
     def _attach(self, snes: PETSc.SNES) -> None:
         self._snes = snes
         self._most_whole_steps = snes.max_it
-        snes.max_it *= PATIENCE
+        if snes.max_it == presets.NEWTON["snes_max_it"]:
+            snes.max_it *= PATIENCE
         snes.setLineSearchPreCheck(weakly(self._damp))
         snes.setConvergenceTest(weakly(self._test))
 

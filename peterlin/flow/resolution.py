@@ -101,7 +101,7 @@ class Resolution:
                 f"the dissipation, most of all at {place}. Its forces may be off by that or more. Refine there, "
                 "raise the degree, or call refined()."
             )
-        fraction, place = self._fraction(carried, dissipation)
+        fraction, place = self._fraction(carried * ~geometry.is_exterior[..., None], dissipation)
         if fraction > leniency * OF_ELASTIC_ENERGY:
             return (
                 f"the mesh does not resolve the stress: its jumps between the cells carry {fraction:.2g} times as much "

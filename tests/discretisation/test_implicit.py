@@ -140,7 +140,7 @@ def test_c_is_positive_and_shorter_than_l2_everywhere_in_a_violent_flow(model):
 
 def test_a_step_that_fails_is_taken_in_parts_and_the_history_says_so():
     problem, options = cavity(polymer(relaxation_time=2)), {"final_time": 2, "time_order": 2}
-    starved = Simulation(problem, steps=2, petsc_options={"implicit_snes_max_it": 3}, **options).run()
+    starved = Simulation(problem, steps=2, petsc_options={"implicit_snes_max_it": 4}, **options).run()
     assert starved.time == 2 and starved.history[1]["substeps"] > 1 and starved.summary()["divided_steps"] > 0
     fine, whole = (Simulation(problem, steps=steps, **options).run() for steps in (64, 2))
     assert whole.summary()["divided_steps"] == 0

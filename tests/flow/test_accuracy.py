@@ -143,11 +143,11 @@ def test_fluids_with_a_plug(fluid):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:this flow does not quite come to rest")
 def test_a_plug_that_drifts_has_an_error_bar_and_warns_of_its_derivatives():
-    fluid = polymer(Saramito, yield_stress=0.7)
+    fluid = polymer(Saramito, yield_stress=0.8)
     problem = Problem(fd.UnitSquareMesh(2, 3), fluid=fluid, boundaries={LEFT: Pressure(4), RIGHT: Pressure(0)})
     flow = Steady(problem, degree=2).solve()
     estimate = flow.estimate(Discharge(RIGHT))
-    assert abs(estimate.value - discharge_of_a_plug(fluid, 0.7)) < estimate.error < 0.3 * estimate.value
+    assert abs(estimate.value - discharge_of_a_plug(fluid, 0.8)) < estimate.error < 0.3 * estimate.value
     with pytest.warns(PeterlinWarning, match="derivatives are rough"):
         flow.sensitivities(Discharge(RIGHT))
 

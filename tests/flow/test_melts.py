@@ -183,7 +183,9 @@ def test_a_failure_on_a_flat_flow_curve_names_that_and_keeps_a_solution():
     flow = Steady(Problem(fd.RectangleMesh(3, 3, 2, 1), fluid=fluid, boundaries=boundaries), degree=2)
     with pytest.raises(RunError, match="of each of the fluid's times.*flow curve has the power-law index"):
         flow.solve()
-    assert flow.flow_rate(RIGHT) > 0 and flow.fluid.time_scale < 3
+    # The fluid that it keeps can just bear the wall's stress.
+    assert flow.fluid.flow_curve(np.logspace(-1, 1, 50)).shear_stress.max() == pytest.approx(0.5, rel=0.1)
+    assert flow.flow_rate(RIGHT) > 0
 
 
 @pytest.mark.parametrize(

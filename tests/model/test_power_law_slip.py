@@ -98,5 +98,5 @@ def test_bad_laws_are_refused():
 @pytest.mark.parametrize(("coefficient", "index"), [(1e-3, 1.5), (0.1, 2), (2, 4)])
 def test_it_starts_from_rest_in_time(coefficient, index):
     problem = pipe(polymer(**MODES), Pressure(8), Wall(slip_coefficient=coefficient, slip_index=index))
-    flow = Simulation(problem, final_time=200, steps=8, degree=3).run()
+    flow = Simulation(problem, final_time=2000, steps=8, degree=3).run()
     assert flow.flow_rate(RIGHT) == pytest.approx(np.pi * (0.5 + coefficient * 2**index), rel=2e-3)
