@@ -21,7 +21,7 @@ MODELS = {"OldroydB": (OldroydB, {}), "PTT exponential": (PTT, {"exponential": T
 MODELS |= {model.__name__: (model, {}) for model in OWN_PARAMETERS}
 
 may_lose_positivity = pytest.mark.filterwarnings("ignore:C is not positive definite")
-coarse = pytest.mark.filterwarnings("ignore:the mesh does not resolve")
+may_be_unresolved = pytest.mark.filterwarnings("ignore:the mesh does not resolve")
 
 
 def call(*command, status=0, env=None, **options):

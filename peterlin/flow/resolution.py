@@ -101,7 +101,7 @@ class Resolution:
                 f"the dissipation, most of all at {place}. Its forces may be off by that or more. Refine there, "
                 "raise the degree, or call refined()."
             )
-        fraction, place = self._fraction(carried * ~geometry.is_exterior[..., None], dissipation)
+        fraction, place = self._fraction(carried * ~self._has_given_C[..., None], dissipation)
         if fraction > leniency * OF_ELASTIC_ENERGY:
             return (
                 f"the mesh does not resolve the stress: its jumps between the cells carry {fraction:.2g} times as much "
@@ -141,6 +141,13 @@ class Resolution:
         problem = self._scheme.problem
         is_driven_by_a_wall = problem.pressure_is_free and bool(problem.tags_with(Velocity))
         return problem.tags.of_cells(self._scheme.switches.resting_facets & (not is_driven_by_a_wall))
+
+    @cached_property
+    def _has_given_C(self) -> np.ndarray:
+        """A mask (cell, facet). A C that is not developed relaxes behind its inlet, which no cell has to show."""
+        problem = self._scheme.problem
+        given = [tag for tag, condition in problem.boundaries.items() if "C" in condition.data]
+        return problem.tags.of_cells(problem.tags.facets(given))
 
     @cached_property
     def _is_regular(self) -> np.ndarray:

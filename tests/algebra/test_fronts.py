@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import LEFT, TOP, distorted_square, on_two_ranks, polymer
+from helpers import LEFT, TOP, distorted_square, may_be_unresolved, on_two_ranks, polymer
 
 from peterlin import Problem, Steady, Velocity
 from peterlin.algebra.facet_system import AssembledSystem
@@ -14,6 +14,7 @@ def cavity(n, **settings):
     return Steady(problem, degree=2, **settings).solve()
 
 
+@may_be_unresolved
 @pytest.mark.parametrize("n", [2, 9])
 def test_the_factors_invert_the_jacobian_and_its_transpose_to_their_precision(n):
     with cavity(n)._scheme.linearised() as linear:
@@ -33,6 +34,7 @@ def test_the_factors_invert_the_jacobian_and_its_transpose_to_their_precision(n)
             inverse.use_double_precision()
 
 
+@may_be_unresolved
 def test_factors_that_fail_give_way_to_double_precision_and_then_to_mumps(monkeypatch):
     expected = cavity(4).force(LEFT)
     finish = FrontalSystem.finish

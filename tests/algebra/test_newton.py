@@ -2,7 +2,7 @@
 
 import firedrake as fd
 import pytest
-from helpers import TOP, couette, difference, newtonian, polymer
+from helpers import TOP, couette, difference, may_be_unresolved, newtonian, polymer
 from ufl import Identity, as_matrix, as_vector, inner, ln, sign, tr
 
 from peterlin import Giesekus, OldroydB, Problem, RunError, Simulation, Steady, Velocity
@@ -20,6 +20,7 @@ def cavity(fluid):
     return Problem(mesh, fluid=fluid, boundaries={TOP: Velocity(as_vector([16 * (x * (1 - x)) ** 2, 0]))})
 
 
+@may_be_unresolved
 @pytest.mark.slow
 @pytest.mark.parametrize("keeps_factors", [False, True])
 def test_a_large_jump_in_a_sweep_lands_on_the_solution(keeps_factors, monkeypatch):

@@ -3,7 +3,18 @@ import manufactured
 import numpy as np
 import pytest
 from builders.closed_forms import steady_shear
-from helpers import BOTTOM, LEFT, MODELS, RIGHT, TOP, difference, distorted_square, may_lose_positivity, polymer
+from helpers import (
+    BOTTOM,
+    LEFT,
+    MODELS,
+    RIGHT,
+    TOP,
+    difference,
+    distorted_square,
+    may_be_unresolved,
+    may_lose_positivity,
+    polymer,
+)
 from ufl import as_vector, div, dot, jump
 
 from peterlin import (
@@ -27,6 +38,7 @@ from peterlin.pointwise.function import PointFunction
 slow = pytest.mark.slow
 
 
+@may_be_unresolved
 @slow
 @pytest.mark.parametrize("logarithmic", [True, False])
 @pytest.mark.parametrize("name", manufactured.FLUIDS)
@@ -95,6 +107,7 @@ def test_equals_newton_on_the_slate_condensed_system(diffusion):
     assert difference(fast, plain) < 1e-8
 
 
+@may_be_unresolved
 @pytest.mark.parametrize("diffusion", [0, pytest.param(0.01, marks=slow)])
 @pytest.mark.parametrize(("L", "eta", "T"), [(1e-4, 1e-3, 1e-2), (1e3, 1e9, 1e-5)])
 @may_lose_positivity

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 import ranks
 from firedrake.mesh import plex_from_cell_list
+from helpers import may_be_unresolved
 from scipy.spatial import Delaunay
 
 from peterlin import FeneP, Giesekus, OldroydB, Outflow, Pressure, Problem, Simulation, Steady, Symmetry, Velocity, Wall
 
 SEEDS = range(8)
 # The meshes are coarse on purpose: each view must have the same errors.
-pytestmark = pytest.mark.filterwarnings("ignore:the mesh does not resolve")
+pytestmark = may_be_unresolved
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, channel, coarse, polymer
+from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, channel, may_be_unresolved, polymer
 from scipy.integrate import cumulative_trapezoid
 
 from peterlin import (
@@ -126,7 +126,7 @@ def test_a_paste_in_a_die_arrives_from_rest_where_a_ramp_does(fluid):
 
 
 @pytest.mark.slow
-@coarse
+@may_be_unresolved
 @pytest.mark.parametrize(("n", "degree"), [(12, 2), (13, 2), (8, 3), (6, 4)])
 def test_the_bingham_cavity_has_a_plug_at_rest_under_a_thin_vortex(n, degree):
     fluid = HerschelBulkley(consistency=1, index=1, yield_stress=100 / 2**0.5, density=0)

@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, channel, couette, on_two_ranks
+from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, channel, couette, may_be_unresolved, on_two_ranks
 from pictures import assert_shows_fields, drawn
 from ufl import Identity
 
@@ -51,6 +51,7 @@ def cavity(fluid):
     return Problem(mesh, fluid=fluid, boundaries={TOP: Velocity(fd.as_vector([16 * x**2 * (1 - x) ** 2, 0]))})
 
 
+@may_be_unresolved
 def test_equal_modes_are_one_mode_in_a_steady_flow_and_in_time():
     one = Giesekus(solvent_viscosity=0.1, polymer_viscosity=0.9, relaxation_time=0.2, mobility=0.2)
     three = one.replace(polymer_viscosity=[0.3, 0.3, 0.3])

@@ -3,7 +3,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import LEFT, RIGHT, ROOT, TOP, channel, coarse, newtonian, polymer
+from helpers import LEFT, RIGHT, ROOT, TOP, channel, may_be_unresolved, newtonian, polymer
 
 from peterlin import FlowRate, InputError, Newtonian, Pressure, Problem, Steady, Velocity, read_mesh
 
@@ -77,7 +77,7 @@ def test_a_particle_on_a_wall_stays(poiseuille):
 
 
 @pytest.mark.slow
-@coarse
+@may_be_unresolved
 def test_a_path_along_the_axis_reaches_the_outlet_of_a_coarse_die():
     boundaries = {"inlet": FlowRate(1), "outlet": Pressure(0)}
     mesh = read_mesh(ROOT / "demos/die.geo", {"cells": 2})

@@ -7,7 +7,7 @@ import firedrake as fd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, call, difference, distorted_square, polymer
+from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, call, difference, distorted_square, may_be_unresolved, polymer
 from ufl import as_vector, grad, perp
 
 from peterlin import FeneP, InputError, Outflow, Problem, RunError, Simulation, Steady, Symmetry, Velocity, read_mesh
@@ -43,6 +43,7 @@ def test_the_cylinder_has_the_published_drag_from_rest_and_by_continuation():
         assert 2 * flow.solve(relaxation_time=wi).force("cylinder")[0] == pytest.approx(drag, rel=2e-4)
 
 
+@may_be_unresolved
 def test_the_way_does_not_matter_and_a_new_value_compiles_nothing():
     problem = cavity(polymer(FeneP, relaxation_time=0.1))
     flow, compiled = Steady(problem).solve(), kernel._compiled.cache_info()
@@ -57,12 +58,14 @@ def test_the_way_does_not_matter_and_a_new_value_compiles_nothing():
     assert difference(flow, Steady(cavity(flow.fluid)).solve()) < 1e-8
 
 
+@may_be_unresolved
 def test_it_finds_its_own_way_to_a_fast_flow(capsys):
     flow = Steady(cavity(polymer(density=3000, relaxation_time=0), n=8), degree=2).solve(progress=True)
     assert "driven at 50%" in capsys.readouterr().err
     assert 0.005 < flow.summary()["kinetic_energy"] / 3000 < 0.05
 
 
+@may_be_unresolved
 def test_where_it_cannot_arrive_it_says_how_far_it_came_and_keeps_that_solution():
     """In the extension u = (x, −y), Oldroyd-B has no bounded steady state beyond λ = ½."""
     mesh = fd.UnitSquareMesh(2, 2)
@@ -91,6 +94,7 @@ os.kill(os.getpid(), 9)
 """
 
 
+@may_be_unresolved
 @pytest.mark.slow
 def test_a_killed_sweep_resumes():
     here = Path(__file__).parent
@@ -113,6 +117,7 @@ def test_a_killed_sweep_resumes():
     assert len(pd.read_csv("out/history.csv")) == len(os.listdir("out/solutions")) == 1
 
 
+@may_be_unresolved
 @pytest.mark.slow
 @pytest.mark.parametrize("way", ["flow", "folder", "data"])
 def test_a_start_from_another_mesh_and_degree(way):

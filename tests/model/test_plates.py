@@ -3,7 +3,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import NAMED, from_geo, on_two_ranks, polymer
+from helpers import NAMED, from_geo, may_be_unresolved, on_two_ranks, polymer
 from ufl import as_vector, dot
 
 from peterlin import (
@@ -111,7 +111,7 @@ numbers = [*flow.force("plate"), *flow.along("plate").shear_stress, assemble(flo
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:the mesh does not resolve")
+@may_be_unresolved
 def test_two_ranks():
     from_geo(NAMED + PLATE)
     serial, parallel = on_two_ranks(TWO)
