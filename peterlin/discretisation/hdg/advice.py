@@ -24,7 +24,7 @@ def advice(scheme: HDG, cause: Cause, *, at_first_motion: bool) -> str:
                 f"Inertia is not the cause. Check that the stress of {name} rises with the shear rate, and that the "
                 "boundary conditions determine the flow. If so, come here from a more Newtonian fluid, by solve()."
             )
-        return "A weaker flow solves, so the cause is inertia. Try a mesh that is finer in the boundary layers."
+        return "The likeliest cause is inertia. Try a mesh that is finer in the boundary layers."
     if cause is Cause.RESIDUAL:
         return f"That is the mark of a law with a jump or an infinite slope: smooth that of {name}."
     if cause is Cause.UNSETTLED:
