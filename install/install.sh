@@ -13,7 +13,7 @@ export OMP_NUM_THREADS=1
 
 # shellcheck source=install/common.sh
 . "$here/common.sh"
-recipe=$(cat "$here/install.sh" "$here/versions.txt" "$root/environment.yml" "$root/pyproject.toml" | checksum)
+recipe=$(cat "$here"/{install.sh,versions.txt,venv_defaults.py} "$root"/{environment.yml,pyproject.toml} | checksum)
 
 chosen=${PETERLIN_ROUTE:-}
 if [[ ! $chosen =~ ^(conda|debian|)$ ]]; then
@@ -178,19 +178,23 @@ layer "$venv" "$extras/bin/python"
 echo "$extras" >"$venv/extras"
 # A relative path, read before lower-layers.pth: a moved or copied checkout still runs its own code.
 echo ../../../.. >"$(site_packages "$venv")/0-checkout.pth"
-# Compiled kernels are shared by the checkouts, like the stack they were compiled for.
-"$base" -c 'import sys
-print("import os", *(f"os.environ.setdefault({name!r}, {value!r})" for name, value in
-      [("FIREDRAKE_CACHE_DIR", sys.argv[1]), ("OMP_NUM_THREADS", "1")]), sep="; ")' \
-    "$cache/kernels-$(echo "$base" | checksum)" >"$(site_packages "$venv")/0-defaults.pth"
+# Compiled kernels are shared by the checkouts, like the stack they were compiled for. They are built with
+# -march=native, and a cluster's nodes share the folder. So each start of Python names it by its own processor.
+{
+    "$base" -c 'import sys; print(f"KERNELS = {sys.argv[1]!r}")' "$cache/kernels-$(echo "$base" | checksum)"
+    cat "$here/venv_defaults.py"
+} >"$(site_packages "$venv")/_peterlin_defaults.py"
+echo "import _peterlin_defaults; _peterlin_defaults.apply(_peterlin_defaults.KERNELS)" \
+    >"$(site_packages "$venv")/0-defaults.pth"
 # Kernels are compiled at run time, so conda's compilers must be found without activating its environment.
-# PyOP2 does not know them by their long names, hence OMPI_CC.
+# PyOP2 does not know them by their long names, hence OMPI_CC. The programs of .venv go first, or else a script's
+# `python` would be conda's bare one.
 if prefix=$(cat "$(dirname "$base")/../conda-prefix" 2>/dev/null); then
     "$base" -c 'import sys
 programs = sys.argv[1] + "/bin"
-print("import os",
-      f"path = os.environ.get(\"PATH\", os.defpath)",
-      f"os.environ[\"PATH\"] = path if {programs!r} in path.split(os.pathsep) else {programs!r} + os.pathsep + path",
+print("import os, sys",
+      f"path = [os.path.dirname(sys.executable), {programs!r}, *os.environ.get(\"PATH\", os.defpath).split(os.pathsep)]",
+      "os.environ[\"PATH\"] = os.pathsep.join(dict.fromkeys(path))",
       "os.environ.update(OMPI_CC=\"gcc\", OMPI_CXX=\"g++\")", sep="; ")' \
         "$prefix" >"$(site_packages "$venv")/0-conda.pth"
     printf '#!/bin/sh\nexec %q "$@"\n' "$prefix/bin/mpiexec" >"$venv/bin/mpiexec"

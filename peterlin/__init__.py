@@ -3,11 +3,9 @@
 The names in ``__all__`` are the public interface. The submodules are internal and may change.
 """
 
-import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from peterlin.base import old_paths
 from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
 
 if TYPE_CHECKING:
@@ -69,19 +67,6 @@ __all__ = [
     "plot",
     "read_mesh",
 ]
-
-# Firedrake scales by MPI, and threads in BLAS only compete with it. This must precede the import of NumPy.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-
-# Programs for earlier releases import these paths.
-old_paths.keep(
-    {
-        "peterlin.render.style": "peterlin.flow.drawing.style",
-        "peterlin.render.destination": "peterlin.reproduction.writing.destination",
-        "peterlin.render.tables": "peterlin.reproduction.writing.tables",
-        "peterlin.results.result": "peterlin.reproduction.runs.result",
-    }
-)
 
 # Loaded on first use, so that rendering and `peterlin --help` work without Firedrake.
 _MODULES = {

@@ -7,7 +7,7 @@ import signal
 import pytest
 from hypothesis import settings
 
-from peterlin.base.runtime import load_firedrake
+from peterlin.base.own_process import start_firedrake
 
 # For two ranks in a container: as root, and perhaps on one core.
 os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT", "1")
@@ -29,7 +29,7 @@ settings.load_profile("seeded")
 
 def pytest_collectstart():
     """Not at import: the process that starts pytest's workers would hand them its MPI."""
-    load_firedrake()
+    start_firedrake()
 
 
 @pytest.hookimpl(trylast=True)

@@ -1,4 +1,4 @@
-"""Two MPI ranks that are launched once, and run the scripts of all parallel tests in turn.
+"""MPI ranks that are launched once for each count, and run the scripts of all parallel tests in turn.
 
 The tests import this module. Under mpiexec it is the program that serves them.
 """
@@ -21,7 +21,7 @@ FINISHED = "finished\n"
 
 
 class Done(NamedTuple):
-    """What both ranks have printed, and the ``result`` that the script has set on each."""
+    """What all ranks have printed, and the ``result`` that the script has set on each."""
 
     stdout: str
     stderr: str
@@ -29,18 +29,18 @@ class Done(NamedTuple):
 
 
 @cache
-def _launched():
+def _launched(count):
     path = os.pathsep.join([str(Path(__file__).parent), *sys.path])
-    command = [*TWO_RANKS, sys.executable, __file__]
+    command = ["mpiexec", "-n", str(count), sys.executable, __file__]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     process = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **pipes)
     atexit.register(process.communicate)
     return process
 
 
-def run(script):
-    """Run the script on both ranks, in the current folder. If it fails they end, and the next test starts anew."""
-    process = _launched()
+def run(script, count=2):
+    """Run the script on all ranks, in the current folder. If it fails they end, and the next test starts anew."""
+    process = _launched(count)
     with tempfile.TemporaryDirectory() as folder:
         watchdog = threading.Timer(900, process.terminate)
         watchdog.start()
@@ -81,9 +81,9 @@ def _execute(script, folder, rank):
 
 
 def _serve():
-    from peterlin.base.runtime import load_firedrake
+    from peterlin.base.own_process import start_firedrake
 
-    load_firedrake()
+    start_firedrake()
     from mpi4py.MPI import COMM_WORLD as comm
 
     while True:

@@ -10,14 +10,19 @@
 typedef $real real;
 typedef long long place;
 
-/* SciPy's BLAS. It stores by columns, and so sees the transposes. */
-static void (*gemm)(char *, char *, int *, int *, int *, real *, real *, int *, real *, int *, real *, real *, int *);
+/* SciPy's BLAS. It stores by columns, and so sees the transposes. Its integers have 32 bits or 64. Ours have 64, and
+   serve both, since their low bytes come first. */
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "the call of BLAS needs a little-endian processor"
+#endif
+static void (*gemm)(char *, char *, place *, place *, place *, real *, real *, place *, real *, place *, real *, real *,
+                    place *);
 
 void link_with(void *address) { gemm = address; }
 
 /* c = alpha a b + beta c. Each matrix is followed by the distance between its rows. */
-static void product(int rows, int columns, int inner, real alpha, real *a, int lda, real *b, int ldb, real beta,
-                    real *c, int ldc) {
+static void product(place rows, place columns, place inner, real alpha, real *a, place lda, real *b, place ldb,
+                    real beta, real *c, place ldc) {
     if (rows && columns) gemm("N", "N", &columns, &rows, &inner, &alpha, b, &ldb, a, &lda, &beta, c, &ldc);
 }
 

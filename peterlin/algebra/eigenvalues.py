@@ -13,6 +13,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from peterlin.algebra.linearisation import Linearisation
+from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
 from peterlin.base.runtime import optional_module
 
 
@@ -58,7 +59,7 @@ class ShiftInvert:
         self.applications = 0
 
     def search(self, wish: Wish, start: np.ndarray | None = None) -> list[Eigenpair]:
-        SLEPc = optional_module("slepc4py.SLEPc", "Stability")
+        SLEPc = optional_module("slepc4py.SLEPc", "Stability", "built on Firedrake's PETSc: see docs/install.md")
         layout = self._linear.layout
         units = self._linear.scaling.units
         first = layout.vector()
@@ -83,6 +84,7 @@ class ShiftInvert:
         self._direct(eps, wish)
         try:
             eps.solve()
+            raise_if_interrupted(layout.comm)
             pairs = []
             imaginary = layout.vector()
             for number in range(eps.getConverged()):
@@ -105,7 +107,7 @@ class ShiftInvert:
             best = rates[count] if count < len(rates) else None
             is_enough = best is None or wish.is_enough(rates[:count], best)
             self.unsettled = None if is_enough else best
-            ends = is_enough or cycle >= most or count >= wanted
+            ends = is_enough or cycle >= most or count >= wanted or is_interrupted(self._linear.layout.comm)
             return eps.ConvergedReason.CONVERGED_USER if ends else eps.ConvergedReason.CONVERGED_ITERATING
 
         eps.setEigenvalueComparison(compare)

@@ -21,6 +21,7 @@ from peterlin.algebra.krylov import Corrector, weakly
 from peterlin.algebra.linearisation import Linearisation
 from peterlin.algebra.scaling import Scaling, UnitRule
 from peterlin.algebra.split_condensation import SplitCondensation
+from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
 from peterlin.base.runtime import largest
 
 Reason = PETSc.SNES.ConvergedReason
@@ -86,6 +87,7 @@ class Newton(ABC):
         self._iterate()
         self.iterations += len(self._sizes)
         if not self._converged:
+            raise_if_interrupted(self._trial.comm)
             raise SolveFailure(self._failure or self._cause_of_petscs_stop())
 
     @abstractmethod
@@ -162,7 +164,7 @@ class Newton(ABC):
             self._first_residual = residual
         if not math.isfinite(residual):
             self._failure = self._failure or Cause.NOT_FINITE
-        if self._failure:
+        if self._failure or is_interrupted(self._trial.comm):
             return Reason.DIVERGED_LINEAR_SOLVE
         if residual < max(atol, rtol * self._first_residual):
             self._converged = True

@@ -6,6 +6,8 @@ from numbers import Integral, Real
 
 # In any units: a product of three such numbers is about all that floating point holds.
 LARGEST = 1e100
+# Data below this underflows in the solver. Such a number is refused, and the tail of a pulse is taken as 0.
+SMALLEST_DATA = 1e-200
 
 
 class InputError(ValueError):
@@ -14,6 +16,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """Non-finite values, a failed solve or a failed check. The command line exits with status 1."""
+
+
+class WriteError(RunError, OSError):
+    """The output cannot be written, as on a full disk."""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,11 +1,13 @@
 """Files that are either whole or absent."""
 
+import errno
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from peterlin.base.errors import InputError
+from peterlin.base.errors import InputError, WriteError
 
 
 def check_writable(folder: Path) -> None:
@@ -15,6 +17,31 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"cannot write the output to '{folder}': {error.strerror}") from None
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"cannot write the output to '{folder}': '{nearest}' is not a writable folder")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal into an error that names the place and the cure."""
+    try:
+        yield
+    except WriteError:
+        raise
+    except OSError as error:
+        raise _refusal(path, error.errno, error.strerror or str(error)) from None
+
+
+def check_room(folder: Path, size: int) -> None:
+    """Call it before a write that all ranks share: HDF5 and VTK cannot fail together."""
+    if (free := shutil.disk_usage(folder).free) < size:
+        raise _refusal(folder, errno.ENOSPC, f"it needs about {size / 1e6:.2g} MB, and has {free / 1e6:.2g}")
+
+
+def _refusal(path: Path, number: int | None, reason: str) -> WriteError:
+    is_full = number in (errno.ENOSPC, errno.EDQUOT)
+    cause = f"the disk is full ({reason}). Make room" if is_full else f"{reason}. Mend that"
+    error = WriteError(f"cannot write to '{path}': {cause}, or use another folder. What was saved before is kept.")
+    error.errno = number
+    return error
 
 
 def publish(draft: Path, path: Path) -> None:
@@ -27,13 +54,14 @@ def publish(draft: Path, path: Path) -> None:
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a name to write to, which becomes ``path`` if the block ends without an exception."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
-    try:
-        yield draft
-        publish(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            publish(draft, path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,5 +1,6 @@
 """How much memory a run needs, and how much it may have."""
 
+import bisect
 import math
 import os
 from pathlib import Path
@@ -41,6 +42,11 @@ def limit_gb() -> float:
         if file.exists() and (content := file.read_text().strip()).isdigit():
             limits.append(int(content))
     return min(limits) / 1e9
+
+
+def most_cells() -> int:
+    """Return how many cells the cheapest scheme can have within the limit."""
+    return bisect.bisect(range(2**40), limit_gb(), key=estimate_gb) - 1
 
 
 def check_fits(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False, modes: int = 1) -> None:

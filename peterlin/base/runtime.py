@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import gc
 import os
+import pickle
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from importlib.util import find_spec
-from types import ModuleType
+from pathlib import Path
+from types import FrameType, ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from peterlin.base.errors import InputError, PeterlinWarning, RunError
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 T = TypeVar("T")
+PACKAGE = str(Path(__file__).parents[1]) + os.sep
 
 
 def require_firedrake() -> None:
@@ -65,17 +68,17 @@ def load_firedrake() -> None:
     try:
         with rarely_collecting(), _no_network_if_alone():
             import_module("firedrake")
-            # Its modules stay to the end. The collector would walk through them again and again, and at the exit.
-            gc.freeze()
     finally:
         sys.argv = arguments
 
 
-def optional_module(name: str, purpose: str) -> ModuleType:
+def optional_module(name: str, purpose: str, cure: str | None = None) -> ModuleType:
     try:
         return import_module(name)
     except (ImportError, OSError) as error:
-        raise InputError(f"{purpose} needs the {name} package (pip install {name}): {error}") from error
+        package, _, _ = name.partition(".")
+        cure = cure or f"pip install {package}"
+        raise InputError(f"{purpose} needs the {package} package ({cure}): {error}") from error
 
 
 def launched_rank() -> int | None:
@@ -91,9 +94,11 @@ def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
     if comm.rank == 0:
         try:
             result = action()
-        except (InputError, RunError, OSError) as error:
+        except Exception as error:
             failure = error
-    result, failure = comm.bcast((result, failure)) if comm.size > 1 else (result, failure)
+    if comm.size > 1:
+        result, sent = comm.bcast((result, _portable(failure)))
+        failure = failure or sent
     if failure is not None:
         raise failure
     return result
@@ -101,15 +106,24 @@ def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
 
 @contextmanager
 def failing_together(comm: MPI.Comm) -> Iterator[None]:
-    """Raise on all ranks the InputError that any raises inside. The block itself must not communicate."""
+    """Raise on all ranks the error that any raises inside. The block must not communicate after that."""
     failure = None
     try:
         yield
-    except InputError as error:
+    except Exception as error:
         failure = error
-    for found in comm.allgather(failure):
+    for rank, found in enumerate(comm.allgather(_portable(failure))):
         if found is not None:
-            raise found
+            raise failure if failure and rank == comm.rank else found
+
+
+def _portable(error: Exception | None) -> Exception | None:
+    """Return the error, or a RunError with its text if it cannot be sent to another rank."""
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RunError(f"another rank has raised {error!r}")
+    return error
 
 
 def gathered(comm: MPI.Comm, values: np.ndarray) -> np.ndarray:
@@ -129,5 +143,11 @@ def largest(comm: MPI.Comm, values: np.ndarray) -> float:
 
 
 def warn(comm: MPI.Comm, message: str) -> None:
-    if comm.rank == 0:
-        warnings.warn(message, PeterlinWarning, stacklevel=3)
+    """Only rank 0 shows it. Where warnings are errors, all ranks raise it."""
+    level = 1
+    frame: FrameType | None = sys._getframe()  # noqa: SLF001
+    while frame is not None and frame.f_code.co_filename.startswith(PACKAGE):
+        frame = frame.f_back
+        level += 1
+    with warnings.catch_warnings(record=True) if comm.rank else nullcontext():
+        warnings.warn(message, PeterlinWarning, stacklevel=level)

@@ -11,6 +11,7 @@ from typing import Any
 
 from peterlin import __version__
 from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
+from peterlin.base.own_process import use_one_thread
 from peterlin.base.runtime import launched_rank
 from peterlin.cli import reproduce, run
 
@@ -69,6 +70,7 @@ def _abort_other_ranks() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    use_one_thread()
     arguments = _parser().parse_args(argv)
     _show_our_warnings_plainly()
     try:

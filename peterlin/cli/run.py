@@ -16,6 +16,7 @@ from typing import Any
 import peterlin
 from peterlin.base.errors import InputError, check_count, check_number
 from peterlin.base.memory import check_fits
+from peterlin.base.own_process import start_firedrake
 from peterlin.base.runtime import on_root
 from peterlin.discretisation.settings import SCHEMES, SOLVERS, Settings
 from peterlin.flow.output import folder as output
@@ -98,6 +99,7 @@ def execute(arguments: argparse.Namespace) -> None:
     settings["petsc_options"] = _petsc_options(arguments.petsc)
     _check_early(arguments, settings)
 
+    start_firedrake()
     example = getattr(peterlin, arguments.example)
     mesh = peterlin.read_mesh(arguments.mesh) if arguments.mesh else None
     problem = example(mesh=mesh, **_given(arguments, "n", "nu", "eps"))

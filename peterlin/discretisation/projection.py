@@ -9,7 +9,7 @@ from ufl.core.expr import Expr
 
 from peterlin.algebra.assembled import Assembled
 from peterlin.base.components import PLANE, WITH_C33, Components, larger
-from peterlin.base.errors import InputError, RunError
+from peterlin.base.errors import SMALLEST_DATA, InputError, RunError
 from peterlin.base.runtime import everywhere, largest
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import cell_rule, degree_of, fit, reference_mass, sample
@@ -55,7 +55,9 @@ class Projection:
                 self.function.dat.data_wo[:] = uniform_values(self._expression)
             else:
                 moments = self._moments.update().dat.data_ro[self._nodes]
-                self.function.dat.data_wo[self._nodes] = self._inverse_mass @ moments
+                self.function.dat.data_wo[self._nodes] = self._inverse_mass @ (
+                    moments * ~(abs(moments) < SMALLEST_DATA)
+                )
             self._evaluated_for = values
         return self.function
 

@@ -7,7 +7,8 @@ from typing import Any, Self
 
 from peterlin.algebra.failure import SolveFailure
 from peterlin.base.errors import InputError, RunError, check_choice, check_count, check_number, check_real
-from peterlin.base.runtime import warn
+from peterlin.base.interrupts import holds_interrupts
+from peterlin.base.runtime import failing_together, warn
 from peterlin.discretisation.hdg.steady import SteadyHDG
 from peterlin.flow.stability.branch import Branch
 from peterlin.flow.stability.modes import Mode
@@ -21,6 +22,7 @@ from peterlin.mesh.sampling import function_like
 
 
 class Bifurcating(Sweeping):
+    @holds_interrupts
     def stability(self, up_to: float | None = None) -> Stability:
         """Return the rightmost ``rates`` of small disturbances, their ``modes``, and whether the flow ``is_stable``.
 
@@ -34,6 +36,7 @@ class Bifurcating(Sweeping):
             warn(self._comm, f"the verdict on stability is in doubt: {doubts[-1]}. Use a finer mesh.")
         return verdict
 
+    @holds_interrupts
     def threshold(self, **parameter: Any) -> Threshold:
         """Return the value of a parameter at which stability is lost, with its ``frequency`` and its ``mode``.
 
@@ -64,6 +67,7 @@ class Bifurcating(Sweeping):
 
         return Crossing(self._scheme, name, solve, lambda: self._judged(None)[0]).within(low, high)
 
+    @holds_interrupts
     def follow(
         self,
         mode: Mode | None = None,
@@ -102,7 +106,8 @@ class Bifurcating(Sweeping):
                 self._settle_on_last(None)
                 self._record(None, started, iterations)
                 if each:
-                    each(self)
+                    with failing_together(self._comm):
+                        each(self)
                 started = perf_counter()
                 iterations = self._scheme.newton.iterations
         except SolveFailure:
@@ -113,6 +118,7 @@ class Bifurcating(Sweeping):
             raise RunError(f"the branch has not come to {name} = {target:g} {why}. The flow is left at {reached:.6g}.")
         return self
 
+    @holds_interrupts
     def disturbed(self, mode: Mode, amplitude: float = 1e-3) -> Start:
         """Return the flow plus a multiple of a mode's real part, as a ``start`` for a Simulation.
 

@@ -13,6 +13,7 @@ import numpy as np
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError, check_choice, check_count
+from peterlin.base.interrupts import holds_interrupts
 from peterlin.base.memory import check_fits
 from peterlin.base.runtime import warn
 from peterlin.discretisation.exact_boundaries import ExactBoundaries
@@ -76,6 +77,7 @@ class Flow:
 
     _is_in_time = False
 
+    @holds_interrupts
     def __init__(
         self,
         problem: Problem,
@@ -109,6 +111,7 @@ class Flow:
         self._was_positive = self._was_adherent = True
 
     @cached_property
+    @holds_interrupts
     def C(self) -> Expr | tuple[Expr, ...]:
         """The conformation, for UFL: 2 x 2, or 3 x 3 with an axis. With several modes it is a tuple of one for each.
 
@@ -123,10 +126,12 @@ class Flow:
         return tuple(self._tensors.field("C", mode.conformation(c), number) for number, (mode, c) in modes)
 
     @cached_property
+    @holds_interrupts
     def stress(self) -> Expr:
         """σ, for UFL: that of all modes without the solvent, or a viscous fluid's whole. It is made like ``C``."""
         return self._tensors.field("stress", self._scheme.law.whole_stress(self._state.c))
 
+    @holds_interrupts
     def errors(self) -> dict[str, float]:
         """Return the errors against the exact solution: ``u_l2``, ``u_h1``, ``p_l2``, ``c_l2`` and ``c_h1``.
 
@@ -175,6 +180,7 @@ class Flow:
         means = self._readings(boundary, "mean_pressure")
         return float(np.average(list(means.values()), weights=[self._scheme.tractions.area(tag) for tag in means]))
 
+    @holds_interrupts
     def along(self, boundary: Tag) -> "pd.DataFrame":
         """Return a table of what the fluid does to a boundary, in order along it with the fluid on the left.
 
@@ -191,6 +197,7 @@ class Flow:
         self._guard.check_mesh()
         return boundary_table(self._scheme, self._observer, tags)
 
+    @holds_interrupts
     def values_at(self, points: Points, outside: float | None = None) -> dict[str, np.ndarray]:
         """Return the fields, as arrays with a row for each point.
 
@@ -207,6 +214,7 @@ class Flow:
             raise InputError(f"outside must be a number, such as numpy.nan, not {outside!r}")
         return Probes(self._scheme, self._observer, points, outside).all_values()
 
+    @holds_interrupts
     def stream_function(self) -> fd.Function:
         """Return ψ with u = (∂ψ/∂y, −∂ψ/∂x), which is 0 at the lowest of the leftmost vertices.
 
@@ -222,6 +230,7 @@ class Flow:
         fit(psi, (points, np.ones(len(points))), own_values)
         return psi
 
+    @holds_interrupts
     def snapshot(self, mode: int | None = None) -> Snapshot:
         """Return the whole solution as plain arrays, for ``plot`` and the result files.
 
@@ -254,6 +263,7 @@ class Flow:
             raise InputError(f"start must be a Simulation, a Steady, or the output folder of one, not {start!r}")
         return started_from(problem, *stored_solution(Path(start), problem))
 
+    @holds_interrupts
     def _readings(self, boundary: Tag, name: str) -> dict[int, float]:
         """Return one of the ``Readings`` for each tag of a boundary."""
         if not self._scheme.has_readings:
@@ -264,6 +274,7 @@ class Flow:
         self._require_solve(not np.isnan(list(values.values())).any())
         return values
 
+    @holds_interrupts
     def _read(self, goal: Goal) -> float:
         total = 0.0
         for tag, factors in goal.factors(self._scheme).items():

@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from peterlin.base import progress as terminal
 from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, Interrupted, RunError, check_number
+from peterlin.base.interrupts import holds_interrupts, raise_if_interrupted
 from peterlin.discretisation.catalogue import default_scheme, make_scheme
 from peterlin.discretisation.hdg.implicit import StepFailure
 from peterlin.discretisation.hdg.own_forms import leaves_of
 from peterlin.discretisation.settings import IMPLICIT, Settings
 from peterlin.flow.compilation import compiling
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names, is_indefinite
+from peterlin.flow.output.lock import locked
 from peterlin.flow.output.recorder import RunRecorder
 from peterlin.flow.points import Points, Probes
 from peterlin.flow.schedule import Schedule
@@ -91,8 +93,10 @@ class Simulation(Flow):
         """The time of the current state."""
         return self._scheme.time
 
+    @holds_interrupts
     def advance(self) -> None:
         """Take one step. A step that fails raises RunError and leaves the state as it was."""
+        raise_if_interrupted(self._comm)
         self._guard.check()
         started = perf_counter()
         if self._settings.tolerance and self._scheme.is_finished:
@@ -109,6 +113,7 @@ class Simulation(Flow):
             PETSc.garbage_cleanup(self._comm)
         self._seconds.append(perf_counter() - started)
 
+    @holds_interrupts
     def run(
         self,
         output: str | Path | None = None,
@@ -137,7 +142,10 @@ class Simulation(Flow):
         self._guard.check()
         if self.step == 0:
             warn_of_frozen_time(self.problem, leaves_of(self._scheme.form) if self._scheme.variant else [])
-        with deferred_signals(self._comm, active=output is not None) as caught_signal:
+        with (
+            nullcontext() if output is None else locked(Path(output), self._comm, briefly=False),
+            deferred_signals(self._comm, active=output is not None) as caught_signal,
+        ):
             recorder = None if output is None else self._open(Path(output), resume, overwrite, points)
             with terminal.progress_bar(self._comm, *schedule.progress, progress, **schedule.look) as bar:
                 while not self._scheme.is_finished:

@@ -12,6 +12,7 @@ from ufl import Form
 
 from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, RunError
+from peterlin.base.interrupts import holds_interrupts
 from peterlin.base.progress import tell
 from peterlin.base.runtime import gathered, warn
 from peterlin.flow.accuracy.estimate import Estimate, doubt_of_geometry, estimated
@@ -56,6 +57,7 @@ class Steady(Bifurcating):
         # The last estimate, with its goal and the number of its solution.
         self._estimated: tuple[Goal, int, Estimate] | None = None
 
+    @holds_interrupts
     def pathline(self, start: Sequence[float]) -> "pd.DataFrame":
         """Return a table of the fields along a particle's path, with its ``time`` of flight.
 
@@ -85,6 +87,7 @@ class Steady(Bifurcating):
         return pd.DataFrame({"time": path.times, "x": x, "y": y} | probes.by_column(values, with_stress=True) | scalars)
 
     @documented(goal=GOAL)
+    @holds_interrupts
     def sensitivities(self, goal: Goal | Form) -> dict[str, float]:
         """Return the goal's derivative by each parameter of the fluid and of the problem, from one adjoint solve.
 
@@ -101,6 +104,7 @@ class Steady(Bifurcating):
             return {name: derivatives.by(name) for name in self._point.parameters}
 
     @documented(goal=GOAL)
+    @holds_interrupts
     def estimate(self, goal: Goal | Form) -> Estimate:
         """Return the goal's ``value``, with an ``error`` that is meant as a bound, and a ``map`` of where that arises.
 
@@ -115,6 +119,7 @@ class Steady(Bifurcating):
         return estimate
 
     @documented(goal=GOAL)
+    @holds_interrupts
     def refined(
         self,
         goal: Goal | Form,

@@ -15,6 +15,7 @@ from firedrake.petsc import PETSc
 from peterlin.algebra.failure import SolveFailure
 from peterlin.base import progress as terminal
 from peterlin.base.errors import InputError, RunError, check_choice, check_real
+from peterlin.base.interrupts import holds_interrupts
 from peterlin.base.runtime import warn
 from peterlin.discretisation.hdg.advice import advice
 from peterlin.discretisation.hdg.steady import SteadyHDG
@@ -59,6 +60,7 @@ class Sweeping(Flow):
         # The share of the data that the last failed way from rest came to.
         self._reached: float | None = None
 
+    @holds_interrupts
     def solve(
         self,
         output: str | Path | None = None,
@@ -265,9 +267,8 @@ class Sweeping(Flow):
         self._observe({"step": len(self.history) + 1, **self._point.parameters}, "this steady solution")
         del self.history[-1]["substeps"]
         self.history[-1] |= counts | reading_columns(self._scheme)
-        if recorder and recorder.index_of(self._point.parameters) is None:
-            recorder.record(self.history[-1])
-            recorder.write_summary(self.summary())
+        if recorder:
+            recorder.record(self.history[-1], self._point.parameters, self.summary())
         if self._comm.size > 1:
             PETSc.garbage_cleanup(self._comm)
 
@@ -277,7 +278,7 @@ class Sweeping(Flow):
             self._recorder = None
             self._recorder = SweepRecorder(folder, self._scheme, self._observer, overwrite=overwrite)
         else:
-            self._recorder.check_last()
+            self._recorder.refresh()
         return self._recorder
 
     def _show(self, point: Point, done: float) -> None:

@@ -1,64 +1,104 @@
 """Gmsh's scripts, with the user's numbers in them, to plain arrays."""
 
-import codecs
 import json
 import os
 import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
+import psutil
+
+from peterlin.base.memory import LIMIT_VARIABLE, limit_gb, most_cells
 from peterlin.base.runtime import optional_module
 from peterlin.mesh.checks import Unusable
-from peterlin.mesh.gmsh_format import Content, as_utf8, parse
+from peterlin.mesh.geo_copy import ScriptCopy
+from peterlin.mesh.gmsh_format import Content, parse
 
 PROGRAM = Path(__file__).with_name("geo_process.py")
+# Once Gmsh has taken so many seconds, a second one counts the cells of coarser meshes. That count may be off twofold.
+QUICK = 1.5
+MARGIN = 2
+# What no such count shows, as with RefineMesh, does show in Gmsh's memory. These are bounds on its bytes.
+BYTES_AT_REST = 1e9
+BYTES_PER_CELL = 5000
 
 
-def meshed(path: Path, numbers: Mapping[str, float]) -> Content:
+def meshed(path: Path, numbers: Mapping[str, float]) -> tuple[Content, list[str]]:
+    """Return the mesh, and Gmsh's warnings."""
     optional_module("gmsh", "Meshing a .geo file")
-    _check_names(path, numbers)
-    content = path.read_bytes()
-    with tempfile.TemporaryDirectory() as folder:
-        source = path.absolute()
-        if content.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            source = Path(folder, path.name)
-            source.write_bytes(as_utf8(content))
-        target = Path(folder, "mesh.msh")
-        # -P keeps the program's neighbours from hiding the modules of their names.
-        command = [sys.executable, "-P", str(PROGRAM), str(source), str(target), json.dumps(dict(numbers))]
-        done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, env=dict(os.environ), check=False)
-        if done.returncode or not target.exists():
-            said = (done.stdout or done.stderr).decode(errors="replace").strip().replace(f"'{source}', ", "")
-            stopped = "Gmsh has crashed on it" if done.returncode else "it ends Gmsh. Take out its Exit"
-            raise Unusable(f"cannot be meshed: {said or stopped}")
-        return parse(target)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        copy = ScriptCopy(path, folder / "copy")
+        _check_names(copy.statements, numbers)
+        with _gmsh("mesh", copy, folder, numbers) as process:
+            if not _has_ended(process, QUICK):
+                _wait_unless_too_large(process, path, folder, numbers)
+        report = _report("mesh", folder)
+        if report is None:
+            stopped = "Gmsh has crashed on it" if process.returncode else "it ends Gmsh. Take out its Exit"
+            raise Unusable(f"cannot be meshed: {stopped}")
+        if "error" in report:
+            raise Unusable(f"cannot be meshed: {copy.in_users_terms(report['error'])}")
+        if report["cells"] > most_cells():
+            raise _too_large(f"{report['cells']:,}")
+        return parse(folder / "mesh.msh"), [copy.in_users_terms(line) for line in report["warnings"]]
 
 
-def _check_names(path: Path, numbers: Mapping[str, float]) -> None:
+@contextmanager
+def _gmsh(task: str, copy: ScriptCopy, folder: Path, numbers: Mapping[str, float]) -> Iterator[subprocess.Popen]:
+    """The process ends with the block. If we are killed, it ends since its standard input does."""
+    # -P keeps the program's neighbours from hiding the modules of their names.
+    command = [sys.executable, "-P", str(PROGRAM), task, str(copy.scripts[0]), str(folder), json.dumps(dict(numbers))]
+    silent = subprocess.DEVNULL
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=silent, stderr=silent, env=dict(os.environ)
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def _has_ended(process: subprocess.Popen, seconds: float) -> bool:
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(seconds)
+    return process.returncode is not None
+
+
+def _wait_unless_too_large(process: subprocess.Popen, path: Path, folder: Path, numbers: Mapping[str, float]) -> None:
+    copy = ScriptCopy(path, folder / "coarse")
+    copy.leave_unmeshed()
+    most = most_cells()
+    with _gmsh("count", copy, folder, numbers):
+        while not _has_ended(process, 0.1):
+            if (cells := (_report("count", folder) or {}).get("cells", 0)) > MARGIN * most:
+                raise _too_large(f"about {cells:.0e}")
+            if psutil.Process(process.pid).memory_info().rss > BYTES_AT_REST + BYTES_PER_CELL * most:
+                raise _too_large("too many")
+
+
+def _report(task: str, folder: Path) -> dict[str, Any] | None:
+    path = folder / f"{task}.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+
+
+def _too_large(count: str) -> Unusable:
+    return Unusable(
+        f"asks for {count} cells. The limit is {most_cells():,}, since no more can be solved in {limit_gb():,.1f} GB "
+        f"of memory. Look at its mesh sizes, or lift the limit by setting {LIMIT_VARIABLE}."
+    )
+
+
+def _check_names(script: str, numbers: Mapping[str, float]) -> None:
     """Gmsh would pass over a misspelt name without a word."""
-    script = _script(path, set())
-    declared = [
-        name for block in re.findall(r"DefineConstant\s*\[(.*?)\]\s*;", script, re.DOTALL) for name in _assigned(block)
-    ]
+    blocks = re.findall(r"DefineConstant\s*\[(.*?)\]\s*;", script, re.DOTALL)
+    declared = [name for block in blocks for name in re.findall(r"(\w+)\s*=", block)]
     for name in numbers:
         if not re.search(rf"\b{re.escape(name)}\b", script):
             known = f"Its constants are {', '.join(declared)}" if declared else "It has no DefineConstant"
             raise Unusable(f"has no number {name!r}. {known}.")
-
-
-def _assigned(block: str) -> list[str]:
-    return re.findall(r"(\w+)\s*=", block)
-
-
-def _script(path: Path, seen: set[Path]) -> str:
-    """Return the text with that of the files which it includes, and without comments and strings."""
-    seen.add(path.resolve())
-    text = re.sub(r"//[^\n]*|/\*.*?\*/", "", as_utf8(path.read_bytes()).decode(errors="replace"), flags=re.DOTALL)
-    for name in re.findall(r'(?:Include|Merge)\s*"([^"]+\.geo)"', text):
-        included = path.parent / name
-        if included.is_file() and included.resolve() not in seen:
-            text += _script(included, seen)
-    return re.sub(r'"[^"]*"', "", text)

@@ -1,15 +1,24 @@
 """Mesh a .geo file. This is a program, since a script can end or crash Gmsh, and changes its options for good.
 
-Its arguments are the .geo file, the .msh file to write, and the numbers as JSON. It prints any fault.
+Its arguments are the task, the .geo file, a folder, and the numbers as JSON. It leaves a report in the folder, named
+after the task. "mesh" writes mesh.msh there too. "count" only estimates how many cells that would have.
 """
 
 import json
+import math
+import os
 import sys
+import threading
+from contextlib import suppress
+from itertools import takewhile
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 # Sides of this degree keep the order of convergence up to the same degree of the solution.
 ORDER = 5
+# A count is extrapolated from the first of ever finer meshes that has so many cells, if they grow as they should.
+ENOUGH_TO_COUNT = 5000
 
 
 def check_is_closed(model: Any, surface: tuple[int, int]) -> None:
@@ -19,7 +28,7 @@ def check_is_closed(model: Any, surface: tuple[int, int]) -> None:
         raise ValueError(f"the boundary of surface {surface[1]} is open at point {point}, ({x:g}, {y:g})")
 
 
-def mesh(gmsh: ModuleType, source: str, target: str, numbers: dict[str, float]) -> None:
+def read(gmsh: ModuleType, source: str, numbers: dict[str, float]) -> None:
     model = gmsh.model
     gmsh.option.setNumber("Mesh.ElementOrder", ORDER)
     for name, value in numbers.items():
@@ -32,38 +41,112 @@ def mesh(gmsh: ModuleType, source: str, target: str, numbers: dict[str, float]) 
         raise ValueError("it has no surface. Add a Curve Loop and a Plane Surface")
     for surface in model.getEntities(2):
         check_is_closed(model, surface)
+
+
+def loose_starts(model: Any) -> dict[int, list[float]]:
+    """Return, by its point, where each closed curve truly starts that does not pass through its first point.
+
+    A closed BSpline of Gmsh's own kernel has a node on its first control point, which lies off the curve.
+    """
+    starts = {}
+    for _, curve in model.getEntities(1):
+        _, ends = model.getAdjacencies(1, curve)
+        if len(set(ends)) != 1 or model.getType(1, curve) == "Discrete curve":
+            continue
+        (low,), (high,) = model.getParametrizationBounds(1, curve)
+        start = model.getValue(1, curve, [low])
+        size = math.dist(start, model.getValue(1, curve, [(low + high) / 2]))
+        if math.dist(start, model.getValue(0, ends[0], [])) > 1e-6 * size:
+            if len(set(model.getAdjacencies(0, ends[0])[0])) > 1:
+                raise ValueError(f"point {ends[0]} joins other curves to the closed curve {curve}, and is not on that")
+            starts[ends[0]] = list(start)
+    return starts
+
+
+def cell_count(gmsh: ModuleType) -> int:
+    return int(gmsh.option.getNumber("Mesh.NbTriangles") + gmsh.option.getNumber("Mesh.NbQuadrangles"))
+
+
+def mesh(gmsh: ModuleType, target: Path) -> int:
+    """Return the number of cells."""
+    model = gmsh.model
     if model.getPhysicalGroups() and not model.getPhysicalGroups(2):
         model.addPhysicalGroup(2, [tag for _, tag in model.getEntities(2)])
-
     has_curves = any(model.getType(*curve) != "Line" for curve in model.getEntities(1))
-    is_curved = has_curves and gmsh.option.getNumber("Mesh.ElementOrder") > 1
-    gmsh.option.setNumber("Mesh.ElementOrder", ORDER if is_curved else 1)
+    order = ORDER if has_curves and gmsh.option.getNumber("Mesh.ElementOrder") > 1 else 1
+    if starts := loose_starts(model):
+        gmsh.option.setNumber("Mesh.ElementOrder", 1)
+        model.mesh.clear()
+        model.mesh.generate(1)
+        for point, start in starts.items():
+            (node,), _, _ = model.mesh.getNodes(0, point)
+            model.mesh.setNode(node, start, [])
+        model.mesh.generate(2)
+    gmsh.option.setNumber("Mesh.ElementOrder", order)
     if not len(model.mesh.getElementTypes(2)):
         model.mesh.generate(2)
+    elif any(model.mesh.getElementProperties(kind)[2] < order for kind in model.mesh.getElementTypes(2)):
+        # RefineMesh too leaves straight sides.
+        model.mesh.setOrder(order)
     for _, tag in model.getEntities(2):
         if not len(model.mesh.getElementTypes(2, tag)):
             raise ValueError(f"surface {tag} has got no cells. Look for curves that cross, or that do not close")
     for option, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": 0, "SaveParametric": 0}.items():
         gmsh.option.setNumber(f"Mesh.{option}", value)
-    gmsh.write(target)
+    gmsh.write(str(target))
+    return cell_count(gmsh)
+
+
+def estimated_count(gmsh: ModuleType) -> int:
+    """Halve the cells of a very coarse mesh. Return 0 if their count never settles to growing fourfold."""
+    factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
+    gmsh.option.setNumber("Mesh.ElementOrder", 1)
+    gmsh.option.setNumber("Mesh.FlexibleTransfinite", 1)
+    before = 0
+    for coarsening in (2**power for power in range(24, 0, -1)):
+        gmsh.option.setNumber("Mesh.MeshSizeFactor", factor * coarsening)
+        gmsh.model.mesh.clear()
+        with suppress(Exception):
+            gmsh.model.mesh.generate(2)
+        cells = cell_count(gmsh)
+        if cells > ENOUGH_TO_COUNT and 3 * before < cells < 5 * before:
+            return int(cells * coarsening ** math.log2(min(cells / before, 4)))
+        before = cells
+    return 0
+
+
+def logged(gmsh: ModuleType, kind: str) -> list[str]:
+    lines = (line.removeprefix(f"{kind}: ").strip() for line in gmsh.logger.get() if line.startswith(kind))
+    # Meshing ends with a summary of what it has said already.
+    return list(dict.fromkeys(takewhile(lambda line: not line.startswith("-----"), lines)))
+
+
+def end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(1)
 
 
 def main() -> None:
+    threading.Thread(target=end_with_parent, daemon=True).start()
     # Gmsh does without NumPy, which takes longer to import than a small mesh does to make.
     sys.modules["numpy"] = None  # type: ignore[assignment]
     import gmsh
 
-    source, target, numbers = sys.argv[1:]
+    task, source, folder, numbers = sys.argv[1:]
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.logger.start()
+    report: dict[str, object]
     try:
-        mesh(gmsh, source, target, json.loads(numbers))
+        read(gmsh, source, json.loads(numbers))
+        cells = mesh(gmsh, Path(folder, "mesh.msh")) if task == "mesh" else estimated_count(gmsh)
+        report = {"cells": cells, "warnings": logged(gmsh, "Warning") + logged(gmsh, "Error")}
     except Exception as error:  # Gmsh raises nothing more specific.
-        logged = [line.removeprefix("Error: ") for line in gmsh.logger.get() if line.startswith("Error")]
         # The first error is the cause of the others, but may not have the line.
-        print("; ".join(list(dict.fromkeys([*logged, str(error)]))[:2]))
-        sys.exit(1)
+        report = {"error": "; ".join(list(dict.fromkeys([*logged(gmsh, "Error"), str(error)]))[:2])}
+    draft = Path(folder, f"{task}.part")
+    draft.write_text(json.dumps(report), encoding="utf-8")
+    draft.replace(draft.with_suffix(".json"))
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ class Content:
     """Elements are rows of indices into ``xyz``. Each of ``periodic`` has a row (image, original) for each node.
 
     A triangle has its vertices, and then ``order`` − 1 nodes on each side in turn. An edge has its ends alone.
+    ``surfaces`` has the triangles of each Physical Surface. ``names`` are those of the curves.
     """
 
     xyz: np.ndarray
@@ -37,7 +38,9 @@ class Content:
     order: int
     edges: dict[int, np.ndarray]
     periodic: list[np.ndarray]
+    surfaces: dict[int, np.ndarray]
     names: dict[int, str] = field(default_factory=dict)
+    surface_names: dict[int, str] = field(default_factory=dict)
 
 
 def parse(path: Path) -> Content:
@@ -48,7 +51,8 @@ def parse(path: Path) -> Content:
         copy = Path(folder, "mesh.msh")
         copy.write_bytes(content.replace(names[0], b"", 1) if names else content)
         found = _with_meshio(copy) if version.startswith(b"2") else _with_gmsh(copy)
-    return _without_partitions(replace(found, names=_curve_names(names[1]) if names else {}))
+    section = names[1] if names else b""
+    return _without_partitions(replace(found, names=_names(section, 1), surface_names=_names(section, 2)))
 
 
 def _without_partitions(content: Content) -> Content:
@@ -102,13 +106,14 @@ def _without_parameters(content: bytes, *, text: bool) -> bytes:
     return before + b"$Nodes\n" + shortened + b"$EndNodes\n" + after
 
 
-def _curve_names(section: bytes) -> dict[int, str]:
+def _names(section: bytes, dimension: int) -> dict[int, str]:
     try:
         text = section.decode()
     except UnicodeDecodeError:
         text = section.decode("cp1252", errors="replace")
     # A name that comes from a MED file is padded with blanks.
-    names = {int(tag): name.strip(" \t\0") for tag, name in re.findall(r'^1\s+(\d+)\s+"(.*)"', text, re.MULTILINE)}
+    entries = re.findall(rf'^{dimension}\s+(\d+)\s+"(.*)"', text, re.MULTILINE)
+    names = {int(tag): name.strip(" \t\0") for tag, name in entries}
     return {tag: name for tag, name in names.items() if name}
 
 
@@ -144,18 +149,18 @@ def _with_meshio(path: Path) -> Content:
     _check_kinds({b.type for b in mesh.cells if b.dim == 2}, solids=any(block.dim == 3 for block in mesh.cells))
     if any((block.data < 0).any() for block in mesh.cells):
         raise Unusable(f"is damaged: it refers to a node that it does not have. {SAVE_AGAIN}")
-    edges = defaultdict(list)
+    groups: dict[int, dict[int, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
     for block, tags in zip(mesh.cells, mesh.cell_data.get("gmsh:physical", ()), strict=False):
-        for tag in set(np.abs(tags).tolist()) - {0} if block.dim == 1 else ():
-            edges[tag].append(block.data[np.abs(tags) == tag, :2])
+        for tag in set(np.abs(tags).tolist()) - {0}:
+            groups[block.dim][tag].append(block.data[np.abs(tags) == tag, : 2 if block.dim == 1 else None])
     # meshio leaves the periodic nodes with their numbers in the file, less 1.
     nodes = re.match(rb"\$MeshFormat\s+\S+\s+0\s.*?\$Nodes\s+\d+(.*?)\$EndNodes", path.read_bytes(), re.DOTALL)
     numbers = np.array(nodes[1].split()[::4], dtype=float) - 1 if nodes else np.arange(len(mesh.points))
     periodic = [_indices(numbers, link[3]) for link in mesh.gmsh_periodic or ()]
-    joined = {tag: np.concatenate(parts) for tag, parts in edges.items()}
+    edges, surfaces = ({tag: np.concatenate(parts) for tag, parts in groups[dim].items()} for dim in (1, 2))
     triangles = np.concatenate([block.data for block in mesh.cells if block.dim == 2])
     # A whole triangle has (order + 1)(order + 2)/2 nodes, and meshio knows no other.
-    return Content(mesh.points, triangles, math.isqrt(2 * triangles.shape[1]) - 1, joined, periodic)
+    return Content(mesh.points, triangles, math.isqrt(2 * triangles.shape[1]) - 1, edges, periodic, surfaces)
 
 
 def _with_gmsh(path: Path) -> Content:
@@ -200,4 +205,9 @@ def _from_model(gmsh: ModuleType) -> Content:
     periodic = [_indices(numbers, link) for link in links if len(link)]
     (triangle,) = mesh.getElementTypes(2)
     order = mesh.getElementProperties(triangle)[2]
-    return Content(coordinates.reshape(-1, 3), elements(triangle), order, edges, periodic)
+    surfaces = {
+        int(tag): np.concatenate([elements(triangle, part) for part in parts])
+        for _, tag in model.getPhysicalGroups(2)
+        if len(parts := model.getEntitiesForPhysicalGroup(2, tag))
+    }
+    return Content(coordinates.reshape(-1, 3), elements(triangle), order, edges, periodic, surfaces)

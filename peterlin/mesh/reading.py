@@ -11,16 +11,23 @@ from mpi4py import MPI
 
 from peterlin.base.errors import InputError, check_number, check_real
 from peterlin.base.memory import check_fits
-from peterlin.base.runtime import on_root
+from peterlin.base.runtime import on_root, warn
 from peterlin.mesh.checks import Unusable
 from peterlin.mesh.geo import meshed
 from peterlin.mesh.gmsh_format import parse
 from peterlin.mesh.tags import CURVED_LABEL, FACE_SETS, store_names
 from peterlin.mesh.triangulation import Triangulation, triangulate
 
+MOST_WARNINGS = 5
+
 
 def read_mesh(
-    path: str | Path, numbers: Mapping[str, float] | None = None, *, scale: float = 1, comm: MPI.Comm = fd.COMM_WORLD
+    path: str | Path,
+    numbers: Mapping[str, float] | None = None,
+    *,
+    scale: float = 1,
+    surface: int | str | None = None,
+    comm: MPI.Comm = fd.COMM_WORLD,
 ) -> fd.MeshGeometry:
     """Read or mesh a Gmsh file, with its curved walls. Its Physical Curves become boundaries, known by tag and by name.
 
@@ -30,10 +37,15 @@ def read_mesh(
         path: A .geo file, or a .msh file of triangles of any order, in format 2.2 or 4.1, text or binary.
         numbers: Values for the names in a .geo file's DefineConstant, in the file's units. By default its own.
         scale: The length of the file's unit in yours: 1e-3 takes millimetres to metres. By default 1.
+        surface: The tag or the name of the Physical Surface that is the fluid. By default all are.
         comm: The MPI communicator to distribute the mesh over. By default all ranks.
     """
     scale = check_number("scale", scale)
-    return mesh_of(on_root(comm, lambda: _read(Path(path), _checked(numbers))), comm, scale)
+    data, warnings = on_root(comm, lambda: _read(Path(path), _checked(numbers), surface))
+    if warnings:
+        more = f"; and {len(warnings) - MOST_WARNINGS} more" if len(warnings) > MOST_WARNINGS else ""
+        warn(comm, f"Gmsh warns of '{path}': {'; '.join(warnings[:MOST_WARNINGS])}{more}")
+    return mesh_of(data, comm, scale)
 
 
 def mesh_of(data: Triangulation, comm: MPI.Comm, scale: float = 1) -> fd.MeshGeometry:
@@ -62,16 +74,21 @@ def _checked(numbers: Mapping[str, float] | None) -> dict[str, float]:
     return {name: check_real(name, int(value) if isinstance(value, bool) else value) for name, value in numbers.items()}
 
 
-def _read(path: Path, numbers: dict[str, float]) -> Triangulation:
+def _read(path: Path, numbers: dict[str, float], surface: int | str | None) -> tuple[Triangulation, list[str]]:
+    """Return Gmsh's warnings too."""
     is_script = path.suffix.lower() == ".geo"
     if numbers and not is_script:
         raise InputError(f"numbers= is for a .geo file, and '{path}' is meshed already")
+    warnings: list[str] = []
     try:
-        return triangulate(meshed(path, numbers) if is_script else parse(path))
+        content, warnings = meshed(path, numbers) if is_script else (parse(path), [])
+        return triangulate(content, surface), warnings
     except OSError as error:
         raise InputError(f"mesh file '{path}' cannot be read: {error.strerror}. Check the path.") from None
     except Unusable as error:
-        raise InputError(f"mesh file '{path}' {error}") from None
+        raise InputError(
+            f"mesh file '{path}' {error}" + (f" Gmsh has warned: {warnings[0]}" if warnings else "")
+        ) from None
 
 
 def _give_cells_their_own_corners(plex: PETSc.DMPlex, triangles: np.ndarray, places: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """From the content of a mesh file to one sound, connected triangulation, with its periodic sides joined."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -31,7 +31,10 @@ class Triangulation:
     arcs: Arcs
 
 
-def triangulate(content: Content) -> Triangulation:
+def triangulate(content: Content, surface: int | str | None = None) -> Triangulation:
+    """Of the Physical Surface with this tag or name, or else of all triangles."""
+    if surface is not None:
+        content = replace(content, triangles=_triangles_of(content, surface))
     xyz = content.xyz[np.unique(content.triangles)]
     if not np.isfinite(xyz).all():
         raise Unusable(f"has coordinates that are not finite. {SAVE_AGAIN}")
@@ -57,8 +60,10 @@ def triangulate(content: Content) -> Triangulation:
     if uses.max() > 2:
         raise Unusable("has overlapping cells. In Gmsh, join the surfaces with BooleanFragments.")
     checks.check_not_tangled(cells, side_numbers.reshape(triangles.shape))
-    edges = {tag: np.unique(np.sort(number[ends], axis=1), axis=0) for tag, ends in content.edges.items() if len(ends)}
-    _check_curves(edges, sides, content.names)
+    edges = {}
+    for tag, ends in content.edges.items():
+        if len(own := _on_sides(number[ends], nodes[ends], sides, cells, content.names.get(tag, tag))):
+            edges[tag] = own
     tagged = {tuple(side) for ends in edges.values() for side in ends.tolist()}
     _check_seams(cells, triangles, set(map(tuple, sides[uses == 1].tolist())) - tagged)
 
@@ -75,7 +80,16 @@ def triangulate(content: Content) -> Triangulation:
     incidence = coo_array((np.ones(triangles.size), (np.arange(triangles.size) // 3, side_of_cell)))
     if (pieces := connected_components(incidence @ incidence.T)[0]) > 1:
         raise Unusable(f"is in {pieces} separate pieces. In Gmsh, join them with Coherence or BooleanFragments.")
-    return Triangulation(points, triangles, edges, content.names, corners, arcs)
+    names = {tag: name for tag, name in content.names.items() if tag in edges or not len(content.edges.get(tag, ()))}
+    return Triangulation(points, triangles, edges, names, corners, arcs)
+
+
+def _triangles_of(content: Content, surface: int | str) -> np.ndarray:
+    parts = [own for tag, own in content.surfaces.items() if surface in (tag, content.surface_names.get(tag))]
+    if not parts:
+        known = ", ".join(repr(content.surface_names.get(tag, tag)) for tag in content.surfaces) or "none"
+        raise Unusable(f"has no Physical Surface {surface!r}. It has {known}.")
+    return np.concatenate(parts)
 
 
 def _nodes_of_sides(content: Content) -> np.ndarray:
@@ -107,14 +121,22 @@ def _sides(triangles: np.ndarray) -> np.ndarray:
     return np.sort(on_facets(triangles).reshape(-1, 2), axis=1)
 
 
-def _check_curves(edges: dict[int, np.ndarray], sides: np.ndarray, names: dict[int, str]) -> None:
-    known = set(map(tuple, sides.tolist()))
-    for tag, ends in edges.items():
-        if not known.issuperset(map(tuple, ends.tolist())):
-            raise Unusable(
-                f"has a Physical Curve, {names.get(tag, tag)}, that does not follow the sides of its triangles. "
-                "In Gmsh, embed it with `Curve{...} In Surface{...};`, or take it out of the group."
-            )
+def _on_sides(ends: np.ndarray, places: np.ndarray, sides: np.ndarray, cells: Cells, name: int | str) -> np.ndarray:
+    """Return those edges of a curve that are ``sides``. The others must lie off the mesh, as a solid's do.
+
+    ``ends`` (edge, end) are the numbers of their vertices, or −1 for a node that is none.
+    """
+    ordered = np.sort(ends, axis=1)
+    code = [sides.max() + 2, 1]
+    is_side = np.isin((ordered + 1) @ code, (sides + 1) @ code)
+    # One that lies along the boundary, with nodes of its own, shows by its ends.
+    suspects = np.concatenate([places[~is_side].mean(axis=1), places[(ends < 0).all(axis=1)].reshape(-1, 2)])
+    if len(suspects) and is_in_fluid(cells, suspects).any():
+        raise Unusable(
+            f"has a Physical Curve, {name}, that does not follow the sides of its triangles. "
+            "In Gmsh, embed it with `Curve{...} In Surface{...};`, or take it out of the group."
+        )
+    return np.unique(ordered[is_side], axis=0)
 
 
 def _joined(points: np.ndarray, links: list[np.ndarray], boundary: np.ndarray) -> np.ndarray:

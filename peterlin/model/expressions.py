@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from peterlin.base.errors import InputError
+from peterlin.base.errors import SMALLEST_DATA, InputError
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.transfer import moved
 
@@ -60,6 +60,10 @@ def expression(
             else ""
         )
         raise InputError(f"{name} must be {wanted}, but its shape is {result.ufl_shape}{cure}")
+    if isinstance(result, fd.Constant) and 0 < np.abs(result.values()).max() < SMALLEST_DATA:
+        raise InputError(
+            f"{name} is below {SMALLEST_DATA:g}, and would underflow in the solver. Use other units, or 0."
+        )
     if movable:
         result = exact_form(result)
     if movable and _is_foreign(result, mesh):

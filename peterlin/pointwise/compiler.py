@@ -1,17 +1,27 @@
 """C, compiled through PyOP2 for its compiler's flags and its cache on disk."""
 
 import ctypes
-from functools import cache, partial
+import platform
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 import firedrake as fd
 from pyop2 import compilation
 
-# PyOP2 runs the compiler twice for each kernel that it loads, only to learn its name and its version. With warm kernels
-# that took a fifth of a small run. So each rank asks once.
-_sniff = cache(partial(compilation.sniff_compiler, comm=fd.COMM_SELF))
-compilation.sniff_compiler = lambda executable, comm=None: _sniff(executable)
-
 
 @cache
 def compiled(code: str) -> ctypes.CDLL:
-    return compilation.load(code, "c", cppargs=("-fopenmp-simd",), ldargs=("-lm",), comm=fd.COMM_SELF)
+    """The flags include -march=native, and a cluster's nodes share the cache. So the code names its processor."""
+    marked = f"/* {_processor()} */\n{code}"
+    return compilation.load(marked, "c", cppargs=("-fopenmp-simd",), ldargs=("-lm",), comm=fd.COMM_SELF)
+
+
+@cache
+def _processor() -> str:
+    """Return its instruction sets, where the system tells them."""
+    with suppress(OSError):
+        if found := re.search(r"^(?:flags|Features)\s*:(.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
+            return found[1]
+    return f"{platform.machine()} {platform.processor()}"

@@ -10,8 +10,8 @@ from ufl.core.expr import Expr
 
 from peterlin.algebra.assembled import Assembled
 from peterlin.base.components import Components
-from peterlin.base.errors import InputError, RunError
-from peterlin.base.runtime import everywhere, largest
+from peterlin.base.errors import SMALLEST_DATA, InputError, RunError
+from peterlin.base.runtime import everywhere, failing_together, largest
 from peterlin.discretisation.hdg.facet_nodes import FacetNodes
 from peterlin.discretisation.hdg.fluxes import Fluxes
 from peterlin.discretisation.hdg.inlets import Developed, Inlet
@@ -152,6 +152,7 @@ class BoundaryData:
         except (ArithmeticError, ValueError, TypeError):
             Q = np.nan
         self._check_finite("Q", tag, np.array(Q))
+        Q *= abs(Q) >= SMALLEST_DATA
         viscosity = float(law.whole_viscosity) if isinstance(law, Law) else None
         flow = self._inlets[tag].developed(strength * Q, self._shear_stress, viscosity, u, slip)
         u[nodes, : self._geometry.dimension] = flow.u
@@ -197,7 +198,8 @@ class BoundaryData:
             gradient, loads = self._shear_of(law, flow) if flow else (strength * self._gradient(tag), None)
         for number, mode in enumerate(law.modes):
             if C is None:
-                sheared = self._sheared(mode, u[nodes], gradient, nodes)
+                with failing_together(comm):
+                    sheared = self._sheared(mode, u[nodes], gradient, nodes)
                 if loads is not None:
                     sheared += (1 - loads[:, None]) * (mode.layout.pack(mode.fluid.rest) - sheared)
                 c = mode.encode(name, sheared, comm)
@@ -261,7 +263,7 @@ class BoundaryData:
             moments = self._moments[name, tag].update().dat
             found = moments.data_ro.reshape(-1, moments.cdim)[nodes] / self.nodes.weights[nodes, None]
         self._check_finite(name, tag, found)
-        return found
+        return found * (np.abs(found) >= SMALLEST_DATA)
 
     def _check_finite(self, name: str, tag: int, values: np.ndarray) -> None:
         if not everywhere(self._geometry.comm, np.isfinite(values).all()):

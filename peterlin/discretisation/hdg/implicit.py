@@ -12,6 +12,7 @@ from peterlin.algebra.newton import DirectNewton, Newton, ReuseNewton
 from peterlin.algebra.prediction import Predictor
 from peterlin.algebra.scaling import Scaling
 from peterlin.base.errors import InputError, RunError
+from peterlin.base.runtime import largest
 from peterlin.discretisation.hdg.advice import advice
 from peterlin.discretisation.hdg.common import HDG
 from peterlin.discretisation.hdg.drift import Drift, check_rotation_is_held, free_directions
@@ -38,6 +39,8 @@ SMALLEST_PART = 2**-8
 # The pressure across an opening is renewed until it changes by less than this share of the pressure's unit.
 BALANCED = 1e-9
 MOST_BALANCES = 40
+# A flow may slide this many times as fast as its stress could shear it. About four digits are then left.
+MOST_SLIP = 1e12
 
 
 class StepFailure(RunError):
@@ -143,11 +146,27 @@ class ImplicitHDG(HDG):
         """Run Newton's method from ``solution``, with the data at the problem's time. It may raise SolveFailure."""
         self.update_data()
         self.rheology.converge(self._balanced_newton, tolerance)
+        if self.problem.slip_walls:
+            self._check_friction()
         if self._drift:
             cell, _, _ = self.solution.subfunctions
             points = self._drift.points
             u = self.geometry.cells.pushed(self.packing.cell.of(sample(cell, points), "u"), points)
             self._drift.check(u, self.unit_of("u"))
+
+    def _check_friction(self) -> None:
+        """Refuse a flow that only a stress drives, if it slides so fast that its friction is round-off."""
+        length = self.geometry.length
+        driving = max(self.data.pressure_difference, self.forcing.greatest_force * length)
+        if not driving or self.data.greatest_speed or float(self.law.density) * float(self.state.rate):
+            return
+        u, _, _ = self.packing.values(self.solution)
+        speed = largest(self.geometry.comm, np.abs(u))
+        if float(self.law.whole_viscosity) * speed / length > MOST_SLIP * driving:
+            raise InputError(
+                "the walls slip so freely that their friction, which alone holds this flow, is lost in round-off. "
+                "Lower the slip, or prescribe the FlowRate."
+            )
 
     def _balanced_newton(self, tolerance: float) -> None:
         """Only the monolithic solver, whose Jacobian lacks the radial balance, needs more than one round."""

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from mpi4py import MPI
 
 from peterlin.base.errors import InputError, check_choice
-from peterlin.base.files import check_writable
+from peterlin.base.files import check_writable, writing
 from peterlin.base.runtime import on_root
 from peterlin.flow.accuracy.estimate import Estimate
 from peterlin.flow.drawing.error_map import error_panel, outlines
@@ -88,7 +88,8 @@ def plot(
 
 def _write(figure: Figure, path: Path) -> None:
     check_writable(path.parent)
-    save(figure, path, tight=True)
+    with writing(path):
+        save(figure, path, tight=True)
 
 
 def _window(limits: Sequence[float]) -> Window:

@@ -21,11 +21,14 @@ import numpy as np
 from mpi4py import MPI
 
 from peterlin.base.errors import InputError
-from peterlin.base.files import publish
+from peterlin.base.files import check_room, publish, writing
 from peterlin.base.runtime import on_root
 
 FORMAT_VERSION = 5
 GROUP = "/peterlin"
+# Bounds on what a file needs beside its fields.
+BYTES_PER_CELL = 1000
+BYTES_PER_FILE = 500_000
 
 
 @dataclass(frozen=True)
@@ -89,14 +92,18 @@ def save(path: Path, functions: Sequence[fd.Function], description: Description)
     comm = functions[0].comm
     draft = path.with_name(f".{path.name}.part")
     on_root(comm, lambda: draft.unlink(missing_ok=True))
-    with fd.CheckpointFile(str(draft), "w", comm=comm) as file:
+    size = comm.allreduce(sum(function.dat.data_ro.nbytes for function in functions))
+    cells = comm.allreduce(functions[0].function_space().mesh().cell_set.size)
+    on_root(comm, lambda: check_room(path.parent, 2 * size + BYTES_PER_CELL * cells + BYTES_PER_FILE))
+    with writing(path), fd.CheckpointFile(str(draft), "w", comm=comm) as file:
         for function in functions:
             file.save_function(function)
         file.require_group(GROUP)
         file.set_attr(GROUP, "format_version", FORMAT_VERSION)
         file.set_attr(GROUP, "description", json.dumps(vars(description)))
     comm.barrier()
-    on_root(comm, lambda: publish(draft, path))
+    with writing(path):
+        on_root(comm, lambda: publish(draft, path))
 
 
 def describe(path: Path) -> Description:

@@ -4,7 +4,7 @@ import csv
 import math
 from pathlib import Path
 
-from peterlin.base.files import atomic
+from peterlin.base.files import atomic, writing
 
 Row = dict[str, float]
 
@@ -17,7 +17,7 @@ def write_history(path: Path, rows: list[Row]) -> None:
 
 
 def append_row(path: Path, row: Row) -> None:
-    with path.open("a", newline="", encoding="utf-8") as file:
+    with writing(path), path.open("a", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerow(row.values())
 
 

@@ -8,8 +8,8 @@ import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry as Space
 
-from peterlin.base.files import write_text
-from peterlin.base.runtime import on_root, optional_module
+from peterlin.base.files import check_room, write_text, writing
+from peterlin.base.runtime import failing_together, on_root, optional_module
 from peterlin.mesh.sampling import node_points, set_cell_values
 
 INDEX = """<?xml version="1.0" ?>
@@ -37,7 +37,9 @@ class TimeSeries:
         self.points = node_points(fd.FunctionSpace(mesh, self._element))
         self._functions: dict[str, fd.Function] = {}
         frames = on_root(mesh.comm, lambda: _keep_frames_before(path, start))
-        self._file = fd.VTKFile(str(path), comm=mesh.comm, mode="a" if frames else "w")
+        self._path = path
+        with failing_together(mesh.comm), writing(path):
+            self._file = fd.VTKFile(str(path), comm=mesh.comm, mode="a" if frames else "w")
 
     def write(self, time: float, fields: Mapping[str, np.ndarray]) -> None:
         """Each field is an array (cell, point, ...)."""
@@ -45,7 +47,12 @@ class TimeSeries:
             if name not in self._functions:
                 self._functions[name] = fd.Function(self._space(values.shape[2:]), name=name)
             set_cell_values(self._functions[name], values.reshape(*values.shape[:2], self._functions[name].dat.cdim))
-        self._file.write(*self._functions.values(), time=time)
+        comm = self._mesh.comm
+        # VTK pads vectors and tensors to three dimensions, and adds the mesh.
+        size = comm.allreduce(4 * sum(values.nbytes for values in fields.values()))
+        on_root(comm, lambda: check_room(self._path.parent, size))
+        with failing_together(comm), writing(self._path):
+            self._file.write(*self._functions.values(), time=time)
 
     def _space(self, shape: tuple[int, ...]) -> Space:
         if not shape:

@@ -12,7 +12,7 @@ import numpy as np
 from peterlin.base.errors import InputError
 from peterlin.base.files import write_text
 from peterlin.base.invariants import determinant, least_eigenvalue
-from peterlin.base.runtime import on_root
+from peterlin.base.runtime import on_root, warn
 from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import IMPLICIT
 from peterlin.discretisation.tractions import Readings
@@ -21,6 +21,7 @@ from peterlin.flow.output import checkpoint
 from peterlin.flow.output import folder as files
 from peterlin.flow.output.history import Row, append_row, read_history, write_history
 from peterlin.flow.output.identity import Identity
+from peterlin.flow.output.lock import locked
 from peterlin.flow.output.old_identity import old_identity
 from peterlin.flow.output.paraview import TimeSeries, require_vtk
 from peterlin.flow.output.solutions import describe_unknown, recoded
@@ -179,24 +180,27 @@ class RunRecorder(Recorder):
 
 
 class SweepRecorder(Recorder):
-    """``stored`` describes the solutions in the folder. Their numbers, from 1, are their times in ParaView."""
+    """``stored`` describes the solutions in the folder. Their numbers, from 1, are their times in ParaView.
+
+    Several sweeps of one problem may share a folder. Each takes in what the others have stored before it adds to that.
+    """
 
     def __init__(self, folder: Path, scheme: Scheme, observer: Observer, *, overwrite: bool) -> None:
         super().__init__(folder, scheme, observer, steady=True)
-        self.stored = on_root(self._comm, lambda: self._find(overwrite))
-        with self._continuing(self.stored[-1].parameters if self.stored else {}):
-            for stored in self.stored[:1]:
-                self._check_solution(stored)
-            self.check_last()
-        self._rows = on_root(self._comm, lambda: read_history(folder / files.HISTORY, len(self.stored)))
-        self._open_series(len(self.stored) + 1)
+        self.stored: list[checkpoint.Description] = []
+        with locked(folder, self._comm, briefly=True):
+            found = on_root(self._comm, lambda: self._find(overwrite))
+            with self._continuing(found[-1].parameters if found else {}):
+                self._take(found)
 
     def index_of(self, parameters: dict[str, float]) -> int | None:
         """Find the stored solution for these parameters of the fluid and the problem."""
         return next((i for i, stored in enumerate(self.stored) if stored.fluid | stored.swept == parameters), None)
 
-    def check_last(self) -> None:
+    def refresh(self) -> None:
         """Refuse to go on if the data has changed since the last solution was stored."""
+        with locked(self.folder, self._comm, briefly=True):
+            self._catch_up()
         for stored in self.stored[-1:]:
             self._check_solution(stored)
 
@@ -205,13 +209,47 @@ class SweepRecorder(Recorder):
         self._load(self._path(index + 1), self.stored[index])
         self._scheme.restored({})
 
-    def record(self, row: Row) -> None:
-        number = len(self.stored) + 1
-        self._rows.append(row | {"step": number})
-        on_root(self._comm, lambda: write_history(self.folder / files.HISTORY, self._rows))
-        self._write_frame(number)
-        self._write_checkpoint(self._path(number), number)
-        self.stored.append(on_root(self._comm, lambda: checkpoint.describe(self._path(number))))
+    def record(self, row: Row, parameters: dict[str, float], summary: dict[str, Any]) -> None:
+        """Store the solution for these ``parameters``, unless the folder has it."""
+        with locked(self.folder, self._comm, briefly=True):
+            self._catch_up()
+            if self.index_of(parameters) is not None:
+                return
+            # If a write fails, the folder is read anew.
+            self._stamps: list[tuple[int, ...]] | None = None
+            number = len(self.stored) + 1
+            self._rows.append(row | {"step": number})
+            on_root(self._comm, lambda: write_history(self.folder / files.HISTORY, self._rows))
+            self._write_frame(number)
+            self._write_checkpoint(self._path(number), number)
+            self.stored.append(on_root(self._comm, lambda: checkpoint.describe(self._path(number))))
+            self._stamps = self._stamps_now()
+            self.write_summary(summary)
+
+    def _catch_up(self) -> None:
+        if self._stamps_now() == self._stamps:
+            return
+        before = self.stored
+        self._take(on_root(self._comm, lambda: self._find(overwrite=False)))
+        if lost := sum(self.index_of(stored.fluid | stored.swept) is None for stored in before):
+            warn(self._comm, f"{lost} of the solutions in '{self.folder}' are gone, as another's overwrite=True does.")
+
+    def _take(self, found: list[checkpoint.Description]) -> None:
+        for stored in found[:1] + found[1:][-1:]:
+            self._check_solution(stored)
+        self.stored = found
+        self._rows = on_root(self._comm, lambda: read_history(self.folder / files.HISTORY, len(found)))
+        self._open_series(len(found) + 1)
+        self._stamps = self._stamps_now()
+
+    def _stamps_now(self) -> list[tuple[int, ...]]:
+        """Return what tells whether another has written here."""
+
+        def stamps() -> list[tuple[int, ...]]:
+            paths = [*files.solutions(self.folder), *self.folder.glob(files.CHECKPOINT)]
+            return [(status.st_ino, status.st_mtime_ns) for status in map(Path.stat, paths)]
+
+        return on_root(self._comm, stamps)
 
     def _check_solution(self, stored: checkpoint.Description) -> None:
         problem = self._scheme.problem
@@ -230,7 +268,6 @@ class SweepRecorder(Recorder):
         return self.folder / files.SOLUTIONS / f"{number:05}.h5"
 
     def _find(self, overwrite: bool) -> list[checkpoint.Description]:
-        files.check_length(self.folder)
         # A sweep that was killed before its first checkpoint has nothing to keep.
         is_sweep = (self.folder / files.SOLUTIONS).is_dir() and not (self.folder / files.CHECKPOINT).exists()
         files.check_folder(self.folder, overwrite=overwrite or is_sweep)

@@ -12,7 +12,8 @@ from time import perf_counter
 
 from peterlin.base.errors import InputError, RunError
 from peterlin.base.memory import limit_gb
-from peterlin.base.runtime import launched_rank, load_firedrake, require_firedrake
+from peterlin.base.own_process import start_firedrake
+from peterlin.base.runtime import launched_rank, require_firedrake
 from peterlin.reproduction.runs.case import Case
 from peterlin.reproduction.runs.provenance import provenance, route
 
@@ -83,7 +84,7 @@ def _start_worker() -> None:
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
-    load_firedrake()
+    start_firedrake()
 
 
 def _work(case: Case, solver: str, path: Path, origin: dict[str, str]) -> float:
