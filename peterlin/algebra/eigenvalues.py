@@ -3,7 +3,7 @@
 That has the eigenvalues μ = 1/(σ − s). Constraints have infinite rates, and so μ = 0.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -11,10 +11,14 @@ from typing import NamedTuple
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
+from mpi4py import MPI
 
 from peterlin.algebra.linearisation import Linearisation
 from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
 from peterlin.base.runtime import optional_module
+
+# Two conjugate rates whose frequency is below this fraction of the shift are one double real rate.
+SPLIT_BY_ROUND_OFF = 1e-5
 
 
 class Eigenpair(NamedTuple):
@@ -52,18 +56,20 @@ class ShiftInvert:
         self._linear = linear
         self._inverse = inverse
         self._rate = rate
-        self._shift = shift
+        self.shift = shift
         self._given = linear.layout.vector()
         self._product = linear.layout.vector()
         self.unsettled: complex | None = None
         self.applications = 0
+        self._random = np.random.default_rng(linear.layout.comm.rank)
 
     def search(self, wish: Wish, start: np.ndarray | None = None) -> list[Eigenpair]:
+        """Without a ``start``, each search begins with another random vector, and so finds another of an eigenspace."""
         SLEPc = optional_module("slepc4py.SLEPc", "Stability", "built on Firedrake's PETSc: see docs/install.md")
         layout = self._linear.layout
         units = self._linear.scaling.units
         first = layout.vector()
-        first.array_w[:] = np.random.default_rng(layout.comm.rank).normal(size=len(units))
+        first.array_w[:] = self._random.normal(size=len(units))
         if start is not None:
             first.array_w[:] = (start.real + start.imag) / units
         # Twice, since the pressure's infinite rates come in chains of two.
@@ -89,9 +95,13 @@ class ShiftInvert:
             imaginary = layout.vector()
             for number in range(eps.getConverged()):
                 rate = self._rate_of(complex(eps.getEigenpair(number, first, imaginary)))
-                if rate.imag >= 0:
-                    vector = units * (first.array_r + 1j * imaginary.array_r)
-                    pairs.append(Eigenpair(rate, vector, self._shift, eps.getErrorEstimate(number)))
+                vector = units * (first.array_r + 1j * imaginary.array_r)
+                pair = Eigenpair(rate, vector, self.shift, eps.getErrorEstimate(number))
+                if 0 < abs(rate.imag) < SPLIT_BY_ROUND_OFF * self.shift:
+                    part = vector.real if rate.imag > 0 else vector.imag
+                    pairs.append(pair._replace(rate=complex(rate.real), vector=part + 0j))
+                elif rate.imag >= 0:
+                    pairs.append(pair)
             return pairs
         finally:
             eps.destroy()
@@ -115,14 +125,26 @@ class ShiftInvert:
 
     def _rate_of(self, value: complex) -> complex:
         """The operator is multiplied by σ, which makes it dimensionless."""
-        return self._shift * (1 - 1 / (value or 1e-100))
+        return self.shift * (1 - 1 / (value or 1e-100))
 
     def _multiply(self, matrix: PETSc.Mat | None, x: PETSc.Vec, y: PETSc.Vec) -> None:
         units = self._linear.scaling.units
         self.applications += 1
         np.multiply(x.array_r, units, out=self._given.array_w)
         self._linear.form.mixed_derivative(self._rate, self._given, self._product)
-        y.array_w[:] = self._shift * self._inverse(self._product).array_r / units
+        y.array_w[:] = self.shift * self._inverse(self._product).array_r / units
+
+
+def cosine(comm: MPI.Comm, vector: np.ndarray, others: Sequence[np.ndarray]) -> float:
+    """Return that of the angle between a complex ``vector`` and the span of the ``others``."""
+    if not others:
+        return 0.0
+    columns = np.column_stack([vector, *others])
+    gram = comm.allreduce(columns.conj().T @ columns)
+    sizes = np.sqrt(gram.diagonal().real)
+    gram = gram / (np.outer(sizes, sizes) + (np.outer(sizes, sizes) == 0))
+    products = gram[1:, 0]
+    return float(abs(products.conj() @ np.linalg.pinv(gram[1:, 1:], 1e-5, hermitian=True) @ products) ** 0.5)
 
 
 def _ritz_values(projection: PETSc.Object) -> list[complex]:

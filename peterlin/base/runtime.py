@@ -142,6 +142,10 @@ def largest(comm: MPI.Comm, values: np.ndarray) -> float:
     return max(comm.allgather(float(values.max(initial=0))))
 
 
+def root_mean_square(comm: MPI.Comm, values: np.ndarray) -> float:
+    return float((comm.allreduce((values**2).sum()) / max(comm.allreduce(values.size), 1)) ** 0.5)
+
+
 def warn(comm: MPI.Comm, message: str) -> None:
     """Only rank 0 shows it. Where warnings are errors, all ranks raise it."""
     level = 1

@@ -1,6 +1,6 @@
 """The part of ``Steady`` that tests its stability, and goes beyond where that is lost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import islice
 from time import perf_counter
 from typing import Any, Self
@@ -14,33 +14,40 @@ from peterlin.flow.stability.branch import Branch
 from peterlin.flow.stability.modes import Mode
 from peterlin.flow.stability.search import Search
 from peterlin.flow.stability.threshold import Crossing, Threshold
-from peterlin.flow.stability.verdict import Stability, judged
+from peterlin.flow.stability.trials import Trials
+from peterlin.flow.stability.verdict import Judgement, Stability
 from peterlin.flow.start import Start
 from peterlin.flow.sweeping import Sweeping
 from peterlin.flow.velocity_field import VelocityField
 from peterlin.mesh.sampling import function_like
 
+MOST_DOUBTS = 3
+# The rate that pins a pattern is this many times that of its sliding, and at least this fraction of the flow's slowest.
+PINNING = 20
+LEAST_PINNING = 1e-3
+
 
 class Bifurcating(Sweeping):
     @holds_interrupts
     def stability(self, up_to: float | None = None) -> Stability:
-        """Return the rightmost ``rates`` of small disturbances, their ``modes``, and whether the flow ``is_stable``.
+        """Return the rightmost eigenvalues as ``rates``, their ``modes``, and the ``verdict``.
 
-        A rate that grows is first confirmed at the next degree. Printed, the result says what was tested.
+        That is "stable", "unstable" or "undecided", after a comparison with the next degree. ``is_stable`` is True for
+        the first alone. The last draws a warning, and has its reasons in ``doubts``. Printed, it says what was tested.
 
         Args:
             up_to: The highest frequency and growth rate to cover, in 1/time. By default twice the usual shear rate.
         """
-        verdict, doubts = self._judged(None if up_to is None else check_number("up_to", up_to))
-        if doubts:
-            warn(self._comm, f"the verdict on stability is in doubt: {doubts[-1]}. Use a finer mesh.")
-        return verdict
+        stability = self._judged(None if up_to is None else check_number("up_to", up_to)).stability
+        self._warn_of_doubts("the verdict on stability", stability.doubts)
+        return stability
 
     @holds_interrupts
     def threshold(self, **parameter: Any) -> Threshold:
         """Return the value of a parameter at which stability is lost, with its ``frequency`` and its ``mode``.
 
-        The flow is left just on its stable side. If there is no crossing in the range, it raises RunError.
+        The flow is left just on its stable side. If there is no crossing in the range, it raises RunError. Where a
+        symmetry that the mesh lacks is lost, it returns that value as ``is_imperfect``, and warns how it knows.
 
         Args:
             parameter: One of the fluid's or the problem's, with a range such as relaxation_time=(0.3, 0.4).
@@ -58,14 +65,29 @@ class Bifurcating(Sweeping):
 
         def solve(value: float) -> None:
             try:
-                self.solve(None, overwrite=False, progress=False, **{name: value})
+                self._solve(None, overwrite=False, progress=False, changes={name: value})
             finally:
                 # Only the last of these solutions stays in the history.
                 del self.history[rows:-1]
                 for row in self.history[rows:]:
                     row["step"] = rows + 1
 
-        return Crossing(self._scheme, name, solve, lambda: self._judged(None)[0]).within(low, high)
+        crossing = Crossing(Trials(self._scheme, name, solve), lambda: self._judged(None))
+        try:
+            threshold = crossing.within(low, high)
+        except RunError:
+            self._warn_of_doubts("the verdict on stability", crossing.doubts())
+            raise
+        if threshold.is_imperfect:
+            warn(
+                self._comm,
+                f"no rate crosses 0, but the flow leaves its symmetry near {name} = {threshold:.3g}. "
+                f"That is an imperfect bifurcation, as on a mesh that lacks the symmetry: "
+                f"{threshold.evidence}. A symmetric mesh gives a sharp value.",
+            )
+        self._warn_of_doubts(f"the threshold {name} = {threshold:.4g}", threshold.doubts)
+        self._warn_if_unresolved()
+        return threshold
 
     @holds_interrupts
     def follow(
@@ -92,8 +114,9 @@ class Bifurcating(Sweeping):
         target = self._target({name: value}).parameters[name]
         if not self._scheme.law.forgets:
             raise InputError("the steady flow of this fluid depends on its history, so it has no branch to follow")
-        if mode is not None and self._own(mode).frequency:
-            raise InputError("this mode oscillates, so no steady flow leaves along it. Simulate the disturbed() flow.")
+        if mode is not None:
+            self._prepare_to_leave_along(mode)
+            mode = None if mode.is_along_branch else mode
         if mode is None and target == self._point.parameters[name]:
             return self
         self._way.return_to_last()
@@ -116,6 +139,8 @@ class Bifurcating(Sweeping):
             self._settle_on_last(self._way.last)
         if (reached := self._point.parameters[name]) != target:
             raise RunError(f"the branch has not come to {name} = {target:g} {why}. The flow is left at {reached:.6g}.")
+        self._warn_of_solution()
+        self._warn_if_unresolved()
         return self
 
     @holds_interrupts
@@ -134,13 +159,29 @@ class Bifurcating(Sweeping):
         )
         return Start.of(VelocityField(u, self._scheme.geometry).function, c, self._scheme.law)
 
-    def _judged(self, fastest: float | None) -> tuple[Stability, list[str]]:
+    def _judged(self, fastest: float | None) -> Judgement:
         def higher() -> SteadyHDG:
             self._higher.solve(self._point)
             return self._higher.scheme
 
         with self._at_solution():
-            return judged(self._scheme, Search(self._scheme, fastest), higher)
+            flaw = self._resolution.doubt()
+            return Judgement(Search(self._scheme, fastest), higher, flaw and flaw.partition(". ")[0])
+
+    def _warn_of_doubts(self, subject: str, doubts: Sequence[str]) -> None:
+        if doubts:
+            more = f"; and {len(doubts) - MOST_DOUBTS} more" if len(doubts) > MOST_DOUBTS else ""
+            warn(self._comm, f"{subject} is in doubt: {'; '.join(doubts[:MOST_DOUBTS])}{more}. Use a finer mesh.")
+
+    def _prepare_to_leave_along(self, mode: Mode) -> None:
+        """Between periodic sides, a multiple mode leads to a pattern that can lie anywhere."""
+        search = Search(self._scheme)
+        slides = self._own(mode).multiplicity > 1 and self.problem.tags.is_periodic
+        if mode.frequency > (search.cluster if slides else 0):
+            raise InputError("this mode oscillates, so no steady flow leaves along it. Simulate the disturbed() flow.")
+        self._warn_of_doubts("the mode to follow", mode.doubts)
+        if slides:
+            self._scheme.pinning_rate = max(PINNING * mode.frequency, LEAST_PINNING * search.slowest)
 
     def _one(self, parameter: dict[str, Any], method: str) -> tuple[str, Any]:
         if len(parameter) != 1:

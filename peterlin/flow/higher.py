@@ -24,6 +24,7 @@ class Higher:
     def solve(self, point: Point) -> None:
         scheme = self.scheme
         reproject(self._lower.solution, self.embedded)
+        scheme.pinning_rate = self._lower.pinning_rate
         scheme.use(point.fluid, point.data, 1)
         self.embedded.dat.copy(scheme.solution.dat)
         try:

@@ -14,6 +14,7 @@ from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, Interrupted, RunError, check_number
 from peterlin.base.interrupts import holds_interrupts, raise_if_interrupted
 from peterlin.discretisation.catalogue import default_scheme, make_scheme
+from peterlin.discretisation.hdg.adaptive import AdaptiveHDG
 from peterlin.discretisation.hdg.implicit import StepFailure
 from peterlin.discretisation.hdg.own_forms import leaves_of
 from peterlin.discretisation.settings import IMPLICIT, Settings
@@ -24,6 +25,7 @@ from peterlin.flow.output.recorder import RunRecorder
 from peterlin.flow.points import Points, Probes
 from peterlin.flow.schedule import Schedule
 from peterlin.flow.signals import deferred_signals
+from peterlin.flow.stability.growth import GrowthWatch
 from peterlin.flow.start import Start
 from peterlin.model.data_checks import warn_of_frozen_time
 from peterlin.model.problem import Problem
@@ -81,6 +83,7 @@ class Simulation(Flow):
     ) -> None:
         super().__init__(problem, _settings(problem, final_time, steps, settings), make_scheme, start)
         self._seconds: list[float] = []
+        self._growth = GrowthWatch(self._scheme) if isinstance(self._scheme, AdaptiveHDG) else None
         self._observe_step()
 
     @property
@@ -101,6 +104,8 @@ class Simulation(Flow):
         started = perf_counter()
         if self._settings.tolerance and self._scheme.is_finished:
             raise InputError(f"the run has reached its final_time, {self.time:g}")
+        if self._growth:
+            self._growth.limit_next_step()
         where = f"step {self.step + 1}, t = {self._scheme.time_of(self.step + 1):g}"
         try:
             with nullcontext() if self._seconds else compiling(self.problem, self._settings):

@@ -81,9 +81,12 @@ class Sweeping(Flow):
                 a sequence, or one entry by a name such as relaxation_time_2. By default they stay.
         """
         self._solve(output, overwrite, progress, parameters)
+        self._warn_if_unresolved()
+        return self
+
+    def _warn_if_unresolved(self) -> None:
         if doubt := self._resolution.doubt():
             warn(self._comm, doubt)
-        return self
 
     def _solve(
         self, output: str | Path | None, overwrite: bool, progress: bool | None, changes: dict[str, Any]
@@ -109,6 +112,9 @@ class Sweeping(Flow):
                 self._record(recorder, started, iterations)
         if not arrived:
             raise RunError(self._complaint(target))
+        self._warn_of_solution()
+
+    def _warn_of_solution(self) -> None:
         self._warn_if_time_stops_it()
         if drift := self._scheme.drift:
             warn(

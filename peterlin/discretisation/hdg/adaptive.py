@@ -9,9 +9,10 @@ import firedrake as fd
 import numpy as np
 
 from peterlin.algebra.failure import SolveFailure
-from peterlin.base.runtime import largest
+from peterlin.base.runtime import largest, root_mean_square
 from peterlin.discretisation.hdg.advice import advice
 from peterlin.discretisation.hdg.implicit import ImplicitHDG, StepFailure
+from peterlin.discretisation.hdg.signals import Signals
 from peterlin.discretisation.settings import FINEST_TOLERANCE, Settings
 from peterlin.discretisation.state import Level, NodalValues
 from peterlin.discretisation.tractions import Readings
@@ -23,7 +24,7 @@ SAFETY = 0.85
 GROWTH = 2.0
 # The shortest step, as a share of the flow's shortest time, is this times the tolerance.
 SHORTEST = 0.01
-# Data that depends on the time is looked at this often at least, so that no pulse falls between two steps.
+# With a time in the problem a run has at least so many steps: a user's own forms may depend on it too.
 FEWEST_STEPS = 50
 # So many levels foretell the next.
 LEVELS = 3
@@ -33,7 +34,7 @@ LEVELS = 3
 class Clock:
     """``times`` are those of the last levels since the start or a jump, the latest first.
 
-    ``sizes`` are the greatest that u, and c's departure from rest, have been.
+    ``sizes`` are the greatest root mean squares that u, and c's departure from rest, have had.
     """
 
     time: float = 0.0
@@ -47,7 +48,7 @@ class AdaptiveHDG(ImplicitHDG):
 
     Errors ε in each step add up to about ε^(2/3). So ε is the tolerance to the power 3/2, and the sum follows that.
     The start, and a jump of the data, are crossed in the shortest step, and nothing before them is remembered.
-    No step goes beyond the time ``stop``.
+    No step goes beyond the time ``stop``, is longer than ``longest``, or skips over a change of the data.
     """
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -56,7 +57,11 @@ class AdaptiveHDG(ImplicitHDG):
         self._tolerance = settings.tolerance
         self._allowed = max(settings.tolerance**1.5, FINEST_TOLERANCE)
         self.stop = settings.final_time
+        self.longest = math.inf
         super().__init__(problem, settings)
+        self._signals = Signals(problem, settings.final_time, settings.tolerance)
+        cells = self.geometry.cells
+        self._thinnest = 1 / largest(self.geometry.comm, cells.facet_sizes.max(axis=1) / (2 * cells.sizes))
         self._older = [fd.Function(f.function_space(), name=f"{f.name()}_older") for f in (self.state.u, self.state.c)]
         self._report = {"newton_iterations": 0, "time_step": 0, "rejected_steps": 0}
 
@@ -104,11 +109,14 @@ class AdaptiveHDG(ImplicitHDG):
         """Return the clock after the step, and how many attempts were rejected."""
         clock = self._clock
         shortest = max(SHORTEST * self._tolerance * self._shortest_time(), 1e-13 * clock.time)
-        longest = self.settings.final_time / (FEWEST_STEPS if self.problem.is_timed else 1)
-        tau = min(max(clock.next_step, shortest), longest)
+        longest = min(self.longest, self.settings.final_time / (FEWEST_STEPS if self.problem.is_timed else 1))
+        tau = max(min(clock.next_step, longest), shortest)
         rejected = 0
         while True:
             end = self._end_of(tau)
+            if (followed := self._signals.longest_step(clock.time, end - clock.time, shortest)) < end - clock.time:
+                tau = followed
+                end = clock.time + tau
             is_shortest = tau <= shortest
             tau = end - clock.time
             try:
@@ -131,10 +139,11 @@ class AdaptiveHDG(ImplicitHDG):
             tau = max(factor * tau, shortest)
 
     def _shortest_time(self) -> float:
+        """Its length is that of the thinnest cell, since no part of a domain of any shape is thinner."""
         times = [self.settings.final_time, *(mode.time_scale for mode in self.law.fluid.modes)]
-        if speed := self.data.greatest_speed:
-            times.append(self.geometry.length / speed)
-        times.append(float(self.law.density) * self.geometry.length**2 / float(self.law.whole_viscosity))
+        if speed := max(self.data.greatest_speed, largest(self.geometry.comm, np.abs(self.state.u.dat.data_ro))):
+            times.append(self._thinnest / speed)
+        times.append(float(self.law.density) * self._thinnest**2 / float(self.law.whole_viscosity))
         return min(time for time in times if time > 0)
 
     def _end_of(self, tau: float) -> float:
@@ -162,7 +171,9 @@ class AdaptiveHDG(ImplicitHDG):
         u, _, c = self.packing.values(self.solution)
         is_elastic = isinstance(self.law, Law)
         departures = [u, c - self.law.resting if is_elastic else 0 * c]
-        sizes = [max(size, largest(comm, np.abs(now))) for size, now in zip(self._clock.sizes, departures, strict=True)]
+        sizes = [
+            max(size, root_mean_square(comm, now)) for size, now in zip(self._clock.sizes, departures, strict=True)
+        ]
         times = self._clock.times
         if len(times) < LEVELS:
             return 0.0, sizes
@@ -173,9 +184,8 @@ class AdaptiveHDG(ImplicitHDG):
         errors = []
         for index, (name, new) in enumerate([("u", u), ("c", c)][: 1 + is_elastic]):
             misses = new - np.tensordot(_extrapolation(times, end), [level[index] for level in levels], axes=1)
-            miss = math.sqrt(comm.allreduce((misses**2).sum()) / comm.allreduce(misses.size))
             allowed = max(self._allowed * sizes[index], FINEST_TOLERANCE * self.unit_of(name))
-            errors.append(ratio / (1 + ratio) * miss / allowed)
+            errors.append(ratio / (1 + ratio) * root_mean_square(comm, misses) / allowed)
         return max(errors), sizes
 
 

@@ -1,5 +1,8 @@
 """The paper's spaces and forms with the lifted gradient, for any fluid, and with every term at the new time."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import firedrake as fd
 import numpy as np
 from ufl import Form, dot
@@ -8,6 +11,7 @@ from ufl.core.expr import Expr
 from peterlin.algebra.cellwise import CellwiseForm
 from peterlin.algebra.failure import Cause, SolveFailure
 from peterlin.algebra.layout import Layout
+from peterlin.algebra.linearisation import Linearisation
 from peterlin.algebra.newton import DirectNewton, Newton, ReuseNewton
 from peterlin.algebra.prediction import Predictor
 from peterlin.algebra.scaling import Scaling
@@ -51,6 +55,9 @@ class ImplicitHDG(HDG):
     prefixes = ("implicit_",)
     penalties: LocalPenalties
     rheology: Rheology
+    # Between periodic sides a pattern can lie anywhere, and the mesh's error makes it slide. Its steady equations are
+    # singular, or have no solution. It is then held by steps of time with this rate, far above that of the sliding.
+    pinning_rate = 0.0
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         is_viscous = isinstance(problem.fluid, ViscousFluid)
@@ -189,6 +196,37 @@ class ImplicitHDG(HDG):
     def unit_of(self, name: str) -> float:
         """Return the unit of a field in the last solution that has converged."""
         return float(self._scaling.by_component[self.packing.names.index(name)])
+
+    # Small disturbances.
+
+    @property
+    def may_be_unsteady(self) -> bool:
+        """Without memory and inertia a flow follows its data at once."""
+        return isinstance(self.law, Law) or float(self.law.density) > 0
+
+    @property
+    def linearisation(self) -> Linearisation:
+        if not isinstance(self.newton, ReuseNewton):
+            raise InputError('this needs the derivatives of solver="auto"')
+        return self.newton.linearisation
+
+    @contextmanager
+    def linearised(self, shift: float = 0) -> Iterator[Linearisation]:
+        """Yield the Jacobian at the solution, with ``shift`` times its change for the time derivative."""
+        self.update_data()
+        try:
+            if rate := shift or self._least_shift:
+                level = self._level_of_solution()
+                self.state.prepare_step(1 / rate, 0, level, level)
+            self.linearisation.update()
+            with self.options.applied():
+                yield self.linearisation
+        finally:
+            self.state.rate.assign(0.0)
+
+    @property
+    def _least_shift(self) -> float:
+        return 0.0
 
     # One step.
 

@@ -1,8 +1,7 @@
 """The implicit scheme without its time derivatives."""
 
 import copy
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +9,6 @@ import firedrake as fd
 import numpy as np
 
 from peterlin.algebra.failure import Cause, SolveFailure
-from peterlin.algebra.linearisation import Linearisation
-from peterlin.algebra.newton import ReuseNewton
 from peterlin.base.errors import InputError
 from peterlin.base.memory import check_fits
 from peterlin.base.runtime import largest
@@ -34,6 +31,9 @@ CREEP = 3e-3
 # than this share in so many long steps, and hardly less than before, the flow is as steady as it will be.
 DRIFT = 1e-3
 DRIFTING_STEPS = 25
+# A pinned pattern may change by this fraction in a step, as it slides.
+SLIDES = 0.02
+MOST_PINNED_STEPS = 30
 
 
 class SteadyHDG(ImplicitHDG):
@@ -44,11 +44,6 @@ class SteadyHDG(ImplicitHDG):
     @property
     def rate(self) -> float:
         return 0.0
-
-    @property
-    def may_be_unsteady(self) -> bool:
-        """Without memory and inertia a flow follows its data at once."""
-        return isinstance(self.law, Law) or float(self.law.density) > 0
 
     def time_of(self, step: float) -> float:
         return 0.0
@@ -82,7 +77,26 @@ class SteadyHDG(ImplicitHDG):
             self.settle_in_time()
             return
         with self.options.applied():
-            self.converge(tolerance)
+            if self.pinning_rate:
+                self._settle_pinned()
+            else:
+                self.converge(tolerance)
+
+    def _settle_pinned(self) -> None:
+        """Take long steps of backward Euler, until they only move the pattern along."""
+        change = np.inf
+        try:
+            for _ in range(MOST_PINNED_STEPS):
+                start = self.solution.copy(deepcopy=True)
+                level = self._level_of_solution()
+                self.state.prepare_step(1 / self.pinning_rate, 0, level, level)
+                self.converge()
+                before, change = change, max(self._distances(self.packing.values(start)))
+                if change < SETTLED or (abs(change - before) < 0.02 * change and change < SLIDES):
+                    return
+        finally:
+            self.state.rate.assign(0.0)
+        raise SolveFailure(Cause.UNSETTLED)
 
     def settle_in_time(self) -> None:
         """Do the same by following the flow in time. That is slower, and starts from further off."""
@@ -180,27 +194,9 @@ class SteadyHDG(ImplicitHDG):
         return [self.law.time_scale, *([self.geometry.length / speed] if speed else [])]
 
     @property
-    def linearisation(self) -> Linearisation:
-        if not isinstance(self.newton, ReuseNewton):
-            raise InputError('this needs the derivatives of solver="auto"')
-        return self.newton.linearisation
-
-    @contextmanager
-    def linearised(self, shift: float = 0) -> Iterator[Linearisation]:
-        """Give the equations at the solution the time derivative ``shift`` times its change, and yield their Jacobian.
-
-        A fluid that does not forget has at least that of the last step which led here.
-        """
-        self.update_data()
-        try:
-            if rate := shift or (0 if self.law.forgets else 1 / self._last_step):
-                level = self._level_of_solution()
-                self.state.prepare_step(1 / rate, 0, level, level)
-            self.linearisation.update()
-            with self.options.applied():
-                yield self.linearisation
-        finally:
-            self.state.rate.assign(0.0)
+    def _least_shift(self) -> float:
+        """A fluid that does not forget has at least the time derivative of the last step which led here."""
+        return 0.0 if self.law.forgets else 1 / self._last_step
 
     def one_degree_higher(self) -> "SteadyHDG":
         """Return the scheme for the same problem. Its solution is not yet set."""

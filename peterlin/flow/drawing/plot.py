@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from textwrap import wrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -62,7 +63,7 @@ def plot(
     elif isinstance(simulation, pd.DataFrame):
         draw = partial(orders_panel, simulation, heading("Errors against the exact solution"))
     elif isinstance(simulation, Stability):
-        usual = "Stable" if simulation.is_stable else "Unstable"
+        usual = "\n".join([simulation.verdict.capitalize(), *wrap("".join(simulation.doubts[:1]), 60)])
         draw = partial(spectrum_panel, simulation.rates, simulation.is_continuous, simulation.covered, heading(usual))
     elif isinstance(simulation, Estimate):
         comm = simulation.map.comm

@@ -1,6 +1,7 @@
 """Following steady flows by the length of their arc, which also leads round a fold (Keller, 1977)."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 import firedrake as fd
 import numpy as np
@@ -21,7 +22,10 @@ MOST_CORRECTIONS = 8
 
 
 class Branch:
-    """A place on it is an array of this rank's unknowns, and then the parameter ``name``, each in its unit."""
+    """A place on it is an array of this rank's unknowns, and then the parameter ``name``, each in its unit.
+
+    A pattern that can lie anywhere between periodic sides gets a phase condition, and its speed as one more unknown.
+    """
 
     def __init__(self, scheme: SteadyHDG, way: Continuation, name: str, target: float) -> None:
         assert way.last
@@ -38,6 +42,8 @@ class Branch:
         unit = abs(target - start) if abs(target - start) > 0.05 * self._size else 0.2 * self._size
         self._units = np.append(self._linear.scaling.units, unit)
         self._place = np.append(self._linear.x.array_r, start) / self._units
+        # The direction in which such a pattern slides. Inverse iteration finds it, from a random one.
+        self._sliding = np.append(np.random.default_rng(self._comm.rank).normal(size=len(self._place) - 1), 0)
 
     def points(self, mode: fd.Function | None) -> Iterator[Point]:
         """Yield each solution, once the way has it as its last. Set out along the ``mode``, or towards the target."""
@@ -72,7 +78,7 @@ class Branch:
             vector = self._linear.layout.vector()
             self._linear.layout.read(mode, vector)
             return self._normalised(np.append(vector.array_r, 0) / self._units)
-        _, slope = self._solves(self._place)
+        _, slope, *_ = self._solves(self._place)
         towards = np.sign(self._target - self._place[-1] * self._units[-1])
         return self._normalised(towards * np.append(-slope, 1))
 
@@ -85,12 +91,14 @@ class Branch:
         place = guess.copy()
         for _ in range(MOST_CORRECTIONS):
             try:
-                step, slope = self._solves(place)
+                step, slope, *slides = self._solves(place, direction)
             except (SolveFailure, InputError):
                 return None
             fixed = np.append(-step, 0)
-            along = np.append(-slope, 1)
-            change = fixed - self._dot(direction, place + fixed - guess) / self._dot(direction, along) * along
+            free = np.array([np.append(-slope, 1), *(np.append(slide, 0) for slide in slides)])
+            normals = [direction, self._sliding][: len(free)]
+            products = np.array([[self._dot(normal, one) for one in (*free, place + fixed - guess)] for normal in normals])
+            change = fixed - np.linalg.solve(products[:, :-1], products[:, -1]) @ free
             place += change
             size = self._dot(change, change) ** 0.5
             if size < 1e-5:
@@ -112,16 +120,33 @@ class Branch:
         self._way.forget_earlier()
         return True
 
-    def _solves(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return J⁻¹ F, and J⁻¹ ∂F/∂θ."""
+    def _solves(self, place: np.ndarray, direction: np.ndarray | None = None) -> list[np.ndarray]:
+        """Return J⁻¹ F, J⁻¹ ∂F/∂θ, and for a pattern what a push makes of it that is square to the ``direction``."""
         self._write(place)
         value = place[-1] * self._units[-1]
         step = 1e-7 * self._size
         beside = self._residual(value + step)
         residual = self._residual(value)
         slope = (beside - residual) * (self._units[-1] / step)
-        first, second = (self._linear.solve(rhs, 1e-7).array_r / self._units[:-1] for rhs in (residual, slope))
-        return first, second
+        # A pattern's Jacobian is singular. With the pinning in it, Newton's method converges only linearly, but fast.
+        pinning = self._scheme.pinning_rate
+        with self._scheme.linearised(pinning) if pinning else nullcontext():
+            found = [self._solved(rhs) for rhs in (residual, slope)]
+            return [*found, self._pushed(direction)] if pinning and direction is not None else found
+
+    def _solved(self, rhs: PETSc.Vec) -> np.ndarray:
+        return np.asarray(self._linear.solve(rhs, 1e-7).array_r / self._units[:-1])
+
+    def _pushed(self, direction: np.ndarray) -> np.ndarray:
+        """Return J⁻¹ M times the direction of sliding, and take that as the better one."""
+        fields = self._normalised(np.append(direction[:-1], 0))
+        given, product = self._linear.layout.vector(), self._linear.layout.vector()
+        for _ in range(2):
+            given.array_w[:] = (self._sliding * self._units)[:-1]
+            self._linear.form.mixed_derivative(self._scheme.state.rate, given, product)
+            pushed = np.append(self._solved(product), 0)
+            self._sliding = self._normalised(pushed - self._dot(fields, pushed) * fields)
+        return pushed[:-1]
 
     def _residual(self, value: float) -> PETSc.Vec:
         point = self._origin.changed({self._name: float(value)})

@@ -1,51 +1,101 @@
 """A disturbance of a steady flow that keeps its shape."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 import firedrake as fd
 import numpy as np
 
-from peterlin.algebra.eigenvalues import Eigenpair
+from peterlin.algebra.eigenvalues import Eigenpair, cosine
 from peterlin.algebra.layout import Layout
 from peterlin.base.errors import InputError
 from peterlin.base.files import check_writable
 from peterlin.base.runtime import gathered, largest, on_root
-from peterlin.discretisation.hdg.steady import SteadyHDG
+from peterlin.discretisation.hdg.implicit import ImplicitHDG
 from peterlin.flow.output.paraview import TimeSeries, require_vtk
 from peterlin.flow.snapshot import StressSnapshot
 from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.reference import from_lattice, lattice
-from peterlin.mesh.sampling import function_like, sample
+from peterlin.mesh.sampling import facet_rule, function_like, sample
 
 # A velocity below this share of its unit, in a mode of size 1, is round-off.
 STILL = 1e-6
+# A mode whose C jumps by more than this share between the cells is not resolved.
+JAGGED = 0.15
 FRAMES = 16
 
+E = TypeVar("E", bound="Eigenmode")
 
-class Mode:
-    """The flow is disturbed by the real part of its fields times exp(``rate`` t).
+
+class Eigenmode:
+    """An eigenvector as the scheme's unknowns: ``parts`` has its real and its imaginary part.
 
     Its size is such that it changes the velocity by as much as the flow's greatest, or C by its own size.
-    ``parts`` has its real and its imaginary part, as the scheme's unknowns.
     """
 
-    def __init__(self, scheme: SteadyHDG, layout: Layout, pair: Eigenpair) -> None:
+    def __init__(self, scheme: ImplicitHDG, pair: Eigenpair) -> None:
         self.rate = pair.rate
         self.pair = pair
+        self._packing = scheme.packing
         self._geometry = scheme.geometry
-        self._seen = scheme.law.seen
         self._degree = scheme.settings.degree
         comm = scheme.geometry.comm
+        layout = scheme.linearisation.layout
 
         names = np.array(scheme.packing.names)[layout.components]
         carried = [name for name in ("u", "c") if name in scheme.packing.names]
         sizes = {name: largest(comm, np.abs(pair.vector[names == name])) / scheme.unit_of(name) for name in carried}
+        self._has_C = "c" in carried
         # The field that tells one mode from another.
         self.telling = "u" if sizes["u"] > STILL * max(sizes.values()) else "c"
         own = pair.vector[names == self.telling]
         peak = max(comm.allgather(own[np.abs(own).argmax()] if len(own) else 0), key=abs)
         vector = pair.vector * abs(peak) / peak / max(sizes.values())
         self.parts = [as_function(scheme, layout, part) for part in (vector.real, vector.imag)]
+
+    def values(self, name: str) -> np.ndarray:
+        """Return the complex nodal values of a field."""
+        real, imaginary = (getattr(self._packing.values(part), name).ravel() for part in self.parts)
+        return np.asarray(real + 1j * imaginary)
+
+    def likeness(self, others: Sequence["Eigenmode"]) -> float:
+        """Return the cosine between it and the span of the ``others``, with their conjugates."""
+        vectors = [other.values(self.telling) for other in others]
+        return cosine(self._geometry.comm, self.values(self.telling), [*vectors, *map(np.conj, vectors)])
+
+    @cached_property
+    def is_jagged(self) -> bool:
+        """Whether its C jumps between the cells, so that the mesh does not resolve it."""
+        if not self._has_C:
+            return False
+        points, _ = facet_rule(2 * self._degree)
+        squares = np.zeros(2)
+        for part in self.parts:
+            cell, _, facet = part.subfunctions
+            c = self._packing.cell.of(sample(cell, points), "c")
+            squares += ((c - self._packing.facet.of(sample(facet, points), "c")) ** 2).sum(), (c**2).sum()
+        jumps, whole = self._geometry.comm.allreduce(squares)
+        return bool(jumps > JAGGED**2 * whole)
+
+
+class Mode(Eigenmode):
+    """The flow is disturbed by the real part of its fields times exp(``rate`` t).
+
+    Its size is such that it changes the velocity by as much as the flow's greatest, or C by its own size.
+    ``parts`` has its real and its imaginary part, as the scheme's unknowns. ``multiplicity`` counts the modes of its
+    rate. ``doubts`` are the reasons, if any, not to trust it.
+    """
+
+    multiplicity = 1
+    doubts: tuple[str, ...] = ()
+    # Whether the flow moves along it by itself, as at an imperfect bifurcation.
+    is_along_branch = False
+
+    def __init__(self, scheme: ImplicitHDG, pair: Eigenpair) -> None:
+        super().__init__(scheme, pair)
+        self._seen = scheme.law.seen
         real, imaginary = (_fields(scheme, part) for part in self.parts)
         self._fields = {name: real[name] + 1j * imaginary[name] for name in real}
 
@@ -82,7 +132,7 @@ class Mode:
             )
 
 
-def as_function(scheme: SteadyHDG, layout: Layout, values: np.ndarray) -> fd.Function:
+def as_function(scheme: ImplicitHDG, layout: Layout, values: np.ndarray) -> fd.Function:
     vector = layout.vector()
     vector.array_w[:] = values
     function = fd.Function(scheme.packing.space)
@@ -90,7 +140,7 @@ def as_function(scheme: SteadyHDG, layout: Layout, values: np.ndarray) -> fd.Fun
     return function
 
 
-def _fields(scheme: SteadyHDG, change: fd.Function) -> dict[str, np.ndarray]:
+def _fields(scheme: ImplicitHDG, change: fd.Function) -> dict[str, np.ndarray]:
     """Return how u, p and the stress change with the unknowns, as arrays (cell, point of the lattice, component)."""
     state = scheme.state
     points = lattice(scheme.settings.degree)
@@ -101,11 +151,14 @@ def _fields(scheme: SteadyHDG, change: fd.Function) -> dict[str, np.ndarray]:
     return {"u": scheme.geometry.sample_velocity(u, points), "p": sample(p, points), "stress": stress}
 
 
-def likeness(scheme: SteadyHDG, name: str, first: list[fd.Function], second: list[fd.Function]) -> float:
-    """Return the cosine between the field ``name`` of two modes. Each is given by its real and its imaginary part."""
-    a, b = (
-        getattr(scheme.packing.values(real), name) + 1j * getattr(scheme.packing.values(imaginary), name)
-        for real, imaginary in (first, second)
-    )
-    product, *squares = scheme.geometry.comm.allreduce(np.array([np.vdot(a, b), np.vdot(a, a), np.vdot(b, b)]))
-    return float(abs(product) / (np.sqrt(np.prod(np.real(squares))) or 1))
+def counterpart(mode: Eigenmode, candidates: Sequence[E], apart: float, least: float) -> E | None:
+    """Return the candidate that is most like the ``mode``, if the cosine is at ``least`` this.
+
+    The modes of a multiple rate are any basis of their eigenspace. So that is what is compared, with all candidates
+    whose rates are less than ``apart`` from each other.
+    """
+    best = max(candidates, key=lambda candidate: mode.likeness([candidate]), default=None)
+    if best is None:
+        return None
+    eigenspace = [candidate for candidate in candidates if abs(candidate.rate - best.rate) <= apart]
+    return best if mode.likeness(eigenspace) > least else None

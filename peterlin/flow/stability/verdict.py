@@ -1,134 +1,188 @@
-"""From the rates that a search has found, to whether the flow is stable."""
+"""From the eigenvalues of a flow at two degrees, to whether it is stable."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import firedrake as fd
 import numpy as np
 
-from peterlin.algebra.eigenvalues import shift_invert
-from peterlin.discretisation.hdg.steady import SteadyHDG
+from peterlin.base.errors import InputError
+from peterlin.discretisation.hdg.implicit import ImplicitHDG
 from peterlin.flow.higher import NoHigherDegree
-from peterlin.flow.stability.modes import Mode, as_function, likeness
-from peterlin.flow.stability.search import CONTINUOUS, Search, nearest_to
-from peterlin.mesh.sampling import facet_rule, reproject, sample
+from peterlin.flow.stability.degrees import partners
+from peterlin.flow.stability.modes import Eigenmode, Mode
+from peterlin.flow.stability.search import CONTINUOUS, WAVES, Search
 from peterlin.model.boundaries import Symmetry
+from peterlin.model.fluids.law import Law
 from peterlin.model.problem import Problem
 
-# Two modes are one if the cosine between them is above this.
-ALIKE = 0.8
-# A mode whose C jumps by more than this share between the cells is not resolved.
-JAGGED = 0.15
+STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
+# So many of the rightmost modes of a stable flow are compared between the degrees.
+LEADING = 2
 
 
 @dataclass(frozen=True)
 class Stability:
-    """``rates`` are complex, and rightmost first. For each there is one of the ``modes``, and ``is_continuous`` marks
-    it if it is only the mesh's image of the continuous spectrum. The search has covered the frequencies and the growth
-    rates up to ``covered``, and the ``disturbances`` that are named.
+    """The ``verdict`` is "stable", "unstable" or "undecided". For the last, ``doubts`` has the reasons.
+
+    ``rates`` are the eigenvalues: complex, and rightmost first. For each there is one of the ``modes``, and
+    ``is_continuous`` marks it if it is only the mesh's image of the continuous spectrum. The search has covered the
+    frequencies and the growth rates up to ``covered``, and the ``disturbances`` that are named.
     """
 
-    is_stable: bool
+    verdict: str
     rates: np.ndarray
     modes: list[Mode] = field(repr=False)
     is_continuous: np.ndarray
     covered: float
     disturbances: str
+    doubts: tuple[str, ...]
+
+    @property
+    def is_stable(self) -> bool:
+        return self.verdict == STABLE
 
     def __str__(self) -> str:
         isolated = self.rates[~self.is_continuous]
         found = "No rate was found but those of the continuous spectrum" if len(self.rates) else "No rate was found"
         if len(isolated):
             found = f"The rightmost rate is {in_words(isolated[0])}"
-        return (
-            f"{'Stable' if self.is_stable else 'Unstable'} to {self.disturbances}. {found}. The search has covered "
-            f"frequencies and growth rates up to {self.covered:.3g}."
-        )
+        heading = f"{self.verdict.capitalize()} to {self.disturbances}"
+        if self.doubts:
+            heading = f"Undecided for {self.disturbances}: {self.doubts[0]}"
+        return f"{heading}. {found}. The search has covered frequencies and growth rates up to {self.covered:.3g}."
+
+
+class Doubt(NamedTuple):
+    """If only the sign of a resolved mode's rate is in doubt, it has that ``mode``."""
+
+    text: str
+    mode: Eigenmode | None = None
 
 
 def in_words(rate: complex) -> str:
     return f"{rate.real:.6g} ± {abs(rate.imag):.6g}i" if rate.imag else f"{rate.real:.6g}"
 
 
-def judged(scheme: SteadyHDG, search: Search, higher: Callable[[], SteadyHDG]) -> tuple[Stability, list[str]]:
-    """Return the verdict, and what casts doubt on it. ``higher`` solves the flow at the next degree."""
-    pairs = search.everywhere()
-    layout = scheme.linearisation.layout
-    modes = [Mode(scheme, layout, pair) for pair in pairs]
-    marks = [_is_continuous(scheme, search, mode) for mode in modes]
-    doubts = [
-        f"the search could not settle whether there is a growing rate near {in_words(rate)}"
-        for rate in search.unsettled
-        if search.grows(rate)
-    ]
-    is_stable = True
-    unconfirmed = []
-    growing = [number for number, mode in enumerate(modes) if search.grows(mode.rate)]
-    try:
-        checks = _at_higher_degree(higher(), [modes[number] for number in growing]) if growing else []
-    except NoHigherDegree as error:
-        checks = [(modes[number].rate, True) for number in growing]
-        unconfirmed = [f"the growing rates are not confirmed: {error}".rstrip(".")]
-    for number, (rate, is_alike) in zip(growing, checks, strict=True):
-        persists = is_alike and _stays_put(modes[number].rate, rate, search.slowest)
-        marks[number] = not persists
-        own = in_words(modes[number].rate)
-        if persists and search.grows(rate):
-            is_stable = False
-        elif persists:
-            doubts.append(f"the rate {own} is {in_words(rate)} at the next degree, so this mesh cannot tell its sign")
-        elif search.grows(rate):
-            doubts.append(f"the rate {own} does not stay put at the next degree, where {in_words(rate)} grows instead")
+class Judgement:
+    """The ``stability`` of the ``search``'s flow, with its ``doubts``. ``higher`` solves the flow at the next degree.
 
-    # Each oscillation has two rates, which share their mode.
-    entries = [(rate, n) for n, mode in enumerate(modes) for rate in dict.fromkeys([mode.rate, mode.rate.conjugate()])]
-    rates = np.array([rate for rate, _ in entries], dtype=complex)
-    is_continuous = np.array([marks[n] for _, n in entries], dtype=bool)
-    tested = _disturbances(scheme.problem)
-    verdict = Stability(is_stable, rates, [modes[n] for _, n in entries], is_continuous, search.fastest, tested)
-    return verdict, doubts if is_stable else unconfirmed
+    A sign is decided if the next degree's rate is further from the imaginary axis than it has moved. ``flaw`` is what
+    is known to be wrong with the steady flow itself.
+    """
+
+    def __init__(self, search: Search, higher: Callable[[], ImplicitHDG], flaw: str | None) -> None:
+        self._search = search
+        self.modes = [Mode(search.scheme, pair) for pair in search.everywhere()]
+        self.doubts: list[Doubt] = []
+        self._spurious: list[Mode] = []
+        self._higher_modes: list[Eigenmode] = []
+        self._higher: Search | None = None
+        try:
+            self._higher = search.on(higher())
+        except (NoHigherDegree, InputError) as error:
+            self.doubts.append(Doubt(f"the rates cannot be confirmed: {error}".rstrip(".")))
+        is_unstable = self._higher is not None and self._has_growth_that_persists(self._higher)
+        if is_unstable:
+            self.doubts = []
+        elif self._higher is not None:
+            self._check_decay(self._higher)
+            self.doubts += [Doubt(flaw)] if flaw else []
+        self.stability = self._summary(UNSTABLE if is_unstable else UNDECIDED if self.doubts else STABLE)
+
+    @property
+    def isolated(self) -> list[Mode]:
+        """The modes that are not of the continuous spectrum, rightmost first."""
+        return [mode for mode in self.modes if not self._is_continuous(mode)]
+
+    def at_next_degree(self, mode: Mode) -> complex | None:
+        """Return the rate of the same mode there, if it has one."""
+        if self._higher is None:
+            return None
+        (partner,) = partners([mode], self._higher_modes, self._higher)
+        return partner.rate if partner.mode else None
+
+    def _has_growth_that_persists(self, higher: Search) -> bool:
+        search = self._search
+        growing = [mode for mode in self.modes if search.grows(mode.rate)]
+        persists = False
+        for mode, (same, _) in zip(growing, partners(growing, [], higher), strict=True):
+            own = in_words(mode.rate)
+            if same and search.growth(same.rate) > abs(same.rate.real - mode.rate.real):
+                persists = True
+            elif same:
+                self.doubts.append(_of_sign(mode, same))
+            elif self._has_continuous_spectrum and mode.is_jagged:
+                self._spurious.append(mode)
+                mode.doubts = (f"the rate {own} is spurious: its mode is jagged, and the next degree does not have it",)
+            else:
+                mode.doubts = (f"the rate {own} grows, and its mode is another at the next degree",)
+                self.doubts.append(Doubt(*mode.doubts))
+        return persists
+
+    def _check_decay(self, higher: Search) -> None:
+        """Note each reason why the next degree does not show the flow to be stable."""
+        search = self._search
+        pairs = higher.everywhere(copies=False, waves=float(search.scheme.law.density) > 0)
+        modes = self._higher_modes = [Eigenmode(higher.scheme, pair) for pair in pairs]
+        isolated = [mode for mode in modes if not self._is_continuous(mode)]
+        waves = [mode for mode in isolated if search.is_weakly_damped(mode.rate) and mode.rate.imag]
+        waves.sort(key=lambda mode: -mode.rate.real / abs(mode.rate))
+        growing = [mode for mode in isolated if search.grows(mode.rate)]
+        watched = list(dict.fromkeys([*growing[: 2 * LEADING], *isolated[:LEADING], *waves[:WAVES]]))
+        for mode, (same, nearest) in zip(watched, partners(watched, self.modes, search), strict=True):
+            own = in_words(mode.rate)
+            if same:
+                if search.growth(mode.rate) + abs(same.rate.real - mode.rate.real) > 0:
+                    self.doubts.append(_of_sign(same, mode))
+            elif search.grows(mode.rate):
+                self.doubts.append(Doubt(f"the rate {own} grows at the next degree, and this one does not have it"))
+            elif search.growth(mode.rate) + self._movement(mode, nearest) > 0:
+                self.doubts.append(Doubt(f"the next degree has the rate {own}, which this one does not resolve"))
+        for rate in filter(search.grows, [*search.unsettled, *higher.unsettled]):
+            self.doubts.append(Doubt(f"the search could not settle whether a rate near {in_words(rate)} grows"))
+
+    def _movement(self, mode: Eigenmode, nearest: complex | None) -> float:
+        """Return how far a rate of the next degree, which has no partner, has come.
+
+        Jagged modes are others at each degree. There it is the right edge of their cloud that must not move on.
+        """
+        distance = np.inf if nearest is None else abs(mode.rate - nearest)
+        if mode.is_jagged and self.modes:
+            return min(distance, max(mode.rate.real - self.modes[0].rate.real, 0))
+        return distance
+
+    @property
+    def _has_continuous_spectrum(self) -> bool:
+        scheme = self._search.scheme
+        return isinstance(scheme.law, Law) and not scheme.problem.eps
+
+    def _is_continuous(self, mode: Eigenmode) -> bool:
+        """Without diffusion, any disturbance of C on one streamline decays at about 1/λ. No mesh resolves that."""
+        if mode in self._spurious:
+            return True
+        if not self._has_continuous_spectrum or mode.rate.real > -CONTINUOUS * self._search.relaxation:
+            return False
+        times = (own.time_scale for own in self._search.scheme.law.fluid.modes)
+        return any(abs(mode.rate.real * time + 1) < 0.02 for time in times) or mode.is_jagged
+
+    def _summary(self, verdict: str) -> Stability:
+        # Each oscillation has two rates, which share their mode.
+        entries = [(rate, mode) for mode in self.modes for rate in dict.fromkeys([mode.rate, mode.rate.conjugate()])]
+        rates = np.array([rate for rate, _ in entries], dtype=complex)
+        modes = [mode for _, mode in entries]
+        doubts = tuple(dict.fromkeys(doubt.text for doubt in self.doubts))
+        for mode in self.modes:
+            mode.multiplicity = int((abs(rates - mode.rate) <= self._search.cluster).sum())
+            mode.doubts = mode.doubts or doubts
+        marks = np.array([self._is_continuous(mode) for mode in modes], dtype=bool)
+        tested = _disturbances(self._search.scheme.problem)
+        return Stability(verdict, rates, modes, marks, self._search.fastest, tested, doubts)
 
 
-def _stays_put(rate: complex, higher: complex, slowest: float) -> bool:
-    """An oscillation must move by less than half its growth, or by little beside its frequency and the flow's rates."""
-    allowed = max(min(rate.real, higher.real) / 2, 0.03 * abs(rate), 0.1 * slowest)
-    return not (rate.imag or higher.imag) or abs(higher - rate) <= allowed
-
-
-def _at_higher_degree(scheme: SteadyHDG, modes: list[Mode]) -> list[tuple[complex, bool]]:
-    """Return, for each mode, the nearest rate of this ``scheme``, and whether that has the same mode."""
-    checks = {}
-    for shift in sorted({mode.pair.shift for mode in modes}):
-        with scheme.linearised(shift) as linear, shift_invert(linear, scheme.state.rate) as solver:
-            for mode in (mode for mode in modes if mode.pair.shift == shift):
-                parts = [fd.Function(scheme.packing.space) for _ in mode.parts]
-                vectors = [linear.layout.vector() for _ in mode.parts]
-                for lower, part, vector in zip(mode.parts, parts, vectors, strict=True):
-                    reproject(lower, part)
-                    linear.layout.read(part, vector)
-                found = []
-                for pair in solver.search(nearest_to(mode.rate), vectors[0].array_r + 1j * vectors[1].array_r):
-                    theirs = [as_function(scheme, linear.layout, part) for part in (pair.vector.real, pair.vector.imag)]
-                    found.append((likeness(scheme, mode.telling, parts, theirs), pair.rate))
-                cosine, rate = max(found, key=lambda entry: entry[0], default=(0, solver.unsettled or 0j))
-                checks[mode] = rate, cosine > ALIKE
-    return [checks[mode] for mode in modes]
-
-
-def _is_continuous(scheme: SteadyHDG, search: Search, mode: Mode) -> bool:
-    """Without diffusion, any disturbance of C on a single streamline decays at about 1/λ. No mesh resolves that."""
-    if scheme.problem.eps > 0 or mode.rate.real > -CONTINUOUS * search.relaxation:
-        return False
-    if any(abs(mode.rate.real * own.time_scale + 1) < 0.02 for own in scheme.law.fluid.modes):
-        return True
-    points, _ = facet_rule(2 * scheme.settings.degree)
-    squares = np.zeros(2)
-    for part in mode.parts:
-        cell, _, facet = part.subfunctions
-        c = scheme.packing.cell.of(sample(cell, points), "c")
-        squares += ((c - scheme.packing.facet.of(sample(facet, points), "c")) ** 2).sum(), (c**2).sum()
-    jumps, whole = scheme.geometry.comm.allreduce(squares)
-    return bool(jumps > JAGGED**2 * whole)
+def _of_sign(lower: Eigenmode, higher: Eigenmode) -> Doubt:
+    moves = f"the rate {in_words(lower.rate)} is {in_words(higher.rate)} at the next degree"
+    return Doubt(f"{moves}, so this mesh cannot tell its sign", lower)
 
 
 def _disturbances(problem: Problem) -> str:

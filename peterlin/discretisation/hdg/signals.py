@@ -1,0 +1,103 @@
+"""The data as functions of the time, looked at between the levels of a run, so that no step skips over them."""
+
+from contextlib import suppress
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from peterlin.base.errors import InputError
+from peterlin.base.runtime import gathered
+from peterlin.model.expressions import terminals
+from peterlin.model.problem import Problem
+from peterlin.pointwise.graph import Graph, Node
+from peterlin.pointwise.inspection import evaluate
+from peterlin.pointwise.tracing import Component, Tracer, Variable
+
+# Data that varies in space too is looked at in about so many places.
+PLACES = 24
+# It is looked at so often in a whole run, and in one step at least so often.
+IN_A_RUN = 20_000
+IN_A_STEP = 12
+# Its multiples spread evenly, and have no period.
+GOLDEN = (5**0.5 - 1) / 2
+
+
+class Signal:
+    """One datum, such as an inlet's velocity, at some ``places``. A field in it, or a normal, stands in as 1."""
+
+    def __init__(self, value: Expr, time: fd.Constant, places: np.ndarray) -> None:
+        graph = Graph()
+        clock = Variable(0.0)
+        self._time = graph.input("t")
+        self._coordinates = {graph.input(axis): column for axis, column in enumerate(places.T)}
+
+        def leaf(terminal: Expr, component: Component, axis: int | None) -> Node:
+            if terminal is clock:
+                return self._time
+            return list(self._coordinates)[component[0]] if isinstance(terminal, ufl.SpatialCoordinate) else graph.one
+
+        self._outputs = Tracer(graph, leaf)(ufl.replace(value, {time: clock}))
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        """Return an array (time, entry)."""
+        with np.errstate(all="ignore"):
+            values = evaluate(self._outputs, self._coordinates | {self._time: times[:, None]})
+        return np.nan_to_num(np.hstack([np.zeros((len(times), 1)) + value for value in values]))
+
+
+class Signals:
+    """Within a step, each must stay near a parabola: within this ``tolerance`` of its range in the whole run."""
+
+    def __init__(self, problem: Problem, final_time: float, tolerance: float) -> None:
+        self._final_time = final_time
+        self._tolerance = tolerance
+        self._signals: list[Signal] = []
+        cells = problem.geometry.cells
+        sources = [(cells.centres, [problem.f, problem.F])]
+        for tag, condition in problem.boundaries.items():
+            sources.append(
+                (cells.facet_middles[problem.tags.of_cells(problem.tags.facets([tag]))], condition.data.values())
+            )
+        for own_places, values in sources:
+            for value in values:
+                if problem.time in terminals(value):
+                    places = np.unique(gathered(problem.geometry.comm, own_places), axis=0)
+                    chosen = np.unique((np.arange(PLACES) * GOLDEN % 1 * len(places)).astype(int))
+                    # What our own compiler cannot evaluate is left to the limit on the steps.
+                    with suppress(InputError):
+                        self._signals.append(Signal(value, problem.time, places[chosen]))
+        whole_run = _spread(0, final_time, IN_A_RUN)
+        self._ranges = [self._range(signal(whole_run)) for signal in self._signals]
+
+    def longest_step(self, start: float, tau: float, shortest: float) -> float:
+        """Return ``tau``, or a shorter step from ``start`` that follows the data. It ends just before a jump."""
+        if self._is_followed(start, tau):
+            return tau
+        low, high = 0.0, tau
+        while high - low > max(shortest, 1e-14 * (start + high)):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._is_followed(start, middle) else (low, middle)
+        return max(low, min(shortest, tau))
+
+    def _is_followed(self, start: float, tau: float) -> bool:
+        count = int(IN_A_STEP + IN_A_RUN * tau / self._final_time)
+        fractions = np.append(_spread(0, 1, count), 1)
+        powers = np.vander(fractions, 3)
+        for signal, whole in zip(self._signals, self._ranges, strict=True):
+            values = signal(start + tau * fractions)
+            misses = values - powers @ np.linalg.lstsq(powers, values, rcond=None)[0]
+            if np.abs(misses).max() > self._tolerance * max(whole, self._range(values)):
+                return False
+        return True
+
+    def _range(self, values: np.ndarray) -> float:
+        """A ripple on a large value counts, down to the square of the tolerance."""
+        return float(max(np.ptp(values, axis=0).max(), self._tolerance * np.abs(values).max()))
+
+
+def _spread(start: float, end: float, count: int) -> np.ndarray:
+    """Return one time in each of so many equal parts, at no fixed place in it."""
+    numbers = np.arange(count)
+    return start + (end - start) * (numbers + (numbers + 1) ** 2 * GOLDEN % 1) / count
