@@ -27,7 +27,8 @@ help:
 	@echo "make test-quick           a few of them, for use between edits"
 	@echo "make lint                 ruff, mypy and the direction of imports"
 	@echo "make bench | validation   the figures of docs/performance.md | docs/validation.md"
-	@echo "make robustness SEED=1    200 random flows against independent answers; CASES=N for another number"
+	@echo "make robustness SEED=1    200 random flows against independent answers; CASES=N for another number,"
+	@echo "                          ONLY=flows, bars, stability, transients or files for one group"
 	@echo "make api                  docs/api.md, from the docstrings"
 	@echo "make env                  only set up .venv"
 	@echo "QUICK=1 gives coarse versions, in quick/. JOBS=N limits the runs at a time."
@@ -71,7 +72,8 @@ validation: env
 	printf '%s\n' $(BUILDERS) | PYTHONPATH=docs:demos xargs -P $(or $(JOBS),2) -I NAME $(BIN)/python -m builders.NAME
 
 robustness: env
-	PYTHONPATH=benchmarks $(BIN)/python -m robustness --seed $(or $(SEED),1) --cases $(or $(CASES),200) --jobs $(or $(JOBS),2)
+	PYTHONPATH=benchmarks $(BIN)/python -m robustness --seed $(or $(SEED),1) --cases $(or $(CASES),200) --jobs $(or $(JOBS),2) \
+		$(if $(ONLY),--group $(ONLY))
 
 api: env
 	PYTHONPATH=docs $(BIN)/python -m builders.api

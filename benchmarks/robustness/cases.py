@@ -1,22 +1,11 @@
-"""Each family draws a flow as the script that a user would write, and works out its answer in another way.
+"""A case is the script that a user would write, with an answer that was worked out in another way."""
 
-A later feature adds a family here, or a choice within one.
-"""
-
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
-
-import numpy as np
-from scipy.integrate import trapezoid
-
-from robustness.fluids import Sample, draw_fluid
-from robustness.lots import Lots, rounded
 
 # A pressure drop, a torque or a stress is right within this fraction.
 TOLERANCE = 0.03
 HEADING = """# Run it from the project's root.
-from firedrake import Identity, SpatialCoordinate, as_vector, tr
+from firedrake import Constant, Identity, SpatialCoordinate, as_vector, assemble, dx, tr
 from numpy import cos, pi
 from peterlin import *
 """
@@ -24,159 +13,20 @@ from peterlin import *
 
 @dataclass(frozen=True)
 class Case:
-    """``body`` sets ``got``, and ``right`` unless that is given here."""
+    """``body`` sets ``got``, and ``right`` unless that is given here. If it ``has_bar``, it sets ``bar`` too.
+
+    It ``may_withhold`` its answer if its mesh can be too coarse on purpose.
+    """
 
     family: str
-    sample: Sample
+    subject: str
     body: str
     right: float | None
-    density: float = 0.0
     tolerance: float = TOLERANCE
+    has_bar: bool = False
+    may_withhold: bool = False
 
     @property
     def script(self) -> str:
-        right = "" if self.right is None else f"right = {self.right:.6g}\n"
-        return f"{HEADING}{self.sample.source(self.density)}{self.body}{right}print(got, right)\n"
-
-
-def draw_case(seed: int, number: int) -> Case:
-    lots = Lots(seed, number)
-    families: list[Callable[[Lots], Case]] = [*[duct] * 6, contraction, contraction, couette, extension]
-    return lots.one_of(families)(lots)
-
-
-def duct(lots: Lots) -> Case:
-    """Developed flow in a pipe, a channel or half of one, against quadrature of the flow curve."""
-    sample = draw_fluid(lots, most_for_unbounded=30)
-    shape = lots.one_of(["pipe", "pipe", "half channel", "channel"])
-    ends = lots.one_of(["FlowRate", "FlowRate", "FlowRate", "Pressure", "periodic"])
-    scale = lots.log_uniform(1e-6, 10)
-    length = lots.uniform(2, 6)
-    radius = scale / 2 if shape == "channel" else scale
-    power = 2 if shape == "pipe" else 1
-    area = math.pi * radius**2 if shape == "pipe" else scale
-    tau = sample.stress
-    sheared = radius * trapezoid(sample.stresses**power * sample.rates, sample.stresses) / tau ** (power + 1)
-    wall, slip, slip_index = _wall(lots, sample, sheared)
-    Q = area * (sheared + slip)
-    gradient = power * tau / radius
-
-    boundaries = {"top": wall, "bottom": wall if shape == "channel" else "Symmetry()"}
-    settings = ', axis="x"' if shape == "pipe" else ""
-    if ends == "periodic":
-        settings += f", f=[{gradient:.6g}, 0]"
-    else:
-        boundaries["inlet"] = (
-            f"FlowRate({Q:.6g})" if ends == "FlowRate" else f"Pressure({gradient * length * scale:.6g})"
-        )
-        boundaries["outlet"] = lots.one_of(["Pressure(0)", "Pressure(0)", "Outflow()"])
-    body = _mesh(lots, scale, length=length, both=shape == "channel", periodic=ends == "periodic")
-    body += _solve(lots, boundaries, settings)
-    density = _density(lots, sample, sheared + slip, radius)
-    if ends == "FlowRate":
-        body += 'got = flow.mean_pressure("inlet") - flow.mean_pressure("outlet")\n'
-        return Case("duct", sample, body, gradient * length * scale, density)
-    if ends == "Pressure":
-        body += 'got = flow.flow_rate("outlet")\n'
-    else:
-        depth = " * 2 * pi * SpatialCoordinate(mesh)[1]" if shape == "pipe" else ""
-        body += f"from firedrake import assemble, dx\ngot = assemble(flow.u[0]{depth} * dx) / {length * scale:.6g}\n"
-    # The flow rate may be off by what the tolerance of the stress makes of it: d ln Q / d ln τ times as much.
-    steepness = (radius * sample.rate - (power + 1) * sheared + slip_index * slip) / (sheared + slip)
-    return Case("duct", sample, body, Q, density, TOLERANCE * max(steepness, 1))
-
-
-def couette(lots: Lots) -> Case:
-    """Swirl between two long cylinders, against quadrature: the shear stress falls as 1/r²."""
-    sample = draw_fluid(lots, most_for_unbounded=30)
-    gap = lots.log_uniform(1e-6, 10)
-    inner = lots.log_uniform(1, 10)
-    radii = gap * np.linspace(inner, inner + 1, 4000)
-    stresses = sample.stress * (radii[0] / radii) ** 2
-    rates = np.interp(stresses, sample.stresses, sample.rates, left=0)
-    speed = radii[0] * trapezoid(rates / radii, radii)
-    body = _mesh(lots, gap, length=1, bottom=inner, both=True, periodic=True)
-    body += _solve(lots, {"bottom": f"Velocity([0, 0, {speed:.6g}])"}, ', axis="x", swirl=True')
-    body += 'got = -flow.torque("bottom")\n'
-    torque = 2 * math.pi * radii[0] ** 2 * gap * sample.stress
-    return Case("couette", sample, body, torque, _density(lots, sample, speed, gap))
-
-
-def extension(lots: Lots) -> Case:
-    """Fluid enters a uniaxial extension at rest, so its stress is that of the start-up, an ODE."""
-    sample = draw_fluid(lots, most_for_unbounded=3, polymers_only=True)
-    scale = lots.log_uniform(1e-6, 10)
-    inner = lots.uniform(0.5, 2)
-    # A process stretches about a tenth as fast as it shears.
-    rate = rounded(sample.rate / 10)
-    radius = inner + 0.37
-    time = 2 * math.log((inner + 1) / radius) / rate
-    body = _mesh(lots, scale, length=1, bottom=inner)
-    body += f"x, r = SpatialCoordinate(mesh)\nstretch = Velocity({rate} * as_vector([x, -r / 2]), C=Identity(3))\n"
-    body += _solve(lots, dict.fromkeys(["top", "bottom", "outlet"], "stretch") | {"inlet": "Symmetry()"}, ', axis="x"')
-    body += f'(stress,) = flow.values_at([({0.43 * scale:.6g}, {radius * scale:.6g})])["stress"]\n'
-    body += "got = stress[0, 0] - stress[1, 1]\n"
-    whole = sample.fluid.start_up_extension(rate, [time]).tensile_stress.item()
-    return Case("extension", sample, body, whole - 3 * rate * sample.keywords.get("solvent_viscosity", 0))
-
-
-def contraction(lots: Lots) -> Case:
-    """The pressure drop of a smooth contraction must be the same on another mesh, mirrored, with the ends exchanged."""
-    sample = draw_fluid(lots, most_for_unbounded=3)
-    scale = lots.log_uniform(1e-6, 10)
-    ratio = lots.uniform(1.5, 4)
-    is_round = lots.chance(0.5)
-    power = 2 if is_round else 1
-    speed = scale * trapezoid(sample.stresses**power * sample.rates, sample.stresses) / sample.stress ** (power + 1)
-    wall, slip, _ = _wall(lots, sample, speed)
-    Q = (speed + slip) * (math.pi * scale**2 if is_round else scale)
-    body = ""
-    for name, first, last, sign in (("got", "inlet", "outlet", 1), ("right", "outlet", "inlet", -1)):
-        body += _mesh(lots, scale, length=8, along=24)
-        body += "x, y = mesh.coordinates.dat.data.T\n"
-        body += f"y *= 1 + {(ratio - 1) / 2:.5g} * (1 + cos(pi * (0.5 + {sign} * (x / {scale} - 4) / 4).clip(0, 1)))\n"
-        boundaries = {first: f"FlowRate({Q:.6g})", last: "Pressure(0)", "top": wall, "bottom": "Symmetry()"}
-        body += _solve(lots, boundaries, ', axis="x"' if is_round else "", degrees=(2,))
-        body += f'{name} = flow.mean_pressure("{first}") - flow.mean_pressure("{last}")\n'
-    return Case("contraction", sample, body, None, _density(lots, sample, speed + slip, scale))
-
-
-def _wall(lots: Lots, sample: Sample, sheared: float) -> tuple[str, float, float]:
-    """Return the condition, its slip speed at the sample's stress, and the power of the stress which that goes with."""
-    kind = lots.one_of(["sticks", "sticks", "sticks", "length", "power"])
-    slip = lots.log_uniform(0.02, 5) * sheared
-    if kind == "sticks":
-        return "Wall()", 0.0, 0.0
-    if kind == "power":
-        index = lots.uniform(1, 4)
-        return f"Wall(slip_coefficient={slip / sample.stress**index:.6g}, slip_index={index})", slip, index
-    if "polymer_viscosity" in sample.keywords:
-        at_rest = np.sum(sample.keywords["polymer_viscosity"]) + sample.keywords.get("solvent_viscosity", 0)
-        return f"Wall(slip_length={slip * at_rest / sample.stress:.6g})", slip, 1.0
-    steepness = math.log(sample.rates[-1] / sample.rates[-2]) / math.log(sample.stresses[-1] / sample.stresses[-2])
-    return f"Wall(slip_length={slip / sample.rate:.6g})", slip, steepness
-
-
-def _mesh(lots: Lots, scale: float, **numbers: float) -> str:
-    kind = lots.one_of(["structured", "unstructured", "stretched"])
-    across = lots.one_of([4, 5, 6])
-    own = {
-        "across": across * (2 if numbers.get("both") else 1),
-        "along": lots.one_of([4, 6, 8]),
-        "structured": kind != "unstructured",
-        "grading": lots.uniform(1.2, 2) if kind == "stretched" else 1,
-    }
-    given = {name: int(value) if isinstance(value, bool) else value for name, value in (own | numbers).items()}
-    return f'mesh = read_mesh("benchmarks/robustness/strip.geo", {given}, scale={scale})\n'
-
-
-def _solve(lots: Lots, boundaries: dict[str, str], settings: str, degrees: tuple[int, ...] = (2, 2, 2, 3)) -> str:
-    conditions = ", ".join(f'"{name}": {condition}' for name, condition in boundaries.items())
-    problem = f"Problem(mesh, fluid=fluid, boundaries={{{conditions}}}{settings})"
-    return f"flow = Steady({problem}, degree={lots.one_of(degrees)}).solve()\n"
-
-
-def _density(lots: Lots, sample: Sample, speed: float, length: float) -> float:
-    """Half of the flows creep. The others have a Reynolds number, with the wall's viscosity, of up to 1."""
-    reynolds = 0 if lots.chance(0.5) else lots.log_uniform(1e-6, 1)
-    return reynolds * sample.stress / sample.rate / (speed * length)
+        right = "" if self.right is None else f"right = {self.right:.12g}\n"
+        return f"{HEADING}{self.body}{right}print({'bar, ' if self.has_bar else ''}got, right)\n"

@@ -54,14 +54,19 @@ class Sample:
         return _source(self.model, self.keywords | {"density": rounded(density)})
 
 
-def draw_fluid(lots: Lots, *, most_for_unbounded: float, polymers_only: bool = False) -> Sample:
+def draw_fluid(
+    lots: Lots, *, most_for_unbounded: float, polymers_only: bool = False, barely_yields: bool = False
+) -> Sample:
     """``most_for_unbounded`` is the greatest Weissenberg number of a polymer that does not thin."""
     model = lots.one_of(POLYMERS if polymers_only else 2 * POLYMERS + VISCOUS + VISCOUS[1:])
+    model = "HerschelBulkley" if barely_yields else model
     while True:
         rate = lots.log_uniform(1e-3, 1e4)
         viscosity = lots.log_uniform(1e-3, 1e6)
         if model in VISCOUS:
             keywords = _viscous(lots, model, rate, viscosity)
+            if barely_yields:
+                keywords["yield_stress"] = rounded(lots.log_uniform(3, 100) * viscosity * rate)
         else:
             keywords = _polymer(lots, model, rate, viscosity, most_for_unbounded)
         rates = rate * np.logspace(-6, 0, 601)

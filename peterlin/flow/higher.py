@@ -6,6 +6,7 @@ from peterlin.algebra.failure import SolveFailure
 from peterlin.base.errors import RunError
 from peterlin.discretisation.hdg.steady import SteadyHDG
 from peterlin.flow.continuation import Point
+from peterlin.flow.resolution import Resolution
 from peterlin.mesh.sampling import reproject
 
 
@@ -19,6 +20,7 @@ class Higher:
     def __init__(self, lower: SteadyHDG) -> None:
         self._lower = lower
         self.scheme = lower.one_degree_higher()
+        self.resolution = Resolution(self.scheme)
         self.embedded = fd.Function(self.scheme.packing.space)
 
     def solve(self, point: Point) -> None:

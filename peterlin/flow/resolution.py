@@ -6,6 +6,7 @@ So does the elastic energy that the jumps of the stress make or lose.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from ufl import as_vector, dot, inner
@@ -42,6 +43,13 @@ CORNER = 0.1
 NEGLIGIBLE = 1e-7
 
 
+class HiddenLayer(NamedTuple):
+    """A sheared layer on a wall that is thinner than the ``cells`` of this mask, which therefore stay a plug."""
+
+    cells: np.ndarray
+    warning: str
+
+
 def _index(law: ViscousLaw) -> float:
     """Return the power-law index at the flow's usual rate."""
     rates = float(law.usual_rate) * np.array([1, 2])
@@ -60,32 +68,19 @@ class Resolution:
     def doubt(self) -> str | None:
         """Return a warning if any of those is too large."""
         scheme = self._scheme
-        geometry = scheme.geometry
-        frames = geometry.cells.frames(self._points)
-        means = self._means.reshape(geometry.facets_per_cell, -1)
-        weights = frames.lengths * means * geometry.depths(frames.positions) * self._is_regular[:, None, None]
-        values = self._sampled().reshape(*weights.shape, self._columns.width)
-        penalty, shear_stress, loss, power, carried = (
-            weights * np.linalg.norm(self._columns.of(values, name), axis=-1)
-            for name in ("penalty", "shear_stress", "loss", "power", "carried")
-        )
+        if layer := self.hidden_layer(OF_YIELDED_LAYER):
+            return layer.warning
+        weights, (penalty, shear_stress, loss, power, carried) = self._weighted()
         # A cell's mean is taken over its facets.
-        power *= (geometry.cells.sizes / geometry.cells.facet_sizes.sum(axis=1))[:, None, None]
+        cells = scheme.geometry.cells
+        power *= (cells.sizes / cells.facet_sizes.sum(axis=1))[:, None, None]
         walls = self._walls[..., None]
         noise = NEGLIGIBLE * scheme.unit_of("p") * weights
         leniency = AT_DEGREE_1 if scheme.settings.degree == 1 else 1.0
         law = scheme.law
-        if isinstance(law, ViscousLaw) and law.may_thin and not scheme.data.greatest_speed:
-            unborne = (shear_stress - weights * self._bearable_stresses(law)[:, None, None]).clip(0)
-            fraction, place = self._fraction(walls * unborne, walls * (shear_stress + noise))
-            if fraction > OF_YIELDED_LAYER:
-                return (
-                    f"the mesh does not resolve the flow at the wall: near {place} the stress there would shear the "
-                    "fluid, in a layer that is thinner than a cell. The flow rate may be far too low. Make the cells "
-                    "thinner towards the wall."
-                )
+        if stress_driven := self._stress_driven_law:
             # The flow rate magnifies an error of the stress by the inverse of the power-law index.
-            leniency *= min(_index(law) / USUAL_INDEX, 1)
+            leniency *= min(_index(stress_driven) / USUAL_INDEX, 1)
         fraction, place = self._fraction(walls * penalty, walls * (shear_stress + noise))
         if law.may_thin and fraction > leniency * OF_WALL_STRESS:
             return (
@@ -109,6 +104,40 @@ class Resolution:
                 "Refine there, or call refined()."
             )
         return None
+
+    def hidden_layer(self, allowed: float) -> HiddenLayer | None:
+        """Return it if more than the ``allowed`` fraction of the walls' stress is beyond what their cells bear."""
+        if (law := self._stress_driven_law) is None:
+            return None
+        weights, (_, shear_stress, *_) = self._weighted()
+        walls = self._walls[..., None]
+        unborne = walls * (shear_stress - weights * self._bearable_stresses(law)[:, None, None]).clip(0)
+        noise = NEGLIGIBLE * self._scheme.unit_of("p") * weights
+        fraction, place = self._fraction(unborne, walls * (shear_stress + noise))
+        if fraction <= allowed:
+            return None
+        warning = (
+            f"the mesh does not resolve the flow at the wall: near {place} the stress there would shear the fluid, in "
+            "a layer that is thinner than a cell. The flow rate may be far too low. Make the cells thinner towards "
+            "the wall."
+        )
+        return HiddenLayer(unborne.any(axis=(1, 2)), warning)
+
+    @property
+    def _stress_driven_law(self) -> ViscousLaw | None:
+        """That of a viscous fluid which thins, if no velocity is prescribed."""
+        law = self._scheme.law
+        return law if isinstance(law, ViscousLaw) and law.may_thin and not self._scheme.data.greatest_speed else None
+
+    def _weighted(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Return the weights (cell, facet, point) of the facets' rule, and the size of each column times them."""
+        geometry = self._scheme.geometry
+        frames = geometry.cells.frames(self._points)
+        means = self._means.reshape(geometry.facets_per_cell, -1)
+        weights = frames.lengths * means * geometry.depths(frames.positions) * self._is_regular[:, None, None]
+        values = self._sampled().reshape(*weights.shape, self._columns.width)
+        names = "penalty", "shear_stress", "loss", "power", "carried"
+        return weights, [weights * np.linalg.norm(self._columns.of(values, name), axis=-1) for name in names]
 
     def _bearable_stresses(self, law: ViscousLaw) -> np.ndarray:
         """Return, for each cell, the stress at a rate far above any that it has."""

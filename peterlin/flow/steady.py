@@ -15,7 +15,7 @@ from peterlin.base.errors import InputError, RunError
 from peterlin.base.interrupts import holds_interrupts
 from peterlin.base.progress import tell
 from peterlin.base.runtime import gathered, warn
-from peterlin.flow.accuracy.estimate import Estimate, doubt_of_geometry, estimated
+from peterlin.flow.accuracy.estimate import Estimate, doubt_of_geometry, doubt_of_size, estimated
 from peterlin.flow.accuracy.goals import Goal
 from peterlin.flow.accuracy.integrals import Symbols, functional_of
 from peterlin.flow.accuracy.rounds import Rounds, marked_cells
@@ -54,8 +54,9 @@ class Steady(Bifurcating):
         super().__init__(problem, start, settings)
         self.rounds: list[dict[str, float]] = []
         self._symbols = [Symbols(self.u, self.p, self._state.c, self._scheme.law.stress_constants)]
-        # The last estimate, with its goal and the number of its solution.
-        self._estimated: tuple[Goal, int, Estimate] | None = None
+        # The last estimate with its key, and the key of the goal whose tolerance this mesh was refined to.
+        self._estimated: tuple[object, Estimate] | None = None
+        self._has_met: object = None
 
     @holds_interrupts
     def pathline(self, start: Sequence[float]) -> "pd.DataFrame":
@@ -114,8 +115,7 @@ class Steady(Bifurcating):
             {goal}
         """
         estimate = self._estimate(goal)
-        if doubt := doubt_of_geometry(self._flaw, estimate):
-            warn(self._comm, doubt)
+        self._warn_of_estimate(estimate, may_be_zero=self._has_met == self._key_of(goal))
         return estimate
 
     @documented(goal=GOAL)
@@ -148,7 +148,10 @@ class Steady(Bifurcating):
             if best is self:
                 best = self._on_mesh(self.problem.mesh)
         best.rounds = rounds.rows
-        estimate = best.estimate(goal)
+        estimate = best._estimate(goal)
+        if not why:
+            best._has_met = best._key_of(goal)
+        best._warn_of_estimate(estimate, may_be_zero=True)
         if why:
             cells = best.problem.geometry.cell_count
             warn(self._comm, f"refinement has stopped short, with {estimate} on {cells:,} cells: {why}.")
@@ -168,9 +171,9 @@ class Steady(Bifurcating):
                     tell(self._comm, f"Round {len(rounds.rows)}: {estimate} on {cells:,} cells")
                 if rounds.is_met_by(estimate):
                     return flow, None
-                if estimate.error < least:
+                if estimate.layer or estimate.error < least:
                     best = flow
-                    least = estimate.error
+                    least = np.inf if estimate.layer else estimate.error
                 if why := rounds.why_it_is_futile(estimate):
                     return best, why
                 mesh = refined_mesh(flow._scheme.problem.tags, marked_cells(estimate))
@@ -185,16 +188,25 @@ class Steady(Bifurcating):
 
     def _estimate(self, goal: Goal | Form) -> Estimate:
         with self._at_solution():
-            # An integral may hold Constants of the user's, and so is never taken for the same.
-            if isinstance(goal, Goal) and self._estimated and self._estimated[:2] == (goal, self._state.step):
-                return self._estimated[2]
             functional = functional_of(goal, self._scheme, self._symbols)
+            key = self._key_of(goal)
+            # An integral may hold Constants of the user's, and so is never taken for the same.
+            if isinstance(goal, Goal) and self._estimated and self._estimated[0] == key:
+                return self._estimated[1]
             higher = self._higher
             higher.solve(self._point)
             estimate = estimated(self._scheme, functional, higher, functional_of(goal, higher.scheme, self._symbols))
-        if isinstance(goal, Goal):
-            self._estimated = goal, self._state.step, estimate
+        self._estimated = key, estimate
         return estimate
+
+    def _key_of(self, goal: Goal | Form) -> object:
+        """Return what the goal measures now, and of which solution. The user may change a goal after it is made."""
+        return goal.factors(self._scheme) if isinstance(goal, Goal) else id(goal), self._state.step
+
+    def _warn_of_estimate(self, estimate: Estimate, *, may_be_zero: bool) -> None:
+        of_size = doubt_of_size(estimate) if estimate.layer or not may_be_zero else None
+        for doubt in filter(None, [of_size, doubt_of_geometry(self._flaw, estimate)]):
+            warn(self._comm, doubt)
 
     def _on_mesh(self, mesh: fd.MeshGeometry) -> "Steady":
         names = (field.name for field in fields(self._settings) if field.name not in OF_TIME)

@@ -1,7 +1,6 @@
 """Steady flows, and sweeps over their parameters."""
 
 import math
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
@@ -28,6 +27,7 @@ from peterlin.flow.higher import Higher
 from peterlin.flow.output.recorder import SweepRecorder, reading_columns
 from peterlin.flow.resolution import Resolution
 from peterlin.flow.start import Start
+from peterlin.model.fluids.times import times_of
 from peterlin.model.problem import Problem
 
 # The settings that a steady flow has no use for.
@@ -234,7 +234,7 @@ class Sweeping(Flow):
 
     def _nearly_newtonian(self, target: Point) -> Point:
         """``target`` itself, if its fluid has no relaxation time that can change."""
-        times = _times(target)
+        times = times_of(target.fluid)
         if any(times.values()):
             with suppress(InputError):
                 gentle = target.changed({name: NEARLY_NEWTONIAN * value for name, value in times.items()})
@@ -327,17 +327,16 @@ class Sweeping(Flow):
         )
 
 
-def _times(point: Point) -> dict[str, float]:
-    return {name: value for name, value in point.fluid.parameters.items() if re.search(r"_time(_\d+)?$", name)}
-
-
 def _factor_of_all_times(point: Point, other: Point) -> float | None:
     """Return it, if several times of ``point`` are one multiple of those of ``other``, and nothing else differs."""
-    times = {name: value for name, value in _times(other).items() if value}
-    changed = {name for name, value in point.parameters.items() if value != other.parameters[name]}
-    factors = [point.parameters[name] / value for name, value in times.items()]
-    is_one = len(times) > 1 and changed == set(times) and math.isclose(min(factors), max(factors))
-    return factors[0] if is_one else None
+    changed = {name: value for name, value in other.parameters.items() if value != point.parameters[name]}
+    if len(changed) < 2 or not all(changed.values()):
+        return None
+    factors = [point.parameters[name] / value for name, value in changed.items()]
+    is_one = math.isclose(min(factors), max(factors))
+    return (
+        factors[0] if is_one and changed == {n: value for n, value in times_of(other.fluid).items() if value} else None
+    )
 
 
 def _changes(point: Point, other: Point) -> str:

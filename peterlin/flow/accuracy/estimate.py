@@ -11,6 +11,7 @@ from peterlin.base.runtime import gathered
 from peterlin.discretisation.hdg.functionals import Functional
 from peterlin.discretisation.hdg.steady import SteadyHDG
 from peterlin.flow.higher import Higher
+from peterlin.flow.resolution import HiddenLayer
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.outline import Flaw
@@ -20,6 +21,10 @@ from peterlin.mesh.sampling import cell_values, reproject, set_cell_values
 SOLVED = 1e-10
 # A goal changes by about this many times the share by which a wall's radius does.
 BY_THE_RADIUS = 4
+# An error of this many times the value tells nothing.
+USELESS = 10
+# The fraction of the walls' stress that may go into a layer which no cell shows.
+OF_HIDDEN_LAYER = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,11 +35,20 @@ class Estimate:
         value: That of the flow, in the goal's unit.
         error: The size of its error, in the same unit.
         map: A Firedrake function with the size of each cell's share of the error.
+        layer: A sheared layer that both degrees miss, and that the error therefore leaves out. By default none.
+        round_off: The least error that can be told, in the goal's unit. By default 0.
     """
 
     value: float
     error: float
     map: fd.Function = field(repr=False)
+    layer: HiddenLayer | None = field(default=None, repr=False)
+    round_off: float = field(default=0.0, repr=False)
+
+    @property
+    def worst_place(self) -> str:
+        cells, errors = self.by_cell()
+        return "({:.4g}, {:.4g})".format(*cells.centres[errors.argmax()])
 
     def by_cell(self) -> tuple[Cells, np.ndarray]:
         """Return the cells of all ranks, and the values of the map in them."""
@@ -60,9 +74,13 @@ def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: F
     scheme = higher.scheme
     value = goal.value()
     change = higher_goal.value() - value
+    layer = higher.resolution.hidden_layer(OF_HIDDEN_LAYER)
     weights = fd.Function(scheme.packing.space)
-    with scheme.linearised() as linear:
-        y = linear.solve(higher_goal.gradient(linear.layout), 1e-7, transposed=True)
+    with scheme.linearised(scheme.pinning_rate) as linear:
+        gradient = higher_goal.gradient(linear.layout)
+        # The goal's size if no part of it cancelled another.
+        size = scheme.geometry.comm.allreduce(np.abs(gradient.array_r) @ linear.scaling.units)
+        y = linear.solve(gradient, 1e-7, transposed=True)
         linear.layout.write(y, weights)
         higher.embedded.dat.copy(scheme.solution.dat)
         shares = _lagrangian(linear, higher_goal, y)
@@ -76,12 +94,24 @@ def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: F
     set_cell_values(sizes, np.abs(shares)[:, None, None])
     beyond = (lower.settings.degree + 1) / 2 * abs(change)
     error = lower.geometry.comm.allreduce(np.abs(shares).sum()) + beyond + SOLVED * abs(value)
-    return Estimate(value, float(error), sizes)
+    return Estimate(value, float(error), sizes, layer, SOLVED * float(size))
 
 
 def _lagrangian(linear: Linearisation, goal: Functional, y: PETSc.Vec) -> np.ndarray:
     linear.update()
     return goal.by_cell() - linear.form.weighted_residual(linear.x, y)
+
+
+def doubt_of_size(estimate: Estimate) -> str | None:
+    """Return why the estimate is no bound, or is of no use."""
+    if estimate.layer:
+        return f"the error bar of {estimate} does not hold, since at both degrees {estimate.layer.warning}"
+    if estimate.error <= max(USELESS * abs(estimate.value), estimate.round_off):
+        return None
+    return (
+        f"the estimate has failed: in {estimate} the error is far larger than the value. Either the goal is 0, as by "
+        f"a symmetry, or the mesh does not resolve it, most of all near {estimate.worst_place}."
+    )
 
 
 def doubt_of_geometry(flaw: Flaw | None, estimate: Estimate) -> str | None:

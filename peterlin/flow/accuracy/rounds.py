@@ -15,18 +15,17 @@ BULK = 0.7
 # Refinement has stalled if so many rounds leave this share of the least error before them.
 PATIENCE = 4
 STALLED = 0.7
+# So many rounds may go into finding a layer that the first mesh hides.
+MOST_FOR_A_LAYER = 12
 
 
 def marked_cells(estimate: Estimate) -> np.ndarray:
     """Return a mask of this rank's cells. Cells with nearly equal errors share their fate, which keeps any symmetry."""
+    if estimate.layer:
+        return estimate.layer.cells
     own = cell_values(estimate.map).ravel()
     ordered = np.sort(gathered(estimate.map.comm, own))[::-1]
     return own >= (1 - 1e-4) * ordered[np.searchsorted(np.cumsum(ordered), BULK * ordered.sum())]
-
-
-def _worst_place(estimate: Estimate) -> str:
-    cells, errors = estimate.by_cell()
-    return "({:.4g}, {:.4g})".format(*cells.centres[errors.argmax()])
 
 
 @dataclass
@@ -37,6 +36,7 @@ class Rounds:
     absolute: float | None
     max_cells: int | None
     rows: list[dict[str, float]] = field(default_factory=list)
+    _first_with_a_bound: int = 0
 
     def __post_init__(self) -> None:
         if self.tolerance is None and self.absolute is None:
@@ -47,21 +47,31 @@ class Rounds:
 
     def add(self, cells: int, estimate: Estimate) -> None:
         self.rows.append({"cells": cells, "value": estimate.value, "error": estimate.error})
+        if estimate.layer:
+            self._first_with_a_bound = len(self.rows)
 
     def is_met_by(self, estimate: Estimate) -> bool:
-        return estimate.error <= max((self.tolerance or 0) * abs(estimate.value), self.absolute or 0)
+        return not estimate.layer and estimate.error <= max(
+            (self.tolerance or 0) * abs(estimate.value), self.absolute or 0
+        )
 
     def why_it_is_futile(self, estimate: Estimate) -> str | None:
-        latest = self.rows[-PATIENCE:]
+        if self._first_with_a_bound > MOST_FOR_A_LAYER:
+            return "a sheared layer on a wall is still thinner than its cells"
+        rows = self.rows[self._first_with_a_bound :]
+        latest = rows[-PATIENCE:]
+        # Behind a layer that has just been found, the goal and its error first grow.
+        if self._first_with_a_bound and len(rows) <= 2 * PATIENCE:
+            return None
         if (
             self.absolute is None
             and len(latest) == PATIENCE
             and all(abs(row["value"]) <= row["error"] for row in latest)
         ):
             return "the goal cannot be told from 0, and then has no relative error. Give absolute=, in the goal's unit"
-        errors = [row["error"] for row in self.rows]
+        errors = [row["error"] for row in rows]
         if len(errors) > PATIENCE and min(errors[-PATIENCE:]) > STALLED * min(errors[:-PATIENCE]):
-            place = _worst_place(estimate)
+            place = estimate.worst_place
             return f"the error no longer falls. It is largest near {place}, where the flow or the goal may be singular"
         return None
 

@@ -13,6 +13,7 @@ from peterlin.discretisation.hdg.functionals import Functional, Integral
 from peterlin.discretisation.hdg.regularisation import SHARE
 from peterlin.discretisation.hdg.steady import SteadyHDG
 from peterlin.flow.continuation import Point
+from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.viscous_law import ViscousLaw
 
@@ -41,8 +42,9 @@ class Sensitivities:
     def by(self, name: str) -> float:
         """It is NaN where any change of the parameter makes the equations others: as if diffusion or memory set in."""
         value = self._point.parameters[name]
-        if value == 0 and name.startswith(("diffusion", "eps", "relaxation_time")) and name not in self._point.data:
-            return math.nan
+        with suppress(InputError):
+            if value == 0 and _kind(self._point.changed({name: STEP}).fluid) != _kind(self._point.fluid):
+                return math.nan
         step = STEP * abs(value) or self._step_from_zero(name)
         for signed in (step, -step):
             with suppress(InputError):
@@ -91,6 +93,12 @@ class Sensitivities:
         scheme.update_data()
         residual = self._linear.update().array_r.copy()
         return np.array([goal.value() for goal in self._goals]), residual
+
+
+def _kind(fluid: Fluid) -> list[bool]:
+    """Return whether C diffuses, and whether each mode has a memory."""
+    _, _, diffusion = fluid.coefficients
+    return [diffusion > 0, *(mode.time_scale > 0 for mode in fluid.modes)]
 
 
 def _mean_square_rate(scheme: SteadyHDG) -> Functional | None:

@@ -97,7 +97,9 @@ class Branch:
             fixed = np.append(-step, 0)
             free = np.array([np.append(-slope, 1), *(np.append(slide, 0) for slide in slides)])
             normals = [direction, self._sliding][: len(free)]
-            products = np.array([[self._dot(normal, one) for one in (*free, place + fixed - guess)] for normal in normals])
+            products = np.array(
+                [[self._dot(normal, one) for one in (*free, place + fixed - guess)] for normal in normals]
+            )
             change = fixed - np.linalg.solve(products[:, :-1], products[:, -1]) @ free
             place += change
             size = self._dot(change, change) ** 0.5

@@ -20,6 +20,9 @@ from peterlin.model.fluids.symbolic import SymbolicFluid
 from peterlin.model.fluids.tensors import components, embedded, plane, symmetric
 from peterlin.pointwise.function import PointFunction
 
+# The fractions of the viscosity that the solvent has, up to which a fluid thins freely, and from which it is dilute.
+CONCENTRATED = 0.25
+DILUTE = 0.5
 # Below about this |C − I|², a fluid counts as at rest for its thinning.
 NEAR_REST = 0.01
 
@@ -133,7 +136,8 @@ class Law(Material):
     def thinning(self, c: Expr, n: Expr) -> Expr | float:
         """Return the viscosity in shear across the direction ``n``, roughly, over that at rest. It is at most 1.
 
-        It falls with the effective relaxation time |C − I|/|R|, and where C has shrunk along ``n``.
+        It falls with the effective relaxation time |C − I|/|R|, and where C has shrunk along ``n``. A dilute
+        solution hardly thins, and is taken not to: where it stretches, Newton's method needs the whole penalty.
         """
         if not self.may_thin:
             return 1
@@ -141,7 +145,9 @@ class Law(Material):
         excess = C - Identity(self.dimension)
         relaxed = self.memory * self.symbolic.relaxation(C)
         time = sqrt(min_value((inner(excess, excess) + NEAR_REST) / (inner(relaxed, relaxed) + NEAR_REST), 1))
-        return time * max_value(time, min_value(dot(n, dot(self.visible(C), n)), 1))
+        of_solvent = self.viscosity / self.whole_viscosity
+        least = min_value((of_solvent - CONCENTRATED) / (DILUTE - CONCENTRATED), 1)
+        return max_value(time * max_value(time, min_value(dot(n, dot(self.visible(C), n)), 1)), least)
 
     def of_each_mode(self, c: Expr) -> list[tuple["Law", Expr]]:
         """Return the law of each mode, with its part of the whole ``c``."""
