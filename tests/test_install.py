@@ -1,7 +1,9 @@
 """The installer's own steps, with stand-ins for apt-get and sudo, and the package as a wheel."""
 
+import io
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -12,7 +14,7 @@ from pathlib import Path
 import firedrake as fd
 import pytest
 import yaml
-from helpers import PETERLIN, ROOT, call, copy_of_checkout
+from helpers import PETERLIN, ROOT, call, channel, copy_of_checkout, polymer
 from packaging.requirements import Requirement
 
 import peterlin
@@ -235,3 +237,29 @@ def test_every_target_in_the_help_exists():
     ):
         assert target in shown
         call("make", "--dry-run", "-C", ROOT, target)
+
+
+def test_a_script_that_starts_python_gets_this_one():
+    inner = "import subprocess; subprocess.run(['python', '-c', 'import peterlin'], check=True)"
+    call(sys.executable, "-c", inner, env={"PATH": f"{Path(sys.executable).parent}:{os.defpath}"})
+
+
+def test_each_kind_of_processor_has_its_own_kernels(monkeypatch):
+    names = runpy.run_path(str(ROOT / "install/venv_defaults.py"))
+    monkeypatch.setattr(os, "environ", {})
+    folders = []
+    for flags in (b"flags: sse2", b"flags: sse2 avx512f"):
+        names["apply"].__globals__["open"] = lambda *_, flags=flags: io.BytesIO(flags)
+        names["apply"]("kernels-1")
+        folders.append(os.environ["FIREDRAKE_CACHE_DIR"])
+    assert folders[0] != folders[1]
+    os.environ["FIREDRAKE_CACHE_DIR"] = "my-own"
+    names["apply"]("kernels-1")
+    assert os.environ["FIREDRAKE_CACHE_DIR"] == "my-own"
+
+
+def test_without_slepc_the_message_names_its_package(monkeypatch):
+    monkeypatch.setitem(sys.modules, "slepc4py.SLEPc", None)
+    flow = peterlin.Steady(channel(polymer()), degree=2).solve()
+    with pytest.raises(peterlin.InputError, match="needs the slepc4py package .built on Firedrake's PETSc"):
+        flow.stability()

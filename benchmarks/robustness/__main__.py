@@ -22,10 +22,8 @@ def bars_hold(outcomes: list[Outcome]) -> bool:
     missed = counts[MISSED] + counts[SILENTLY_WRONG]
     print(f"Error bars: {counts[RIGHT]} held, {counts[WARNED]} warned, {missed} missed")
     if overshoots := [outcome.overshoot for outcome in outcomes if outcome.overshoot is not None]:
-        median = statistics.median(overshoots)
-        print(
-            f"Over the true error: from {min(overshoots):.2g} to {max(overshoots):.2g}, median {median:.2g}, in {len(overshoots)}"
-        )
+        spread = f"from {min(overshoots):.2g} to {max(overshoots):.2g}, median {statistics.median(overshoots):.2g}"
+        print(f"Over the true error: {spread}, in {len(overshoots)} cases")
     return missed <= (1 - LEAST_HELD) * (counts[RIGHT] + counts[WARNED] + missed)
 
 

@@ -9,6 +9,11 @@ from scipy.interpolate import BSpline
 from robustness.cases import Case
 from robustness.lots import Lots
 
+OF_VISCOSITY_1 = [
+    "PowerLaw(consistency=1, index=1.0001, density=0)",
+    "OldroydB(solvent_viscosity=0.5, polymer_viscosity=0.5, relaxation_time=0.01, density=0)",
+]
+
 
 def script(lots: Lots) -> Case:
     """A square with a body in it. The fluid's area must be right, and the script's folder stay as it was."""
@@ -37,10 +42,10 @@ with tempfile.TemporaryDirectory() as name:
     is_kept = len(list(folder.iterdir())) == 2 and (folder / "own.msh").read_text() == "mine"
 got = assemble(Constant(1) * dx(mesh)) * is_kept
 """
-    return Case("script", "a closed spline", body, 16 - _area(around), 1e-5)
+    return Case("script", "a closed spline", body, 16 - spline_area(around), 1e-5)
 
 
-def _area(controls: np.ndarray) -> float:
+def spline_area(controls: np.ndarray) -> float:
     """Return that inside the closed uniform cubic B-spline."""
     count = len(controls)
     spline = BSpline(np.arange(count + 7), np.vstack([controls, controls[:3]]), 3)
@@ -56,7 +61,7 @@ import pandas as pd
 from firedrake import UnitSquareMesh
 def sweep():
     Q = Constant(1.0)
-    fluid = {lots.one_of(["PowerLaw(consistency=1, index=1.0001, density=0)", "OldroydB(solvent_viscosity=0.5, polymer_viscosity=0.5, relaxation_time=0.01, density=0)"])}
+    fluid = {lots.one_of(OF_VISCOSITY_1)}
     sides = {{1: FlowRate(Q), 2: Pressure(0)}}
     return Steady(Problem(UnitSquareMesh(3, 3), fluid=fluid, boundaries=sides, parameters={{"Q": Q}}), degree=2)
 signal.signal(signal.SIGALRM, signal.default_int_handler)

@@ -33,7 +33,7 @@ got = (row["kinetic_energy"] / {density * aspect * width**2 / 2!r}) ** 0.5
 
 
 def forcing(lots: Lots) -> Case:
-    """A plate shears a polymer, and late in the run gives a pulse, or oscillates with the period of the longest step."""
+    """A plate shears a polymer, and at last gives a pulse, or oscillates with the longest step's period."""
     memory, tolerance = lots.log_uniform(1e-3, 1e3), lots.log_uniform(2e-3, 2e-2)
     end = rounded(50 * memory * lots.uniform(0.5, 2))
     period = end / 50 / lots.one_of([1, 2, 3])
@@ -47,7 +47,8 @@ def forcing(lots: Lots) -> Case:
     )
     body = f"""from firedrake import And, PeriodicRectangleMesh, conditional, sin
 t = Constant(0.0)
-extra = conditional(And(t > {start!r}, t < {start + duration!r}), {height} * sin({frequency!r} * (t - {start!r})) ** 2, 0)
+wave = {height} * sin({frequency!r} * (t - {start!r})) ** 2
+extra = conditional(And(t > {start!r}, t < {start + duration!r}), wave, 0)
 fluid = OldroydB(solvent_viscosity=1e-3, polymer_viscosity=1, relaxation_time={memory}, density=0)
 plate = Velocity(as_vector([(1 + extra) * {0.01 / memory!r}, 0]))
 problem = Problem(PeriodicRectangleMesh(3, 2, 1, 1, direction="x"), fluid=fluid, time=t, boundaries={{4: plate}})

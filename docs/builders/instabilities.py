@@ -19,7 +19,7 @@ def waves() -> None:
             stability = poiseuille_waves.channel(name, along, across).stability()
             rate = stability.rates[~stability.is_continuous][0]
             ours = {"rightmost rate": f"{rate.real:.8f} ± {rate.imag:.8f}i", "off by": f"{abs(rate - reference):.0e}"}
-            rows.append({"fluid": name, "cells": 2 * along * across} | ours)
+            rows.append({"fluid": name, "cells": 2 * along * across} | ours | {"verdict": stability.verdict})
     table("waves", rows)
 
 
@@ -30,7 +30,9 @@ def onset_of_shedding() -> None:
         onset = flow.threshold(viscosity=(1 / 115, 1 / 145))
         ours = {"Re": 1 / onset, "St": onset.frequency / (2 * np.pi)}
         shown = {name: f"{value:#.5g} ({value / shedding.PUBLISHED[name] - 1:+.2%})" for name, value in ours.items()}
-        rows.append({"cells": flow.problem.mesh.num_cells()} | shown)
+        verdicts = [flow.solve(viscosity=1 / reynolds).stability().verdict for reynolds in (115, 135)]
+        checks = {"its error": f"{onset.error / onset:.2%}", "at Re = 115 and 135": ", ".join(verdicts)}
+        rows.append({"cells": flow.problem.mesh.num_cells()} | shown | checks)
     table("shedding", rows)
     plot(onset.mode, PICTURES / "shedding.png", window=shedding.WINDOW, title="The mode that begins to grow")
     plot(flow.solve(viscosity=1 / 150).stability(), PICTURES / "spectrum.png", title="Behind the cylinder, at Re = 150")
@@ -41,13 +43,15 @@ def cross_slot() -> None:
     for cells in (4, 6, 8):
         flow = Steady(asymmetry.cross_slot(cells, 0.33), degree=2)
         threshold = flow.threshold(relaxation_time=(0.33, 0.45))
+        verdicts = [flow.solve(relaxation_time=time).stability().verdict for time in (0.35, 0.38)]
         melt = Steady(asymmetry.cross_slot(cells, 0.28, solvent=0), degree=2)
         lost = melt.threshold(relaxation_time=(0.28, 0.4))
         melt.follow(lost.mode, relaxation_time=0.33)
         rows.append(
             {
                 "cells": flow.problem.mesh.num_cells(),
-                "threshold, β = 1/9": f"{threshold:.4f}",
+                "threshold, β = 1/9": f"{threshold:.4f} ± {threshold.error:.4f}",
+                "at De = 0.35 and 0.38": ", ".join(verdicts),
                 "threshold, no solvent": f"{lost:.4f}",
                 "no solvent, De = 0.33: stretching": f"{asymmetry.stretching(melt):.4f}",
                 "asymmetry": f"{abs(asymmetry.asymmetry(melt)):.3f}",
@@ -61,9 +65,9 @@ def diagram() -> None:
     marks = []
 
     def mark(flow: Steady) -> None:
-        with warnings.catch_warnings(record=True, action="always", category=PeterlinWarning) as doubts:
-            verdict = "stable" if flow.stability().is_stable else "unstable"
-        marks.append((flow.fluid.time_scale, asymmetry.asymmetry(flow), "in doubt" if doubts else verdict))
+        with warnings.catch_warnings(action="ignore", category=PeterlinWarning):
+            verdict = flow.stability().verdict
+        marks.append((flow.fluid.time_scale, asymmetry.asymmetry(flow), verdict))
 
     flow = Steady(asymmetry.cross_slot(6, 0.3), degree=2)
     for time in (0.3, 0.32, 0.34, 0.38, 0.4, 0.42):
@@ -79,7 +83,7 @@ def diagram() -> None:
     axes.plot([threshold, 0.42], [0, 0], "--", color="0.4")
     for sign in (1, -1):
         axes.plot([threshold, *de[symmetric:]], [0, *(sign * size[symmetric:])], color="0.4")
-        for number, label in enumerate(("stable", "unstable", "in doubt")):
+        for number, label in enumerate(("stable", "unstable", "undecided")):
             chosen = verdicts == label
             axes.plot(de[chosen], sign * size[chosen], **style.line(number, linestyle="", label=label))
     axes.set(xlabel="De", ylabel="asymmetry")

@@ -7,7 +7,18 @@ import pytest
 from helpers import BOTTOM, LEFT, RIGHT, TOP, channel, couette, on_two_ranks, polymer
 from start_up import waters_king
 
-from peterlin import Giesekus, InputError, OldroydB, PowerLaw, Pressure, Problem, Simulation, Steady, Velocity
+from peterlin import (
+    Giesekus,
+    InputError,
+    Newtonian,
+    OldroydB,
+    PowerLaw,
+    Pressure,
+    Problem,
+    Simulation,
+    Steady,
+    Velocity,
+)
 from peterlin.algebra.failure import Cause, SolveFailure
 
 
@@ -132,3 +143,30 @@ numbers = [run.step, run.flow_rate(2)]
 """
     )
     assert parallel == pytest.approx(serial, rel=1e-6)
+
+
+@pytest.mark.parametrize("length", [1, 1000])
+def test_the_tolerance_holds_from_the_first_step_in_a_channel_of_any_length(length):
+    mesh = fd.PeriodicRectangleMesh(3, 6, length, 1, direction="x")
+    run = Simulation(Problem(mesh, fluid=Newtonian(viscosity=1), f=(8, 0)), final_time=1000, tolerance=1e-2, degree=2)
+    k = np.pi * np.arange(1, 200, 2)[:, None]
+    times, energies = np.array([(row["time"], row["kinetic_energy"]) for row in run.run().history]).T
+    exact = np.sqrt(length / 4 * ((32 / k**3 * (1 - np.exp(-(k**2) * times))) ** 2).sum(axis=0))
+    assert np.abs(np.sqrt(energies) - exact).max() < 0.01 * exact[-1]
+
+
+def energies_under_a_plate(speed, final_time):
+    """The flow creeps, so its energy is a sixth of the square of the plate's speed."""
+    t = fd.Constant(0.0)
+    plate = {TOP: Velocity(fd.as_vector([speed(t), 0]))}
+    mesh = fd.PeriodicRectangleMesh(3, 2, 1, 1, direction="x")
+    problem = Problem(mesh, fluid=Newtonian(viscosity=1, density=0), time=t, boundaries=plate)
+    run = Simulation(problem, final_time=final_time, tolerance=1e-2, degree=2).run(times=[0.9 * final_time])
+    return [6 * row["kinetic_energy"] for row in run.history[1:]]
+
+
+def test_steps_skip_neither_an_oscillation_of_their_own_period_nor_a_pulse():
+    wave = energies_under_a_plate(lambda t: 1 + fd.conditional(t > 9, fd.sin(10 * np.pi * (t - 9)), 0), 10)
+    assert min(wave) < 0.01 and max(wave) == pytest.approx(4, rel=0.02)
+    pulse = energies_under_a_plate(lambda t: 1 + fd.exp(-(((t - 5.13e-6) / 2e-9) ** 2)), 1e-5)
+    assert max(pulse) == pytest.approx(4, rel=0.02)

@@ -11,7 +11,18 @@ from pictures import assert_shows_fields, curves, drawn
 from scipy.special import jn_zeros
 from ufl import Identity, tr
 
-from peterlin import Giesekus, InputError, Newtonian, OldroydB, Problem, RunError, Steady, Symmetry, read_mesh
+from peterlin import (
+    Giesekus,
+    InputError,
+    Newtonian,
+    OldroydB,
+    PeterlinWarning,
+    Problem,
+    RunError,
+    Steady,
+    Symmetry,
+    read_mesh,
+)
 
 
 def test_a_pipe_at_rest_decays_at_bessels_rate_in_any_units():
@@ -54,10 +65,10 @@ def test_the_critical_wave_of_poiseuille_flow_is_found_and_shown():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:the verdict on stability is in doubt")
-def test_rates_that_grow_only_on_this_mesh_are_no_alarm():
-    stability = poiseuille_waves.channel(list(poiseuille_waves.CASES)[1], 6, 12, degree=4).stability()
-    assert stability.rates[0].real > 0.05 and stability.is_continuous[0] and stability.is_stable
+def test_jagged_modes_that_grow_at_both_degrees_are_no_alarm_and_no_comfort():
+    with pytest.warns(PeterlinWarning, match="grows at the next degree"):
+        stability = poiseuille_waves.channel(list(poiseuille_waves.CASES)[1], 6, 12, degree=4).stability()
+    assert stability.rates[0].real > 0.05 and stability.is_continuous[0] and stability.verdict == "undecided"
 
 
 def test_the_continuous_spectrum_is_marked_and_a_symmetry_is_named():
