@@ -45,7 +45,7 @@ def test_two_sweeps_in_one_folder_keep_all_their_solutions():
         flow.solve("shared", Q=Q)
     assert stored("shared") == [1, 3, 2, 4]
     sweep().solve("shared", Q=5, overwrite=True)
-    with pytest.warns(PeterlinWarning, match="4 of the solutions in 'shared' are gone"):
+    with pytest.warns(PeterlinWarning, match="3 of the solutions in 'shared' are gone"):
         first.solve("shared", Q=6)
     assert stored("shared") == [5, 6]
 

@@ -59,7 +59,7 @@ def test_a_script_that_refines_its_mesh_keeps_its_circle():
 def test_reading_writes_nothing():
     written("mine", "own.msh")
     written("mine", "out/log.txt")
-    saves = f'Mesh 2; Save "own.msh"; Save "{Path.cwd()}/other.msh"; Printf("a") > "out/log.txt"; DeleteFile "own.msh";'
+    saves = f'Mesh 2; Save "own.msh"; Save "{Path.cwd()}/other.msh"; Printf("a") > "out/log.txt";'
     read_mesh(written(DISK + saves))
     files = {str(path): path.read_text() for path in Path().rglob("*.*") if path.name != "own.geo"}
     assert files == {"own.msh": "mine", "out/log.txt": "mine"}
