@@ -91,6 +91,7 @@ class Continuation:
         return True
 
     def remember(self, point: Point) -> None:
+        self._restore_rheology = self._scheme.rheology.kept()
         others = [entry for entry in self._trail[-2:] if (entry[0].values != point.values).any()]
         self._trail = [*others, (point, self._scheme.solution.copy(deepcopy=True))]
 
@@ -103,6 +104,7 @@ class Continuation:
     def return_to_last(self) -> None:
         point, solution = self._trail[-1]
         solution.dat.copy(self._scheme.solution.dat)
+        self._restore_rheology()
         self._scheme.use(point.fluid, point.data, point.strength)
 
     def walk(self, target: Point, show: Callable[[Point, float], None], *, share: float = 1.0) -> bool:

@@ -38,8 +38,8 @@ class Content:
     order: int
     edges: dict[int, np.ndarray]
     periodic: list[np.ndarray]
-    surfaces: dict[int, np.ndarray]
     names: dict[int, str] = field(default_factory=dict)
+    surfaces: dict[int, np.ndarray] = field(default_factory=dict)
     surface_names: dict[int, str] = field(default_factory=dict)
 
 
@@ -160,7 +160,7 @@ def _with_meshio(path: Path) -> Content:
     edges, surfaces = ({tag: np.concatenate(parts) for tag, parts in groups[dim].items()} for dim in (1, 2))
     triangles = np.concatenate([block.data for block in mesh.cells if block.dim == 2])
     # A whole triangle has (order + 1)(order + 2)/2 nodes, and meshio knows no other.
-    return Content(mesh.points, triangles, math.isqrt(2 * triangles.shape[1]) - 1, edges, periodic, surfaces)
+    return Content(mesh.points, triangles, math.isqrt(2 * triangles.shape[1]) - 1, edges, periodic, surfaces=surfaces)
 
 
 def _with_gmsh(path: Path) -> Content:
@@ -210,4 +210,4 @@ def _from_model(gmsh: ModuleType) -> Content:
         for _, tag in model.getPhysicalGroups(2)
         if len(parts := model.getEntitiesForPhysicalGroup(2, tag))
     }
-    return Content(coordinates.reshape(-1, 3), elements(triangle), order, edges, periodic, surfaces)
+    return Content(coordinates.reshape(-1, 3), elements(triangle), order, edges, periodic, surfaces=surfaces)

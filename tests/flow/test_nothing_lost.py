@@ -16,7 +16,19 @@ import pytest
 import ranks
 from helpers import LEFT, RIGHT, TOP, call, channel, polymer
 
-from peterlin import Drag, FlowRate, InputError, PeterlinWarning, Pressure, Problem, RunError, Simulation, Steady, Wall
+from peterlin import (
+    Drag,
+    FlowRate,
+    HerschelBulkley,
+    InputError,
+    PeterlinWarning,
+    Pressure,
+    Problem,
+    RunError,
+    Simulation,
+    Steady,
+    Wall,
+)
 from peterlin.algebra.cellwise import CellwiseForm
 from peterlin.flow.output.checkpoint import describe
 
@@ -234,3 +246,20 @@ def test_a_slip_whose_friction_is_round_off_is_refused():
     assert flow_rate(1e6) == pytest.approx(1 / 12 + 1e6 / 2, rel=1e-6)
     with pytest.raises(InputError, match="lost in round-off"):
         flow_rate(1e16)
+
+
+@pytest.mark.slow
+def test_an_interrupted_paste_keeps_the_regularisation_of_its_solution(monkeypatch):
+    paste = HerschelBulkley(consistency=1, index=0.6, yield_stress=1, density=0)
+    sides = {LEFT: FlowRate(1), RIGHT: Pressure(0)}
+    flow = Steady(Problem(fd.UnitSquareMesh(4, 4), fluid=paste, boundaries=sides), degree=2).solve()
+    right = flow.sensitivities(Drag(TOP))
+
+    def loosely_and_no_further(*_):
+        flow._scheme.law.regularise(100.0, 1)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(flow._scheme.newton, "solve", loosely_and_no_further)
+    with pytest.raises(KeyboardInterrupt):
+        flow.solve(yield_stress=3)
+    assert flow.sensitivities(Drag(TOP))["yield_stress"] == pytest.approx(right["yield_stress"], rel=1e-6)

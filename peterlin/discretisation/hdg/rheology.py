@@ -37,6 +37,10 @@ class Rheology(ABC):
     def converge(self, newton: Callable[[float], None], tolerance: float) -> None:
         """Solve the equations, by calling ``newton`` with a tolerance. Both may raise SolveFailure."""
 
+    def kept(self) -> Callable[[], None]:
+        """Return what brings back the numbers that ``converge`` has fitted to the solution, after a later one fails."""
+        return lambda: None
+
     def carried(self, c: np.ndarray) -> np.ndarray:
         """Return the nodal values that the time derivative takes, from those of c."""
         return c

@@ -58,7 +58,7 @@ class Signals:
         sources = [(cells.centres, [problem.f, problem.F])]
         for tag, condition in problem.boundaries.items():
             sources.append(
-                (cells.facet_middles[problem.tags.of_cells(problem.tags.facets([tag]))], condition.data.values())
+                (cells.facet_middles[problem.tags.of_cells(problem.tags.facets([tag]))], list(condition.data.values()))
             )
         for own_places, values in sources:
             for value in values:

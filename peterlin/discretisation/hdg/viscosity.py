@@ -5,6 +5,7 @@ bears the kink of a yield stress (Chan, Golub and Mulet, 1999).
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import firedrake as fd
 import numpy as np
@@ -91,6 +92,10 @@ class Viscosity(Rheology):
 
     def converge(self, newton: Callable[[float], None], tolerance: float) -> None:
         self._regularisation.converge(newton, tolerance)
+
+    def kept(self) -> Callable[[], None]:
+        usual = float(self._law.usual_rate)
+        return partial(self._law.regularise, usual, float(self._law.regularisation) / usual)
 
     def _bound_stress(self, solution: fd.Function) -> bool:
         """Scale σ down where it is more than its D can bear. Return whether it was anywhere.

@@ -77,7 +77,8 @@ class Crossing:
             verdicts.append(judgement.stability.verdict)
             trial = self._leading(value, judgement)
             if before and (trial.growth > 0) != (before.growth > 0):
-                return self._crossing(*sorted([before, trial], key=lambda trial: trial.growth), (low, high))
+                stable, unstable = sorted([before, trial], key=lambda trial: trial.growth)
+                return self._crossing(stable, unstable, (low, high))
             if trial.growth <= 0:
                 inwards = (high - low) / PIECES * (-1 if value == high else 1)
                 tangents = [one for one in tangents if before and one[0].value == before.value]
