@@ -32,6 +32,8 @@ OF_ELASTIC_ENERGY = 0.25
 # own shear rate.
 OF_YIELDED_LAYER = 0.003
 FAR_ABOVE = 10
+# A layer that misses the nodes of its cell is thinner than this fraction of that.
+UNSEEN = 0.25
 # There the bounds shrink with the power-law index, between these two.
 USUAL_INDEX = 1 / 3
 LEAST_INDEX = 0.02
@@ -71,9 +73,6 @@ class Resolution:
         if layer := self.hidden_layer(OF_YIELDED_LAYER):
             return layer.warning
         weights, (penalty, shear_stress, loss, power, carried) = self._weighted()
-        # A cell's mean is taken over its facets.
-        cells = scheme.geometry.cells
-        power *= (cells.sizes / cells.facet_sizes.sum(axis=1))[:, None, None]
         walls = self._walls[..., None]
         noise = NEGLIGIBLE * scheme.unit_of("p") * weights
         leniency = AT_DEGREE_1 if scheme.settings.degree == 1 else 1.0
@@ -123,6 +122,23 @@ class Resolution:
         )
         return HiddenLayer(unborne.any(axis=(1, 2)), warning)
 
+    def hidden_dissipation(self) -> np.ndarray:
+        """Return, for each cell, a bound on the fraction of the dissipation that it hides.
+
+        A cell stays a plug although the stress on one side would shear it, if the layer that yields misses its nodes.
+        """
+        law = self._scheme.law
+        geometry = self._scheme.geometry
+        if not isinstance(law, ViscousLaw) or not law.may_thin:
+            return np.zeros(len(geometry.cells))
+        weights, (_, shear_stress, loss, power, _) = self._weighted()
+        is_unborne = shear_stress > weights * self._bearable_stresses(law)[:, None, None]
+        rates = np.zeros_like(weights)
+        rates[is_unborne] = law.rates_at(shear_stress[is_unborne] / weights[is_unborne])
+        heights = 2 * geometry.cells.sizes[:, None] / geometry.cells.facet_sizes
+        hidden = (shear_stress * rates / 2 * UNSEEN * heights[..., None]).sum(axis=(1, 2))
+        return np.asarray(hidden / (geometry.comm.allreduce((loss + power).sum()) or np.inf))
+
     @property
     def _stress_driven_law(self) -> ViscousLaw | None:
         """That of a viscous fluid which thins, if no velocity is prescribed."""
@@ -137,7 +153,10 @@ class Resolution:
         weights = frames.lengths * means * geometry.depths(frames.positions) * self._is_regular[:, None, None]
         values = self._sampled().reshape(*weights.shape, self._columns.width)
         names = "penalty", "shear_stress", "loss", "power", "carried"
-        return weights, [weights * np.linalg.norm(self._columns.of(values, name), axis=-1) for name in names]
+        sizes = {name: weights * np.linalg.norm(self._columns.of(values, name), axis=-1) for name in names}
+        # A cell's mean is taken over its facets.
+        sizes["power"] *= (geometry.cells.sizes / geometry.cells.facet_sizes.sum(axis=1))[:, None, None]
+        return weights, list(sizes.values())
 
     def _bearable_stresses(self, law: ViscousLaw) -> np.ndarray:
         """Return, for each cell, the stress at a rate far above any that it has."""

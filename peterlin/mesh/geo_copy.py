@@ -22,7 +22,7 @@ class ScriptCopy:
     def __init__(self, path: Path, root: Path) -> None:
         self._root = root
         self.scripts: list[Path] = []
-        self._copy_script(path.absolute())
+        self._copy_script(path.parent.resolve() / path.name)
 
     @property
     def statements(self) -> str:
@@ -39,12 +39,11 @@ class ScriptCopy:
             script.write_bytes(text.encode(errors="surrogateescape"))
 
     def _copy_of(self, path: Path) -> Path:
-        """A .. in the path leads where it does for the user, also out of a folder that is a link."""
-        folder = path.parent.resolve()
-        copy = self._root / folder.relative_to(folder.anchor)
-        if folder.is_dir():
-            copy.mkdir(parents=True, exist_ok=True)
-        return copy / path.name
+        """The folder is made if the user has it."""
+        copy = self._root / os.path.relpath(path, path.anchor)
+        if os.path.isdir(path.parent):
+            copy.parent.mkdir(parents=True, exist_ok=True)
+        return copy
 
     def _copy_script(self, path: Path) -> None:
         text = _text(path)
@@ -59,20 +58,21 @@ class ScriptCopy:
 
         def redirected(found: re.Match[str]) -> str:
             name = found["string"]
-            if not name or "\n" in name or "\0" in name:
+            if not name or re.search(r"[\n\0]", name):
                 return found[0]
-            named = path.parent / name
+            # A string such as "/own.geo" is the end of a name that begins with the script's folder.
+            if os.path.isabs(name) and (os.path.dirname(name) == "/" or not os.path.isdir(os.path.dirname(name))):
+                name = name.lstrip("/")
             if not found["saved"]:
                 pattern = glob.escape(str(path.parent / name))
                 if computes_names and re.search(r"[/.]", name):
                     # The string may be a format, or the beginning of a name.
                     pattern = re.sub(r"%[\d.]*\w", "*", pattern) + "*"
-                for match in glob.glob(pattern) if os.path.dirname(name) != "/" or os.path.isfile(name) else ():
+                for match in glob.glob(pattern):
                     self._copy_file(Path(match), is_included=text[: found.start()].rstrip().endswith("Include"))
-            # Other strings, such as "Parameters/Size", are no paths.
-            if not os.path.dirname(name) or not os.path.isdir(named.parent) or name.endswith("/"):
-                return found[0]
-            return f'{found["saved"] or ""}"{self._copy_of(named)}"'
+            # What is saved needs its folder.
+            self._copy_of(path.parent / os.path.dirname(name) / "any")
+            return f'{found["saved"] or ""}"{self._root}{name}"' if os.path.isabs(name) else found[0]
 
         # Gmsh drops all but the first statement of a last line that has no end.
         copy.write_bytes(f"{COMMENT_OR_STRING.sub(redirected, text)}\n".encode(errors="surrogateescape"))

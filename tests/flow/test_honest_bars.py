@@ -27,11 +27,20 @@ def test_a_yielded_layer_that_both_degrees_miss_is_told_and_refined_for():
     fluid = HerschelBulkley(consistency=1, index=1, yield_stress=0.97, density=0)
     sides = {LEFT: Pressure(1), RIGHT: Pressure(0), BOTTOM: Symmetry()}
     flow = Steady(Problem(fd.RectangleMesh(2, 4, 1, 1), fluid=fluid, boundaries=sides), degree=2).solve()
-    with pytest.warns(PeterlinWarning, match="does not hold, since at both degrees.*thinner than a cell"):
+    with pytest.warns(PeterlinWarning, match="may not hold, since at both degrees.*thinner than a cell"):
         flow.estimate(Discharge(RIGHT))
     estimate = flow.refined(Discharge(RIGHT), absolute=3e-4, progress=False).estimate(Discharge(RIGHT))
     buckingham = (1 - 1.5 * 0.97 + 0.97**3 / 2) / 3
     assert abs(estimate.value - buckingham) < estimate.error < 3e-4
+
+
+@pytest.mark.parametrize(("yield_stress", "rows"), [(0.57, 5), (0.28, 3), (0.77, 10)])
+def test_the_bar_holds_where_a_row_of_cells_hides_the_edge_of_a_plug(yield_stress, rows):
+    fluid = HerschelBulkley(consistency=1, index=1, yield_stress=yield_stress, density=0)
+    problem = Problem(fd.RectangleMesh(2, rows, 2, 2), fluid=fluid, boundaries={LEFT: Pressure(2), RIGHT: Pressure(0)})
+    estimate = Steady(problem, degree=2).solve().estimate(Discharge(RIGHT))
+    error = abs(estimate.value - 2 / 3 * (1 - 1.5 * yield_stress + yield_stress**3 / 2))
+    assert error < estimate.error < 20 * error
 
 
 def test_a_bar_far_larger_than_its_value_says_why():

@@ -46,6 +46,14 @@ def test_a_last_line_without_an_end_counts_also_in_a_file_that_is_included():
     assert [length(mesh, tag) for tag in (1, 2, 3)] == pytest.approx([3, 3, 3])
 
 
+@pytest.mark.parametrize("name", ["../parts/square.geo", "/../parts/square.geo", "link/square.geo"])
+def test_a_name_may_be_put_together_and_lead_through_a_link(name):
+    written(SQUARE, "parts/square.geo")
+    path = written(f'Include StrCat(CurrentDirectory, "{name}");', "a/own.geo")
+    Path("a/link").symlink_to("../parts")
+    assert Geometry(read_mesh(path)).size == pytest.approx(2)
+
+
 def test_gmshs_warnings_reach_the_user():
     with pytest.warns(PeterlinWarning, match="unknown curve 33"):
         read_mesh(written(SQUARE + "Physical Curve(1) = {2, 33};"))

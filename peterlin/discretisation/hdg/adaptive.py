@@ -26,6 +26,8 @@ GROWTH = 2.0
 SHORTEST = 0.01
 # With a time in the problem a run has at least so many steps: a user's own forms may depend on it too.
 FEWEST_STEPS = 50
+# A flow this much slower than what is to come, as in the tail of a pulse, needs no relative accuracy.
+NEGLIGIBLE = 1e-4
 # So many levels foretell the next.
 LEVELS = 3
 
@@ -146,6 +148,17 @@ class AdaptiveHDG(ImplicitHDG):
         times.append(float(self.law.density) * self._thinnest**2 / float(self.law.whole_viscosity))
         return min(time for time in times if time > 0)
 
+    @property
+    def _speed_to_come(self) -> float:
+        """One that the data will drive at some time of the run. It errs on the low side."""
+        greatest = self._signals.greatest
+        length = self.geometry.length
+        stress = max(greatest["f"], greatest["p"] / length) * self._thinnest
+        density = float(self.law.density)
+        driven = stress * self._thinnest / float(self.law.whole_viscosity)
+        driven = min(driven, math.sqrt(stress / density)) if density else driven
+        return max(greatest["u"], greatest["Q"] * self._thinnest / self.geometry.size, driven)
+
     def _end_of(self, tau: float) -> float:
         """Two equal steps lead to the stop, where one would leave a sliver."""
         left = self.stop - self.time
@@ -184,7 +197,8 @@ class AdaptiveHDG(ImplicitHDG):
         errors = []
         for index, (name, new) in enumerate([("u", u), ("c", c)][: 1 + is_elastic]):
             misses = new - np.tensordot(_extrapolation(times, end), [level[index] for level in levels], axes=1)
-            allowed = max(self._allowed * sizes[index], FINEST_TOLERANCE * self.unit_of(name))
+            size = max(sizes[index], NEGLIGIBLE * self._speed_to_come if name == "u" else 0)
+            allowed = max(self._allowed * size, FINEST_TOLERANCE * self.unit_of(name))
             errors.append(ratio / (1 + ratio) * root_mean_square(comm, misses) / allowed)
         return max(errors), sizes
 

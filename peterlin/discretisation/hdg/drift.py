@@ -77,6 +77,10 @@ class Drift:
         """The reference points at which ``check`` takes the velocity."""
         return self._quadrature.points
 
+    def rate(self, density: float) -> float:
+        """Return that at which the force would take out a mean flow. In truth that is neutral."""
+        return -self._stiffness / (density * self._geometry.size)
+
     def form(self, u: Expr, v: Expr) -> Form:
         projector = fd.Constant(self._directions.T @ self._directions)
         along = dot(dot(projector, self._in_plane(u)), self._in_plane(v))

@@ -225,6 +225,12 @@ class ImplicitHDG(HDG):
             self.state.rate.assign(0.0)
 
     @property
+    def artificial_rate(self) -> float | None:
+        """An eigenvalue that only the holding of a mean flow brings, if there is one."""
+        density = float(self.law.density)
+        return self._drift.rate(density) if self._drift and density else None
+
+    @property
     def _least_shift(self) -> float:
         return 0.0
 

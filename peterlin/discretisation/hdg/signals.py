@@ -1,5 +1,7 @@
 """The data as functions of the time, looked at between the levels of a run, so that no step skips over them."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 
 import firedrake as fd
@@ -54,22 +56,16 @@ class Signals:
         self._final_time = final_time
         self._tolerance = tolerance
         self._signals: list[Signal] = []
-        cells = problem.geometry.cells
-        sources = [(cells.centres, [problem.f, problem.F])]
-        for tag, condition in problem.boundaries.items():
-            sources.append(
-                (cells.facet_middles[problem.tags.of_cells(problem.tags.facets([tag]))], list(condition.data.values()))
-            )
-        for own_places, values in sources:
-            for value in values:
-                if problem.time in terminals(value):
-                    places = np.unique(gathered(problem.geometry.comm, own_places), axis=0)
-                    chosen = np.unique((np.arange(PLACES) * GOLDEN % 1 * len(places)).astype(int))
-                    # What our own compiler cannot evaluate is left to the limit on the steps.
-                    with suppress(InputError):
-                        self._signals.append(Signal(value, problem.time, places[chosen]))
-        whole_run = _spread(0, final_time, IN_A_RUN)
-        self._ranges = [self._range(signal(whole_run)) for signal in self._signals]
+        self._ranges: list[float] = []
+        # The greatest range in the whole run, of the data of each name.
+        self.greatest: dict[str, float] = defaultdict(float)
+        for name, value, places in _timed_data(problem):
+            # What our own compiler cannot evaluate is left to the limit on the steps.
+            with suppress(InputError):
+                signal = Signal(value, problem.time, places)
+                self._signals.append(signal)
+                self._ranges.append(self._range(signal(_spread(0, final_time, IN_A_RUN))))
+                self.greatest[name] = max(self.greatest[name], self._ranges[-1])
 
     def longest_step(self, start: float, tau: float, shortest: float) -> float:
         """Return ``tau``, or a shorter step from ``start`` that follows the data. It ends just before a jump."""
@@ -95,6 +91,19 @@ class Signals:
     def _range(self, values: np.ndarray) -> float:
         """A ripple on a large value counts, down to the square of the tolerance."""
         return float(max(np.ptp(values, axis=0).max(), self._tolerance * np.abs(values).max()))
+
+
+def _timed_data(problem: Problem) -> Iterator[tuple[str, Expr, np.ndarray]]:
+    """Yield each datum that depends on the time, with its name and some places where it is given."""
+    cells = problem.geometry.cells
+    sources = [({"f": problem.f, "F": problem.F}, cells.centres)]
+    for tag, condition in problem.boundaries.items():
+        sources.append((condition.data, cells.facet_middles[problem.tags.of_cells(problem.tags.facets([tag]))]))
+    for data, own_places in sources:
+        for name, value in data.items():
+            if problem.time in terminals(value):
+                places = np.unique(gathered(problem.geometry.comm, own_places), axis=0)
+                yield name, value, places[np.unique((np.arange(PLACES) * GOLDEN % 1 * len(places)).astype(int))]
 
 
 def _spread(start: float, end: float, count: int) -> np.ndarray:

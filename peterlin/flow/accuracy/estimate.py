@@ -69,12 +69,13 @@ def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: F
     Each cell's share is its part of G − y·F at the higher degree, less that at the lower. The shares add up to the
     change of the goal, but for what is not linear. Their signs cancel by luck, so their sizes are summed.
     The higher degree has an error too. At the sharpest corner that falls only as 1/(k + 1)², and is then nearly
-    (k + 1)/2 times the change.
+    (k + 1)/2 times the change. What a plug's cells hide of the dissipation counts as that fraction of the goal.
     """
     scheme = higher.scheme
     value = goal.value()
     change = higher_goal.value() - value
     layer = higher.resolution.hidden_layer(OF_HIDDEN_LAYER)
+    hidden = abs(value + change) * higher.resolution.hidden_dissipation()
     weights = fd.Function(scheme.packing.space)
     with scheme.linearised(scheme.pinning_rate) as linear:
         gradient = higher_goal.gradient(linear.layout)
@@ -91,9 +92,10 @@ def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: F
         linear.layout.read(projected, y)
         shares -= _lagrangian(linear, goal, y)
     sizes = fd.Function(fd.FunctionSpace(lower.geometry.mesh, "DG", 0), name="error")
-    set_cell_values(sizes, np.abs(shares)[:, None, None])
+    shares = np.abs(shares) + hidden
+    set_cell_values(sizes, shares[:, None, None])
     beyond = (lower.settings.degree + 1) / 2 * abs(change)
-    error = lower.geometry.comm.allreduce(np.abs(shares).sum()) + beyond + SOLVED * abs(value)
+    error = lower.geometry.comm.allreduce(shares.sum()) + beyond + SOLVED * abs(value)
     return Estimate(value, float(error), sizes, layer, SOLVED * float(size))
 
 
@@ -105,7 +107,7 @@ def _lagrangian(linear: Linearisation, goal: Functional, y: PETSc.Vec) -> np.nda
 def doubt_of_size(estimate: Estimate) -> str | None:
     """Return why the estimate is no bound, or is of no use."""
     if estimate.layer:
-        return f"the error bar of {estimate} does not hold, since at both degrees {estimate.layer.warning}"
+        return f"the error bar of {estimate} may not hold, since at both degrees {estimate.layer.warning}"
     if estimate.error <= max(USELESS * abs(estimate.value), estimate.round_off):
         return None
     return (

@@ -126,7 +126,8 @@ class Search:
             with self._solver(shift) as solver:
                 for number, guess in enumerate(guesses):
                     if guess.shift == shift:
-                        found[number] = solver.search(nearest_to(guess.rate), guess.vector)
+                        pairs = solver.search(nearest_to(guess.rate), guess.vector)
+                        found[number] = [pair for pair in pairs if not self._is_artificial(pair.rate)]
         return [found[number] for number in range(len(guesses))]
 
     @contextmanager
@@ -159,14 +160,19 @@ class Search:
                 for rate, vector in ((old.rate, old.vector), (old.rate.conjugate(), old.vector.conj()))
                 if abs(pair.rate - rate) < apart
             ]
-            is_within = abs(pair.rate - pair.shift) <= reach * pair.shift
+            is_within = abs(pair.rate - pair.shift) <= reach * pair.shift and not self._is_artificial(pair.rate)
             if is_within and cosine(comm, pair.vector / units, others) < INDEPENDENT:
                 found.append(pair)
         return found[known:]
 
+    def _is_artificial(self, rate: complex) -> bool:
+        artificial = self.scheme.artificial_rate
+        return artificial is not None and abs(rate - artificial) < 1e-3 * abs(artificial)
+
     def _rightmost(self, shift: float, known: list[complex], basis: int) -> Wish:
         def is_enough(converged: list[complex], best: complex) -> bool:
-            rightmost = max([-CONTINUOUS * self.relaxation, *(rate.real for rate in [*known, *converged])])
+            found = [rate.real for rate in [*known, *converged] if not self._is_artificial(rate)]
+            rightmost = max([-CONTINUOUS * self.relaxation, *found])
             is_outside = abs(best - shift) > REACH * shift
             return is_outside or (best.real < rightmost and not self.grows(best))
 

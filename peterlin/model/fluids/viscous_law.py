@@ -11,6 +11,8 @@ from peterlin.model.fluids.kinds import ViscousFluid
 from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.tensors import symmetric
 
+LARGEST_LOGARITHM = 200.0
+
 
 class ViscousLaw(Material):
     """c has the ``parts`` D and σ. η is taken at the rate √(γ̇² + ε²), where ε is the ``regularisation``.
@@ -49,6 +51,16 @@ class ViscousLaw(Material):
         self.time_scale = 1 / usual_rate
         self.regularisation.assign(share * usual_rate)
         self.whole_viscosity.assign(self.fluid.viscosity_at(usual_rate))
+
+    def rates_at(self, stresses: np.ndarray) -> np.ndarray:
+        """Return the shear rates at which the fluid has these shear ``stresses``, by bisection of their logarithms."""
+        low = np.full(stresses.shape, -LARGEST_LOGARITHM)
+        width = 2 * LARGEST_LOGARITHM
+        with np.errstate(all="ignore"):
+            while (width := width / 2) > 1e-6:
+                middle = np.exp(low + width)
+                low += width * (self.fluid.viscosity_at(middle) * middle < stresses)
+        return np.exp(low)
 
     # In UFL.
 

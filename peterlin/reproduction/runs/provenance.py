@@ -14,7 +14,7 @@ from peterlin.discretisation.settings import IMPLICIT
 PACKAGE = Path(peterlin.__file__).parent
 # What cannot change a number in a result. Any other file of the package, also a new one, counts as the solver.
 NOT_THE_SOLVER = (
-    *("__init__.py", "__main__.py", "cli/", "render/", "flow/drawing/", "flow/output/"),
+    *("__init__.py", "__main__.py", "cli/", "render/", "results/", "flow/drawing/", "flow/output/"),
     *("reproduction/paper/", "reproduction/studies/", "reproduction/writing/"),
     *(f"base/{name}.py" for name in ("errors", "files", "memory", "own_process", "progress")),
     *(f"reproduction/runs/{name}.py" for name in ("pool", "provenance", "store")),
