@@ -170,3 +170,12 @@ def test_steps_skip_neither_an_oscillation_of_their_own_period_nor_a_pulse():
     assert min(wave) < 0.01 and max(wave) == pytest.approx(4, rel=0.02)
     pulse = energies_under_a_plate(lambda t: 1 + fd.exp(-(((t - 5.13e-6) / 2e-9) ** 2)), 1e-5)
     assert max(pulse) == pytest.approx(4, rel=0.02)
+
+
+def test_the_tail_of_a_pulse_takes_few_steps():
+    t = fd.Constant(0.0)
+    mesh = fd.PeriodicRectangleMesh(3, 2, 1, 1, direction="x")
+    plate = {TOP: Velocity(fd.as_vector([fd.exp(-((t - 10) ** 2)), 0]))}
+    problem = Problem(mesh, fluid=Newtonian(viscosity=1, density=0), time=t, boundaries=plate)
+    run = Simulation(problem, final_time=10, tolerance=1e-2, degree=2).run()
+    assert sum(row["time"] < 6 for row in run.history) < 70

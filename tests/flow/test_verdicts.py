@@ -172,3 +172,25 @@ def test_adaptive_steps_let_a_disturbance_below_their_tolerance_grow():
     run = Simulation(problem, start=flow.disturbed(mode, 1e-6), final_time=50, tolerance=1e-2, degree=2)
     before = fd.norm(run.u[1] - flow.u[1])
     assert np.log(fd.norm(run.run().u[1] - flow.u[1]) / before) / 50 == pytest.approx(mode.rate.real, rel=0.03)
+
+
+def kolmogorov(fluid, along, across, degree):
+    mesh = fd.PeriodicRectangleMesh(along, across, 4 * np.pi, 2 * np.pi)
+    force = fd.as_vector([fd.cos(fd.SpatialCoordinate(mesh)[1]), 0])
+    return Steady(Problem(mesh, fluid=fluid, f=force), degree=degree).solve()
+
+
+@pytest.mark.slow
+def test_a_cloud_of_spurious_modes_that_grow_is_not_called_unstable():
+    """A Fourier series has the rightmost rate −0.072 ± 0.452i."""
+    fluid = OldroydB(solvent_viscosity=0.95, polymer_viscosity=0.05, relaxation_time=10, density=0)
+    with pytest.warns(PeterlinWarning, match="in doubt"):
+        stability = kolmogorov(fluid, 6, 8, 2).stability()
+    assert stability.verdict == "undecided" and stability.rates[0].real > 0
+
+
+@pytest.mark.slow
+def test_holding_the_mean_flow_adds_no_rate():
+    """The flow is so slow that its longest wave decays as at rest."""
+    stability = kolmogorov(Newtonian(viscosity=10), 6, 6, 3).stability()
+    assert stability.verdict == "stable" and stability.rates[:2] == pytest.approx([-10 / 4] * 2, rel=1e-3)

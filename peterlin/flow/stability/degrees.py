@@ -10,8 +10,10 @@ from peterlin.flow.stability.modes import Eigenmode, counterpart
 from peterlin.flow.stability.search import Search
 from peterlin.mesh.sampling import reproject
 
-# Two modes are one if the cosine between them is above this.
+# Two modes are one if the cosine between them is above this. Jagged ones come in clouds, whose velocities are all
+# rather alike, so for them it takes more.
 ALIKE = 0.8
+ALIKE_IF_JAGGED = 0.98
 
 
 class Partner(NamedTuple):
@@ -25,14 +27,16 @@ def partners(modes: Sequence[Eigenmode], known: Sequence[Eigenmode], search: Sea
     """Return one for each mode, from those ``known`` of the ``search``'s flow, or else from a search at its rate."""
     scheme = search.scheme
     guesses = [_projected(mode, scheme) for mode in modes]
-    found = [_among(guess, known, search) for guess in guesses]
+    least = [ALIKE_IF_JAGGED if mode.is_jagged else ALIKE for mode in modes]
+    found = [_among(guess, known, search, cosine) for guess, cosine in zip(guesses, least, strict=True)]
     missing = [number for number, partner in enumerate(found) if partner.mode is None]
     for number, pairs in zip(missing, search.near([guesses[number].pair for number in missing]), strict=True):
-        found[number] = _among(guesses[number], [*known, *(Eigenmode(scheme, pair) for pair in pairs)], search)
+        candidates = [*known, *(Eigenmode(scheme, pair) for pair in pairs)]
+        found[number] = _among(guesses[number], candidates, search, least[number])
     return found
 
 
-def _among(guess: Eigenmode, candidates: Sequence[Eigenmode], search: Search) -> Partner:
+def _among(guess: Eigenmode, candidates: Sequence[Eigenmode], search: Search, least: float) -> Partner:
     distance = min((abs(candidate.rate - guess.rate) for candidate in candidates), default=0)
     # Modes of C have nearly one velocity, however far apart their rates are. An oscillation must stay put.
     allowed = max(abs(guess.rate.real) / 2, 0.03 * abs(guess.rate), 0.1 * search.slowest)
@@ -42,7 +46,7 @@ def _among(guess: Eigenmode, candidates: Sequence[Eigenmode], search: Search) ->
         for candidate in candidates
         if abs(candidate.rate - guess.rate) <= allowed or (is_real and candidate.rate.imag < search.cluster)
     ]
-    if mode := counterpart(guess, near, max(search.cluster, distance), ALIKE):
+    if mode := counterpart(guess, near, max(search.cluster, distance), least):
         return Partner(mode, mode.rate)
     return Partner(None, min((one.rate for one in candidates), key=lambda rate: abs(rate - guess.rate), default=None))
 

@@ -19,6 +19,8 @@ from peterlin.model.problem import Problem
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 # So many of the rightmost modes of a stable flow are compared between the degrees.
 LEADING = 2
+# A jagged mode counts only if it grows this many times as fast as any spurious one.
+CLEAR = 2
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,9 @@ class Stability:
         isolated = self.rates[~self.is_continuous]
         found = "No rate was found but those of the continuous spectrum" if len(self.rates) else "No rate was found"
         if len(isolated):
-            found = f"The rightmost rate is {in_words(isolated[0])}"
+            found = (
+                f"The rightmost rate{' but for those marked' * bool(self.is_continuous[0])} is {in_words(isolated[0])}"
+            )
         heading = f"{self.verdict.capitalize()} to {self.disturbances}"
         if self.doubts:
             heading = f"Undecided for {self.disturbances}: {self.doubts[0]}"
@@ -105,11 +109,11 @@ class Judgement:
     def _has_growth_that_persists(self, higher: Search) -> bool:
         search = self._search
         growing = [mode for mode in self.modes if search.grows(mode.rate)]
-        persists = False
+        persisting = []
         for mode, (same, _) in zip(growing, partners(growing, [], higher), strict=True):
             own = in_words(mode.rate)
             if same and search.growth(same.rate) > abs(same.rate.real - mode.rate.real):
-                persists = True
+                persisting.append(mode)
             elif same:
                 self.doubts.append(_of_sign(mode, same))
             elif self._has_continuous_spectrum and mode.is_jagged:
@@ -118,7 +122,12 @@ class Judgement:
             else:
                 mode.doubts = (f"the rate {own} grows, and its mode is another at the next degree",)
                 self.doubts.append(Doubt(*mode.doubts))
-        return persists
+        cloud = max((mode.rate.real for mode in self._spurious), default=0)
+        for mode in persisting:
+            if not mode.is_jagged or mode.rate.real > CLEAR * cloud:
+                return True
+            self.doubts.append(Doubt(f"the rate {in_words(mode.rate)} cannot be told from the spurious ones that grow"))
+        return False
 
     def _check_decay(self, higher: Search) -> None:
         """Note each reason why the next degree does not show the flow to be stable."""
