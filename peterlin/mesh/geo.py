@@ -46,7 +46,10 @@ def meshed(path: Path, numbers: Mapping[str, float]) -> tuple[Content, list[str]
             raise Unusable(f"cannot be meshed: {copy.in_users_terms(report['error'])}")
         if report["cells"] > most_cells():
             raise _too_large(f"{report['cells']:,}")
-        return parse(folder / "mesh.msh"), [copy.in_users_terms(line) for line in report["warnings"]]
+        warnings = [copy.in_users_terms(line) for line in report["warnings"]]
+        if loop := re.search(r"\bFor\s[^\n}]*\}[ \t]*\w[^\n;]*", copy.statements):
+            warnings.append(f"a loop repeats only from its next line on, so break the line in `{loop[0]}`")
+        return parse(folder / "mesh.msh"), warnings
 
 
 @contextmanager

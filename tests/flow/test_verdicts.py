@@ -122,9 +122,11 @@ def test_a_cross_slot_on_an_ordinary_mesh_leaves_its_symmetry():
     mesh = read_mesh(
         script("""L = 6.5; w = 0.5;
 xs[] = {L, L, w, w, -w, -w, -L, -L, -w, -w, w, w}; ys[] = {-w, w, w, L, L, w, w, -w, -w, -L, -L, -w};
-For i In {0:11} Point(i + 1) = {xs[i], ys[i], 0, i % 3 == 2 ? 0.07 : 0.6};
+For i In {0:11}
+  Point(i + 1) = {xs[i], ys[i], 0, i % 3 == 2 ? 0.07 : 0.6};
 EndFor
-For i In {1:12} Line(i) = {i, i % 12 + 1};
+For i In {1:12}
+  Line(i) = {i, i % 12 + 1};
 EndFor
 Curve Loop(1) = {1:12}; Plane Surface(1) = {1};
 Physical Curve("in") = {1}; Physical Curve("out") = {4, 10}; Physical Curve("also in") = {7};""")
@@ -148,7 +150,8 @@ Point(4) = {1500, Wu, 0, 7 * h}; Point(5) = {Lc, Wu, 0, 4 * h}; Point(6) = {-800
 For i In {0:N}
   x = a * ((Wu / Wc)^(i / N) - 1); Point(100 + i) = {x, Wu * a / (a + x), 0, h * (0.5 + 2.5 * (1 - i / N))};
 EndFor
-For i In {1:4} Line(i) = {i, i + 1};
+For i In {1:4}
+  Line(i) = {i, i + 1};
 EndFor
 Line(5) = {5, 100 + N}; Spline(6) = {100:100 + N}; Line(7) = {100, 6}; Line(8) = {6, 1};
 Curve Loop(1) = {1:5, -6, 7, 8}; Plane Surface(1) = {1};

@@ -59,6 +59,11 @@ def test_gmshs_warnings_reach_the_user():
         read_mesh(written(SQUARE + "Physical Curve(1) = {2, 33};"))
 
 
+def test_a_statement_that_a_loop_would_not_repeat_is_told():
+    with pytest.warns(PeterlinWarning, match="a loop repeats only from its next line"):
+        read_mesh(written(SQUARE + "For i In {1:4} Physical Curve(i) = {i};\nEndFor"))
+
+
 def test_a_script_that_refines_its_mesh_keeps_its_circle():
     coarse, fine = (read_mesh(written(f"{DISK}Mesh 2;\n{more}")) for more in ("", "RefineMesh;"))
     assert fine.num_cells() == 4 * coarse.num_cells() and Geometry(fine).size == pytest.approx(np.pi, rel=1e-8)
