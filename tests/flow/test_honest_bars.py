@@ -22,6 +22,7 @@ from peterlin import (
 from peterlin.model.fluids.times import times_of
 
 
+@pytest.mark.slow
 @may_be_unresolved
 def test_a_yielded_layer_that_both_degrees_miss_is_told_and_refined_for():
     fluid = HerschelBulkley(consistency=1, index=1, yield_stress=0.97, density=0)
