@@ -63,6 +63,12 @@ Curve Loop(1) = {1, 2, -3, -4}; Plane Surface(1) = {1}; Physical Surface("fluid"
 NAMED = SQUARE + 'Physical Curve("walls") = {1, 3}; Physical Curve("outlet") = {2}; Physical Curve("inlet") = {4};'
 
 
+def written(text, name="own.geo"):
+    Path(name).parent.mkdir(exist_ok=True, parents=True)
+    Path(name).write_text(text)
+    return name
+
+
 def from_geo(text, version=4.1):
     Path("model.geo").write_text(text + "\n")
     gmsh.initialize(["gmsh", "-v", "1"], readConfigFiles=False, interruptible=False)

@@ -329,14 +329,11 @@ class Sweeping(Flow):
 
 def _factor_of_all_times(point: Point, other: Point) -> float | None:
     """Return it, if several times of ``point`` are one multiple of those of ``other``, and nothing else differs."""
-    changed = {name: value for name, value in other.parameters.items() if value != point.parameters[name]}
-    if len(changed) < 2 or not all(changed.values()):
+    changed = {name for name, value in other.parameters.items() if value != point.parameters[name]}
+    if len(changed) < 2 or changed != {name for name, value in times_of(other.fluid).items() if value}:
         return None
-    factors = [point.parameters[name] / value for name, value in changed.items()]
-    is_one = math.isclose(min(factors), max(factors))
-    return (
-        factors[0] if is_one and changed == {n: value for n, value in times_of(other.fluid).items() if value} else None
-    )
+    factors = [point.parameters[name] / other.parameters[name] for name in sorted(changed)]
+    return factors[0] if math.isclose(min(factors), max(factors)) else None
 
 
 def _changes(point: Point, other: Point) -> str:

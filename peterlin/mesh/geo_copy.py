@@ -8,7 +8,10 @@ from pathlib import Path
 
 from peterlin.mesh.gmsh_format import as_utf8
 
-COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|(?P<saved>\b(?:Save|Print)\s*)?"(?P<string>[^"]*)"', re.DOTALL)
+# A command for the shell counts as a comment: it names no file of the script's.
+COMMENT_OR_STRING = re.compile(
+    r'//[^\n]*|/\*.*?\*/|System(?:Call)?\s*"[^"]*"|(?P<saved>\b(?:Save|Print)\s*)?"(?P<string>[^"]*)"', re.DOTALL
+)
 # A statement that reads a file whose name is computed.
 COMPUTED_NAME = re.compile(r"\b(?:Include|Merge)\s+\w|\b(?:ShapeFromFile|ListFromFile|FileExists)\s*\(\s*\w")
 

@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 import ranks
-from helpers import may_be_unresolved
+from helpers import may_be_unresolved, written
 from pictures import drawn
 from robustness.chebyshev import poiseuille_rate, taylor_rate
 
@@ -111,16 +111,10 @@ def test_threshold_and_follow_pass_doubts_on():
         flow.follow(mode, viscosity=1 / 75)
 
 
-def script(text):
-    with open("own.geo", "w") as file:
-        file.write(text)
-    return "own.geo"
-
-
 @pytest.mark.slow
 def test_a_cross_slot_on_an_ordinary_mesh_leaves_its_symmetry():
     mesh = read_mesh(
-        script("""L = 6.5; w = 0.5;
+        written("""L = 6.5; w = 0.5;
 xs[] = {L, L, w, w, -w, -w, -L, -L, -w, -w, w, w}; ys[] = {-w, w, w, L, L, w, w, -w, -w, -L, -L, -w};
 For i In {0:11}
   Point(i + 1) = {xs[i], ys[i], 0, i % 3 == 2 ? 0.07 : 0.6};
@@ -144,7 +138,7 @@ Physical Curve("in") = {1}; Physical Curve("out") = {4, 10}; Physical Curve("als
 @may_be_unresolved
 def test_a_dilute_solution_is_solved_at_a_high_rate_and_not_called_stable():
     mesh = read_mesh(
-        script("""h = 14; Wu = 200; Wc = 27; Lc = 128; a = Wc * Lc / (Wu - Wc); N = 20;
+        written("""h = 14; Wu = 200; Wc = 27; Lc = 128; a = Wc * Lc / (Wu - Wc); N = 20;
 Point(1) = {-800, 0, 0, 7 * h}; Point(2) = {Lc, 0, 0, h}; Point(3) = {1500, 0, 0, 7 * h};
 Point(4) = {1500, Wu, 0, 7 * h}; Point(5) = {Lc, Wu, 0, 4 * h}; Point(6) = {-800, Wu, 0, 7 * h};
 For i In {0:N}

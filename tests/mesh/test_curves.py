@@ -6,18 +6,13 @@ from pathlib import Path
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import NAMED, ROOT, SQUARE, from_geo, polymer
+from helpers import NAMED, ROOT, SQUARE, from_geo, polymer, written
 
 from peterlin import InputError, PeterlinWarning, Problem, Simulation, read_mesh
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.reference import lattice
 
 RING = ROOT / "demos/couette.geo"
-
-
-def script(text, name="model.geo"):
-    Path(name).write_text(text)
-    return name
 
 
 def area(mesh):
@@ -33,8 +28,8 @@ def test_a_script_gets_its_numbers_its_scale_and_its_circles():
 
 
 def test_a_script_without_curves_or_with_order_1_has_straight_cells():
-    assert not Geometry(read_mesh(script(NAMED))).is_curved
-    assert not Geometry(read_mesh(script(RING.read_text() + "Mesh.ElementOrder = 1;"))).is_curved
+    assert not Geometry(read_mesh(written(NAMED))).is_curved
+    assert not Geometry(read_mesh(written(RING.read_text() + "Mesh.ElementOrder = 1;"))).is_curved
     assert not Geometry(read_mesh(from_geo(NAMED + "Mesh.ElementOrder = 2;"))).is_curved
 
 
@@ -63,9 +58,9 @@ def test_a_mesh_file_of_higher_order_keeps_its_curves(version, binary):
     ids=["Windows", "UTF-16", "Latin", "meshes itself", "no Physical Surface", "Include"],
 )
 def test_scripts_as_people_save_them(saved):
-    script(RING.read_text(), "ring.geo")
-    Path("my model.geo").write_bytes(saved(RING.read_text()))
-    assert area(read_mesh("my model.geo", {"outer": 3})) == pytest.approx(8 * np.pi, rel=1e-6)
+    written(RING.read_text(), "ring.geo")
+    Path("my own.geo").write_bytes(saved(RING.read_text()))
+    assert area(read_mesh("my own.geo", {"outer": 3})) == pytest.approx(8 * np.pi, rel=1e-6)
 
 
 THIN = """DefineConstant[ h = 1 ]; SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1.05}; Disk(2) = {0, 0, 0, 1};
@@ -92,7 +87,7 @@ BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;}; Transfinite C
 )
 def test_a_faulty_script_says_where(text, numbers, message):
     with pytest.raises(InputError, match=message):
-        read_mesh(script(text), numbers)
+        read_mesh(written(text), numbers)
 
 
 def test_a_cell_that_lies_over_its_neighbour_is_refused():

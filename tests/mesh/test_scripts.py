@@ -10,7 +10,7 @@ import firedrake as fd
 import numpy as np
 import psutil
 import pytest
-from helpers import SQUARE, from_geo
+from helpers import SQUARE, from_geo, written
 from robustness.files import spline_area
 
 from peterlin import InputError, PeterlinWarning, read_mesh
@@ -22,12 +22,6 @@ CONTROLS = np.array([(1.3, 0.5), (1.1, 0.8), (0.7, 0.7), (0.7, 0.3), (1.1, 0.2)]
 BODY = "".join(f"Point({n}) = {{{x}, {y}, 0, 0.1}};" for n, (x, y) in enumerate(CONTROLS, start=5))
 BODY += "BSpline(5) = {5:9, 5}; Curve Loop(2) = {5};"
 AROUND = SQUARE.replace("Plane Surface(1) = {1};", BODY + "Plane Surface(1) = {1, 2};")
-
-
-def written(text, name="own.geo"):
-    Path(name).parent.mkdir(exist_ok=True, parents=True)
-    Path(name).write_text(text)
-    return name
 
 
 def length(mesh, tag):

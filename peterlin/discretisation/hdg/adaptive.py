@@ -12,7 +12,7 @@ from peterlin.algebra.failure import SolveFailure
 from peterlin.base.runtime import largest, root_mean_square
 from peterlin.discretisation.hdg.advice import advice
 from peterlin.discretisation.hdg.implicit import ImplicitHDG, StepFailure
-from peterlin.discretisation.hdg.signals import Signals
+from peterlin.discretisation.hdg.timed_data import Signals
 from peterlin.discretisation.settings import FINEST_TOLERANCE, Settings
 from peterlin.discretisation.state import Level, NodalValues
 from peterlin.discretisation.tractions import Readings

@@ -216,8 +216,7 @@ class ImplicitHDG(HDG):
         self.update_data()
         try:
             if rate := shift or self._least_shift:
-                level = self._level_of_solution()
-                self.state.prepare_step(1 / rate, 0, level, level)
+                self._prepare_euler_step(1 / rate)
             self.linearisation.update()
             with self.options.applied():
                 yield self.linearisation
@@ -292,6 +291,11 @@ class ImplicitHDG(HDG):
             if done % (2 * share) == 0:
                 share *= 2
         return parts
+
+    def _prepare_euler_step(self, tau: float) -> None:
+        """Give the equations the time derivative of backward Euler, from the solution as it stands."""
+        level = self._level_of_solution()
+        self.state.prepare_step(tau, 0, level, level)
 
     def _level_of_solution(self) -> Level:
         u, _, c = self.packing.values(self.solution)

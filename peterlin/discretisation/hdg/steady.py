@@ -88,8 +88,7 @@ class SteadyHDG(ImplicitHDG):
         try:
             for _ in range(MOST_PINNED_STEPS):
                 start = self.solution.copy(deepcopy=True)
-                level = self._level_of_solution()
-                self.state.prepare_step(1 / self.pinning_rate, 0, level, level)
+                self._prepare_euler_step(1 / self.pinning_rate)
                 self.converge()
                 before, change = change, max(self._distances(self.packing.values(start)))
                 if change < SETTLED or (abs(change - before) < 0.02 * change and change < SLIDES):
@@ -133,8 +132,7 @@ class SteadyHDG(ImplicitHDG):
         failures = 0
         for _ in range(MOST_ROUGH_STEPS):
             start = self.solution.copy(deepcopy=True)
-            level = self._level_of_solution()
-            self.state.prepare_step(tau, 0, level, level)
+            self._prepare_euler_step(tau)
             iterations = self.newton.iterations
             try:
                 self.converge(ROUGH)
@@ -160,8 +158,7 @@ class SteadyHDG(ImplicitHDG):
         drifting = 0
         for _ in range(MOST_STEPS):
             start = self.solution.copy(deepcopy=True)
-            level = self._level_of_solution()
-            self.state.prepare_step(tau, 0, level, level)
+            self._prepare_euler_step(tau)
             try:
                 self.converge()
             except SolveFailure:

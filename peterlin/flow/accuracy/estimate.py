@@ -35,7 +35,7 @@ class Estimate:
         value: That of the flow, in the goal's unit.
         error: The size of its error, in the same unit.
         map: A Firedrake function with the size of each cell's share of the error.
-        layer: A sheared layer that both degrees miss, and that the error therefore leaves out. By default none.
+        layer: A sheared layer on a wall that both degrees miss, so that the error may not hold. By default none.
         round_off: The least error that can be told, in the goal's unit. By default 0.
     """
 

@@ -51,9 +51,8 @@ class Rounds:
             self._first_with_a_bound = len(self.rows)
 
     def is_met_by(self, estimate: Estimate) -> bool:
-        return not estimate.layer and estimate.error <= max(
-            (self.tolerance or 0) * abs(estimate.value), self.absolute or 0
-        )
+        allowed = max((self.tolerance or 0) * abs(estimate.value), self.absolute or 0)
+        return estimate.error <= allowed and not estimate.layer
 
     def why_it_is_futile(self, estimate: Estimate) -> str | None:
         if self._first_with_a_bound > MOST_FOR_A_LAYER:
