@@ -191,3 +191,11 @@ def test_holding_the_mean_flow_adds_no_rate():
     """The flow is so slow that its longest wave decays as at rest."""
     stability = kolmogorov(Newtonian(viscosity=10), 6, 6, 3).stability()
     assert stability.verdict == "stable" and stability.rates[:2] == pytest.approx([-10 / 4] * 2, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_all_four_modes_of_a_periodic_square_are_found():
+    """At rest, the waves sin x, cos x, sin y and cos y decay alike."""
+    mesh = fd.PeriodicUnitSquareMesh(4, 4)
+    stability = Steady(Problem(mesh, fluid=Newtonian(viscosity=1)), degree=3).solve().stability()
+    assert stability.rates[:4] == pytest.approx([-4 * np.pi**2] * 4, rel=1e-3) and stability.modes[0].multiplicity == 4
