@@ -41,7 +41,7 @@ def judged(done: subprocess.CompletedProcess[str], tolerance: float, *, has_bar:
     reference's own error.
     """
     if done.returncode:
-        errors = re.findall(r"^[\w.]*(?:Error|Exception|Failure)\b.*", done.stderr, re.MULTILINE)
+        errors = re.findall(r"^[\w.]*(?:Error|Exception|Failure|NoHigherDegree)\b.*", done.stderr, re.MULTILINE)
         last = errors[-1] if errors else f"exit status {done.returncode}"
         return Outcome(REFUSED if "InputError" in last else FAILED, last)
     *bars, got, right = map(float, done.stdout.split()[-2 - has_bar :])

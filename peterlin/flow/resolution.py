@@ -17,7 +17,7 @@ from peterlin.base.runtime import gathered
 from peterlin.discretisation.hdg.implicit import ImplicitHDG
 from peterlin.mesh.reference import on_facets
 from peterlin.mesh.sampling import facet_rule, sample
-from peterlin.model.boundaries import Velocity
+from peterlin.model.boundaries import Outflow, Velocity
 from peterlin.model.fluids.tensors import components
 from peterlin.model.fluids.viscous_law import ViscousLaw
 
@@ -28,6 +28,9 @@ OF_DISSIPATION = 0.01
 WITHOUT_THINNING = 0.05
 # The jumps of the stress, times the speed across them, may be this fraction of the dissipation.
 OF_ELASTIC_ENERGY = 0.25
+# Without solvent an Outflow holds the profile only loosely, and magnifies those errors. They may then be half as large.
+HARDLY_ANY_SOLVENT = 0.01
+AT_A_LOOSE_OUTFLOW = 0.5
 # Where a stress drives the flow, this fraction of that on the walls may be more than a cell bears at so many times its
 # own shear rate.
 OF_YIELDED_LAYER = 0.003
@@ -96,11 +99,14 @@ class Resolution:
                 "raise the degree, or call refined()."
             )
         fraction, place = self._fraction(carried * ~self._has_given_C[..., None], dissipation)
-        if fraction > leniency * OF_ELASTIC_ENERGY:
+        has_loose_outflow = bool(scheme.problem.tags_with(Outflow)) and (
+            float(law.viscosity) < HARDLY_ANY_SOLVENT * float(law.whole_viscosity)
+        )
+        if fraction > leniency * OF_ELASTIC_ENERGY * (AT_A_LOOSE_OUTFLOW if has_loose_outflow else 1):
             return (
                 f"the mesh does not resolve the stress: its jumps between the cells carry {fraction:.2g} times as much "
                 f"energy as the flow dissipates, most of all at {place}. Do not trust the forces or the pressure drop. "
-                "Refine there, or call refined()."
+                f"Refine there, {'use Pressure(0) in place of the Outflow, ' * has_loose_outflow}or call refined()."
             )
         return None
 

@@ -15,6 +15,7 @@ from peterlin import (
     Giesekus,
     HerschelBulkley,
     Newtonian,
+    Outflow,
     PeterlinWarning,
     PomPom,
     PowerLaw,
@@ -201,3 +202,20 @@ def test_a_paste_that_a_pressure_drives_has_its_flow_rate_or_a_warning(stress, c
     plug = min(100 / stress, 1)
     exact = np.pi * stress / 80 * (1 - 4 / 3 * plug + plug**4 / 3)
     assert (flow.flow_rate(RIGHT) == pytest.approx(exact, rel=0.03, abs=1e-6)) == is_resolved
+
+
+@pytest.mark.slow
+def test_an_outflow_that_magnifies_the_error_of_a_slipping_melt_draws_a_warning():
+    """Its pressure drop is 5% too low."""
+    melt = Giesekus(
+        polymer_viscosity=[1030, 87.19, 9.224, 0.9102, 0.1795],
+        relaxation_time=[20.08, 1.32, 0.08683, 0.005711, 0.0003756],
+        mobility=0.05347,
+        density=33.98,
+    )
+    numbers = {"across": 12, "along": 4, "grading": 1.967, "length": 5.15, "both": 1}
+    mesh = read_mesh(ROOT / "benchmarks/robustness/strip.geo", numbers, scale=0.001247)
+    wall = Wall(slip_coefficient=3.44113e-08, slip_index=2.147)
+    boundaries = {"top": wall, "bottom": wall, "inlet": FlowRate(0.000274607), "outlet": Outflow()}
+    with pytest.warns(PeterlinWarning, match="does not resolve the stress.*in place of the Outflow"):
+        Steady(Problem(mesh, fluid=melt, boundaries=boundaries), degree=2).solve()
