@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from firedrake import COMM_WORLD, Constant, SpatialCoordinate, UnitSquareMesh, as_matrix, as_vector, assemble, dx, tr
 from helpers import ROOT, call
-from peterlin.results.result import Result
 
 import peterlin
 from peterlin.cli.main import main
+from peterlin.results.result import Result
 
 STORED = ROOT / "tests/data/release-0.1.0"
 SUMMARY = "time kinetic_energy trace_integral min_det min_eigenvalue max_div positivity_lost_at seconds_per_step"
