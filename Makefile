@@ -9,7 +9,7 @@ PYTEST := $(BIN)/python -m pytest --numprocesses $(or $(JOBS),2) --dist workstea
 # The longest first, since they run side by side.
 BUILDERS := process instabilities error_bars real_fluids cylinder manufactured cavity contraction drag_curves instruments \
 	viscoelastic_cylinder schaefer_turek cross_slot start_up steady_shear sphere round_exact melt
-QUICK_TESTS := $(addprefix tests/,mesh/test_locating.py pointwise model/fluids/test_models.py algebra/test_cellwise.py \
+QUICK_TESTS := $(addprefix tests/,mesh/test_locating.py pointwise model/fluids/test_models.py assembly/test_cellwise.py \
 	model/test_plates.py discretisation/test_implicit.py discretisation/test_positivity.py test_promises.py)
 
 .PHONY: help env test test-all test-quick lint check update-check bench validation robustness api $(ARTIFACTS)

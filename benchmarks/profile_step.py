@@ -10,11 +10,11 @@ from typing import Any
 from processes import HERE
 
 from peterlin import OldroydB, Simulation, example2
-from peterlin.algebra.cellwise import CellwiseForm
-from peterlin.algebra.cellwise_condensation import CellwiseCondensation
-from peterlin.algebra.facet_system import FacetSystem
-from peterlin.algebra.frontal_system import FrontalSystem
-from peterlin.algebra.slate import SlateCondensation
+from peterlin.assembly.cellwise import CellwiseForm
+from peterlin.linalg.cellwise_condensation import CellwiseCondensation
+from peterlin.linalg.facet_system import FacetSystem
+from peterlin.linalg.multifrontal.frontal_system import FrontalSystem
+from peterlin.linalg.slate import SlateCondensation
 from peterlin.reproduction.writing.tables import markdown
 
 sys.path.append(str(HERE.parent / "demos"))

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunError
 
 if TYPE_CHECKING:
-    from peterlin.discretisation.hdg.forms import Forms
-    from peterlin.flow.accuracy.goals import Discharge, Drag, PressureDrop, Torque
+    from peterlin.analysis.goals import Discharge, Drag, PressureDrop, Torque
+    from peterlin.discretisation.forms import Forms
     from peterlin.flow.convergence import convergence
     from peterlin.flow.drawing.plot import plot
     from peterlin.flow.simulation import Simulation
@@ -70,7 +70,7 @@ __all__ = [
 
 # Loaded on first use, so that rendering and `peterlin --help` work without Firedrake.
 _MODULES = {
-    "flow.accuracy.goals": ("Discharge", "Drag", "PressureDrop", "Torque"),
+    "analysis.goals": ("Discharge", "Drag", "PressureDrop", "Torque"),
     "model.fluids.models": ("FeneCR", "FeneP", "Giesekus", "OldroydB", "PTT", "PomPom", "RoliePoly", "Saramito"),
     "model.fluids.viscous": ("CarreauYasuda", "HerschelBulkley", "Newtonian", "PowerLaw"),
     "model.fluids.peterlin": ("Peterlin",),
@@ -81,7 +81,7 @@ _MODULES = {
     "model.problem": ("Exact", "Problem"),
     "model.tables": ("piecewise_linear",),
     "flow.drawing.plot": ("plot",),
-    "discretisation.hdg.forms": ("Forms",),
+    "discretisation.forms": ("Forms",),
     "flow.convergence": ("convergence",),
     "flow.simulation": ("Simulation",),
     "flow.steady": ("Steady",),

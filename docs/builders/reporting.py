@@ -7,7 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from peterlin.flow.accuracy.estimate import Estimate
+from peterlin.analysis.error_estimate import Estimate
 from peterlin.flow.drawing.style import save
 from peterlin.reproduction.writing.destination import Destination
 from peterlin.reproduction.writing.tables import markdown

@@ -7,15 +7,15 @@ from firedrake.functionspaceimpl import WithGeometry as Space
 from ufl import as_vector, inner
 from ufl.core.expr import Expr
 
-from peterlin.algebra.assembled import Assembled
+from peterlin.assembly.assembled import Assembled
 from peterlin.base.components import PLANE, WITH_C33, Components, larger
 from peterlin.base.errors import SMALLEST_DATA, InputError, RunError
 from peterlin.base.runtime import everywhere, largest
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import cell_rule, degree_of, fit, reference_mass, sample
 from peterlin.model.expressions import Watch
-from peterlin.model.fluids.law import Law
-from peterlin.model.fluids.material import Material
+from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
+from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.tensors import components, given_components, of_mode, symmetric
 from peterlin.model.problem import Problem
 
@@ -69,9 +69,12 @@ def set_initial_velocity(w: fd.Function, problem: Problem) -> None:
         w.assign(Projection(geometry.polynomials_for(problem.u0), w.function_space(), geometry).update())
 
 
-def set_initial_conformation(c: fd.Function, problem: Problem, law: Law) -> None:
+def set_initial_conformation(c: fd.Function, problem: Problem, law: ElasticLaw) -> None:
     """Where C has a range to keep to, it is checked and encoded at points first, since projecting may overshoot."""
-    given = [given_components(problem.completed(of_mode(problem.C0, n)), law.seen) for n in range(law.mode_count)]
+    given = [
+        given_components(problem.completed(of_mode(problem.C0, n)), law.active_components)
+        for n in range(law.mode_count)
+    ]
     degree = degree_of(c)
     if not law.has_range:
         c.assign(Projection(given[0], c.function_space(), problem.geometry).update())
@@ -95,8 +98,8 @@ class Forcing:
     They are projected together, because those of an exact solution share most of their costly subexpressions.
     """
 
-    def __init__(self, problem: Problem, degree: int, law: Material) -> None:
-        layout = larger(WITH_C33, law.seen) if law.fluid.is_polymer else PLANE
+    def __init__(self, problem: Problem, degree: int, law: ConstitutiveLaw) -> None:
+        layout = larger(WITH_C33, law.active_components) if law.fluid.is_polymer else PLANE
         self._components = Components(f=len(problem.f), F=layout.size)
         data = as_vector(self._components.pack_entries(f=problem.f, F=components(problem.F, layout)))
         space = fd.VectorFunctionSpace(problem.mesh, "DG", degree, dim=len(data))
@@ -104,7 +107,7 @@ class Forcing:
         both = self._projection.function
         self.f = problem.geometry.vector(as_vector(self._components.entries(both, "f")))
         self.F = symmetric(as_vector(self._components.entries(both, "F")), layout)
-        self._lacks_C33 = isinstance(law, Law) and law.layout == PLANE and problem.exact is None
+        self._lacks_C33 = isinstance(law, ElasticLaw) and law.layout == PLANE and problem.exact is None
 
     @property
     def greatest_force(self) -> float:

@@ -10,17 +10,17 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from peterlin.algebra.krylov import weakly
-from peterlin.algebra.options import UserOptions
 from peterlin.base.errors import RunError
 from peterlin.base.runtime import everywhere
-from peterlin.discretisation.adherence import Miss
+from peterlin.discretisation.dirichlet_check import Miss
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import NodalValues, State
 from peterlin.discretisation.tractions import FacetFields, Readings, Tractions
+from peterlin.linalg.krylov import weakly
+from peterlin.linalg.options import UserOptions
 from peterlin.mesh.geometry import Geometry, Quadrature
 from peterlin.mesh.sampling import sample
-from peterlin.model.fluids.material import Material
+from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 from peterlin.model.problem import Problem
 
 
@@ -33,7 +33,7 @@ class Scheme(ABC):
     form: Form
     variant: type | None = None
 
-    def __init__(self, problem: Problem, settings: Settings, law: Material, state: State) -> None:
+    def __init__(self, problem: Problem, settings: Settings, law: ConstitutiveLaw, state: State) -> None:
         self.problem = problem
         self.geometry = problem.geometry
         self.settings = settings

@@ -9,13 +9,13 @@ import numpy as np
 from ufl import as_vector
 from ufl.core.expr import Expr
 
-from peterlin.algebra.sampler import Sampler
+from peterlin.assembly.sampler import Sampler
 from peterlin.base.components import Components
 from peterlin.mesh.axis import AROUND
 from peterlin.mesh.cells import quarter_turn
 from peterlin.mesh.sampling import facet_rule
 from peterlin.mesh.tags import Tags
-from peterlin.model.fluids.material import Material
+from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 
 
 class FacetFields(NamedTuple):
@@ -51,7 +51,7 @@ class Tractions:
     """
 
     def __init__(
-        self, tags: Tags, degree: int, fields: FacetFields, law: Material, select: Callable[[int], None]
+        self, tags: Tags, degree: int, fields: FacetFields, law: ConstitutiveLaw, select: Callable[[int], None]
     ) -> None:
         geometry = tags.geometry
         self._tags = tags

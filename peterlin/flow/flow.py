@@ -12,31 +12,31 @@ import firedrake as fd
 import numpy as np
 from ufl.core.expr import Expr
 
+from peterlin.analysis.goals import Discharge, Goal, Torque
 from peterlin.base.errors import InputError, check_choice, check_count
 from peterlin.base.interrupts import holds_interrupts
 from peterlin.base.memory import check_fits
 from peterlin.base.runtime import warn
-from peterlin.discretisation.exact_boundaries import ExactBoundaries
+from peterlin.discretisation.conditions.exact import ExactBoundaries
 from peterlin.discretisation.scheme import Scheme
 from peterlin.discretisation.settings import IMPLICIT, LOCAL, Settings
 from peterlin.discretisation.tractions import Readings
-from peterlin.flow.accuracy.goals import Discharge, Goal, Torque
 from peterlin.flow.compilation import compiling
 from peterlin.flow.guard import Guard
 from peterlin.flow.observer import Observer
 from peterlin.flow.output.history import Row
 from peterlin.flow.output.solutions import stored_solution
 from peterlin.flow.points import Points, Probes
-from peterlin.flow.snapshot import Snapshot
 from peterlin.flow.start import Start, started_from
 from peterlin.flow.stream import stream_function, stream_order
 from peterlin.flow.tensor_fields import TensorFields
 from peterlin.flow.velocity_field import VelocityField
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import fit
+from peterlin.mesh.snapshot import Snapshot
 from peterlin.mesh.tags import Tag
 from peterlin.model.data_checks import check_data
-from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ class Flow:
         An exponential is interpolated in degree 2k + 4.
         """
         law = self._scheme.law
-        if not isinstance(law, Law):
+        if not isinstance(law, ElasticLaw):
             raise InputError(f"{type(law.fluid).__name__} has no conformation. Its flow has a stress.")
         if law.mode_count == 1:
             return self._tensors.field("C", law.conformation(self._state.c))
@@ -238,7 +238,7 @@ class Flow:
             mode: The number, from 1, of the mode whose C it has. By default it has the only C, or else the stress.
         """
         law = self._scheme.law
-        count = law.mode_count if isinstance(law, Law) else 0
+        count = law.mode_count if isinstance(law, ElasticLaw) else 0
         if mode is not None and check_count("mode", mode) > count:
             raise InputError(f"mode must be at most {count}, which is how many this fluid has")
         return self._observer.snapshot(mode - 1 if mode else (0 if count == 1 else None))

@@ -11,12 +11,12 @@ from peterlin.base.invariants import determinant, least_eigenvalue
 from peterlin.base.runtime import gathered, largest
 from peterlin.discretisation.projection import data_degree
 from peterlin.discretisation.scheme import Scheme
-from peterlin.flow.snapshot import LogSnapshot, Snapshot, StressSnapshot
 from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.geometry import Quadrature
 from peterlin.mesh.reference import FIRST_DERIVATIVES, lattice
 from peterlin.mesh.sampling import basis, cell_values, combine, degree_of, sample
-from peterlin.model.fluids.law import Law
+from peterlin.mesh.snapshot import LogSnapshot, Snapshot, StressSnapshot
+from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.viscous_law import ViscousLaw
 
 
@@ -61,7 +61,7 @@ class Observer:
         density = float(law.density)
         # In creeping flow the kinetic energy is that of a unit density.
         row = {"energy": 0.0, "kinetic_energy": (density or 1) * half_square}
-        if isinstance(law, Law):
+        if isinstance(law, ElasticLaw):
             row |= self._of_conformation(law, c)
         elif isinstance(law, ViscousLaw):
             row["max_shear_rate"] = largest(self._comm, law.shear_rates(combine(self._c_at_lattice, c)))
@@ -69,9 +69,9 @@ class Observer:
         row["energy"] += density * half_square
         return row | {"max_div": largest(self._comm, np.abs(self._divergence(w, u)))}
 
-    def _of_conformation(self, law: Law, c: np.ndarray) -> dict[str, float]:
+    def _of_conformation(self, law: ElasticLaw, c: np.ndarray) -> dict[str, float]:
         """Integrals are summed over the modes, and extremes are taken over them."""
-        seen = law.seen
+        seen = law.active_components
         at_rule = law.split(combine(self._c_at_rule, c))
         totals = np.sum([self._quadrature.integrate(mode.observables(own)) for mode, own in at_rule], axis=0)
         C = np.array([mode.seen_conformation(own) for mode, own in law.split(combine(self._c_at_lattice, c))])
@@ -98,7 +98,7 @@ class Observer:
         in_plane = w[..., : geometry.dimension]
         divergence = cells.divergence(np.array([combine(slopes, in_plane) for slopes in self._u_slopes]))
         if geometry.is_curved:
-            divergence /= np.linalg.det(cells.bends(points))
+            divergence /= np.linalg.det(cells.deformation_gradients(points))
         if geometry.radial is None:
             return divergence
         divergence += u[..., geometry.radial] / cells.positions(points)[..., geometry.radial]
@@ -130,9 +130,9 @@ class Observer:
         u = gathered(self._comm, self._geometry.sample_velocity(state.u, points))
         p = gathered(self._comm, sample(state.p, points))
         c = sample(state.c, points)
-        if isinstance(law, Law) and mode is not None:
+        if isinstance(law, ElasticLaw) and mode is not None:
             own_law, own = law.split(c)[mode]
-            c = law.seen.take(own_law.carried(own))
+            c = law.active_components.take(own_law.carried(own))
             kind = LogSnapshot if law.logarithmic else Snapshot
         else:
             c = law.stresses(c)
@@ -160,7 +160,7 @@ class Observer:
             p -= fd.Constant(fd.assemble(p * dx) / self._geometry.size)
         u_l2 = squared(u)
         squares = {"u_l2": u_l2, "u_h1": u_l2 + squared(grad(u)), "p_l2": squared(p)}
-        if isinstance(self._law, Law):
+        if isinstance(self._law, ElasticLaw):
             C = self._law.conformation(state.c) - self._law.visible(problem.completed(problem.exact.C))
             squares["c_l2"] = squared(C)
             squares["c_h1"] = squares["c_l2"] + squared(grad(C))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peterlin.flow.snapshot import Snapshot
 from peterlin.mesh.reference import DIMENSION, barycentric, from_lattice, lattice
+from peterlin.mesh.snapshot import Snapshot
 
 # A step crosses this fraction of a cell, and is halved while the velocity changes by more than that fraction in it.
 STEP = 0.15

@@ -84,7 +84,7 @@ class Probes:
 
     def by_column(self, values: dict[str, np.ndarray], *, with_stress: bool) -> dict[str, np.ndarray]:
         """Return u, p and the tensors by component. Without a C, or with several, there is always the stress."""
-        layout = self._law.seen
+        layout = self._law.active_components
         named = {f"u{axis}": column for axis, column in enumerate(values["u"].T, start=1)} | {"p": values["p"]}
         tensors = by_mode(values["C"], self._law.mode_count) if "C" in values else {}
         if with_stress or len(tensors) != 1:
@@ -117,7 +117,7 @@ class Probes:
                 maps.pushed(self._sampled(self._state.u, self._basis(self._state.u, derivative)), at) + of_map
             )
         in_straight_cell = np.moveaxis(maps.gradient(np.array(slopes)), 0, -1)
-        in_plane = self._shared(in_straight_cell @ np.linalg.inv(maps.bends(at)))
+        in_plane = self._shared(in_straight_cell @ np.linalg.inv(maps.deformation_gradients(at)))
         radial = self._geometry.radial
         if radial is None:
             return in_plane

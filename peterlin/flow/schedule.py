@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peterlin.base.errors import InputError, check_count
-from peterlin.discretisation.hdg.adaptive import AdaptiveHDG
 from peterlin.discretisation.scheme import Scheme
+from peterlin.solvers.adaptive_steps import AdaptiveHDG
 
 USUAL_SAVES = 50
 

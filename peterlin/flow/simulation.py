@@ -9,14 +9,12 @@ import numpy as np
 from firedrake.petsc import PETSc
 from numpy.typing import ArrayLike
 
+from peterlin.analysis.stability.growth_limit import GrowthWatch
 from peterlin.base import progress as terminal
 from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, Interrupted, RunError, check_number
 from peterlin.base.interrupts import holds_interrupts, raise_if_interrupted
-from peterlin.discretisation.catalogue import default_scheme, make_scheme
-from peterlin.discretisation.hdg.adaptive import AdaptiveHDG
-from peterlin.discretisation.hdg.implicit import StepFailure
-from peterlin.discretisation.hdg.own_forms import leaves_of
+from peterlin.discretisation.form_variants import leaves_of
 from peterlin.discretisation.settings import IMPLICIT, Settings
 from peterlin.flow.compilation import compiling
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names, is_indefinite
@@ -25,10 +23,12 @@ from peterlin.flow.output.recorder import RunRecorder
 from peterlin.flow.points import Points, Probes
 from peterlin.flow.schedule import Schedule
 from peterlin.flow.signals import deferred_signals
-from peterlin.flow.stability.growth import GrowthWatch
 from peterlin.flow.start import Start
 from peterlin.model.data_checks import warn_of_frozen_time
 from peterlin.model.problem import Problem
+from peterlin.solvers.adaptive_steps import AdaptiveHDG
+from peterlin.solvers.nonlinear import StepFailure
+from peterlin.solvers.schemes import default_scheme, make_scheme
 
 
 def _settings(problem: Problem, final_time: float | None, steps: int | None, others: dict[str, Any]) -> Settings:

@@ -10,9 +10,9 @@ from ufl.core.expr import Expr
 from peterlin.base.components import PLANE, WITH_C33, larger
 from peterlin.mesh.transfer import moved
 from peterlin.model.expressions import resized
+from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
+from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.kinds import ElasticFluid
-from peterlin.model.fluids.law import Law
-from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.tensors import components, symmetric
 from peterlin.model.problem import Problem
 
@@ -24,8 +24,8 @@ class Start(NamedTuple):
     conformations: list[Expr]
 
     @classmethod
-    def of(cls, u: Expr, c: Expr, law: Material) -> "Start":
-        modes = law.of_each_mode(c) if isinstance(law, Law) else []
+    def of(cls, u: Expr, c: Expr, law: ConstitutiveLaw) -> "Start":
+        modes = law.of_each_mode(c) if isinstance(law, ElasticLaw) else []
         return cls(u, [mode.form.tensor(own) for mode, own in modes])
 
 

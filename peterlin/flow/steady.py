@@ -10,22 +10,22 @@ import firedrake as fd
 import numpy as np
 from ufl import Form
 
+from peterlin.analysis.error_estimate import Estimate, doubt_of_geometry, doubt_of_size, estimated
+from peterlin.analysis.goal_functionals import Symbols, functional_of
+from peterlin.analysis.goals import Goal
+from peterlin.analysis.marking import Rounds, marked_cells
+from peterlin.analysis.sensitivities import Sensitivities
 from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, RunError
 from peterlin.base.interrupts import holds_interrupts
 from peterlin.base.progress import tell
 from peterlin.base.runtime import gathered, warn
-from peterlin.flow.accuracy.estimate import Estimate, doubt_of_geometry, doubt_of_size, estimated
-from peterlin.flow.accuracy.goals import Goal
-from peterlin.flow.accuracy.integrals import Symbols, functional_of
-from peterlin.flow.accuracy.rounds import Rounds, marked_cells
-from peterlin.flow.accuracy.sensitivities import Sensitivities
-from peterlin.flow.bifurcating import Bifurcating
+from peterlin.flow.bifurcation import Bifurcating
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow
 from peterlin.flow.pathlines import Tracer
 from peterlin.flow.points import Probes
 from peterlin.flow.start import Start
-from peterlin.flow.sweeping import OF_TIME
+from peterlin.flow.sweep import OF_TIME
 from peterlin.mesh.outline import Flaw, worst_flaw
 from peterlin.mesh.refining import refined_mesh
 from peterlin.model.problem import Problem

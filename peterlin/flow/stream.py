@@ -4,9 +4,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from peterlin.flow.snapshot import Snapshot
 from peterlin.mesh.cells import Cells, quarter_turn, search_tree
 from peterlin.mesh.reference import DIMENSION, FACET_VERTICES, lattice, monomials
+from peterlin.mesh.snapshot import Snapshot
 
 # With an axis, the flux through the facets counts this many times as much as the velocity inside.
 FACETS_FIRST = 1e5

@@ -27,7 +27,7 @@ def boundary_table(scheme: Scheme, observer: Observer, tags: list[int]) -> pd.Da
         """Turn an array (cell, point, component) into one (cell, facet, point, component)."""
         return values.reshape(*tractions.weights.shape, values.shape[-1])
 
-    seen = scheme.law.seen
+    seen = scheme.law.active_components
     traction, p, _ = map(of_all_facets, tractions.values())
     stress = of_all_facets(by_facet(seen.pack(observer.fields(tractions.points)["stress"][tractions.cells])))
     tangents = quarter_turn(of_all_facets(tractions.frames.normals))

@@ -112,7 +112,7 @@ class Cells:
         """A mask of the cells that are not straight."""
         return np.zeros(len(self), dtype=bool)
 
-    def bends(self, points: np.ndarray) -> np.ndarray:
+    def deformation_gradients(self, points: np.ndarray) -> np.ndarray:
         """Return the derivative of the map from each straight cell to the true one: (cell, point, row, column)."""
         return np.tile(np.eye(DIMENSION), (len(self), points.shape[-2], 1, 1))
 
@@ -127,7 +127,7 @@ class Cells:
     def frames(self, points: np.ndarray) -> Frames:
         """``points`` lie on the three facets of the reference cell in turn, the same number on each."""
         shape = len(self), FACETS, len(points) // FACETS, DIMENSION
-        bends = self.bends(points).reshape(*shape, DIMENSION)
+        bends = self.deformation_gradients(points).reshape(*shape, DIMENSION)
         vectors = np.einsum("cfpij,cfj->cfpi", bends, self.facet_vectors)
         lengths = np.linalg.norm(vectors, axis=3)
         tangents = vectors / lengths[..., None]

@@ -56,8 +56,8 @@ class CurvedCells(Cells):
         positions[self.curved] += self._bulge_at(points)
         return positions
 
-    def bends(self, points: np.ndarray) -> np.ndarray:
-        bends = super().bends(points)
+    def deformation_gradients(self, points: np.ndarray) -> np.ndarray:
+        bends = super().deformation_gradients(points)
         bends[self.curved] = self._curved_bends(points)
         return bends
 
@@ -98,7 +98,9 @@ class CurvedCells(Cells):
             # A polynomial runs wild far from its cell.
             found = found.clip(-0.5, 1.5)
             misses = wanted - cells.positions(found)
-            steps = (np.linalg.pinv(cells.bends(found)) @ misses[..., None])[..., 0] @ cells.to_reference
+            steps = (np.linalg.pinv(cells.deformation_gradients(found)) @ misses[..., None])[
+                ..., 0
+            ] @ cells.to_reference
             found += steps
             if np.abs(steps).max(initial=0) < 1e-13:
                 break

@@ -101,11 +101,11 @@ class Geometry:
     # Fields, derivatives and measures, for forms.
 
     @cached_property
-    def bend(self) -> fd.Function | None:
+    def deformation_gradient(self) -> fd.Function | None:
         if not self.is_curved:
             return None
         bend = fd.Function(fd.TensorFunctionSpace(self.mesh, "DG", self.order - 1))
-        values = self.cells.bends(node_points(bend.function_space()))
+        values = self.cells.deformation_gradients(node_points(bend.function_space()))
         set_cell_values(bend, values.reshape(*values.shape[:2], bend.dat.cdim))
         return bend
 
@@ -136,11 +136,15 @@ class Geometry:
 
     def velocity(self, w: Expr) -> Expr:
         """Return the velocity that the polynomials ``w`` on the cells stand for. ``CurvedCells`` says how."""
-        return self.vector(w if self.bend is None else _mapped(self.bend / ufl.det(self.bend), w))
+        return self.vector(
+            w
+            if self.deformation_gradient is None
+            else _mapped(self.deformation_gradient / ufl.det(self.deformation_gradient), w)
+        )
 
     def polynomials_for(self, u: Expr) -> Expr:
         """Do the reverse of ``velocity``."""
-        return u if self.bend is None else _mapped(ufl.cofac(self.bend).T, u)
+        return u if self.deformation_gradient is None else _mapped(ufl.cofac(self.deformation_gradient).T, u)
 
     def grad(self, field: Expr) -> Expr:
         return ufl.grad(field)
@@ -170,25 +174,25 @@ class Geometry:
     def flat_dx(self, degree: int) -> Measure | Weighted:
         """Return the measure of the straight cells in the plane. In it, all have one mass matrix but for their size."""
         dx = fd.dx(self.mesh, degree=degree)
-        return dx if self.bend is None else Weighted(1 / ufl.det(self.bend), dx)
+        return dx if self.deformation_gradient is None else Weighted(1 / ufl.det(self.deformation_gradient), dx)
 
     def flat_ds(self, degree: int, tag: int | None = None) -> Measure | Weighted:
         """Return the same of the outer boundary."""
         ds = self._facets(fd.ds, degree, tag)
-        return ds if self.bend is None else Weighted(self._chord_per_arc(), ds)
+        return ds if self.deformation_gradient is None else Weighted(self._chord_per_arc(), ds)
 
     def flat_dS(self, degree: int, tag: int | None = None) -> Measure | Weighted:
         """Return the same of the facets between two cells."""
         dS = self._facets(fd.dS, degree, tag)
-        return dS if self.bend is None else Weighted(self._chord_per_arc()("+"), dS)
+        return dS if self.deformation_gradient is None else Weighted(self._chord_per_arc()("+"), dS)
 
     def per_depth(self, integrand: Expr) -> Expr:
         """Take the weight of the body's measures out of an ``integrand`` again."""
         return integrand
 
     def _chord_per_arc(self) -> Expr:
-        across = ufl.dot(self._normal, self.bend)
-        return ufl.sqrt(ufl.dot(across, across)) / ufl.det(self.bend)
+        across = ufl.dot(self._normal, self.deformation_gradient)
+        return ufl.sqrt(ufl.dot(across, across)) / ufl.det(self.deformation_gradient)
 
     def _facets(self, kind: Measure, degree: int, tag: int | None = None) -> Measure:
         return kind("everywhere" if tag in (None, ELSEWHERE) else tag, domain=self.mesh, degree=degree)
@@ -288,7 +292,7 @@ class Quadrature:
         """An array (cell, point)."""
         cells = self._geometry.cells
         depths = self._geometry.depths(cells.positions(self.points))
-        return np.outer(cells.sizes, self._means) * np.linalg.det(cells.bends(self.points)) * depths
+        return np.outer(cells.sizes, self._means) * np.linalg.det(cells.deformation_gradients(self.points)) * depths
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
         """Integrate ``values`` (cell, point, component). Return one number for each component."""

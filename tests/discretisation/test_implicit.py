@@ -30,7 +30,7 @@ from peterlin import (
     Velocity,
     example2,
 )
-from peterlin.algebra.failure import Cause, SolveFailure
+from peterlin.linalg.failure import Cause, SolveFailure
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import sample
 from peterlin.pointwise.function import PointFunction

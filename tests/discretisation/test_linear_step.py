@@ -7,8 +7,8 @@ from helpers import distorted_square, may_lose_positivity, orders
 from ufl import as_matrix, as_vector, cos, div, dot, grad, inner, jump, sin, tr
 
 from peterlin import Forms, Problem, Simulation, example1, example2
-from peterlin.algebra import presets
-from peterlin.discretisation.hdg.penalties import coercivity_bound
+from peterlin.discretisation.penalties import coercivity_bound
+from peterlin.linalg import presets
 from peterlin.mesh.geometry import Geometry
 from peterlin.model.fluids.tensors import symmetric
 

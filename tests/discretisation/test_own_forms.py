@@ -124,7 +124,7 @@ def test_a_variant_and_its_fingerprint_on_two_ranks():
         """
 import firedrake as fd
 from peterlin import Forms, Simulation, example2
-from peterlin.discretisation.hdg.own_forms import Fingerprint
+from peterlin.discretisation.form_variants import Fingerprint
 
 class Rough(Forms):
     def a_h(self, velocity, test, penalty):

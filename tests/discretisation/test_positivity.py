@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 
 from peterlin import Simulation, example1, example2
 from peterlin.base.invariants import half_trace, least_eigenvalue
-from peterlin.discretisation.hdg.positivity import FLOOR, IDENTITY, MARGIN, correct
+from peterlin.discretisation.paper.positivity import FLOOR, IDENTITY, MARGIN, correct
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import sample
 

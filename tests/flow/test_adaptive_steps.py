@@ -19,7 +19,7 @@ from peterlin import (
     Steady,
     Velocity,
 )
-from peterlin.algebra.failure import Cause, SolveFailure
+from peterlin.linalg.failure import Cause, SolveFailure
 
 
 def start_up(tolerance, final_time=4, length=1.0, time=1.0):

@@ -29,7 +29,7 @@ from peterlin import (
     Steady,
     Wall,
 )
-from peterlin.algebra.cellwise import CellwiseForm
+from peterlin.assembly.cellwise import CellwiseForm
 from peterlin.flow.output.checkpoint import describe
 
 

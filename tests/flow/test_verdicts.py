@@ -23,7 +23,7 @@ from peterlin import (
     Velocity,
     read_mesh,
 )
-from peterlin.algebra.eigenvalues import cosine
+from peterlin.linalg.eigenvalues import cosine
 
 WAVENUMBER = 3.162
 

@@ -11,9 +11,9 @@ from matplotlib.image import imsave
 
 from peterlin import RunError
 from peterlin.flow.drawing import fields
-from peterlin.flow.snapshot import Snapshot
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.reference import lattice
+from peterlin.mesh.snapshot import Snapshot
 from peterlin.reproduction.paper import redrawing
 from peterlin.reproduction.runs.store import Store
 from peterlin.reproduction.writing.artifact import Artifact

@@ -12,7 +12,7 @@ from helpers import PETERLIN, ROOT, call, copy_of_checkout
 
 from peterlin import RunError
 from peterlin.cli.main import main
-from peterlin.flow.snapshot import Snapshot
+from peterlin.mesh.snapshot import Snapshot
 from peterlin.reproduction.paper import check, claims, discrepancies
 from peterlin.reproduction.paper.published import published
 from peterlin.reproduction.paper.tables import ALL_TABLES, TABLES
@@ -105,7 +105,11 @@ def test_restyling_recomputes_nothing_and_a_changed_term_fails_the_check():
     assert "Computing" in run_check(0).stderr
     change(checkout / "peterlin/flow/drawing/fields.py", "viridis", "magma")
     assert "Computing" not in run_check(0).stderr
-    change(checkout / "peterlin/discretisation/lagged.py", "tr(C_old) * Identity(2)", "1.001 * tr(C_old) * Identity(2)")
+    change(
+        checkout / "peterlin/discretisation/paper/lagged.py",
+        "tr(C_old) * Identity(2)",
+        "1.001 * tr(C_old) * Identity(2)",
+    )
     message = run_check(1).stderr
     assert "Computing" in message and "numbers moved" in message and "c_l2" in message
 

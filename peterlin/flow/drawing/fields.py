@@ -16,9 +16,9 @@ from matplotlib.tri import Triangulation
 from peterlin.base.components import tensor_components
 from peterlin.flow.drawing.streamlines import draw_streamlines
 from peterlin.flow.drawing.style import panels
-from peterlin.flow.snapshot import Snapshot, StressSnapshot
 from peterlin.mesh.cells import search_tree
 from peterlin.mesh.reference import DIMENSION, lattice, subtriangles
+from peterlin.mesh.snapshot import Snapshot, StressSnapshot
 
 ARROWS = 400
 # A field is painted in about this many triangles.

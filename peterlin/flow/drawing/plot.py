@@ -12,19 +12,19 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from mpi4py import MPI
 
+from peterlin.analysis.error_estimate import Estimate
+from peterlin.analysis.stability.linear_stability import Stability, in_words
+from peterlin.analysis.stability.modes import Mode
 from peterlin.base.errors import InputError, check_choice
 from peterlin.base.files import check_writable, writing
 from peterlin.base.runtime import on_root
-from peterlin.flow.accuracy.estimate import Estimate
 from peterlin.flow.drawing.error_map import error_panel, outlines
 from peterlin.flow.drawing.fields import Window, field_panels
 from peterlin.flow.drawing.fit import fit_panels
 from peterlin.flow.drawing.orders import orders_panel
 from peterlin.flow.drawing.spectrum import spectrum_panel
 from peterlin.flow.drawing.style import save
-from peterlin.flow.snapshot import Snapshot
-from peterlin.flow.stability.modes import Mode
-from peterlin.flow.stability.verdict import Stability, in_words
+from peterlin.mesh.snapshot import Snapshot
 from peterlin.model.fluids.rheometer import MeasurableFluid
 
 if TYPE_CHECKING:

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 
-from peterlin.flow.snapshot import Snapshot
 from peterlin.flow.stream import stream_function, stream_order
 from peterlin.mesh.cells import Cells, search_tree
 from peterlin.mesh.reference import DIMENSION, from_lattice, lattice, on_facets, subtriangles, vertices_in_lattice
+from peterlin.mesh.snapshot import Snapshot
 
 FINENESS = 6
 # A flow in the plane that is this much slower than the swirl is taken for the error of the mesh.

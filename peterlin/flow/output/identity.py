@@ -15,16 +15,16 @@ import numpy as np
 from ufl import as_vector, inner
 from ufl.core.expr import Expr
 
-from peterlin.algebra.assembled import Assembled
-from peterlin.discretisation.hdg.own_forms import Fingerprint
+from peterlin.assembly.assembled import Assembled
+from peterlin.discretisation.form_variants import Fingerprint
 from peterlin.discretisation.projection import uniform_values
 from peterlin.discretisation.scheme import Scheme
 from peterlin.mesh.reference import FACET_MIDDLES
 from peterlin.model.boundaries import Wall
 from peterlin.model.expressions import flattened, terminals
+from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.kinds import ElasticFluid
-from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.symbolic import sampled_laws
 
 # Data that varies in time is compared at the first and the last step, and at up to this many between.
@@ -89,7 +89,7 @@ class Identity:
     def _of_forms(self) -> Fingerprint:
         scheme = self._scheme
         assert scheme.variant is not None
-        size = scheme.law.size if isinstance(scheme.law, Law) else scheme.geometry.tensors.size
+        size = scheme.law.size if isinstance(scheme.law, ElasticLaw) else scheme.geometry.tensors.size
         return Fingerprint(scheme.variant, scheme.geometry, scheme.settings.degree, size)
 
     @cached_property

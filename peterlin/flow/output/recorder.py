@@ -23,9 +23,9 @@ from peterlin.flow.output.history import Row, append_row, read_history, write_hi
 from peterlin.flow.output.identity import Identity
 from peterlin.flow.output.lock import locked
 from peterlin.flow.output.old_identity import old_identity
-from peterlin.flow.output.paraview import TimeSeries, require_vtk
 from peterlin.flow.output.solutions import describe_unknown, recoded
 from peterlin.flow.points import Probes
+from peterlin.mesh.paraview import TimeSeries, require_vtk
 from peterlin.mesh.sampling import degree_of
 from peterlin.mesh.transfer import transfer
 from peterlin.model.fluids.fluid import Fluid
@@ -77,8 +77,11 @@ class Recorder:
             del fields["stress"]
         if "C" in fields:
             each = by_mode(fields.pop("C"), law.mode_count)
-            C = law.seen.pack(np.array(list(each.values())))
-            least = {"det_C": determinant(C, law.seen), "least_eigenvalue": least_eigenvalue(C, law.seen)}
+            C = law.active_components.pack(np.array(list(each.values())))
+            least = {
+                "det_C": determinant(C, law.active_components),
+                "least_eigenvalue": least_eigenvalue(C, law.active_components),
+            }
             fields |= each | {name: values.min(axis=0) for name, values in least.items()}
         self._series.write(time, fields)
 

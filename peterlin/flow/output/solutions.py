@@ -17,8 +17,8 @@ from peterlin.flow.velocity_field import VelocityField
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import degree_of
 from peterlin.model.fluids.conformation import Direct, Logarithmic
-from peterlin.model.fluids.law import Law
-from peterlin.model.fluids.material import Material
+from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
+from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.tensors import components
 from peterlin.model.problem import Problem
 from peterlin.pointwise.function import PointFunction
@@ -39,17 +39,17 @@ def stored_solution(folder: Path, problem: Problem) -> tuple[Expr, list[Expr]]:
     return velocity, [form.tensor(own) for form, own in _stored_modes(c, description.unknown)]
 
 
-def describe_unknown(law: Material) -> dict[str, Any]:
-    if not isinstance(law, Law):
+def describe_unknown(law: ConstitutiveLaw) -> dict[str, Any]:
+    if not isinstance(law, ElasticLaw):
         return {"modes": 0}
     bounds = [mode.fluid.max_trace for mode in law.modes]
     unknown = {"dimension": law.dimension, "logarithmic": law.logarithmic}
     return unknown | ({"max_trace": bounds[0]} if len(bounds) == 1 else {"max_trace": bounds, "modes": len(bounds)})
 
 
-def recoded(c: fd.Function, unknown: dict[str, Any], law: Material) -> fd.Function:
+def recoded(c: fd.Function, unknown: dict[str, Any], law: ConstitutiveLaw) -> fd.Function:
     """Return a stored ``c`` of one mode with as many components as ``law`` has: one may have a C33, and one not."""
-    assert isinstance(law, Law)
+    assert isinstance(law, ElasticLaw)
     ((form, _),) = _stored_modes(c, unknown)
     C = PointFunction(lambda c: components(form.tensor(c), law.layout), len(c))(c.dat.data_ro)
     result = fd.Function(fd.VectorFunctionSpace(c.function_space().mesh(), "DG", degree_of(c), dim=law.size))

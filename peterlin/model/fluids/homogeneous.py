@@ -7,8 +7,8 @@ from ufl.core.expr import Expr
 
 from peterlin.base.components import PLANE, WITH_C33, Components
 from peterlin.base.errors import RunError
+from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.tensors import components
 from peterlin.pointwise.function import PointFunction
 
@@ -26,7 +26,9 @@ class Homogeneous:
 
     def __init__(self, fluid: Fluid, *, in_space: bool = False, tolerance: float = TOLERANCE) -> None:
         self._tolerance = tolerance
-        law = self._law = Law(fluid.modes[0], logarithmic=True, seen=WITH_C33 if in_space else PLANE)
+        law = self._law = ElasticLaw(
+            fluid.modes[0], logarithmic=True, active_components=WITH_C33 if in_space else PLANE
+        )
         arguments = self._arguments = Components(c=law.size, shear=1, extension=1)
 
         def change(both: Expr) -> Expr:

@@ -6,8 +6,8 @@ from ufl.core.expr import Expr
 
 from peterlin.base.components import PLANE, WITH_C33, Components, TensorComponents
 from peterlin.base.errors import RunError
+from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.law import Law
 from peterlin.model.fluids.tensors import components
 from peterlin.pointwise.function import PointFunction
 
@@ -19,7 +19,7 @@ class SteadyShear:
     """Solves for the logarithmic form's c, as an array (rate, component), in fluids of one model and one mode."""
 
     def __init__(self, fluid: Fluid) -> None:
-        law = self._law = Law(fluid.modes[0], logarithmic=True)
+        law = self._law = ElasticLaw(fluid.modes[0], logarithmic=True)
         self._arguments = Components(c=law.size, rate=1)
         self._results = Components(C=law.size, stress=WITH_C33.size)
         arguments = self._arguments
@@ -42,7 +42,7 @@ class SteadyShear:
         """Return C and the stress at these shear ``rates``, as arrays (rate, component). The stress has σ33."""
         self._law.assign(fluid)
         c = np.tile(self._law.resting, (len(rates), 1))
-        if not self._law.forgets:
+        if not self._law.has_unique_steady_state:
             self._start_up(c, rates)
         else:
             try:
@@ -80,7 +80,7 @@ class SteadyShear:
     def slowest_rate(self, fluid: Fluid) -> float:
         """Return a rate at which the viscosity is that at rest, if there is one, and is not lost in round-off."""
         self._law.assign(fluid)
-        return (1e-9 if self._law.forgets else 10 * SLOWEST_START_UP) / self._law.time_scale
+        return (1e-9 if self._law.has_unique_steady_state else 10 * SLOWEST_START_UP) / self._law.time_scale
 
     def _by_doubling(self, c: np.ndarray, rates: np.ndarray) -> None:
         """The rates are doubled from where the fluid is hardly stretched."""

@@ -6,15 +6,15 @@ from ufl import as_vector, inner, sqrt
 from ufl.core.expr import Expr
 
 from peterlin.base.components import Components, TensorComponents
+from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.kinds import ViscousFluid
-from peterlin.model.fluids.material import Material
 from peterlin.model.fluids.tensors import symmetric
 
 LARGEST_LOGARITHM = 200.0
 
 
-class ViscousLaw(Material):
+class ViscousLaw(ConstitutiveLaw):
     """c has the ``parts`` D and σ. η is taken at the rate √(γ̇² + ε²), where ε is the ``regularisation``.
 
     ``usual_rate`` stands for the flow's shear rates, and ``whole_viscosity`` is η there.
@@ -22,9 +22,9 @@ class ViscousLaw(Material):
 
     fluid: ViscousFluid
 
-    def __init__(self, fluid: ViscousFluid, seen: TensorComponents) -> None:
-        super().__init__(seen)
-        self.parts = Components(D=seen.size, stress=seen.size)
+    def __init__(self, fluid: ViscousFluid, active_components: TensorComponents) -> None:
+        super().__init__(active_components)
+        self.parts = Components(D=active_components.size, stress=active_components.size)
         self.size = self.parts.width
         self._symbolic = fluid.with_constants()
         self.usual_rate = fd.Constant(1.0)
@@ -65,10 +65,10 @@ class ViscousLaw(Material):
     # In UFL.
 
     def strain_rate(self, c: Expr) -> Expr:
-        return symmetric(as_vector(self.parts.entries(c, "D")), self.seen)
+        return symmetric(as_vector(self.parts.entries(c, "D")), self.active_components)
 
     def stress(self, c: Expr) -> Expr:
-        return symmetric(as_vector(self.parts.entries(c, "stress")), self.seen)
+        return symmetric(as_vector(self.parts.entries(c, "stress")), self.active_components)
 
     def whole_stress(self, c: Expr) -> Expr:
         return self.stress(c)
@@ -85,7 +85,7 @@ class ViscousLaw(Material):
         return np.zeros(self.size)
 
     def shear_rates(self, c: np.ndarray) -> np.ndarray:
-        return np.sqrt(2 * self.parts.of(c, "D") ** 2 @ self.seen.multiplicity)
+        return np.sqrt(2 * self.parts.of(c, "D") ** 2 @ self.active_components.multiplicity)
 
     def stresses(self, c: np.ndarray) -> np.ndarray:
         return self.parts.of(c, "stress")
@@ -93,4 +93,4 @@ class ViscousLaw(Material):
     def fields(self, c: np.ndarray) -> dict[str, np.ndarray]:
         rates = self.shear_rates(c)
         viscosity = self.fluid.viscosity_at(np.hypot(rates, float(self.regularisation)))
-        return {"stress": self.seen.unpack(self.stresses(c)), "shear_rate": rates, "viscosity": viscosity}
+        return {"stress": self.active_components.unpack(self.stresses(c)), "shear_rate": rates, "viscosity": viscosity}

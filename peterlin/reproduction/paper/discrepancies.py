@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from peterlin.flow.snapshot import Snapshot
+from peterlin.mesh.snapshot import Snapshot
 from peterlin.reproduction.paper.tables import TABLES
 from peterlin.reproduction.runs.norms import (
     EXACT,

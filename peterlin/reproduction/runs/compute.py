@@ -14,9 +14,9 @@ from ufl.core.expr import Expr
 from peterlin.base.errors import PeterlinWarning, RunError
 from peterlin.discretisation.settings import Method
 from peterlin.flow.simulation import Simulation
-from peterlin.flow.snapshot import Snapshot
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import sample
+from peterlin.mesh.snapshot import Snapshot
 from peterlin.model.fluids.tensors import components
 from peterlin.model.problem import Problem
 from peterlin.reproduction import examples

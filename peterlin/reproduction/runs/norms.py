@@ -3,7 +3,7 @@
 import numpy as np
 
 from peterlin.base.components import PLANE
-from peterlin.flow.snapshot import Snapshot
+from peterlin.mesh.snapshot import Snapshot
 
 Rule = tuple[np.ndarray, np.ndarray]
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from peterlin.base.errors import InputError
 from peterlin.base.files import atomic
-from peterlin.flow.snapshot import Snapshot
+from peterlin.mesh.snapshot import Snapshot
 from peterlin.reproduction.runs.case import Case
 
 FORMAT_VERSION = 1

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from peterlin.base.invariants import determinant
 from peterlin.flow.drawing.fields import Window, colour_bar, for_drawing, frame
 from peterlin.flow.drawing.style import panels
-from peterlin.flow.snapshot import Snapshot
 from peterlin.mesh.reference import lattice, subtriangles
+from peterlin.mesh.snapshot import Snapshot
 
 
 def _on_lattice(state: Snapshot) -> np.ndarray:

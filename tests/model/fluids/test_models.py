@@ -13,7 +13,7 @@ from scipy.linalg import expm
 from peterlin import PTT, FeneCR, FeneP, Giesekus, InputError, OldroydB, Peterlin, Polymer
 from peterlin.base.components import tensor_components
 from peterlin.model.fluids.conformation import Logarithmic
-from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.tensors import components, embedded, stretching
 from peterlin.pointwise.function import PointFunction
 
@@ -37,7 +37,7 @@ def test_peterlin_in_steady_shear():
 
 
 def test_only_fene_p_carries_c33():
-    sizes = {name: Law(polymer(model, **own)).size for name, (model, own) in MODELS.items()}
+    sizes = {name: ElasticLaw(polymer(model, **own)).size for name, (model, own) in MODELS.items()}
     assert sizes == dict.fromkeys(MODELS, 3) | {"FeneP": 4}
 
 
@@ -124,6 +124,6 @@ def test_a_model_that_freezes_a_parameter_or_has_the_wrong_shape_is_refused():
             return fd.Identity(2)
 
     with pytest.raises(InputError, match="plain number"):
-        Law(polymer(Frozen)).assign(polymer(Frozen, relaxation_time=3))
+        ElasticLaw(polymer(Frozen)).assign(polymer(Frozen, relaxation_time=3))
     with pytest.raises(InputError, match=r"Flat.stress\(C\) must give a 3 x 3"):
-        Law(polymer(Flat))
+        ElasticLaw(polymer(Flat))

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from ufl import Identity, conditional, dev, dot, grad, inner, inv, max_value, min_value, sqrt, tr
 
 from peterlin import FeneP, InputError, OldroydB, Outflow, Pressure, Problem, Simulation, Steady, Velocity
-from peterlin.model.fluids.law import Law
+from peterlin.model.fluids.elastic_law import ElasticLaw
 
 I = Identity(3)
 
@@ -57,7 +57,7 @@ def test_c33_is_left_out_if_algebra_shows_that_it_stays():
         def relaxation(self, C):
             return conditional(tr(C) > 5, dot(C, C) - C, C / self.relaxation_time - I / self.relaxation_time)
 
-    assert Law(polymer(Expanded)).size == 3
+    assert ElasticLaw(polymer(Expanded)).size == 3
 
 
 class Branching(OldroydB):

@@ -1,0 +1,234 @@
+"""Where to look for the rightmost rates of a steady flow."""
+
+import copy
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from ufl import as_vector, inner, sqrt, sym
+
+from peterlin.assembly.sampler import Sampler
+from peterlin.base.runtime import largest
+from peterlin.linalg.eigenvalues import Eigenpair, EigenTarget, ShiftInvert, cosine, shift_invert
+from peterlin.model.fluids.elastic_law import ElasticLaw
+from peterlin.solvers.nonlinear import ImplicitHDG
+
+# One real shift σ serves the frequencies from σ/BAND to BAND σ. Rates further than REACH σ from it are passed over.
+BAND = 3.0
+REACH = 3.5
+# A rate grows if its real part is above this share of the flow's slowest rate, and above that of its own frequency.
+# The rest is round-off, or neutral.
+NEUTRAL = 1e-6
+OF_FREQUENCY = 1e-5
+# Rates within this fraction of the slowest are one multiple rate that the mesh has split, of at most so many modes.
+CLUSTER = 1e-2
+MOST_COPIES = 8
+# An eigenvector is a new one if the cosine between it and those that are known is below this.
+INDEPENDENT = 0.995
+# A wave is weakly damped if it decays at less than this fraction of its frequency.
+WEAK = 0.1
+WAVES = 3
+# The residual at which a rate is found, and that to which the first few of each shift are then polished.
+FOUND = 1e-5
+ACCURATE = 1e-9
+POLISHED = 2
+# Left of this multiple of −1/λ lies the continuous spectrum, whose rates need no digits.
+CONTINUOUS = 0.5
+ROUGH = 1e-2
+# Rates beyond this multiple of the shift are the round-off of infinite ones.
+INFINITE = 1e3
+BASIS = 60
+RESTARTS = 20
+
+
+class Search:
+    """It covers the frequencies and the growth rates up to ``fastest``, which by default follows from the flow."""
+
+    def __init__(self, scheme: ImplicitHDG, fastest: float | None = None) -> None:
+        self.scheme = scheme
+        law = scheme.law
+        length = scheme.geometry.length
+        speed = largest(scheme.geometry.comm, np.abs(scheme.state.u.dat.data_ro))
+        times = [mode.time_scale for mode in law.fluid.modes if mode.time_scale]
+        # The least rate of relaxation. A fluid without memory has no continuous spectrum.
+        self.relaxation = 1 / max(times) if times and isinstance(law, ElasticLaw) else math.inf
+        viscous = 20 * float(law.whole_viscosity) / (float(law.density) * length**2) if float(law.density) else math.inf
+        # Where the flow is too slow to count, the fluid's own rates do.
+        own = min(self.relaxation, viscous)
+        own = own if own < math.inf else 0
+        self.slowest = max(speed / length, own / BAND) or 1.0
+        self.shear_rate = _usual_shear_rate(scheme)
+        self.fastest = fastest or max(2 * self.shear_rate, BAND**2 * self.slowest)
+        self.slowest = min(self.slowest, self.fastest / BAND**2)
+        # The best rates that a search had to leave before they converged.
+        self.unsettled: list[complex] = []
+
+    @property
+    def shifts(self) -> list[float]:
+        count = math.ceil(math.log(self.fastest / self.slowest, BAND**2) - 1e-6)
+        return np.geomspace(self.slowest, self.fastest, 2 * count + 1)[1::2].tolist()
+
+    @property
+    def cluster(self) -> float:
+        return CLUSTER * self.slowest
+
+    def on(self, scheme: ImplicitHDG) -> "Search":
+        """Return the same search, for this flow at another degree."""
+        other = copy.copy(self)
+        other.scheme = scheme
+        other.unsettled = []
+        return other
+
+    def growth(self, rate: complex) -> float:
+        """Return by how much the real part is above what is neutral."""
+        return rate.real - max(NEUTRAL * self.slowest, OF_FREQUENCY * abs(rate.imag), self.scheme.pinning_rate)
+
+    def grows(self, rate: complex) -> bool:
+        return self.growth(rate) > 0
+
+    def is_weakly_damped(self, rate: complex) -> bool:
+        """The continuous spectrum is left out, whose waves have any frequency."""
+        return -rate.real < min(WEAK * abs(rate.imag), CONTINUOUS / 2 * self.relaxation)
+
+    def everywhere(self, *, copies: bool = True, waves: bool = False) -> list[Eigenpair]:
+        """Return the rates that have been found, rightmost first.
+
+        With ``copies``, a multiple rate that leads or grows comes with all its modes. With ``waves``, the weakly damped
+        ones are sought too, unless a rate grows.
+        """
+        found: list[Eigenpair] = []
+        for shift in self.shifts:
+            with self._solver(shift) as solver:
+                known = len(found)
+                self._add_rightmost(found, solver, BASIS, copies=copies)
+                if waves and not any(self.grows(pair.rate) for pair in found):
+                    self._add(found, solver.search(self._least_damped(shift)))
+                found[known:] = self._with_first_polished(solver, found[known:])
+        if not found:
+            nearest = EigenTarget(
+                lambda rate: -abs(rate), ROUGH, lambda converged, _: bool(converged), BASIS // 2, RESTARTS
+            )
+            with self._solver(self.shifts[0]) as solver:
+                self._add(found, solver.search(nearest), reach=INFINITE)
+                found = self._with_first_polished(solver, found)
+        return sorted(found, key=lambda pair: -pair.rate.real)
+
+    def again(self, earlier: Eigenpair) -> list[Eigenpair]:
+        """Return the rightmost rates around the shift of an ``earlier`` pair, of a flow that was nearly this one."""
+        found: list[Eigenpair] = []
+        with self._solver(earlier.shift) as solver:
+            self._add(found, solver.search(self._rightmost(earlier.shift, [], BASIS // 2), earlier.vector))
+            return self._with_first_polished(solver, found)
+
+    def near(self, guesses: Sequence[Eigenpair]) -> list[list[Eigenpair]]:
+        """Return the rates that are nearest to each of these, from its vector."""
+        found = {}
+        for shift in sorted({guess.shift for guess in guesses}):
+            with self._solver(shift) as solver:
+                for number, guess in enumerate(guesses):
+                    if guess.shift == shift:
+                        pairs = solver.search(nearest_to(guess.rate), guess.vector)
+                        found[number] = [pair for pair in pairs if not self._is_artificial(pair.rate)]
+        return [found[number] for number in range(len(guesses))]
+
+    @contextmanager
+    def _solver(self, shift: float) -> Iterator[ShiftInvert]:
+        with self.scheme.linearised(shift) as linear, shift_invert(linear, self.scheme.state.rate) as solver:
+            yield solver
+
+    def _add_rightmost(self, found: list[Eigenpair], solver: ShiftInvert, basis: int, *, copies: bool) -> None:
+        """A Krylov space holds one vector of each eigenspace. So search again, until no mode that counts is new."""
+        earlier = [pair.rate for pair in found]
+        for _ in range(MOST_COPIES if copies else 1):
+            new = self._add(found, solver.search(self._rightmost(solver.shift, earlier, basis)))
+            if solver.unsettled is not None:
+                self.unsettled.append(solver.unsettled)
+            leading = max((pair.rate.real for pair in found), default=0)
+            least = max(min(leading - self.cluster, 0), -CONTINUOUS * self.relaxation)
+            if not any(pair.rate.real >= least for pair in new):
+                return
+
+    def _add(self, found: list[Eigenpair], pairs: list[Eigenpair], reach: float = REACH) -> list[Eigenpair]:
+        """Add those ``pairs`` that are within the ``reach`` of their shift, and new. Return them."""
+        known = len(found)
+        comm = self.scheme.geometry.comm
+        units = self.scheme.linearisation.scaling.units
+        for pair in pairs:
+            apart = 1e-3 * (abs(pair.rate) + pair.shift)
+            others = [
+                vector / units
+                for old in found
+                for rate, vector in ((old.rate, old.vector), (old.rate.conjugate(), old.vector.conj()))
+                if abs(pair.rate - rate) < apart
+            ]
+            is_within = abs(pair.rate - pair.shift) <= reach * pair.shift and not self._is_artificial(pair.rate)
+            if is_within and cosine(comm, pair.vector / units, others) < INDEPENDENT:
+                found.append(pair)
+        return found[known:]
+
+    def _is_artificial(self, rate: complex) -> bool:
+        artificial = self.scheme.artificial_rate
+        return artificial is not None and abs(rate - artificial) < 1e-3 * abs(artificial)
+
+    def _rightmost(self, shift: float, known: list[complex], basis: int) -> EigenTarget:
+        def is_enough(converged: list[complex], best: complex) -> bool:
+            found = [rate.real for rate in [*known, *converged] if not self._is_artificial(rate)]
+            rightmost = max([-CONTINUOUS * self.relaxation, *found])
+            is_outside = abs(best - shift) > REACH * shift
+            return is_outside or (best.real < rightmost and not self.grows(best))
+
+        def merit(rate: complex) -> float:
+            distance = abs(rate - shift)
+            return rate.real if distance <= REACH * shift else -distance
+
+        return EigenTarget(merit, FOUND, is_enough, basis, RESTARTS)
+
+    def _least_damped(self, shift: float) -> EigenTarget:
+        """Waves hide behind slow modes that do not oscillate, and a coarse mesh damps them."""
+
+        def merit(rate: complex) -> float:
+            distance = abs(rate - shift)
+            is_wanted = distance <= REACH * shift and self.is_weakly_damped(rate)
+            return rate.real / abs(rate) if is_wanted else -1 - distance / shift
+
+        def is_enough(converged: list[complex], best: complex) -> bool:
+            return merit(best) < -1 or sum(merit(rate) > merit(best) for rate in converged) >= 2 * WAVES
+
+        return EigenTarget(merit, FOUND, is_enough, BASIS, RESTARTS)
+
+    def _with_first_polished(self, solver: ShiftInvert, pairs: list[Eigenpair]) -> list[Eigenpair]:
+        pairs = sorted(pairs, key=lambda pair: -pair.rate.real)
+        return [*(self._polished(solver, pair) for pair in pairs[:POLISHED]), *pairs[POLISHED:]]
+
+    def _polished(self, solver: ShiftInvert, pair: Eigenpair) -> Eigenpair:
+        if pair.error < ACCURATE or pair.rate.real < -CONTINUOUS * self.relaxation:
+            return pair
+        better = solver.search(nearest_to(pair.rate)._replace(accuracy=ACCURATE, restarts=6), pair.vector)
+        units = self.scheme.linearisation.scaling.units
+        for new in better:
+            # Of a multiple rate it could be another mode.
+            is_same = cosine(self.scheme.geometry.comm, new.vector / units, [pair.vector / units]) > INDEPENDENT
+            if is_same and abs(new.rate - pair.rate) < 0.01 * abs(pair.rate - pair.shift):
+                return new
+        return pair
+
+
+def nearest_to(rate: complex) -> EigenTarget:
+    return EigenTarget(
+        merit=lambda other: -abs(other - rate),
+        accuracy=FOUND,
+        is_enough=lambda converged, _: bool(converged),
+        basis=BASIS // 3,
+        restarts=RESTARTS,
+    )
+
+
+def _usual_shear_rate(scheme: ImplicitHDG) -> float:
+    """Return the mean shear rate, weighted by its square. So a large region at rest does not lower it."""
+    geometry = scheme.geometry
+    D = sym(geometry.grad(geometry.velocity(scheme.state.u)))
+    quadrature = scheme.quadrature
+    rates = Sampler(as_vector([sqrt(2 * inner(D, D))]), geometry, np.arange(len(geometry.cells)), quadrature.points)()
+    square, cube = quadrature.integrate(rates ** [2, 3])
+    return float(cube / square) if square else 0.0

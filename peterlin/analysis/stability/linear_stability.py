@@ -1,0 +1,207 @@
+"""From the eigenvalues of a flow at two degrees, to whether it is stable."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from peterlin.analysis.enrichment import NoHigherDegree
+from peterlin.analysis.stability.eigenvalue_search import CONTINUOUS, WAVES, Search
+from peterlin.analysis.stability.mode_matching import partners
+from peterlin.analysis.stability.modes import Eigenmode, Mode
+from peterlin.base.errors import InputError
+from peterlin.model.boundaries import Symmetry
+from peterlin.model.fluids.elastic_law import ElasticLaw
+from peterlin.model.problem import Problem
+from peterlin.solvers.nonlinear import ImplicitHDG
+
+STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
+# So many of the rightmost modes of a stable flow are compared between the degrees.
+LEADING = 2
+# A jagged mode counts only if it grows this many times as fast as any spurious one.
+CLEAR = 2
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The ``verdict`` is "stable", "unstable" or "undecided". For the last, ``doubts`` has the reasons.
+
+    ``rates`` are the eigenvalues: complex, and rightmost first. For each there is one of the ``modes``, and
+    ``is_continuous`` marks it if it is only the mesh's image of the continuous spectrum. The search has covered the
+    frequencies and the growth rates up to ``covered``, and the ``disturbances`` that are named.
+    """
+
+    verdict: str
+    rates: np.ndarray
+    modes: list[Mode] = field(repr=False)
+    is_continuous: np.ndarray
+    covered: float
+    disturbances: str
+    doubts: tuple[str, ...]
+
+    @property
+    def is_stable(self) -> bool:
+        return self.verdict == STABLE
+
+    def __str__(self) -> str:
+        isolated = self.rates[~self.is_continuous]
+        found = "No rate was found but those of the continuous spectrum" if len(self.rates) else "No rate was found"
+        if len(isolated):
+            found = (
+                f"The rightmost rate{' but for those marked' * bool(self.is_continuous[0])} is {in_words(isolated[0])}"
+            )
+        heading = f"{self.verdict.capitalize()} to {self.disturbances}"
+        if self.doubts:
+            heading = f"Undecided for {self.disturbances}: {self.doubts[0]}"
+        return f"{heading}. {found}. The search has covered frequencies and growth rates up to {self.covered:.3g}."
+
+
+class Doubt(NamedTuple):
+    """If only the sign of a resolved mode's rate is in doubt, it has that ``mode``."""
+
+    text: str
+    mode: Eigenmode | None = None
+
+
+def in_words(rate: complex) -> str:
+    return f"{rate.real:.6g} ± {abs(rate.imag):.6g}i" if rate.imag else f"{rate.real:.6g}"
+
+
+class Judgement:
+    """The ``stability`` of the ``search``'s flow, with its ``doubts``. ``higher`` solves the flow at the next degree.
+
+    A sign is decided if the next degree's rate is further from the imaginary axis than it has moved. ``flaw`` is what
+    is known to be wrong with the steady flow itself.
+    """
+
+    def __init__(self, search: Search, higher: Callable[[], ImplicitHDG], flaw: str | None) -> None:
+        self._search = search
+        self.modes = [Mode(search.scheme, pair) for pair in search.everywhere()]
+        self.doubts: list[Doubt] = []
+        self._spurious: list[Mode] = []
+        self._higher_modes: list[Eigenmode] = []
+        self._higher: Search | None = None
+        try:
+            self._higher = search.on(higher())
+        except (NoHigherDegree, InputError) as error:
+            self.doubts.append(Doubt(f"the rates cannot be confirmed: {error}".rstrip(".")))
+        is_unstable = self._higher is not None and self._has_growth_that_persists(self._higher)
+        if is_unstable:
+            self.doubts = []
+        elif self._higher is not None:
+            self._check_decay(self._higher)
+            self.doubts += [Doubt(flaw)] if flaw else []
+        self.stability = self._summary(UNSTABLE if is_unstable else UNDECIDED if self.doubts else STABLE)
+
+    @property
+    def isolated(self) -> list[Mode]:
+        """The modes that are not of the continuous spectrum, rightmost first."""
+        return [mode for mode in self.modes if not self._is_continuous(mode)]
+
+    def at_next_degree(self, mode: Mode) -> complex | None:
+        """Return the rate of the same mode there, if it has one."""
+        if self._higher is None:
+            return None
+        (partner,) = partners([mode], self._higher_modes, self._higher)
+        return partner.rate if partner.mode else None
+
+    def _has_growth_that_persists(self, higher: Search) -> bool:
+        search = self._search
+        growing = [mode for mode in self.modes if search.grows(mode.rate)]
+        persisting = []
+        for mode, (same, _) in zip(growing, partners(growing, [], higher), strict=True):
+            own = in_words(mode.rate)
+            if same and search.growth(same.rate) > abs(same.rate.real - mode.rate.real):
+                persisting.append(mode)
+            elif same:
+                self.doubts.append(_of_sign(mode, same))
+            elif self._has_continuous_spectrum and mode.is_jagged:
+                self._spurious.append(mode)
+                mode.doubts = (f"the rate {own} is spurious: its mode is jagged, and the next degree does not have it",)
+            else:
+                mode.doubts = (f"the rate {own} grows, and its mode is another at the next degree",)
+                self.doubts.append(Doubt(*mode.doubts))
+        cloud = max((mode.rate.real for mode in self._spurious), default=0)
+        for mode in persisting:
+            if not mode.is_jagged or mode.rate.real > CLEAR * cloud:
+                return True
+            self.doubts.append(Doubt(f"the rate {in_words(mode.rate)} cannot be told from the spurious ones that grow"))
+        return False
+
+    def _check_decay(self, higher: Search) -> None:
+        """Note each reason why the next degree does not show the flow to be stable."""
+        search = self._search
+        pairs = higher.everywhere(copies=False, waves=float(search.scheme.law.density) > 0)
+        modes = self._higher_modes = [Eigenmode(higher.scheme, pair) for pair in pairs]
+        isolated = [mode for mode in modes if not self._is_continuous(mode)]
+        waves = [mode for mode in isolated if search.is_weakly_damped(mode.rate) and mode.rate.imag]
+        waves.sort(key=lambda mode: -mode.rate.real / abs(mode.rate))
+        growing = [mode for mode in isolated if search.grows(mode.rate)]
+        watched = list(dict.fromkeys([*growing[: 2 * LEADING], *isolated[:LEADING], *waves[:WAVES]]))
+        for mode, (same, nearest) in zip(watched, partners(watched, self.modes, search), strict=True):
+            own = in_words(mode.rate)
+            if same:
+                if search.growth(mode.rate) + abs(same.rate.real - mode.rate.real) > 0:
+                    self.doubts.append(_of_sign(same, mode))
+            elif search.grows(mode.rate):
+                self.doubts.append(Doubt(f"the rate {own} grows at the next degree, and this one does not have it"))
+            elif search.growth(mode.rate) + self._movement(mode, nearest) > 0:
+                self.doubts.append(Doubt(f"the next degree has the rate {own}, which this one does not resolve"))
+        for rate in filter(search.grows, [*search.unsettled, *higher.unsettled]):
+            self.doubts.append(Doubt(f"the search could not settle whether a rate near {in_words(rate)} grows"))
+
+    def _movement(self, mode: Eigenmode, nearest: complex | None) -> float:
+        """Return how far a rate of the next degree, which has no partner, has come.
+
+        Jagged modes are others at each degree. There it is the right edge of their cloud that must not move on.
+        """
+        distance = np.inf if nearest is None else abs(mode.rate - nearest)
+        if mode.is_jagged and self.modes:
+            return min(distance, max(mode.rate.real - self.modes[0].rate.real, 0))
+        return distance
+
+    @property
+    def _has_continuous_spectrum(self) -> bool:
+        scheme = self._search.scheme
+        return isinstance(scheme.law, ElasticLaw) and not scheme.problem.eps
+
+    def _is_continuous(self, mode: Eigenmode) -> bool:
+        """Without diffusion, any disturbance of C on one streamline decays at about 1/λ. No mesh resolves that."""
+        if mode in self._spurious:
+            return True
+        if not self._has_continuous_spectrum or mode.rate.real > -CONTINUOUS * self._search.relaxation:
+            return False
+        times = (own.time_scale for own in self._search.scheme.law.fluid.modes)
+        return any(abs(mode.rate.real * time + 1) < 0.02 for time in times) or mode.is_jagged
+
+    def _summary(self, verdict: str) -> Stability:
+        # Each oscillation has two rates, which share their mode.
+        entries = [(rate, mode) for mode in self.modes for rate in dict.fromkeys([mode.rate, mode.rate.conjugate()])]
+        rates = np.array([rate for rate, _ in entries], dtype=complex)
+        modes = [mode for _, mode in entries]
+        doubts = tuple(dict.fromkeys(doubt.text for doubt in self.doubts))
+        for mode in self.modes:
+            mode.multiplicity = int((abs(rates - mode.rate) <= self._search.cluster).sum())
+            mode.doubts = mode.doubts or doubts
+        marks = np.array([self._is_continuous(mode) for mode in modes], dtype=bool)
+        tested = _disturbances(self._search.scheme.problem)
+        return Stability(verdict, rates, modes, marks, self._search.fastest, tested, doubts)
+
+
+def _of_sign(lower: Eigenmode, higher: Eigenmode) -> Doubt:
+    moves = f"the rate {in_words(lower.rate)} is {in_words(higher.rate)} at the next degree"
+    return Doubt(f"{moves}, so this mesh cannot tell its sign", lower)
+
+
+def _disturbances(problem: Problem) -> str:
+    tags = problem.tags
+    kind = "two-dimensional disturbances"
+    if problem.axis:
+        kind = f"axisymmetric disturbances {'with' if problem.swirl else 'without'} swirl"
+    limits = []
+    if mirrors := [tag for tag in problem.tags_with(Symmetry) if tags.any(tags.facets([tag]) & ~tags.on_axis)]:
+        limits.append(f"are symmetric about boundary {', '.join(map(tags.describe, mirrors))}")
+    if tags.is_periodic:
+        limits.append("have the period of the mesh")
+    return f"{kind} that {' and '.join(limits)}" if limits else kind

@@ -1,0 +1,1 @@
+"""Cell-wise assembly of hybrid forms: residuals, Jacobians and samples. This part knows no fluid."""

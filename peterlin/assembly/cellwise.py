@@ -1,0 +1,264 @@
+"""The residual of a hybrid form, its derivative, and the cell matrices of its Jacobian.
+
+In a hybrid form no term couples two cells. So each integral is a law at a point, between two tables, and one kernel
+serves every degree. The tests hold the result to Firedrake's own assembly of the same form.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from ufl import Form
+
+from peterlin.assembly.collecting import collecting_table
+from peterlin.assembly.layout import Layout
+from peterlin.assembly.tabulation import CellData, Jet, jets_in
+from peterlin.assembly.terms import Integral, integrals_of, overlap
+from peterlin.pointwise.graph import Node, gradient, tangents
+from peterlin.pointwise.kernel import Kernel, Known, SparseTable
+from peterlin.pointwise.tracing import Parameter
+
+# Cell matrices are made about this many numbers at a time, so that they are condensed while still in the cache.
+CHUNK = 500_000
+
+
+@dataclass(frozen=True)
+class Pass:
+    kernel: Kernel
+    spread: SparseTable
+    collect: SparseTable
+    integral: Integral
+
+
+class FacetCoupling(Protocol):
+    """Data of a form that depend on the unknowns of many facets. Each array is the facets' part of a vector."""
+
+    is_active: bool
+
+    def renew(self, facets: np.ndarray) -> object: ...
+
+    def add_derivative(self, direction: np.ndarray, result: np.ndarray) -> None: ...
+
+    def add_transposed_derivative(self, weights: np.ndarray, result: np.ndarray) -> None: ...
+
+
+class CellwiseForm:
+    """``form`` is linear in its test function, and any function of ``unknown``, whose values come as a vector.
+
+    If the layout has several groups, ``form`` and ``unknown`` are those of one group with the shared unknowns.
+    ``select`` then gives the form's other functions and its Constants the values of a group. An equation that the
+    groups share is the mean of theirs. So the kernels are the same for any number of groups.
+    """
+
+    def __init__(
+        self, form: Form, unknown: fd.Function, layout: Layout, select: Callable[[int], None] | None = None
+    ) -> None:
+        self.layout = layout
+        self._unknown = unknown
+        self._direction = fd.Function(unknown.function_space())
+        self._select = select
+        self._width = len(layout.places[0])
+        self._data = CellData(layout.geometry, layout.cells)
+        self._integrals = list(integrals_of(form, unknown, self._data, layout))
+        outputs = [[((test,), flux) for test, flux in integral.fluxes.items()] for integral in self._integrals]
+        self._residual = self._passes(outputs)
+        self._rows = np.empty((len(layout.cells), layout.width))
+        # With several groups: what each has given the kernels to read, and the values of the whole unknown.
+        self._groups: list[tuple[np.ndarray, Known]] = []
+        self._at = self._rows
+        self._mixed: dict[fd.Constant, list[Pass]] = {}
+        # Terms a (b·x − c) that couple all cells. They are left out of the cell matrices.
+        self.global_terms: list[tuple[PETSc.Vec, PETSc.Vec, float]] = []
+        # Its derivative is left out of them too.
+        self.coupling: FacetCoupling | None = None
+
+    def constants(self) -> np.ndarray:
+        """Return the values that the form's Constants had at the last ``refresh``."""
+        each: list[Known | None] = [known for _, known in self._groups] or [None]
+        return np.concatenate([one.kernel.parameter_values(known) for known in each for one in self._residual])
+
+    def refresh(self) -> None:
+        """Read the form's other functions."""
+        if self._groups:
+            # The values that stand there are a group's, and perhaps not those that were read last.
+            self._data.forget()
+        self._groups = []
+        for group in range(self.layout.group_count):
+            if self._select:
+                self._select(group)
+            self._data.read(skipped=(self._unknown, self._direction))
+            if self.layout.group_count > 1:
+                known = {name: value for one in self._residual for name, value in one.kernel.known().items()}
+                self._groups.append((self._data.values.copy(), known))
+
+    def residual(self, x: PETSc.Vec, result: PETSc.Vec) -> None:
+        """Derivatives are taken at ``x`` from now on."""
+        if self.coupling and self.coupling.is_active:
+            self.coupling.renew(self._on_facets(x.array_r))
+            self.refresh()
+        self._assemble(self._residual, self._unknown, x, result)
+        for left, right, offset in self.global_terms:
+            result.axpy(right.dot(x) - offset, left)
+
+    def derivative(self, direction: PETSc.Vec, result: PETSc.Vec) -> None:
+        self._assemble(self._derivative, self._direction, direction, result)
+        for left, right, _ in self.global_terms:
+            result.axpy(right.dot(direction), left)
+        if self.coupling and self.coupling.is_active:
+            self.coupling.add_derivative(self._on_facets(direction.array_r), self._on_facets(result.array))
+
+    def transposed_derivative(self, weights: PETSc.Vec, result: PETSc.Vec) -> None:
+        self._assemble(self._transposed, self._direction, weights, result, transposed=True)
+        for left, right, _ in self.global_terms:
+            result.axpy(left.dot(weights), right)
+        if self.coupling and self.coupling.is_active:
+            self.coupling.add_transposed_derivative(self._on_facets(weights.array_r), self._on_facets(result.array))
+
+    def _on_facets(self, array: np.ndarray) -> np.ndarray:
+        _, facets = self.layout.split(array)
+        return facets
+
+    def mixed_derivative(self, constant: fd.Constant, direction: PETSc.Vec, result: PETSc.Vec) -> None:
+        """Apply the derivative of the Jacobian by a scalar ``constant``."""
+        if constant not in self._mixed:
+            self._mixed[constant] = self._along_direction(self._data.graph.input(Parameter(constant, 0)))
+        self._assemble(self._mixed[constant], self._direction, direction, result)
+
+    def weighted_residual(self, x: PETSc.Vec, weights: PETSc.Vec) -> np.ndarray:
+        """Return what each cell adds to the product of the residual with ``weights``, in the mesh's order."""
+        self.residual(x, weights.duplicate())
+        rows = np.empty_like(self._rows)
+        self.layout.gather(weights, rows)
+        products = np.empty(len(rows))
+        products[self.layout.cells] = (rows * self._rows).sum(axis=1)
+        return products
+
+    def cell_matrices(self) -> Iterator[tuple[slice, int, np.ndarray]]:
+        """Yield some cells at a time, and each group in turn, with their matrices as an array (cell, row, column)."""
+        width = self._width
+        count = len(self.layout.cells)
+        size = 32 * max(1, CHUNK // (32 * width**2))
+        matrices = np.empty((size, width**2))
+        passes = self._jacobian
+        for first in range(0, count, size):
+            cells = slice(first, min(first + size, count))
+            for group in range(self.layout.group_count):
+                self._run(passes, cells, matrices, self._take_up(group, cells))
+                yield cells, group, matrices[: cells.stop - first].reshape(-1, width, width)
+
+    def _assemble(
+        self,
+        passes: list[Pass],
+        function: fd.Function,
+        vector: PETSc.Vec,
+        result: PETSc.Vec,
+        *,
+        transposed: bool = False,
+    ) -> None:
+        layout = self.layout
+        columns = self._data.place(function)
+        cells = slice(0, len(self._rows))
+        if layout.group_count == 1:
+            layout.gather(vector, self._data.values[:, columns])
+            self._run(passes, cells, self._rows, None)
+        else:
+            given = np.empty_like(self._rows)
+            layout.gather(vector, given)
+            if function is self._unknown:
+                self._at = given
+            shares = np.where(layout.local_groups == 0, 1 / layout.group_count, 1)
+            if transposed:
+                given *= shares
+            self._rows.fill(0)
+            rows = np.empty((len(given), self._width))
+            for group, places in enumerate(layout.places):
+                known = self._take_up(group, cells)
+                self._data.values[:, columns] = given.take(places, axis=1)
+                self._run(passes, cells, rows, known)
+                self._rows[:, places] += rows
+            if not transposed:
+                self._rows *= shares
+        layout.assemble(self._rows, result)
+
+    def _take_up(self, group: int, cells: slice) -> Known | None:
+        """Put the values of a group where the kernels read them. Return those of its Constants."""
+        if self.layout.group_count == 1:
+            return None
+        values, known = self._groups[group]
+        columns = self._data.place(self._unknown)
+        self._data.values[cells, : values.shape[1]] = values[cells]
+        self._data.values[cells, columns] = self._at[cells].take(self.layout.places[group], axis=1)
+        return known
+
+    def _run(self, passes: list[Pass], cells: slice, result: np.ndarray, known: Known | None) -> None:
+        result.fill(0)
+        for one in passes:
+            own = overlap(range(cells.start, cells.stop), one.integral.cells)
+            if own:
+                values = self._data.values[own.start : own.stop]
+                rows = result[own.start - cells.start :]
+                one.kernel.run(len(one.integral.points), one.spread, values, one.collect, rows, known)
+
+    def _trials(self, integral: Integral) -> list[Node]:
+        return [node for node, jet in jets_in(integral.fluxes.values()) if jet.field is self._unknown]
+
+    @cached_property
+    def _derivative(self) -> list[Pass]:
+        return self._along_direction(None)
+
+    def _along_direction(self, also_by: Node | None) -> list[Pass]:
+        outputs = []
+        graph = self._data.graph
+        for integral in self._integrals:
+            seeds = {node: graph.input(_jet(node)._replace(field=self._direction)) for node in self._trials(integral)}
+            fluxes = list(integral.fluxes.values())
+            if also_by is not None:
+                (fluxes,) = tangents(fluxes, [{also_by: graph.one}])
+            (changes,) = tangents(fluxes, [seeds])
+            outputs.append([((test,), change) for test, change in zip(integral.fluxes, changes, strict=True)])
+        return self._passes(outputs)
+
+    @cached_property
+    def _transposed(self) -> list[Pass]:
+        outputs = []
+        graph = self._data.graph
+        for integral in self._integrals:
+            weights = (graph.input(_jet(test)._replace(field=self._direction)) for test in integral.fluxes)
+            tested = sum(map(Node.__mul__, weights, integral.fluxes.values()), graph.zero)
+            outputs.append([((trial,), slope) for trial, slope in gradient(tested, self._trials(integral)).items()])
+        return self._passes(outputs)
+
+    @cached_property
+    def _jacobian(self) -> list[Pass]:
+        outputs = []
+        for integral in self._integrals:
+            trials = self._trials(integral)
+            columns = tangents(list(integral.fluxes.values()), ({trial: trial.graph.one} for trial in trials))
+            entries = []
+            for trial, column in zip(trials, columns, strict=True):
+                entries += [((test, trial), entry) for test, entry in zip(integral.fluxes, column, strict=True)]
+            outputs.append(entries)
+        return self._passes(outputs)
+
+    def _passes(self, outputs: Sequence[Sequence[tuple[tuple[Node, ...], Node]]]) -> list[Pass]:
+        """Compile a pass for each integral.
+
+        Its outputs are values at a point, each with the jets that it multiplies.
+        """
+        passes = []
+        for integral, pairs in zip(self._integrals, outputs, strict=True):
+            if kept := [(jets, value) for jets, value in pairs if value is not value.graph.zero]:
+                kernel = Kernel([value for _, value in kept])
+                multiplied = [tuple(map(_jet, jets)) for jets, _ in kept]
+                collect = collecting_table(multiplied, integral.points, integral.weights, self._width)
+                passes.append(Pass(kernel, self._data.spread(kernel, integral.points), collect, integral))
+        return passes
+
+
+def _jet(node: Node) -> Jet:
+    assert isinstance(node.value, Jet)
+    return node.value

@@ -1,0 +1,286 @@
+"""What each cell knows, as a row of numbers, and the tables that take that row to values at points."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import firedrake as fd
+import numpy as np
+from firedrake.functionspaceimpl import WithGeometry as Space
+from scipy.sparse import coo_array, csr_array
+from ufl import Argument, classes, identity_pullback
+from ufl.core.expr import Expr
+from ufl.domain import extract_unique_domain
+
+from peterlin.base.components import Components
+from peterlin.base.errors import InputError
+from peterlin.mesh.geometry import Geometry
+from peterlin.mesh.reference import DIMENSION, FIRST_DERIVATIVES, VALUE, Derivative
+from peterlin.mesh.sampling import basis, cell_values, is_trace
+from peterlin.pointwise.graph import Graph, Node, needed, substituted
+from peterlin.pointwise.kernel import Kernel, SparseTable
+from peterlin.pointwise.tracing import Component, Tracer
+
+# The sizes of a straight cell that UFL has beside its area. Firedrake computes them.
+CELL_LENGTHS = classes.CellDiameter | classes.Circumradius | classes.MinCellEdgeLength | classes.MaxCellEdgeLength
+
+
+class Jet(NamedTuple):
+    """A component of a field, or its derivative by a reference coordinate."""
+
+    field: fd.Function | Argument
+    component: int
+    derivative: Derivative
+
+    @property
+    def space(self) -> Space:
+        """That of the component, among those of a mixed field."""
+        return self._among_spaces()[0]
+
+    @property
+    def places(self) -> np.ndarray:
+        """Where the component's basis functions stand among the field's ``local_values``."""
+        space, number, component = self._among_spaces()
+        *before, width = widths(self.field.function_space())[: number + 1]
+        return sum(before) + np.arange(component, width, space.block_size)
+
+    def _among_spaces(self) -> tuple[Space, int, int]:
+        """Return the space, its number, and the component within it."""
+        component = self.component
+        for number, space in enumerate(self.field.function_space()):
+            if component < space.block_size:
+                return space, number, component
+            component -= space.block_size
+        raise IndexError(self.component)
+
+
+def jets_in(outputs: Iterable[Node]) -> list[tuple[Node, Jet]]:
+    return [(node, node.value) for node in needed(outputs) if isinstance(node.value, Jet)]
+
+
+def unsupported(what: str) -> InputError:
+    return InputError(f'{what} can be used in an HDG form only with solver="monolithic"')
+
+
+class Quantity(NamedTuple):
+    """A component of one of ``Geometry.quantities``."""
+
+    name: str
+    component: int
+
+
+def widths(space: Space) -> list[int]:
+    """Return how many values each field of ``space`` has in a cell."""
+    return [field.cell_node_map().arity * field.block_size for field in space]
+
+
+def local_values(function: fd.Function, cells: np.ndarray) -> np.ndarray:
+    """Return a row for each of the ``cells``: field by field, node by node, component by component."""
+    parts = [cell_values(part, cells) for part in function.subfunctions]
+    return np.hstack([part.reshape(len(cells), part.shape[1] * part.shape[2]) for part in parts])
+
+
+class ReferencePoints:
+    """Points in the reference cell, or the same number of them on each of its facets in turn."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.points = points
+        self._bases: dict[Hashable, np.ndarray] = {}
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def tabulate(self, jet: Jet) -> tuple[np.ndarray, np.ndarray]:
+        """Return an array (point, basis function), and the places of those functions among the ``local_values``."""
+        space = jet.space
+        key = space.ufl_element(), jet.derivative
+        if key not in self._bases:
+            self._bases[key] = basis(space, self.points, jet.derivative)
+        return self._bases[key], jet.places
+
+
+class CellData:
+    """Traces expressions on a mesh, and holds ``values``: for each of ``cells``, all that those expressions read."""
+
+    def __init__(self, geometry: Geometry, cells: np.ndarray) -> None:
+        self.geometry = geometry
+        self.cells = cells
+        self.graph = Graph()
+        self.trace = Tracer(self.graph, self._leaf)
+        self.columns: dict[fd.Function, slice] = {}
+        self._versions: dict[fd.Function, int] = {}
+        self._lengths: dict[Expr, fd.Function] = {}
+        # The shape of each field that has been checked. UFL is slow to tell that of a mixed one.
+        self._field_shapes: dict[Expr, Component] = {}
+
+        quantities = geometry.quantities()
+        # For each quantity, how many facets and how many components it has.
+        self._shapes = {name: values.shape[1:] for name, values in quantities.items()}
+        sizes = {name: facets * width for name, (facets, width) in self._shapes.items()}
+        self._quantities = Components(**sizes)
+        rows = {name: values[cells].reshape(len(cells), sizes[name]) for name, values in quantities.items()}
+        self.values = self._quantities.pack(**rows)
+
+    def quantity(self, name: str, component: int = 0) -> Node:
+        return self.graph.input(Quantity(name, component))
+
+    def cell_measure(self) -> Node:
+        size = self.quantity("cell_size")
+        return size if self.geometry.deformation_gradient is None else size * self._determinant
+
+    def facet_measure(self) -> Node:
+        size = self.quantity("facet_size")
+        return size if self.geometry.deformation_gradient is None else size * self._arc_per_chord
+
+    def straightened(self, node: Node) -> Node:
+        """Return what ``node`` is in a straight cell of a curved mesh."""
+        graph = self.graph
+        replacements = {self._arc_per_chord: graph.one}
+        for flat, entry in enumerate(np.eye(DIMENSION).ravel()):
+            replacements[graph.input(Jet(self.geometry.deformation_gradient, flat, VALUE))] = graph.number(entry)
+            for derivative in FIRST_DERIVATIVES:
+                replacements[graph.input(Jet(self.geometry.deformation_gradient, flat, derivative))] = graph.zero
+        return substituted([node], replacements)[0]
+
+    def place(self, function: fd.Function) -> slice:
+        """Return the columns of ``values`` that hold ``function``."""
+        if function not in self.columns:
+            first = self.values.shape[1]
+            width = sum(widths(function.function_space()))
+            self.columns[function] = slice(first, first + width)
+            self.values = np.hstack([self.values, np.zeros((len(self.cells), width))])
+        return self.columns[function]
+
+    def read(self, skipped: Sequence[fd.Function] = ()) -> None:
+        """Take the functions' current values."""
+        for function, columns in self.columns.items():
+            version = function.dat.dat_version
+            if self._versions.get(function) != version and not any(function is other for other in skipped):
+                self.values[:, columns] = local_values(function, self.cells)
+                self._versions[function] = version
+
+    def forget(self) -> None:
+        """Make the next ``read`` take all functions, also those that have not changed."""
+        self._versions = {}
+
+    def spread(self, kernel: Kernel, points: ReferencePoints) -> SparseTable:
+        """Return the table from a row of ``values`` to the kernel's inputs at each point."""
+        entries = []
+        for number, node in enumerate(kernel.inputs):
+            if isinstance(node.value, Jet):
+                table, places = points.tabulate(node.value)
+                at, function = table.nonzero()
+                columns = self.place(node.value.field).start + places[function]
+                weights = table[at, function]
+            else:
+                assert isinstance(node.value, Quantity)
+                facets, width = self._shapes[node.value.name]
+                at = np.arange(len(points))
+                facet = facets * at // len(points)
+                columns = self._quantities.columns(node.value.name).start + facet * width + node.value.component
+                weights = np.ones(len(points))
+            entries.append((weights, at * len(kernel.inputs) + number, columns))
+        shape = len(points) * len(kernel.inputs), self.values.shape[1]
+        return SparseTable.of_used_columns(sparse(entries, shape))
+
+    def _leaf(self, terminal: Expr, component: Component, axis: int | None) -> Node:
+        geometry = self.geometry
+        if isinstance(terminal, fd.Function | Argument):
+            return self._of_field(terminal, component, axis)
+        name = f"UFL's {type(terminal).__name__}"
+        if not isinstance(terminal, classes.GeometricQuantity):
+            raise unsupported(name)
+        if extract_unique_domain(terminal) is not geometry.mesh:
+            raise unsupported(f"{name} of another mesh")
+        match terminal:
+            case classes.SpatialCoordinate():
+                return self._of_field(geometry.mesh.coordinates, component, axis)
+            case _ if axis is not None:
+                raise unsupported(f"the gradient of {name}")
+            case classes.FacetNormal():
+                return self._normal(component[0])
+            case _ if geometry.is_curved:
+                raise unsupported(f"on a curved mesh, {name}")
+            case classes.FacetArea():
+                return self.quantity("facet_size")
+            case classes.CellVolume():
+                return self.quantity("cell_size")
+            case _ if isinstance(terminal, CELL_LENGTHS):
+                if terminal not in self._lengths:
+                    constants = fd.FunctionSpace(geometry.mesh, "DG", 0)
+                    self._lengths[terminal] = fd.Function(constants).interpolate(terminal)
+                return self._of_field(self._lengths[terminal], (), None)
+        raise unsupported(name)
+
+    def _of_field(self, field: fd.Function | Argument, component: Component, axis: int | None) -> Node:
+        if field not in self._field_shapes:
+            for space in field.function_space():
+                self._check_space(space)
+            self._field_shapes[field] = field.ufl_shape
+        jet = Jet(field, int(np.ravel_multi_index(component, self._field_shapes[field])), VALUE)
+        if axis is None:
+            return self.graph.input(jet)
+        if is_trace(jet.space):
+            raise InputError("a function on the facets (HDiv Trace) has no gradient")
+        return self._derivative(field, jet.component, axis)
+
+    def _check_space(self, space: Space) -> None:
+        """The tables are those of the reference cell, so they serve only for elements that need no map."""
+        element = space.ufl_element()
+        if space.mesh() is not self.geometry.mesh:
+            raise InputError("an HDG form holds a function on another mesh than the flow's, and cannot move it there")
+        if element.symmetry():
+            raise unsupported("a function in a symmetric tensor space")
+        if element.family() in ("Real", "Quadrature", "Boundary Quadrature") or element.pullback != identity_pullback:
+            raise unsupported(f"a function in a {element.family()} space")
+        if space.finat_element.complex.is_macrocell():
+            raise unsupported("a function in a space of macro elements")
+
+    def _derivative(self, field: fd.Function | Argument, component: int, axis: int) -> Node:
+        """Apply the chain rule."""
+        total = self.graph.zero
+        for number, derivative in enumerate(FIRST_DERIVATIVES):
+            slope = self.graph.input(Jet(field, component, derivative))
+            total += slope * self._covector("to_reference", axis, number, DIMENSION, per_area=True)
+        return total
+
+    def _normal(self, axis: int) -> Node:
+        normal = self._covector("normal", axis, 0, 1, per_area=False)
+        return normal if self.geometry.deformation_gradient is None else normal / self._arc_per_chord
+
+    def _covector(self, name: str, axis: int, first: int, stride: int, *, per_area: bool) -> Node:
+        """Return a component of cof A, or of A⁻ᵀ if ``per_area``, times a vector of the straight cell. A is the bend.
+
+        That vector is every ``stride``-th component of the quantity ``name``, from the ``first``.
+        """
+        if self.geometry.deformation_gradient is None:
+            return self.quantity(name, first + axis * stride)
+        x, y = (self.quantity(name, first + row * stride) for row in range(DIMENSION))
+        of_x, of_y = self._cofactors[axis]
+        mapped = of_x * x + of_y * y
+        return mapped / self._determinant if per_area else mapped
+
+    @cached_property
+    def _cofactors(self) -> list[list[Node]]:
+        a, b, c, d = (
+            self.graph.input(Jet(self.geometry.deformation_gradient, flat, VALUE)) for flat in range(DIMENSION**2)
+        )
+        return [[d, -c], [-b, a]]
+
+    @cached_property
+    def _determinant(self) -> Node:
+        first, second = self._cofactors
+        return first[0] * second[1] - first[1] * second[0]
+
+    @cached_property
+    def _arc_per_chord(self) -> Node:
+        x, y = (self._covector("normal", axis, 0, 1, per_area=False) for axis in range(DIMENSION))
+        return self.graph.apply("sqrt", x * x + y * y)
+
+
+def sparse(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]) -> csr_array:
+    """Make a matrix from ``entries``, each of which has weights, their rows and their columns."""
+    if not entries:
+        return csr_array(shape)
+    weights, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return coo_array((weights, (rows.astype(np.intc), columns.astype(np.intc))), shape=shape).tocsr()

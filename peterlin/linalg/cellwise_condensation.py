@@ -1,0 +1,121 @@
+"""Static condensation of our own cell matrices, for the implicit scheme and variants. Slate compiles for minutes."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from peterlin.assembly.cellwise import CellwiseForm
+from peterlin.linalg.condensation import Condensation
+from peterlin.linalg.facet_system import AssembledSystem, System, is_users
+from peterlin.linalg.multifrontal.dense import Elimination, Precision
+from peterlin.linalg.multifrontal.dissection import Dissection
+from peterlin.linalg.multifrontal.frontal_system import MOST_SHARED, FrontalSystem
+
+
+class OwnCondensation(Condensation):
+    """There is one system for each of the ``blocks``, which are lists of the unknowns on a facet.
+
+    The factors are at first our own in single precision. They fall back to double, and then to MUMPS.
+    """
+
+    systems: list[System]
+
+    def __init__(self, form: CellwiseForm, prefix: str, blocks: list[np.ndarray]) -> None:
+        self._form = form
+        self._layout = form.layout
+        self._prefix = prefix
+        self._blocks = blocks
+        self._dissection = Dissection(form.layout)
+        self._by_petsc = is_users(prefix) or self._dissection.shared_count * max(map(len, blocks)) > MOST_SHARED
+        self._allocate(np.float64 if self._by_petsc else np.float32)
+
+    def factorise(self, units: np.ndarray) -> bool:
+        if self._factorise(units):
+            return True
+        if not self.use_double_precision():
+            return False
+        is_regular = self._factorise(units)
+        if not is_regular:
+            # The precision was not the cause.
+            self._allocate(np.float32)
+        return is_regular
+
+    def failure(self) -> str | None:
+        return super().failure() or ("single precision overflows" if self._precision is np.float32 else None)
+
+    @abstractmethod
+    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None: ...
+
+    def use_double_precision(self) -> bool:
+        """Return whether that is a change. The factors are then gone."""
+        is_new = self._precision is np.float32
+        if is_new:
+            self._allocate(np.float64)
+        return is_new
+
+    def fall_back(self) -> bool:
+        if self.use_double_precision():
+            return True
+        is_new = not self._by_petsc
+        if is_new:
+            self._by_petsc = True
+            self._allocate(np.float64)
+        changed = [system.fall_back() for system in self.systems if isinstance(system, AssembledSystem)]
+        return is_new or any(changed)
+
+    def _factorise(self, units: np.ndarray) -> bool:
+        layout = self._layout
+        local_units = units[layout.local_components]
+        for system, block in zip(self.systems, self._blocks, strict=True):
+            system.begin(local_units[layout.cell_width + block])
+        with np.errstate(all="ignore"):
+            try:
+                self._condense(local_units)
+                is_regular = True
+            except np.linalg.LinAlgError:
+                is_regular = False
+            finished = [system.finish(is_regular) for system in self.systems]
+        return all(finished)
+
+    def _allocate(self, precision: Precision) -> None:
+        self._precision = precision
+        self.systems = [
+            AssembledSystem(self._layout, block, self._prefix)
+            if self._by_petsc
+            else FrontalSystem(self._dissection, len(block), precision, self._layout.comm)
+            for block in self._blocks
+        ]
+
+    @abstractmethod
+    def _condense(self, units: np.ndarray) -> None:
+        """Eliminate in the cells, and add what is left to the systems. ``units`` are those of a cell's unknowns."""
+
+
+class CellwiseCondensation(OwnCondensation):
+    def __init__(self, form: CellwiseForm, prefix: str) -> None:
+        super().__init__(form, prefix, [np.arange(form.layout.block)])
+
+    def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        cell_rhs, facet_rhs = layout.split(rhs)
+        cell_solution, facet_solution = layout.split(solution)
+        in_cells, on_facets = self._cells.forward(cell_rhs)
+        facet_solution[:] = self.systems[0].solve(facet_rhs - layout.summed_on_facets(on_facets))
+        cell_solution[:] = in_cells - self._cells.back(layout.around_cells(facet_solution))
+
+    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        cell_rhs, facet_rhs = layout.split(rhs)
+        cell_solution, facet_solution = layout.split(solution)
+        on_facets = layout.summed_on_facets(self._cells.back_transposed(cell_rhs))
+        facet_solution[:] = self.systems[0].solve_transposed(facet_rhs - on_facets)
+        cell_solution[:] = self._cells.forward_transposed(cell_rhs, layout.around_cells(facet_solution))
+
+    def _allocate(self, precision: Precision) -> None:
+        super()._allocate(precision)
+        layout = self._layout
+        self._cells = Elimination(len(layout.cells), layout.cell_width, np.arange(layout.width), precision)
+
+    def _condense(self, units: np.ndarray) -> None:
+        for cells, _, matrices in self._form.cell_matrices():
+            self.systems[0].add(cells, self._cells.eliminate(cells, matrices, units))

@@ -1,0 +1,47 @@
+"""Static condensation with every operator stored, so that applying it again costs no assembly."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from peterlin.linalg.facet_system import FacetSystem, System
+
+
+class Condensation(ABC):
+    """The inverse of a form's Jacobian as it stood at the last ``factorise()``. With A on cells and D on facets:
+
+        [A B]⁻¹   [I  −A⁻¹B] [I   0 ] [ A⁻¹   0]
+        [C D]   = [0    I  ] [0  S⁻¹] [−CA⁻¹  I],    S = D − C A⁻¹ B.
+
+    A subclass makes the operators on the cells, and the ``systems`` that stand for S. Unless the inverse ``is_exact``,
+    it leaves out a part of S, and is only a preconditioner.
+    """
+
+    is_exact = True
+    systems: Sequence[FacetSystem | System]
+
+    @property
+    def cost(self) -> float:
+        """That of a factorisation, in iterations."""
+        return self.systems[0].cost
+
+    @abstractmethod
+    def factorise(self, units: np.ndarray) -> bool:
+        """``units`` has one for each component. Return whether the cell matrices were finite and regular."""
+
+    @abstractmethod
+    def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        """Write the inverse, applied to ``rhs``, into ``solution``. Both are in the order of the layout."""
+
+    @abstractmethod
+    def fall_back(self) -> bool:
+        """Change to factors that are more robust. Return False if there are none."""
+
+    def failure(self) -> str | None:
+        """Return why the factors are not finite, if that is known."""
+        return next(filter(None, (system.failure() for system in self.systems)), None)
+
+    def discard(self) -> None:
+        for system in self.systems:
+            system.discard()

@@ -1,0 +1,141 @@
+"""A sparse matrix on the facets, with PETSc's factors."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from firedrake.petsc import PETSc
+from petsctools import OptionsManager
+
+from peterlin.assembly.layout import Layout
+from peterlin.base.runtime import everywhere
+from peterlin.linalg import presets
+from peterlin.linalg.failure import reason_of
+
+
+class System(ABC):
+    """It is made of cell matrices by ``begin``, ``add`` and ``finish``, at the ``cost`` of so many iterations."""
+
+    cost: float
+
+    @abstractmethod
+    def begin(self, units: np.ndarray) -> None:
+        """``units`` are those of the unknowns on one facet."""
+
+    @abstractmethod
+    def add(self, cells: slice, matrices: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def finish(self, is_regular: bool) -> bool:
+        """Factorise, if on all ranks the cells were regular and the rows are. Return whether that is so."""
+
+    @abstractmethod
+    def failure(self) -> str | None:
+        """Return why the factors are not finite, if that is known."""
+
+    @abstractmethod
+    def solve(self, rhs: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def solve_transposed(self, rhs: np.ndarray) -> np.ndarray: ...
+
+    def discard(self) -> None:
+        """Drop any factors that have failed."""
+        return
+
+
+def is_users(prefix: str) -> bool:
+    """Tell whether the user has given PETSc options for a system."""
+    return any(name.startswith(prefix) for name in PETSc.Options().getAll())
+
+
+class FacetSystem:
+    """The rows of ``matrix`` are equilibrated, with the columns in their units, so that no pivot depends on units.
+
+    It has a ``block`` of unknowns on each facet. Its factorisation has the ``cost`` of that many iterations.
+    """
+
+    def __init__(self, matrix: PETSc.Mat, block: int, prefix: str, *, scalar: bool = False) -> None:
+        self.matrix = matrix
+        self._prefix = prefix
+        self._row_scale = matrix.createVecLeft()
+        self._units = matrix.createVecLeft()
+        self._rhs = matrix.createVecLeft()
+        self._solution = matrix.createVecLeft()
+        self._is_users = any(name.startswith(prefix) and "pc_" in name for name in PETSc.Options().getAll())
+        facets = matrix.size[0] // block
+        preset, self.cost = presets.factorisation(facets, block, matrix.comm.size, scalar=scalar and not self._is_users)
+        self._use(preset)
+
+    def factorise(self, row_sizes: np.ndarray, units: np.ndarray) -> None:
+        """Both have a number for each of this rank's unknowns."""
+        self._row_scale.array_w[:] = 1 / row_sizes.ravel()
+        self._units.array_w[:] = units.ravel()
+        self.matrix.diagonalScale(self._row_scale, self._units)
+        with self._options.inserted_options():
+            self.ksp.setUp()
+
+    def solve(self, rhs: np.ndarray) -> np.ndarray:
+        np.multiply(rhs.ravel(), self._row_scale.array_r, out=self._rhs.array_w)
+        self.ksp.solve(self._rhs, self._solution)
+        return (self._solution.array_r * self._units.array_r).reshape(rhs.shape)
+
+    def solve_transposed(self, rhs: np.ndarray) -> np.ndarray:
+        np.multiply(rhs.ravel(), self._units.array_r, out=self._rhs.array_w)
+        self.ksp.solveTranspose(self._rhs, self._solution)
+        return (self._solution.array_r * self._row_scale.array_r).reshape(rhs.shape)
+
+    def failure(self) -> str | None:
+        return reason_of(self.ksp) if self.ksp.reason < 0 else None
+
+    def discard(self) -> None:
+        """Drop the factors. After a failed factorisation MUMPS would keep its error, and refuse the next."""
+        self._use(self._preset)
+
+    def fall_back(self) -> bool:
+        """Change to MUMPS, which pivots across facets. Return False if there is nothing to change."""
+        possible = self._preset is not presets.LU and not self._is_users
+        if possible:
+            self._use(presets.LU)
+        return possible
+
+    def _use(self, preset: presets.Options) -> None:
+        self._preset = preset
+        self._options = OptionsManager(dict(preset), self._prefix)
+        self.ksp = PETSc.KSP().create(self.matrix.comm)
+        self.ksp.setOperators(self.matrix)
+        self._options.set_from_options(self.ksp)
+
+
+class AssembledSystem(FacetSystem, System):
+    """It has some ``columns`` of each facet's unknowns. It is for the user's PETSc options, and for MUMPS's pivots."""
+
+    def __init__(self, layout: Layout, columns: np.ndarray, prefix: str) -> None:
+        self._layout = layout
+        self._columns = columns
+        block = len(columns)
+        own, whole = (size // layout.block for size in layout.facet_vector.sizes)
+        sizes = own * block, whole * block
+        # A facet meets itself and the other facets of its two cells. Those may be this rank's or another's.
+        others = 2 * (layout.geometry.facets_per_cell - 1)
+        neighbours = min(1 + others, own), min(others, whole - own)
+        super().__init__(PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=neighbours, comm=layout.comm), block, prefix)
+
+    def begin(self, units: np.ndarray) -> None:
+        self._block_units = units
+        self._row_sizes = np.zeros((*self._layout.facets.shape, self._layout.block))
+        self.matrix.zeroEntries()
+
+    def add(self, cells: slice, matrices: np.ndarray) -> None:
+        facets = self._layout.facets[cells]
+        sizes = np.abs(matrices) @ np.tile(self._block_units, facets.shape[1])
+        self._row_sizes[cells, :, self._columns] = sizes.reshape(*facets.shape, -1)
+        self.matrix.setValuesBlockedRCV(facets, facets, matrices.reshape(len(matrices), -1), addv=True)
+
+    def finish(self, is_regular: bool) -> bool:
+        layout = self._layout
+        sizes = layout.summed_on_facets(self._row_sizes).reshape(-1, layout.block)[:, self._columns]
+        is_regular = everywhere(layout.comm, is_regular and np.isfinite(sizes).all() and sizes.all())
+        self.matrix.assemble(None if is_regular else PETSc.Mat.AssemblyType.FLUSH)
+        if is_regular:
+            self.factorise(sizes, np.tile(self._block_units, len(sizes)))
+        return is_regular

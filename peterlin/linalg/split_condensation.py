@@ -1,0 +1,177 @@
+"""Static condensation in time and memory that grow only in proportion to the number of groups of unknowns."""
+
+import numpy as np
+
+from peterlin.assembly.cellwise import CellwiseForm
+from peterlin.linalg.cellwise_condensation import OwnCondensation
+from peterlin.linalg.multifrontal.dense import Elimination, Precision
+
+
+def inverted(matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Invert an array (cell, row, column), with pivots that are the same in any ``units`` of its columns."""
+    rows = np.abs(matrices) @ units
+    return np.linalg.inv(matrices / rows[..., None]) / rows[:, None]
+
+
+def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def transposed_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (vectors[..., None, :] @ matrices)[..., 0, :]
+
+
+class SplitCondensation(OwnCondensation):
+    """In a cell, first each group's own unknowns are eliminated, and then the shared ones. That is exact.
+
+    On the facets there is one factorisation for the shared unknowns, and one for each group. They are applied in one
+    sweep of Gauss and Seidel, with the shared ones first. What the groups do to those, and to each other, is left out.
+    """
+
+    is_exact = False
+
+    def __init__(self, form: CellwiseForm, prefix: str) -> None:
+        layout = form.layout
+        groups = layout.local_groups
+        inside = np.arange(layout.width) < layout.cell_width
+        numbers = range(1, layout.group_count + 1)
+        # Places in a cell's row: those of the shared unknowns, and arrays (group, place) of the groups' own.
+        self._shared = np.flatnonzero(inside & (groups == 0))
+        self._own = np.array([np.flatnonzero(inside & (groups == number)) for number in numbers])
+        on_facets = groups[layout.cell_width :]
+        self._shared_facets = np.flatnonzero(on_facets == 0)
+        self._own_facets = np.array([np.flatnonzero(on_facets == number) for number in numbers])
+        blocks = [np.flatnonzero(on_facets[: layout.block] == number) for number in (0, *numbers)]
+
+        # The form's cell matrices are put in the order: own, shared, shared on the facets, own on the facets.
+        first = [
+            self._own[0],
+            self._shared,
+            *(layout.cell_width + p for p in (self._shared_facets, self._own_facets[0])),
+        ]
+        self._order = np.searchsorted(layout.places[0], np.concatenate(first))
+        _, shared, shared_facets, own_facets = self._sizes = [len(places) for places in first]
+        count = len(layout.cells)
+        # For the second elimination: A⁻¹ on top of C A⁻¹, and A⁻¹ B.
+        self._forward = np.empty((count, shared + layout.facet_width, shared))
+        self._back = np.empty((count, shared, layout.facet_width))
+        # The block of S from the shared unknowns to each group's.
+        self._lower = np.empty((count, len(numbers) * own_facets, shared_facets))
+        super().__init__(form, prefix, blocks)
+
+    def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        _, shared, _, _ = self._sizes
+        cell_rhs, facet_rhs = layout.split(rhs)
+        cell_solution, facet_solution = layout.split(solution)
+
+        eliminated = [group.forward(cell_rhs[:, own]) for group, own in zip(self._groups, self._own, strict=True)]
+        to_shared, to_facets = self._joined([passed for _, passed in eliminated])
+        shared_values, on_facets = np.hsplit(times(self._forward, cell_rhs[:, self._shared] - to_shared), [shared])
+        self._sweep(facet_rhs - layout.summed_on_facets(on_facets + to_facets), facet_solution)
+
+        around = layout.around_cells(facet_solution)
+        shared_values = shared_values - times(self._back, around)
+        cell_solution[:, self._shared] = shared_values
+        for number, (own_values, _) in enumerate(eliminated):
+            others = self._beside_own(number, shared_values, around)
+            cell_solution[:, self._own[number]] = own_values - self._groups[number].back(others)
+
+    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        cell_rhs, facet_rhs = layout.split(rhs)
+        cell_solution, facet_solution = layout.split(solution)
+
+        own_rhs = [cell_rhs[:, own] for own in self._own]
+        to_shared, to_facets = self._joined(list(map(Elimination.back_transposed, self._groups, own_rhs)))
+        shared_rhs = cell_rhs[:, self._shared] - to_shared
+        on_facets = transposed_times(self._back, shared_rhs) + to_facets
+        self._sweep_back(facet_rhs - layout.summed_on_facets(on_facets), facet_solution)
+
+        around = layout.around_cells(facet_solution)
+        shared_values = transposed_times(self._forward, np.hstack([shared_rhs, -around]))
+        cell_solution[:, self._shared] = shared_values
+        for number, group in enumerate(self._groups):
+            others = self._beside_own(number, shared_values, around)
+            cell_solution[:, self._own[number]] = group.forward_transposed(own_rhs[number], others)
+
+    def _allocate(self, precision: Precision) -> None:
+        super()._allocate(precision)
+        layout = self._layout
+        # An equation that the groups share is the mean of theirs.
+        weights = np.repeat([1, 1 / layout.group_count, 1 / layout.group_count, 1], self._sizes)
+        self._groups = [Elimination(len(layout.cells), len(own), self._order, precision, weights) for own in self._own]
+
+    def _joined(self, passed: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Return what the groups have ``passed`` to the shared unknowns in each cell, and to all on its facets."""
+        _, shared, shared_facets, _ = self._sizes
+        to_shared, to_shared_facets, to_own = np.split(
+            np.stack(passed, axis=1), [shared, shared + shared_facets], axis=2
+        )
+        to_facets = np.empty((len(to_shared), self._layout.facet_width))
+        to_facets[:, self._shared_facets] = to_shared_facets.sum(axis=1)
+        to_facets[:, self._own_facets] = to_own
+        return to_shared.sum(axis=1), to_facets
+
+    def _beside_own(self, group: int, shared_values: np.ndarray, around: np.ndarray) -> np.ndarray:
+        """Return the other unknowns that a group's own meet."""
+        return np.hstack([shared_values, around[:, self._shared_facets], around[:, self._own_facets[group]]])
+
+    def _sweep_back(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        rhs = rhs.reshape(-1, layout.block)
+        by_facet = solution.reshape(-1, layout.block)
+        shared, *blocks = self._blocks
+        for system, block in zip(self.systems[1:], blocks, strict=True):
+            by_facet[:, block] = system.solve_transposed(rhs[:, block])
+        coupling = np.zeros((len(layout.cells), layout.facet_width))
+        around = layout.around_cells(solution)[:, self._own_facets.ravel()]
+        coupling[:, self._shared_facets] = transposed_times(self._lower, around)
+        rhs = rhs - layout.summed_on_facets(coupling).reshape(rhs.shape)
+        by_facet[:, shared] = self.systems[0].solve_transposed(rhs[:, shared])
+
+    def _sweep(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        layout = self._layout
+        rhs = rhs.reshape(-1, layout.block)
+        by_facet = solution.reshape(-1, layout.block)
+        shared, *blocks = self._blocks
+        by_facet[:, shared] = self.systems[0].solve(rhs[:, shared])
+        coupling = np.zeros((len(layout.cells), layout.facet_width))
+        around = layout.around_cells(solution)[:, self._shared_facets]
+        coupling[:, self._own_facets.ravel()] = times(self._lower, around)
+        rhs = rhs - layout.summed_on_facets(coupling).reshape(rhs.shape)
+        for system, block in zip(self.systems[1:], blocks, strict=True):
+            by_facet[:, block] = system.solve(rhs[:, block])
+
+    def _condense(self, units: np.ndarray) -> None:
+        layout = self._layout
+        reduced = []
+        for cells, group, matrices in self._form.cell_matrices():
+            reduced.append(self._groups[group].eliminate(cells, matrices, units[layout.places[group]]))
+            if len(reduced) == layout.group_count:
+                self._eliminate_shared(cells, np.stack(reduced, axis=1), units)
+                reduced = []
+
+    def _eliminate_shared(self, cells: slice, reduced: np.ndarray, units: np.ndarray) -> None:
+        """``reduced`` is an array (cell, group, row, column)."""
+        _, n, shared_facets, _ = self._sizes
+        end = n + shared_facets
+        common = reduced[:, :, :end, :end].sum(axis=1)
+        inverse = inverted(common[:, :n, :n], units[self._shared])
+        C = common[:, n:, :n]
+        own_C = reduced[:, :, end:, :n]
+        back = inverse @ common[:, :n, n:]
+        own_back = inverse[:, None] @ reduced[:, :, :n, end:]
+
+        forward = self._forward[cells]
+        forward[:, :n] = inverse
+        forward[:, n + self._shared_facets] = C @ inverse
+        forward[:, n + self._own_facets] = own_C @ inverse[:, None]
+        self._back[cells][:, :, self._shared_facets] = back
+        self._back[cells][:, :, self._own_facets] = own_back.swapaxes(1, 2)
+        lower = reduced[:, :, end:, n:end] - own_C @ back[:, None]
+        self._lower[cells] = lower.reshape(len(lower), -1, shared_facets)
+
+        diagonal = [common[:, n:, n:] - C @ back, *(reduced[:, :, end:, end:] - own_C @ own_back).swapaxes(0, 1)]
+        for system, matrices in zip(self.systems, diagonal, strict=True):
+            system.add(cells, matrices)

@@ -1,0 +1,1 @@
+"""Time stepping and continuation. Each solver takes a ``System``."""
