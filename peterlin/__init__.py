@@ -10,13 +10,17 @@ from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunEr
 
 if TYPE_CHECKING:
     from peterlin.analysis.goals import Discharge, Drag, PressureDrop, Torque
+    from peterlin.discretisation.conditions.flow_rate import FlowRate
+    from peterlin.discretisation.conditions.opening import Outflow, Pressure
+    from peterlin.discretisation.conditions.symmetry import Symmetry
+    from peterlin.discretisation.conditions.velocity import Velocity
+    from peterlin.discretisation.conditions.wall import Wall
     from peterlin.discretisation.forms import Forms
     from peterlin.flow.convergence import convergence
     from peterlin.flow.drawing.plot import plot
     from peterlin.flow.simulation import Simulation
     from peterlin.flow.steady import Steady
     from peterlin.mesh.reading import read_mesh
-    from peterlin.model.boundaries import FlowRate, Outflow, Pressure, Symmetry, Velocity, Wall
     from peterlin.model.fluids.models import PTT, FeneCR, FeneP, Giesekus, OldroydB, PomPom, RoliePoly, Saramito
     from peterlin.model.fluids.peterlin import Peterlin
     from peterlin.model.fluids.polymer import Polymer
@@ -76,7 +80,11 @@ _MODULES = {
     "model.fluids.peterlin": ("Peterlin",),
     "model.fluids.polymer": ("Polymer",),
     "mesh.reading": ("read_mesh",),
-    "model.boundaries": ("FlowRate", "Outflow", "Pressure", "Symmetry", "Velocity", "Wall"),
+    "discretisation.conditions.flow_rate": ("FlowRate",),
+    "discretisation.conditions.opening": ("Outflow", "Pressure"),
+    "discretisation.conditions.symmetry": ("Symmetry",),
+    "discretisation.conditions.velocity": ("Velocity",),
+    "discretisation.conditions.wall": ("Wall",),
     "reproduction.examples": ("example1", "example2"),
     "model.problem": ("Exact", "Problem"),
     "model.tables": ("piecewise_linear",),

@@ -1,1 +1,1 @@
-"""Goals: their errors, their derivatives, and meshes that are refined for them."""
+"""The analyses of a solved System: functionals, adjoint sensitivities, error estimates and linear stability."""

@@ -1,38 +1,52 @@
-"""A steady flow at the next degree, on the same mesh: the measure of its errors."""
+"""p-enrichment: a steady flow at the next degree on the same mesh, which is the measure of its errors."""
+
+import copy
+from dataclasses import replace
+from typing import Any
 
 import firedrake as fd
 
 from peterlin.analysis.resolution import Resolution
 from peterlin.base.errors import RunError
+from peterlin.base.memory import check_fits
 from peterlin.linalg.failure import SolveFailure
 from peterlin.mesh.sampling import reproject
-from peterlin.solvers.continuation import Point
-from peterlin.solvers.steady_state import SteadyHDG
+from peterlin.model.point import Point
+from peterlin.solvers.steady_state import SteadySolver
 
 
 class NoHigherDegree(RunError):
     """The flow is too poorly resolved for one of a higher degree to be found from it."""
 
 
-class Higher:
-    """``scheme`` has the next degree, and ``embedded`` the lower one's solution in its space."""
+class Enrichment:
+    """The ``solver`` of the next degree. ``embedded`` is the solution of the ``lower`` one, in its space."""
 
-    def __init__(self, lower: SteadyHDG) -> None:
+    def __init__(self, lower: SteadySolver) -> None:
         self._lower = lower
-        self.scheme = lower.one_degree_higher()
-        self.resolution = Resolution(self.scheme)
-        self.embedded = fd.Function(self.scheme.packing.space)
+        system = lower.system
+        settings = system.settings
+        k = settings.degree
+        problem = copy.copy(system.problem)
+        problem.C0 = fd.Constant(system.law.rest_conformation(system.law.fluid))
+        given = {name: value for name in ("alpha", "beta") if (value := getattr(settings, name))}
+        penalties: dict[str, Any] = {name: value * (k + 2) / k for name, value in given.items()}
+        check_fits(system.geometry.cell_count, k + 1, coupled=True, modes=system.law.mode_count)
+        self.solver = SteadySolver.of(problem, replace(settings, degree=k + 1, **penalties))
+        self.resolution = Resolution(self.solver.system)
+        self.embedded = fd.Function(self.solver.system.packing.space)
 
-    def solve(self, point: Point) -> None:
-        scheme = self.scheme
-        reproject(self._lower.solution, self.embedded)
-        scheme.pinning_rate = self._lower.pinning_rate
-        scheme.use(point.fluid, point.data, 1)
-        self.embedded.dat.copy(scheme.solution.dat)
+    def solve(self, point: Point) -> SteadySolver:
+        solver = self.solver
+        reproject(self._lower.system.solution, self.embedded)
+        solver.pinning_rate = self._lower.pinning_rate
+        solver.use(point)
+        self.embedded.dat.copy(solver.system.solution.dat)
         try:
-            scheme.settle_from_nearby()
+            solver.solve_from_nearby()
         except SolveFailure as failure:
             raise NoHigherDegree(
-                f"at the degree {scheme.settings.degree}, which it is checked against, no steady flow was found from "
-                f"this one ({failure}). So this mesh is too coarse to trust."
+                f"at the degree {solver.system.settings.degree}, which it is checked against, no steady flow was found "
+                f"from this one ({failure}). So this mesh is too coarse to trust."
             ) from None
+        return solver

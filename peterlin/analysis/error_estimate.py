@@ -1,4 +1,4 @@
-"""The error of a goal, by the residual that is weighted with its adjoint (Becker and Rannacher, 2001)."""
+"""The error of a goal, by the dual-weighted residual method (Becker and Rannacher, 2001)."""
 
 from dataclasses import dataclass, field
 
@@ -6,7 +6,7 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
-from peterlin.analysis.enrichment import Higher
+from peterlin.analysis.enrichment import Enrichment
 from peterlin.analysis.functionals import Functional
 from peterlin.analysis.resolution import HiddenLayer
 from peterlin.base.runtime import gathered
@@ -15,11 +15,11 @@ from peterlin.mesh.cells import Cells
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.outline import Flaw
 from peterlin.mesh.sampling import cell_values, reproject, set_cell_values
-from peterlin.solvers.steady_state import SteadyHDG
+from peterlin.solvers.steady_state import SteadySolver
 
-# The error that Newton's method leaves, as a share of the value.
+# The error that Newton's method leaves, as a fraction of the value.
 SOLVED = 1e-10
-# A goal changes by about this many times the share by which a wall's radius does.
+# A goal changes by about this many times the fraction by which a wall's radius does.
 BY_THE_RADIUS = 4
 # An error of this many times the value tells nothing.
 USELESS = 10
@@ -34,7 +34,7 @@ class Estimate:
     Args:
         value: That of the flow, in the goal's unit.
         error: The size of its error, in the same unit.
-        map: A Firedrake function with the size of each cell's share of the error.
+        map: A Firedrake function with the error indicator of each cell.
         layer: A sheared layer on a wall that both degrees miss, so that the error may not hold. By default none.
         round_off: The least error that can be told, in the goal's unit. By default 0.
     """
@@ -63,39 +63,40 @@ class Estimate:
         return f"{value} ± {self.error:#.2g}".removesuffix(".")
 
 
-def estimated(lower: SteadyHDG, goal: Functional, higher: Higher, higher_goal: Functional) -> Estimate:
+def estimated(lower: SteadySolver, goal: Functional, higher: Enrichment, higher_goal: Functional) -> Estimate:
     """The two functionals are one goal at the two degrees, and ``higher`` has been solved.
 
-    Each cell's share is its part of G − y·F at the higher degree, less that at the lower. The shares add up to the
+    A cell's indicator is its part of G − y·F at the higher degree, less that at the lower. They add up to the
     change of the goal, but for what is not linear. Their signs cancel by luck, so their sizes are summed.
     The higher degree has an error too. At the sharpest corner that falls only as 1/(k + 1)², and is then nearly
     (k + 1)/2 times the change. What a plug's cells hide of the dissipation counts as that fraction of the goal.
     """
-    scheme = higher.scheme
+    system = higher.solver.system
+    geometry = system.geometry
     value = goal.value()
     change = higher_goal.value() - value
     layer = higher.resolution.hidden_layer(OF_HIDDEN_LAYER)
     hidden = abs(value + change) * higher.resolution.hidden_dissipation()
-    weights = fd.Function(scheme.packing.space)
-    with scheme.linearised(scheme.pinning_rate) as linear:
+    weights = fd.Function(system.packing.space)
+    with higher.solver.linearised(higher.solver.pinning_rate) as linear:
         gradient = higher_goal.gradient(linear.layout)
         # The goal's size if no part of it cancelled another.
-        size = scheme.geometry.comm.allreduce(np.abs(gradient.array_r) @ linear.scaling.units)
+        size = geometry.comm.allreduce(np.abs(gradient.array_r) @ linear.scaling.units)
         y = linear.solve(gradient, 1e-7, transposed=True)
         linear.layout.write(y, weights)
-        higher.embedded.dat.copy(scheme.solution.dat)
-        shares = _lagrangian(linear, higher_goal, y)
+        higher.embedded.dat.copy(system.solution.dat)
+        indicators = _lagrangian(linear, higher_goal, y)
     with lower.linearised() as linear:
-        projected = fd.Function(lower.packing.space)
+        projected = fd.Function(lower.system.packing.space)
         reproject(weights, projected)
         y = linear.layout.vector()
         linear.layout.read(projected, y)
-        shares -= _lagrangian(linear, goal, y)
-    sizes = fd.Function(fd.FunctionSpace(lower.geometry.mesh, "DG", 0), name="error")
-    shares = np.abs(shares) + hidden
-    set_cell_values(sizes, shares[:, None, None])
-    beyond = (lower.settings.degree + 1) / 2 * abs(change)
-    error = lower.geometry.comm.allreduce(shares.sum()) + beyond + SOLVED * abs(value)
+        indicators -= _lagrangian(linear, goal, y)
+    sizes = fd.Function(fd.FunctionSpace(geometry.mesh, "DG", 0), name="error")
+    indicators = np.abs(indicators) + hidden
+    set_cell_values(sizes, indicators[:, None, None])
+    beyond = (lower.system.settings.degree + 1) / 2 * abs(change)
+    error = geometry.comm.allreduce(indicators.sum()) + beyond + SOLVED * abs(value)
     return Estimate(value, float(error), sizes, layer, SOLVED * float(size))
 
 

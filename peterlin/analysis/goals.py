@@ -7,22 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from peterlin.base.errors import InputError
-from peterlin.discretisation.scheme import Scheme
+from peterlin.discretisation.base import Discretisation
 from peterlin.discretisation.tractions import Readings
-from peterlin.flow.points import checked_points
-from peterlin.mesh.cells import quarter_turn
+from peterlin.mesh.cells import checked_points, quarter_turn
 from peterlin.mesh.tags import Tag
 
 NOTHING = Readings._make([0.0] * len(Readings._fields))
 
 
 class Goal(ABC):
+    """A quantity of interest that is linear in the readings of the boundaries."""
+
     @abstractmethod
-    def factors(self, scheme: Scheme) -> dict[int, Readings]:
+    def factors(self, scheme: Discretisation) -> dict[int, Readings]:
         """Return what the readings of each tag are multiplied by, so that their sum is the goal.
 
         Args:
-            scheme: That of a flow.
+            scheme: The discretisation of a flow.
         """
 
 
@@ -38,7 +39,7 @@ class Drag(Goal):
     boundary: Tag
     direction: Sequence[float] = (1, 0)
 
-    def factors(self, scheme: Scheme) -> dict[int, Readings]:
+    def factors(self, scheme: Discretisation) -> dict[int, Readings]:
         vectors = checked_points(self.direction)
         if len(vectors) != 1 or not vectors.any():
             raise InputError(f"direction must be one vector (x, y) that is not 0, not {self.direction!r}")
@@ -62,7 +63,7 @@ class Torque(Goal):
     boundary: Tag
     about: Sequence[float] = (0, 0)
 
-    def factors(self, scheme: Scheme) -> dict[int, Readings]:
+    def factors(self, scheme: Discretisation) -> dict[int, Readings]:
         centre = checked_points(self.about)
         radial = scheme.geometry.radial
         if len(centre) != 1 or (radial is not None and centre[0, radial] != 0):
@@ -82,7 +83,7 @@ class Discharge(Goal):
 
     boundary: Tag
 
-    def factors(self, scheme: Scheme) -> dict[int, Readings]:
+    def factors(self, scheme: Discretisation) -> dict[int, Readings]:
         problem = scheme.problem
         tags = problem.tags.resolve(self.boundary)
         if any(problem.tags.is_inside(tag) and tag not in problem.boundaries for tag in tags):
@@ -105,10 +106,10 @@ class PressureDrop(Goal):
     a: Tag
     b: Tag
 
-    def factors(self, scheme: Scheme) -> dict[int, Readings]:
-        shares: dict[int, float] = {}
+    def factors(self, scheme: Discretisation) -> dict[int, Readings]:
+        weights: dict[int, float] = {}
         for boundary, sign in ((self.a, 1), (self.b, -1)):
             areas = {tag: scheme.tractions.area(tag) for tag in scheme.problem.tags.resolve(boundary)}
             for tag, area in areas.items():
-                shares[tag] = shares.get(tag, 0) + sign * area / sum(areas.values())
-        return {tag: NOTHING._replace(mean_pressure=share) for tag, share in shares.items()}
+                weights[tag] = weights.get(tag, 0) + sign * area / sum(areas.values())
+        return {tag: NOTHING._replace(mean_pressure=weight) for tag, weight in weights.items()}

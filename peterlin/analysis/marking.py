@@ -1,4 +1,4 @@
-"""Refining for a goal: which cells to split, and when to stop."""
+"""Goal-oriented mesh refinement: Dörfler marking, and when to stop."""
 
 from dataclasses import dataclass, field
 
@@ -10,9 +10,9 @@ from peterlin.base.memory import estimate_gb, limit_gb
 from peterlin.base.runtime import gathered
 from peterlin.mesh.sampling import cell_values
 
-# The cells that are split hold this share of the error (Dörfler, 1996).
+# The cells that are split hold this fraction of the error (Dörfler, 1996).
 BULK = 0.7
-# Refinement has stalled if so many rounds leave this share of the least error before them.
+# Refinement has stalled if so many rounds leave this fraction of the least error before them.
 PATIENCE = 4
 STALLED = 0.7
 # So many rounds may go into finding a layer that the first mesh hides.
@@ -20,7 +20,7 @@ MOST_FOR_A_LAYER = 12
 
 
 def marked_cells(estimate: Estimate) -> np.ndarray:
-    """Return a mask of this rank's cells. Cells with nearly equal errors share their fate, which keeps any symmetry."""
+    """Return a mask of this rank's cells. Cells with nearly equal errors are marked together, which keeps any symmetry."""
     if estimate.layer:
         return estimate.layer.cells
     own = cell_values(estimate.map).ravel()
@@ -30,7 +30,7 @@ def marked_cells(estimate: Estimate) -> np.ndarray:
 
 @dataclass
 class Rounds:
-    """``rows`` has the cells, the value and the error of each round so far."""
+    """The rounds of a refinement. ``rows`` has the cells, the value and the error of each round so far."""
 
     tolerance: float | None
     absolute: float | None

@@ -14,14 +14,15 @@ from ufl import as_vector, dot, inner
 from peterlin.assembly.sampler import Sampler
 from peterlin.base.components import Components
 from peterlin.base.runtime import gathered
+from peterlin.discretisation.physics.rheology import LocalFlowCurve
+from peterlin.discretisation.system import System
 from peterlin.mesh.reference import on_facets
-from peterlin.mesh.sampling import facet_rule, sample
-from peterlin.model.boundaries import Outflow, Velocity
+from peterlin.mesh.sampling import facet_rule
+from peterlin.model.boundaries import Marker, marked
 from peterlin.model.fluids.tensors import components
-from peterlin.model.fluids.viscous_law import ViscousLaw
-from peterlin.solvers.nonlinear import ImplicitHDG
+from peterlin.model.fluids.viscous_law import inverse_flow_curve
 
-# In a fluid that thins, the penalty may bear these fractions of the shear stress on the walls, and of the dissipation.
+# In a shear-thinning fluid, the penalty may bear these fractions of the shear stress on the walls, and of the dissipation.
 OF_WALL_STRESS = 0.12
 OF_DISSIPATION = 0.01
 # In any other it only stands in for a viscosity like its own, so the same error takes far more of it.
@@ -44,7 +45,7 @@ LEAST_INDEX = 0.02
 AT_DEGREE_1 = 3
 # A corner reaches this fraction of the domain's size.
 CORNER = 0.1
-# A shear stress this much smaller than the unit of the pressure may be round-off.
+# A shear stress this much smaller than the pressure's scale may be round-off.
 NEGLIGIBLE = 1e-7
 
 
@@ -55,69 +56,42 @@ class HiddenLayer(NamedTuple):
     warning: str
 
 
-def _index(law: ViscousLaw) -> float:
-    """Return the power-law index at the flow's usual rate."""
-    rates = float(law.usual_rate) * np.array([1, 2])
-    low, high = law.fluid.viscosity_at(rates) * rates
-    return max(float(np.log2(high / low)), LEAST_INDEX)
-
-
 class Resolution:
-    def __init__(self, scheme: ImplicitHDG) -> None:
-        self._scheme = scheme
-        self._points, self._means = facet_rule(2 * scheme.settings.degree)
-        size = scheme.geometry.components
-        tensor = scheme.geometry.tensors.size
+    """The indicators of a system's solution as it stands."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._points, self._means = facet_rule(2 * system.settings.degree)
+        size = system.geometry.components
+        tensor = system.geometry.tensors.size
         self._columns = Components(penalty=size, shear_stress=size, loss=1, power=1, carried=tensor)
 
     def doubt(self) -> str | None:
-        """Return a warning if any of those is too large."""
-        scheme = self._scheme
+        """Return a warning if any indicator is too large."""
+        system = self._system
         if layer := self.hidden_layer(OF_YIELDED_LAYER):
             return layer.warning
         weights, (penalty, shear_stress, loss, power, carried) = self._weighted()
-        walls = self._walls[..., None]
-        noise = NEGLIGIBLE * scheme.unit_of("p") * weights
-        leniency = AT_DEGREE_1 if scheme.settings.degree == 1 else 1.0
-        law = scheme.law
-        if stress_driven := self._stress_driven_law:
+        noise = NEGLIGIBLE * system.scale_of("p") * weights
+        dissipation = loss + power + noise * system.scale_of("u")
+        leniency = AT_DEGREE_1 if system.settings.degree == 1 else 1.0
+        if curve := self._stress_driven_curve:
             # The flow rate magnifies an error of the stress by the inverse of the power-law index.
-            leniency *= min(_index(stress_driven) / USUAL_INDEX, 1)
-        fraction, place = self._fraction(walls * penalty, walls * (shear_stress + noise))
-        if law.may_thin and fraction > leniency * OF_WALL_STRESS:
-            return (
-                f"the mesh does not resolve the flow at the wall: the scheme's penalty bears {fraction:.0%} of the "
-                f"shear stress there, most of all at {place}. Do not trust the forces or the pressure drop. Make the "
-                "cells thinner towards the wall, or raise the degree."
-            )
-        dissipation = loss + power + noise * scheme.unit_of("u")
-        fraction, place = self._fraction(loss, dissipation)
-        if fraction > leniency * (OF_DISSIPATION if law.may_thin else WITHOUT_THINNING):
-            return (
-                f"the mesh does not resolve the flow: the velocity's jumps between the cells make {fraction:.1%} of "
-                f"the dissipation, most of all at {place}. Its forces may be off by that or more. Refine there, "
-                "raise the degree, or call refined()."
-            )
-        fraction, place = self._fraction(carried * ~self._has_given_C[..., None], dissipation)
-        has_loose_outflow = bool(scheme.problem.tags_with(Outflow)) and (
-            float(law.viscosity) < HARDLY_ANY_SOLVENT * float(law.whole_viscosity)
+            leniency *= min(max(curve.index, LEAST_INDEX) / USUAL_INDEX, 1)
+        return (
+            self._doubt_of_walls(penalty, shear_stress + noise, leniency)
+            or self._doubt_of_velocity(loss, dissipation, leniency)
+            or self._doubt_of_stress(carried, dissipation, leniency)
         )
-        if fraction > leniency * OF_ELASTIC_ENERGY * (AT_A_LOOSE_OUTFLOW if has_loose_outflow else 1):
-            return (
-                f"the mesh does not resolve the stress: its jumps between the cells carry {fraction:.2g} times as much "
-                f"energy as the flow dissipates, most of all at {place}. Do not trust the forces or the pressure drop. "
-                f"Refine there, {'use Pressure(0) in place of the Outflow, ' * has_loose_outflow}or call refined()."
-            )
-        return None
 
     def hidden_layer(self, allowed: float) -> HiddenLayer | None:
         """Return it if more than the ``allowed`` fraction of the walls' stress is beyond what their cells bear."""
-        if (law := self._stress_driven_law) is None:
+        if (curve := self._stress_driven_curve) is None:
             return None
         weights, (_, shear_stress, *_) = self._weighted()
         walls = self._walls[..., None]
-        unborne = walls * (shear_stress - weights * self._bearable_stresses(law)[:, None, None]).clip(0)
-        noise = NEGLIGIBLE * self._scheme.unit_of("p") * weights
+        unborne = walls * (shear_stress - weights * _bearable_stresses(curve)).clip(0)
+        noise = NEGLIGIBLE * self._system.scale_of("p") * weights
         fraction, place = self._fraction(unborne, walls * (shear_stress + noise))
         if fraction <= allowed:
             return None
@@ -133,27 +107,62 @@ class Resolution:
 
         A cell stays a plug although the stress on one side would shear it, if the layer that yields misses its nodes.
         """
-        law = self._scheme.law
-        geometry = self._scheme.geometry
-        if not isinstance(law, ViscousLaw) or not law.may_thin:
+        system = self._system
+        geometry = system.geometry
+        if (curve := system.rheology.local_flow_curve(system, self._points)) is None:
             return np.zeros(len(geometry.cells))
         weights, (_, shear_stress, loss, power, _) = self._weighted()
-        is_unborne = shear_stress > weights * self._bearable_stresses(law)[:, None, None]
+        is_unborne = shear_stress > weights * _bearable_stresses(curve)
         rates = np.zeros_like(weights)
-        rates[is_unborne] = law.rates_at(shear_stress[is_unborne] / weights[is_unborne])
-        heights = 2 * geometry.cells.sizes[:, None] / geometry.cells.facet_sizes
-        hidden = (shear_stress * rates / 2 * UNSEEN * heights[..., None]).sum(axis=(1, 2))
+        rates[is_unborne] = inverse_flow_curve(curve.stresses_at, shear_stress[is_unborne] / weights[is_unborne])
+        hidden = (shear_stress * rates / 2 * UNSEEN * geometry.cells.heights[..., None]).sum(axis=(1, 2))
         return np.asarray(hidden / (geometry.comm.allreduce((loss + power).sum()) or np.inf))
 
+    def _doubt_of_walls(self, penalty: np.ndarray, shear_stress: np.ndarray, leniency: float) -> str | None:
+        walls = self._walls[..., None]
+        fraction, place = self._fraction(walls * penalty, walls * shear_stress)
+        if not (self._system.law.may_thin and fraction > leniency * OF_WALL_STRESS):
+            return None
+        return (
+            f"the mesh does not resolve the flow at the wall: the scheme's penalty bears {fraction:.0%} of the "
+            f"shear stress there, most of all at {place}. Do not trust the forces or the pressure drop. Make the "
+            "cells thinner towards the wall, or raise the degree."
+        )
+
+    def _doubt_of_velocity(self, loss: np.ndarray, dissipation: np.ndarray, leniency: float) -> str | None:
+        fraction, place = self._fraction(loss, dissipation)
+        if not fraction > leniency * (OF_DISSIPATION if self._system.law.may_thin else WITHOUT_THINNING):
+            return None
+        return (
+            f"the mesh does not resolve the flow: the velocity's jumps between the cells make {fraction:.1%} of "
+            f"the dissipation, most of all at {place}. Its forces may be off by that or more. Refine there, "
+            "raise the degree, or call refined()."
+        )
+
+    def _doubt_of_stress(self, carried: np.ndarray, dissipation: np.ndarray, leniency: float) -> str | None:
+        law = self._system.law
+        fraction, place = self._fraction(carried * ~self._has_given_C[..., None], dissipation)
+        outflow = Marker.OPENING | Marker.FREE_TANGENT
+        has_outflow = any(outflow in condition.markers for condition in self._system.problem.boundaries.values())
+        is_loose = has_outflow and float(law.viscosity) < HARDLY_ANY_SOLVENT * float(law.whole_viscosity)
+        if not fraction > leniency * OF_ELASTIC_ENERGY * (AT_A_LOOSE_OUTFLOW if is_loose else 1):
+            return None
+        other_cure = "use Pressure(0) in place of the Outflow, " if is_loose else ""
+        return (
+            f"the mesh does not resolve the stress: its jumps between the cells carry {fraction:.2g} times as much "
+            f"energy as the flow dissipates, most of all at {place}. Do not trust the forces or the pressure drop. "
+            f"Refine there, {other_cure}or call refined()."
+        )
+
     @property
-    def _stress_driven_law(self) -> ViscousLaw | None:
-        """That of a viscous fluid which thins, if no velocity is prescribed."""
-        law = self._scheme.law
-        return law if isinstance(law, ViscousLaw) and law.may_thin and not self._scheme.data.greatest_speed else None
+    def _stress_driven_curve(self) -> LocalFlowCurve | None:
+        """The fluid's local flow curve, if it has one and no velocity is prescribed."""
+        system = self._system
+        return None if system.boundary.greatest_speed else system.rheology.local_flow_curve(system, self._points)
 
     def _weighted(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """Return the weights (cell, facet, point) of the facets' rule, and the size of each column times them."""
-        geometry = self._scheme.geometry
+        geometry = self._system.geometry
         frames = geometry.cells.frames(self._points)
         means = self._means.reshape(geometry.facets_per_cell, -1)
         weights = frames.lengths * means * geometry.depths(frames.positions) * self._is_regular[:, None, None]
@@ -164,17 +173,9 @@ class Resolution:
         sizes["power"] *= (geometry.cells.sizes / geometry.cells.facet_sizes.sum(axis=1))[:, None, None]
         return weights, list(sizes.values())
 
-    def _bearable_stresses(self, law: ViscousLaw) -> np.ndarray:
-        """Return, for each cell, the stress at a rate far above any that it has."""
-        scheme = self._scheme
-        _, lower, _ = scheme.solution.subfunctions
-        rates = law.shear_rates(scheme.packing.lower.of(sample(lower, self._points), "c")).max(axis=1)
-        rates = FAR_ABOVE * np.hypot(rates, float(law.regularisation))
-        return np.asarray(law.fluid.viscosity_at(rates) * rates)
-
     def _fraction(self, part: np.ndarray, whole: np.ndarray) -> tuple[float, str]:
         """Return the ratio of the sums of two arrays (cell, facet, point), and where the first is largest."""
-        geometry = self._scheme.geometry
+        geometry = self._system.geometry
         of_part, of_whole = geometry.comm.allreduce(np.array([part.sum(), whole.sum()]))
         by_facet = part.sum(axis=2).ravel()
         middles = geometry.cells.facet_middles.reshape(-1, geometry.dimension)
@@ -184,32 +185,32 @@ class Resolution:
 
     def _sampled(self) -> np.ndarray:
         by_mode = []
-        for number in range(self._scheme.law.mode_count):
-            self._scheme.select_mode(number)
+        for number in range(self._system.law.mode_count):
+            self._system.one_copy.select(number)
             by_mode.append(self._sampler())
         return np.mean(by_mode, axis=0)
 
     @cached_property
     def _walls(self) -> np.ndarray:
         """A mask (cell, facet) of the walls at rest. It is empty in a cavity, where their stress matters little."""
-        problem = self._scheme.problem
-        is_driven_by_a_wall = problem.pressure_is_free and bool(problem.tags_with(Velocity))
-        return problem.tags.of_cells(self._scheme.switches.resting_facets & (not is_driven_by_a_wall))
+        problem = self._system.problem
+        is_driven_by_a_wall = problem.pressure_is_free and bool(marked(problem.boundaries, Marker.GIVEN_VELOCITY))
+        return problem.tags.of_cells(self._system.boundary.markers.resting_facets & (not is_driven_by_a_wall))
 
     @cached_property
     def _has_given_C(self) -> np.ndarray:
         """A mask (cell, facet). A C that is not developed relaxes behind its inlet, which no cell has to show."""
-        problem = self._scheme.problem
+        problem = self._system.problem
         given = [tag for tag, condition in problem.boundaries.items() if "C" in condition.data]
         return problem.tags.of_cells(problem.tags.facets(given))
 
     @cached_property
     def _is_regular(self) -> np.ndarray:
         """A mask of the cells away from the ends of each Velocity. No mesh resolves the corner of a lid."""
-        problem = self._scheme.problem
-        geometry = self._scheme.geometry
+        problem = self._system.problem
+        geometry = self._system.geometry
         is_regular = np.ones(len(geometry.cells), dtype=bool)
-        for tag in problem.tags_with(Velocity):
+        for tag in marked(problem.boundaries, Marker.GIVEN_VELOCITY):
             chosen = problem.tags.of_cells(problem.tags.facets([tag]) & problem.tags.exterior)
             vertices = gathered(geometry.comm, on_facets(geometry.vertex_numbers)[chosen])
             places = gathered(geometry.comm, geometry.cells.facet_ends[chosen]).reshape(-1, geometry.dimension)
@@ -222,21 +223,26 @@ class Resolution:
     @cached_property
     def _sampler(self) -> Sampler:
         """Each column is linear in the stress, so that its mean over the modes is that of the whole fluid."""
-        scheme = self._scheme
-        equations = scheme.equations
-        geometry = scheme.geometry
-        x = scheme.mode.packing.unpack(scheme.mode.solution)
-        u, ubar = equations.velocity(x)
-        stress = scheme.rheology.stress(x)
-        _, cbar = x.conformation
-        stress_on_facet = scheme.rheology.stress(x._replace(conformation=(cbar, cbar)))
+        system = self._system
+        momentum = system.momentum
+        geometry = system.geometry
+        u, ubar = momentum.velocity
+        _, pbar = momentum.pressure
+        stress = momentum.stress
+        traces = {name: (trace, trace) for name, (_, trace) in system.x.items()}
+        stress_on_facet = system.rheology.stress(system, traces)
         G = geometry.grad(u)
-        of_penalty = scheme.penalties.of_velocity(stress) * (u - ubar)
+        of_penalty = momentum.stressed_penalty * (u - ubar)
         entries = self._columns.pack_entries(
-            penalty=list(equations.tangential(of_penalty))[: geometry.components],
-            shear_stress=list(equations.tangential(equations.traction(x, u, stress)))[: geometry.components],
+            penalty=list(momentum.tangential(of_penalty))[: geometry.components],
+            shear_stress=list(momentum.tangential(momentum.traction(pbar)))[: geometry.components],
             carried=list(dot(u, geometry.n) * components(stress - stress_on_facet, geometry.tensors)),
             loss=[dot(of_penalty, u - ubar)],
-            power=[inner(scheme.law.viscosity * G + stress, G)],
+            power=[inner(system.law.viscosity * G + stress, G)],
         )
         return Sampler(as_vector(entries), geometry, np.arange(len(geometry.cells)), self._points)
+
+
+def _bearable_stresses(curve: LocalFlowCurve) -> np.ndarray:
+    """Return, for each cell, the stress at a shear rate far above any that it has: an array (cell, 1, 1)."""
+    return curve.stresses_at(FAR_ABOVE * curve.rates)[:, None, None]

@@ -7,7 +7,6 @@ serves every degree. The tests hold the result to Firedrake's own assembly of th
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import firedrake as fd
 import numpy as np
@@ -34,20 +33,8 @@ class Pass:
     integral: Integral
 
 
-class FacetCoupling(Protocol):
-    """Data of a form that depend on the unknowns of many facets. Each array is the facets' part of a vector."""
-
-    is_active: bool
-
-    def renew(self, facets: np.ndarray) -> object: ...
-
-    def add_derivative(self, direction: np.ndarray, result: np.ndarray) -> None: ...
-
-    def add_transposed_derivative(self, weights: np.ndarray, result: np.ndarray) -> None: ...
-
-
 class CellwiseForm:
-    """``form`` is linear in its test function, and any function of ``unknown``, whose values come as a vector.
+    """A matrix-free residual and Jacobian. ``form`` is linear in its test function, and any function of ``unknown``.
 
     If the layout has several groups, ``form`` and ``unknown`` are those of one group with the shared unknowns.
     ``select`` then gives the form's other functions and its Constants the values of a group. An equation that the
@@ -71,10 +58,6 @@ class CellwiseForm:
         self._groups: list[tuple[np.ndarray, Known]] = []
         self._at = self._rows
         self._mixed: dict[fd.Constant, list[Pass]] = {}
-        # Terms a (b·x − c) that couple all cells. They are left out of the cell matrices.
-        self.global_terms: list[tuple[PETSc.Vec, PETSc.Vec, float]] = []
-        # Its derivative is left out of them too.
-        self.coupling: FacetCoupling | None = None
 
     def constants(self) -> np.ndarray:
         """Return the values that the form's Constants had at the last ``refresh``."""
@@ -97,30 +80,13 @@ class CellwiseForm:
 
     def residual(self, x: PETSc.Vec, result: PETSc.Vec) -> None:
         """Derivatives are taken at ``x`` from now on."""
-        if self.coupling and self.coupling.is_active:
-            self.coupling.renew(self._on_facets(x.array_r))
-            self.refresh()
         self._assemble(self._residual, self._unknown, x, result)
-        for left, right, offset in self.global_terms:
-            result.axpy(right.dot(x) - offset, left)
 
     def derivative(self, direction: PETSc.Vec, result: PETSc.Vec) -> None:
         self._assemble(self._derivative, self._direction, direction, result)
-        for left, right, _ in self.global_terms:
-            result.axpy(right.dot(direction), left)
-        if self.coupling and self.coupling.is_active:
-            self.coupling.add_derivative(self._on_facets(direction.array_r), self._on_facets(result.array))
 
     def transposed_derivative(self, weights: PETSc.Vec, result: PETSc.Vec) -> None:
         self._assemble(self._transposed, self._direction, weights, result, transposed=True)
-        for left, right, _ in self.global_terms:
-            result.axpy(left.dot(weights), right)
-        if self.coupling and self.coupling.is_active:
-            self.coupling.add_transposed_derivative(self._on_facets(weights.array_r), self._on_facets(result.array))
-
-    def _on_facets(self, array: np.ndarray) -> np.ndarray:
-        _, facets = self.layout.split(array)
-        return facets
 
     def mixed_derivative(self, constant: fd.Constant, direction: PETSc.Vec, result: PETSc.Vec) -> None:
         """Apply the derivative of the Jacobian by a scalar ``constant``."""
@@ -170,9 +136,9 @@ class CellwiseForm:
             layout.gather(vector, given)
             if function is self._unknown:
                 self._at = given
-            shares = np.where(layout.local_groups == 0, 1 / layout.group_count, 1)
+            fractions = np.where(layout.local_groups == 0, 1 / layout.group_count, 1)
             if transposed:
-                given *= shares
+                given *= fractions
             self._rows.fill(0)
             rows = np.empty((len(given), self._width))
             for group, places in enumerate(layout.places):
@@ -181,7 +147,7 @@ class CellwiseForm:
                 self._run(passes, cells, rows, known)
                 self._rows[:, places] += rows
             if not transposed:
-                self._rows *= shares
+                self._rows *= fractions
         layout.assemble(self._rows, result)
 
     def _take_up(self, group: int, cells: slice) -> Known | None:

@@ -1,1 +1,1 @@
-"""The forms, each written once, and the steps that solve them."""
+"""The spatial discretisation: the forms, the named fields, and the System that the solvers take."""

@@ -1,11 +1,10 @@
-"""A velocity is prescribed weakly, so a solution can miss it. One that misses it widely is wrong."""
+"""A check of the Dirichlet conditions. They are imposed weakly, and a solution that misses them widely is wrong."""
 
 from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
 
-from peterlin.base.components import Components
 from peterlin.base.runtime import largest
 from peterlin.mesh.sampling import basis, cell_values, combine, degree_of, facet_rule
 from peterlin.mesh.tags import Tags
@@ -15,8 +14,8 @@ from peterlin.mesh.tags import Tags
 # data, or the root mean square.
 PRESCRIBED_SPEEDS = 1.5
 MEAN_SPEEDS = 5
-# A whole boundary that moves may be missed by this share of its speed, in the mean.
-SHARE_OF_A_BOUNDARY = 0.5
+# A whole boundary that moves may be missed by this fraction of its speed, in the mean.
+FRACTION_OF_A_BOUNDARY = 0.5
 
 
 class Miss(NamedTuple):
@@ -27,19 +26,16 @@ class Miss(NamedTuple):
     place: tuple[float, ...]
 
 
-class Adherence:
-    """Holds ``u`` against the u among the ``components`` of ``data``, on the ``facets`` where that is prescribed.
+class DirichletCheck:
+    """A comparison of ``u`` with the prescribed velocity ``data``, on the ``facets`` where that holds.
 
     ``u`` has its initial values when this is made.
     """
 
-    def __init__(
-        self, u: fd.Function, data: fd.Function, components: Components, tags: Tags, facets: np.ndarray
-    ) -> None:
+    def __init__(self, u: fd.Function, data: fd.Function, tags: Tags, facets: np.ndarray) -> None:
         self._u = u
         self._data = data
         self._comm = u.comm
-        self._components = components
         self._initial_speed = largest(self._comm, np.linalg.norm(u.dat.data_ro, axis=1))
         prescribed = tags.of_cells(facets)
         self._cells = np.flatnonzero(prescribed.any(axis=1))
@@ -56,7 +52,7 @@ class Adherence:
     def find_miss(self, floor: float) -> Miss | None:
         """Return the worst miss, if the prescribed velocity is missed widely, and by more than ``floor``."""
         found = self._maps.pushed(combine(self._u_basis, cell_values(self._u, self._cells)), self._points)
-        wanted = combine(self._data_basis, self._components.of(cell_values(self._data, self._cells), "u"))
+        wanted = combine(self._data_basis, cell_values(self._data, self._cells))
         misses = self._facet_means(found - wanted)
         speeds = self._facet_means(wanted)
         fastest = largest(self._comm, speeds)
@@ -72,7 +68,7 @@ class Adherence:
             integrals = np.array([lengths.sum(), (lengths * misses).sum(), (lengths * speeds).sum()])
             length, missed, moved = self._comm.allreduce(integrals)
             is_a_driver = moved > length * max(fastest / 10, mean_speed, floor)
-            if is_a_driver and missed > SHARE_OF_A_BOUNDARY * moved:
+            if is_a_driver and missed > FRACTION_OF_A_BOUNDARY * moved:
                 return self._worst(misses * tagged, speeds)
         return None
 

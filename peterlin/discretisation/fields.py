@@ -1,42 +1,53 @@
-"""The size that each field is measured against. All come from the solution and the problem; none is absolute."""
+"""The named fields of a discretisation."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import firedrake as fd
 import numpy as np
+from firedrake.functionspaceimpl import WithGeometry as Space
+from ufl.core.expr import Expr
 
-from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
-from peterlin.model.fluids.elastic_law import ElasticLaw
+from peterlin.mesh.geometry import Geometry
+from peterlin.mesh.sampling import sample
 
-# A flow this much slower than what its stresses could drive is near their round-off, and is resolved no further.
-SLOWEST = 1e-4
+# By the name of a field: its values, at the nodes or at points.
+Values = dict[str, np.ndarray]
 
 
-class Units:
-    """A ``UnitRule`` for components of the fields ``names``, in a domain of this ``length``. ``rate`` is about 1/τ."""
+@dataclass(frozen=True)
+class Field:
+    """An unknown that is a discontinuous polynomial in each cell, of the ``degree`` k or k − 1.
 
-    def __init__(self, names: Sequence[str], law: ConstitutiveLaw, rate: fd.Constant, length: float) -> None:
-        self._names = names
-        self._law = law
-        self._rate = rate
-        self._length = length
+    ``size`` is the number of its components, or None for a scalar. With several ``copies``, one for each mode of the
+    fluid, it has that many times as many. It ``has_trace`` if it has an unknown on the facets too, and
+    ``is_transient`` if its equation has a time derivative. Newton's method changes one that ``is_damped`` by at most 1
+    in a step, as suits a logarithm.
+    """
 
-    def __call__(self, sizes: np.ndarray) -> np.ndarray:
-        largest = dict.fromkeys(self._names, 0.0)
-        for name, size in zip(self._names, sizes, strict=True):
-            largest[name] = np.maximum(largest[name], size)
-        units = self.of_fields(**largest)
-        return np.array([units[name] for name in self._names])
+    name: str
+    degree: int
+    size: int | None = None
+    copies: int = 1
+    has_trace: bool = True
+    is_transient: bool = True
+    is_damped: bool = False
+    # Whether its polynomials stand for a velocity, by the Piola transform.
+    is_piola_mapped: bool = False
 
-    def of_fields(self, u: float, p: float, c: float = 0, D: float = 0, stress: float = 0) -> dict[str, float]:
-        """Return the unit of each field, from the largest magnitude of each."""
-        law = self._law
-        if law.logarithmic:
-            c = 1.0
-        stress = max(p, law.modulus * c if isinstance(law, ElasticLaw) else stress)
-        # Both are a pressure per velocity.
-        viscous = float(law.whole_viscosity) / self._length
-        inertial = float(law.density) * float(self._rate) * self._length
-        velocity = max(u, SLOWEST * stress / (viscous + inertial)) or self._length / law.time_scale
-        pressure = max(stress, (viscous + SLOWEST * inertial) * velocity)
-        return {"u": velocity, "p": pressure, "c": c or 1.0, "D": max(D, velocity / self._length), "stress": pressure}
+    @property
+    def width(self) -> int:
+        """The number of components of all copies."""
+        return (self.size or 1) * self.copies
+
+    def space(self, mesh: fd.MeshGeometry) -> Space:
+        if self.size is None:
+            return fd.FunctionSpace(mesh, "DG", self.degree)
+        return fd.VectorFunctionSpace(mesh, "DG", self.degree, dim=self.width)
+
+    def mapped(self, polynomials: Expr, geometry: Geometry) -> Expr:
+        """Return the field that these ``polynomials`` stand for, in UFL."""
+        return geometry.velocity(polynomials) if self.is_piola_mapped else polynomials
+
+    def sample(self, function: fd.Function, geometry: Geometry, points: np.ndarray) -> np.ndarray:
+        """Return it at the reference ``points``, as an array (cell, point, component)."""
+        return geometry.sample_velocity(function, points) if self.is_piola_mapped else sample(function, points)

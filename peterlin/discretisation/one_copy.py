@@ -1,54 +1,42 @@
-"""The forms are written for one mode. This gives them each of several in turn."""
+"""The forms are written for one copy of each field. With several modes, they stand for each in turn."""
+
+from collections.abc import Sequence
 
 import firedrake as fd
 import numpy as np
 
-from peterlin.discretisation.boundary_data import BoundaryData
 from peterlin.discretisation.packing import Packing
+from peterlin.discretisation.physics.base import Physics
 from peterlin.discretisation.state import State
-from peterlin.mesh.geometry import Geometry
-from peterlin.mesh.sampling import degree_of
-from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
-from peterlin.model.fluids.elastic_law import ElasticLaw
 
 
-class OneMode:
-    """The forms take their ``packing``, their ``solution`` and ``c_past`` from here.
+class OneCopy:
+    """The ``packing``, the ``solution`` and the ``past`` values that the forms are written in.
 
-    In a fluid with one mode, or with none, those are the scheme's own.
+    Where no field has several copies, they are those of the whole system.
     """
 
-    def __init__(
-        self,
-        geometry: Geometry,
-        law: ConstitutiveLaw,
-        state: State,
-        data: BoundaryData,
-        packing: Packing,
-        whole: fd.Function,
-    ) -> None:
-        self._law = law
+    def __init__(self, physics: Sequence[Physics], state: State, packing: Packing, whole: fd.Function) -> None:
+        self._physics = physics
         self._state = state
-        self._data = data
         self._whole = whole
         self._groups = np.array(packing.groups)
-        self.packing = packing
-        self.solution = whole
-        self.c_past = state.c_past
-        if law.mode_count > 1:
-            degree = degree_of(state.c)
-            self.packing = Packing(geometry, degree, law.size)
-            self.solution = fd.Function(self.packing.space)
-            self.c_past = fd.Function(fd.VectorFunctionSpace(geometry.mesh, "DG", degree, dim=law.size))
+        self._copied = [field for field in packing.fields.values() if field.copies > 1]
+        self.packing = packing.of_one_copy() if self._copied else packing
+        self.solution = fd.Function(self.packing.space) if self._copied else whole
+        mesh = state["u"].function_space().mesh()
+        own = {field.name: fd.Function(self.packing.fields[field.name].space(mesh)) for field in self._copied}
+        self.past = state.past | own
 
     def select(self, number: int) -> None:
-        law = self._law
-        if law.mode_count == 1:
+        if not self._copied:
             return
-        assert isinstance(law, ElasticLaw)
-        law.select(number)
-        self._data.select(number)
-        self.c_past.dat.data_wo[:] = self._state.c_past.dat.data_ro[:, law.columns(number)]
+        for physics in self._physics:
+            physics.select_copy(number)
+        for field in self._copied:
+            if field.is_transient:
+                copies = np.hsplit(self._state.past[field.name].dat.data_ro, field.copies)
+                self.past[field.name].dat.data_wo[:] = copies[number]
         chosen = np.isin(self._groups, (0, 1 + number))
         ends = np.cumsum([part.cdim for part in self._whole.dat])
         for own, whole, columns in zip(self.solution.dat, self._whole.dat, np.split(chosen, ends), strict=False):

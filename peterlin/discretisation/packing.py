@@ -1,52 +1,46 @@
-"""Static condensation takes three fields, so the unknowns are packed into three. Here they get their names back."""
+"""Packing the named fields into the three-field mixed space that static condensation takes."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import firedrake as fd
 import numpy as np
 from ufl import Argument, as_vector
+from ufl.core.expr import Expr
 
 from peterlin.base.components import Components
+from peterlin.discretisation.fields import Field, Values
 from peterlin.discretisation.forms import Pair
-from peterlin.discretisation.state import NodalValues
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import fit, mean_rule, sample
 
-
-class Unknowns(NamedTuple):
-    """Each is a field on the cells with its partner on the facets. C is a vector of some of its components.
-
-    A viscous fluid has no C. Its c stands in both places.
-    """
-
-    velocity: Pair
-    pressure: Pair
-    conformation: Pair
+# By name: each field on the cells with its trace on the facets. A field without a trace stands in both places.
+Unknowns = dict[str, Pair]
 
 
 class Packing:
-    """A vector (u, c) on the cells, the pressure, and a vector (û, p̂, ĉ) on the facets.
+    """The mixed ``space`` of three vectors: the fields of degree k, those of degree k − 1, and the traces.
 
-    c has ``size`` entries for each of the ``modes``. A viscous fluid has none there. Its c has the parts ``local``, and
-    stands beside the pressure, whose degree it has.
+    ``cell``, ``lower`` and ``facet`` tell their columns. For each component of the space, ``names`` has its field, and
+    ``groups`` the number of its copy from 1, or 0 if all copies share it.
     """
 
-    def __init__(
-        self, geometry: Geometry, degree: int, size: int, modes: int = 1, local: Components | None = None
-    ) -> None:
+    def __init__(self, geometry: Geometry, degree: int, fields: Sequence[Field]) -> None:
         self._geometry = geometry
-        self.cell = Components(u=geometry.components, c=size * modes)
-        self.lower = Components(p=1, c=local.width if local else 0)
-        self.facet = Components(u=geometry.components, p=1, c=size * modes)
-        self._is_local = local is not None
-        # The field that each component of ``space`` belongs to, and the number of its mode, or else 0.
-        self.names = [*self.cell.names, "p", *(local.names if local else []), *self.facet.names]
-        numbers = np.arange(1, 1 + modes).repeat(size)
-        groups = self.cell.pack(u=0, c=numbers), np.zeros(self.lower.width), self.facet.pack(u=0, p=0, c=numbers)
-        self.groups = np.concatenate(groups).astype(int).tolist()
+        self._degree = degree
+        self.fields = {field.name: field for field in fields}
+        parts = [
+            [field for field in fields if field.degree == degree],
+            [field for field in fields if field.degree == degree - 1],
+            [field for field in fields if field.has_trace],
+        ]
+        self._columns = [Components(**{field.name: field.width for field in part}) for part in parts]
+        self.cell, self.lower, self.facet = self._columns
+        self.names = [name for columns in self._columns for name in columns.names]
+        self.groups = [group for part in parts for field in part for group in _groups_of(field)]
         mesh = geometry.mesh
         lower = fd.FunctionSpace(mesh, "DG", degree - 1)
-        if local:
+        if self.lower.width > 1:
             lower = fd.VectorFunctionSpace(mesh, "DG", degree - 1, dim=self.lower.width)
         self.space = (
             fd.VectorFunctionSpace(mesh, "DG", degree, dim=self.cell.width)
@@ -54,48 +48,65 @@ class Packing:
             * fd.VectorFunctionSpace(mesh, "HDiv Trace", degree, dim=self.facet.width)
         )
 
+    def of_one_copy(self) -> "Packing":
+        return Packing(self._geometry, self._degree, [replace(field, copies=1) for field in self.fields.values()])
+
     def unpack(self, packed: fd.Function | Argument) -> Unknowns:
-        cell, p, facet = fd.split(packed)
-        (pbar,) = self.facet.entries(facet, "p")
-        u = self._geometry.velocity(as_vector(self.cell.entries(cell, "u")))
-        ubar = self._geometry.vector(as_vector(self.facet.entries(facet, "u")))
-        if self._is_local:
-            c = cbar = as_vector(self.lower.entries(p, "c"))
-            (p,) = self.lower.entries(p, "p")
-        else:
-            c = as_vector(self.cell.entries(cell, "c"))
-            cbar = as_vector(self.facet.entries(facet, "c"))
-        return Unknowns(velocity=(u, ubar), pressure=(p, pbar), conformation=(c, cbar))
+        parts = [part if part.ufl_shape else [part] for part in fd.split(packed)]
+
+        def entries(field: Field, place: int) -> Expr:
+            own = self._columns[place].entries(parts[place], field.name)
+            return own[0] if field.size is None else as_vector(own)
+
+        unknowns = {}
+        for name, field in self.fields.items():
+            on_cells = field.mapped(entries(field, self._place(name)), self._geometry)
+            trace = entries(field, 2) if field.has_trace else on_cells
+            unknowns[name] = on_cells, self._geometry.vector(trace) if field.is_piola_mapped else trace
+        return unknowns
 
     def tests(self) -> Unknowns:
         return self.unpack(fd.TestFunction(self.space))
 
-    def values(self, packed: fd.Function) -> NodalValues:
-        """Return copies of the values on the cells."""
-        cell, lower, _ = packed.dat.data_ro
-        u = self.cell.of(cell, "u").copy()
-        if self._is_local:
-            return NodalValues(u, self.lower.of(lower, "p").flatten(), self.lower.of(lower, "c").copy())
-        return NodalValues(u, lower.copy(), self.cell.of(cell, "c").copy())
+    def values(self, packed: fd.Function) -> Values:
+        """Return copies of the nodal values on the cells."""
+        values = {}
+        for name, field in self.fields.items():
+            place = self._place(name)
+            own = self._columns[place].of(_by_node(packed.dat[place].data_ro, self._columns[place]), name)
+            values[name] = own.flatten() if field.width == 1 else own.copy()
+        return values
 
-    def fill(self, packed: fd.Function, c: np.ndarray) -> None:
-        """Make ``packed`` a fluid at rest, with this uniform ``c``."""
-        cell, lower, facet = packed.dat
-        transported = c[: 0 if self._is_local else None]
-        cell.data_wo[:] = self.cell.pack(u=0, c=transported)
-        lower.data_wo[:] = self.lower.pack(p=0, c=c) if self._is_local else 0
-        facet.data_wo[:] = self.facet.pack(u=0, p=0, c=transported)
+    def sample(self, packed: fd.Function, name: str, points: np.ndarray, *, trace: bool = False) -> np.ndarray:
+        """Return a field's polynomials, or its ``trace``, at reference points: an array (cell, point, component)."""
+        place = 2 if trace else self._place(name)
+        return self._columns[place].of(sample(packed.subfunctions[place], points), name)
 
-    def take(self, packed: fd.Function, u: fd.Function, p: fd.Function, c: fd.Function) -> None:
+    def fill(self, packed: fd.Function, uniform: Mapping[str, np.ndarray | float]) -> None:
+        """Give each field of ``packed`` a ``uniform`` value."""
+        for part, columns in zip(packed.dat, self._columns, strict=True):
+            part.data_wo[:] = columns.pack(**{name: uniform[name] for name in columns.names})
+
+    def take(self, packed: fd.Function, functions: Mapping[str, fd.Function]) -> None:
         """Give ``packed`` these fields on the cells, and their traces on the facets."""
-        cell, lower, facet = packed.subfunctions
+        *on_cells, facet = packed.subfunctions
+        for name, field in self.fields.items():
+            place = self._place(name)
+            own = self._columns[place].of(_by_node(on_cells[place].dat.data, self._columns[place]), name)
+            own[:] = functions[name].dat.data_ro.reshape(len(own), field.width)
         points, weights = mean_rule(facet.function_space())
-        if self._is_local:
-            cell.dat.data_wo[:] = u.dat.data_ro
-            lower.dat.data_wo[:] = self.lower.pack(p=p.dat.data_ro[:, None], c=c.dat.data_ro)
-        else:
-            cell.dat.data_wo[:] = self.cell.pack(u=u.dat.data_ro, c=c.dat.data_ro)
-            lower.dat.data_wo[:] = p.dat.data_ro
-        cbar = 0 if self._is_local else sample(c, points)
-        traces = self.facet.pack(u=self._geometry.sample_velocity(u, points), p=sample(p, points), c=cbar)
-        fit(facet, (points, weights), traces)
+        traces = {name: self.fields[name].sample(functions[name], self._geometry, points) for name in dict.fromkeys(self.facet.names)}
+        fit(facet, (points, weights), self.facet.pack(**traces))
+
+    def _place(self, name: str) -> int:
+        return self._degree - self.fields[name].degree
+
+
+def _by_node(data: np.ndarray, columns: Components) -> np.ndarray:
+    return data.reshape(len(data), columns.width)
+
+
+def _groups_of(field: Field) -> list[int]:
+    if field.copies == 1:
+        return [0] * field.width
+    return [1 + column // (field.size or 1) for column in range(field.width)]

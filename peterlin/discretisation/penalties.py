@@ -1,4 +1,4 @@
-"""The penalties that make a_h and A_h coercive."""
+"""The interior penalties that make a_h and A_h coercive."""
 
 import math
 from collections.abc import Mapping
@@ -34,11 +34,12 @@ class Penalties:
 
     def __init__(self, problem: Problem, settings: Settings, law: ConstitutiveLaw) -> None:
         self._law = law
-        # What a slip length is divided by.
-        self.sliding_viscosity: Expr = law.whole_viscosity
         self._is_scaled = fd.Constant(float(not settings.unscaled_penalty))
         # The paper's "characteristic length" h_K. The length of each facet is the reading that fits its tables.
         self._h = problem.geometry.facet_size
+        k = settings.degree
+        # A diffusivity times this is a coercive penalty on any cell.
+        self.inverse_length = fd.Constant(2 * k * (k + 1)) * self._h / problem.geometry.cell_size
         self.uniform = uniform_penalties(problem, settings)
         self.values: dict[str, float | str] = dict(self.uniform)
         self._alpha = fd.Constant(self.uniform["alpha"])
@@ -49,8 +50,8 @@ class Penalties:
         """εβ, or β if the penalty is unscaled."""
         return (self._law.diffusion * self._is_scaled + (1 - self._is_scaled)) * self._beta
 
-    def of_velocity(self, stress: Expr | None = None) -> Expr:
-        """Return what multiplies (u − û)·(v − v̂), under this elastic ``stress`` or at rest."""
+    def of_velocity(self, viscosity: Expr | None = None) -> Expr:
+        """Return what multiplies (u − û)·(v − v̂). A local penalty takes this ``viscosity``, or else that at rest."""
         return self._law.viscosity * self._alpha / self._h
 
     def continue_from(self, stored: Mapping[str, object]) -> bool:
@@ -61,9 +62,13 @@ class Penalties:
         """Return what multiplies (C − Ĉ) : (D − D̂)."""
         return self.eps_beta / self._h
 
+    def of_outflow(self, viscosity: Expr) -> Expr | float:
+        """Return what multiplies (t·∇u n)(t·∇v n) on an Outflow. The paper's scheme has no such term."""
+        return 0
+
 
 class LocalPenalties(Penalties):
-    """For the implicit scheme: 2k(k + 1) |F|/|K| on each facet F of each cell K, times a viscosity or a diffusion.
+    """The implicit scheme's penalties: 2k(k + 1) |F|/|K| on each facet F of each cell K, times a viscosity or a diffusion.
 
     docs/method.md says why that is stable. An α or a β that the user gives takes its place, as in the paper.
     """
@@ -75,10 +80,6 @@ class LocalPenalties(Penalties):
                 "the penalty of alpha is in proportion to the solvent's viscosity, and this fluid has none"
             )
         super().__init__(problem, settings, law)
-        # The viscosity in the penalty under the fluid's stress. The fluid's own equations set it.
-        self.viscosity: Expr = law.whole_viscosity
-        k = settings.degree
-        self._inverse_length = fd.Constant(2 * k * (k + 1)) * self._h / problem.geometry.cell_size
         self._may_be_local = {
             "alpha": settings.alpha is None,
             "beta": settings.beta is None and not settings.unscaled_penalty,
@@ -97,22 +98,23 @@ class LocalPenalties(Penalties):
             kept = kept or (allowed and was_uniform)
         return kept
 
-    def of_velocity(self, stress: Expr | None = None) -> Expr:
-        viscosity = self._law.whole_viscosity if stress is None else self.viscosity
-        return self._chosen("alpha", viscosity * self._inverse_length, super().of_velocity())
+    def of_velocity(self, viscosity: Expr | None = None) -> Expr:
+        viscosity = self._law.whole_viscosity if viscosity is None else viscosity
+        return self._chosen("alpha", viscosity * self.inverse_length, super().of_velocity())
 
     def of_outflow(self, viscosity: Expr) -> Expr:
-        """Return what multiplies (t·∇u n)(t·∇v n) on an Outflow.
-
-        The condition t·∇u n = 0 must not rest on the solvent.
-        """
+        """The condition t·∇u n = 0 must not rest on the solvent."""
         return self._is_local["alpha"] * viscosity * self._h
 
     def of_conformation(self) -> Expr:
-        return self._chosen("beta", self._law.diffusion * self._inverse_length, super().of_conformation())
+        return self._chosen("beta", self._law.diffusion * self.inverse_length, super().of_conformation())
 
     def _chosen(self, name: str, local: Expr, uniform: Expr) -> Expr:
         return self._is_local[name] * local + (1 - self._is_local[name]) * uniform
+
+
+def penalties_of(problem: Problem, settings: Settings, law: ConstitutiveLaw) -> Penalties:
+    return (LocalPenalties if settings.scheme == IMPLICIT else Penalties)(problem, settings, law)
 
 
 def uniform_penalties(problem: Problem, settings: Settings) -> dict[str, float]:

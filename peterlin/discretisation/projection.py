@@ -12,7 +12,7 @@ from peterlin.base.components import PLANE, WITH_C33, Components, larger
 from peterlin.base.errors import SMALLEST_DATA, InputError, RunError
 from peterlin.base.runtime import everywhere, largest
 from peterlin.mesh.geometry import Geometry
-from peterlin.mesh.sampling import cell_rule, degree_of, fit, reference_mass, sample
+from peterlin.mesh.sampling import degree_of, reference_mass, set_cell_values
 from peterlin.model.expressions import Watch
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 from peterlin.model.fluids.elastic_law import ElasticLaw
@@ -34,7 +34,7 @@ def uniform_values(vector: Expr) -> np.ndarray | None:
 
 
 class Projection:
-    """Keeps ``function``, in a discontinuous space on the cells, the projection of the vector ``expression``."""
+    """The L² projection ``function`` of a vector ``expression``, in a discontinuous space on the cells."""
 
     def __init__(self, expression: Expr, space: Space, geometry: Geometry) -> None:
         self.function = fd.Function(space)
@@ -55,45 +55,22 @@ class Projection:
                 self.function.dat.data_wo[:] = uniform_values(self._expression)
             else:
                 moments = self._moments.update().dat.data_ro[self._nodes]
-                self.function.dat.data_wo[self._nodes] = self._inverse_mass @ (
-                    moments * ~(abs(moments) < SMALLEST_DATA)
-                )
+                moments = moments.reshape(*self._nodes.shape, self.function.dat.cdim)
+                projected = self._inverse_mass @ np.where(abs(moments) < SMALLEST_DATA, 0, moments)
+                set_cell_values(self.function, projected)
             self._evaluated_for = values
         return self.function
 
 
-def set_initial_velocity(w: fd.Function, problem: Problem) -> None:
-    geometry = problem.geometry
-    uniform = uniform_values(problem.u0)
-    if uniform is None or uniform.any():
-        w.assign(Projection(geometry.polynomials_for(problem.u0), w.function_space(), geometry).update())
-
-
-def set_initial_conformation(c: fd.Function, problem: Problem, law: ElasticLaw) -> None:
-    """Where C has a range to keep to, it is checked and encoded at points first, since projecting may overshoot."""
-    given = [
-        given_components(problem.completed(of_mode(problem.C0, n)), law.active_components)
-        for n in range(law.mode_count)
-    ]
-    degree = degree_of(c)
-    if not law.has_range:
-        c.assign(Projection(given[0], c.function_space(), problem.geometry).update())
-        return
-    uniform = [values for C0 in given if (values := uniform_values(C0)) is not None]
-    if len(uniform) == law.mode_count:
-        by_mode = [mode.encode("C0", C0[None], c.comm) for mode, C0 in zip(law.modes, uniform, strict=True)]
-        c.dat.data_wo[:] = np.hstack(by_mode)
-        return
-    at_points = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", degree + 2, dim=len(given[0])))
-    encoded = fd.Function(fd.VectorFunctionSpace(problem.mesh, "DG", degree + 2, dim=law.width))
-    for (mode, columns), C0 in zip(law.split(encoded.dat.data), given, strict=True):
-        columns[:] = mode.encode("C0", at_points.interpolate(C0).dat.data_ro, c.comm)
-    rule = cell_rule(2 * degree + 2)
-    fit(c, rule, sample(encoded, rule[0]))
+def project_into(function: fd.Function, value: Expr, geometry: Geometry) -> None:
+    """Make a discontinuous ``function`` the projection of a scalar or a vector ``value``."""
+    vector = value if value.ufl_shape else as_vector([value])
+    space = fd.VectorFunctionSpace(geometry.mesh, "DG", degree_of(function), dim=len(vector))
+    function.dat.data_wo[:] = Projection(vector, space, geometry).update().dat.data_ro
 
 
 class Forcing:
-    """``f`` and ``F`` in discontinuous polynomials. If those hold the test functions, the scheme is unchanged.
+    """The source terms ``f`` and ``F``, projected onto the space of the test functions. That changes no equation.
 
     They are projected together, because those of an exact solution share most of their costly subexpressions.
     """
@@ -107,7 +84,7 @@ class Forcing:
         both = self._projection.function
         self.f = problem.geometry.vector(as_vector(self._components.entries(both, "f")))
         self.F = symmetric(as_vector(self._components.entries(both, "F")), layout)
-        self._lacks_C33 = isinstance(law, ElasticLaw) and law.layout == PLANE and problem.exact is None
+        self._lacks_C33 = law.fixes_C33 and problem.exact is None
 
     @property
     def greatest_force(self) -> float:

@@ -1,16 +1,17 @@
-"""Without inertia and without walls, as on a doubly periodic mesh, nothing resists a rigid motion of the fluid."""
+"""Rigid-body modes. Without inertia and without walls, as on a doubly periodic mesh, nothing resists them."""
 
 import firedrake as fd
 import numpy as np
-from firedrake.petsc import PETSc
 from ufl import Form, dot
 from ufl.core.expr import Expr
 
 from peterlin.assembly.cellwise import CellwiseForm
+from peterlin.assembly.layout import Layout
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import gathered
-from peterlin.discretisation.facet_markers import Switches
-from peterlin.linalg.newton import ReuseNewton
+from peterlin.discretisation.facet_markers import FacetMarkers
+from peterlin.discretisation.settings import Settings
+from peterlin.linalg.bordered import Border, LinearUnknowns
 from peterlin.mesh.cells import quarter_turn
 from peterlin.mesh.geometry import Geometry, Quadrature
 from peterlin.mesh.sampling import degree_of
@@ -18,11 +19,11 @@ from peterlin.model.expressions import resized
 from peterlin.model.problem import Problem
 
 
-def free_directions(problem: Problem, switches: Switches) -> np.ndarray:
+def free_directions(problem: Problem, markers: FacetMarkers) -> np.ndarray:
     """Return the directions, as rows, in which no boundary holds the fluid."""
     normals = problem.geometry.cells.normals
-    across = normals[problem.tags.of_cells(switches.normal_facets)]
-    along = quarter_turn(normals[problem.tags.of_cells(switches.tangent_facets)])
+    across = normals[problem.tags.of_cells(markers.normal_facets)]
+    along = quarter_turn(normals[problem.tags.of_cells(markers.tangent_facets)])
     held = np.vstack([across, along])
     if (radial := problem.geometry.radial) is not None:
         held = np.vstack([held, np.eye(problem.geometry.dimension)[radial]])
@@ -30,20 +31,20 @@ def free_directions(problem: Problem, switches: Switches) -> np.ndarray:
     return vectors.T[values <= 1e-14 * values.max()]
 
 
-def check_rotation_is_held(problem: Problem, switches: Switches) -> None:
+def check_rotation_is_held(problem: Problem, markers: FacetMarkers) -> None:
     """Refuse a fluid that slips on concentric circles and on nothing else: it can spin at any rate."""
     geometry = problem.geometry
-    if problem.tags.any(switches.tangent_facets):
+    if problem.tags.any(markers.tangent_facets):
         return
     if geometry.swirl and problem.pressure_is_free:
         raise InputError(
             "no boundary holds the fluid around the axis, so without inertia, or in a steady state, nothing determines "
             "how fast it spins. Add a wall, or leave out the swirl."
         )
-    is_round = switches.curved_mirror is not None or (geometry.is_curved and switches.mirror is not None)
+    is_round = markers.polygon is not None or (geometry.is_curved and markers.mirror is not None)
     if not is_round or geometry.axis is not None or not problem.pressure_is_free:
         return
-    chosen = problem.tags.of_cells(switches.normal_facets)
+    chosen = problem.tags.of_cells(markers.normal_facets)
     normals = gathered(geometry.comm, geometry.cells.normals[chosen])
     middles = gathered(geometry.comm, geometry.cells.facet_middles[chosen])
     arms = (quarter_turn(middles) * normals).sum(axis=1)
@@ -55,11 +56,11 @@ def check_rotation_is_held(problem: Problem, switches: Switches) -> None:
         )
 
 
-class Drift:
-    """In the free ``directions`` the mean velocity keeps its value in ``u0``, as it would with any inertia.
+class MeanVelocity:
+    """The constraint that the mean velocity in the free ``directions`` keeps its value in ``u0``, as with any inertia.
 
     A force at the centre of ``one_cell``, in proportion to the error of the mean, does that, and is 0 in the solution.
-    The cell matrices have the velocity at that point in place of the mean, and the iteration makes up the difference.
+    The cell matrices have the velocity at that point in place of the mean, and a border makes up the difference.
     """
 
     def __init__(
@@ -77,8 +78,8 @@ class Drift:
         """The reference points at which ``check`` takes the velocity."""
         return self._quadrature.points
 
-    def rate(self, density: float) -> float:
-        """Return that at which the force would take out a mean flow. In truth that is neutral."""
+    def eigenvalue(self, density: float) -> float:
+        """Return that of the force, which would take out a mean flow. In truth a mean flow is neutral."""
         return -self._stiffness / (density * self._geometry.size)
 
     def form(self, u: Expr, v: Expr) -> Form:
@@ -86,22 +87,22 @@ class Drift:
         along = dot(dot(projector, self._in_plane(u)), self._in_plane(v))
         return fd.Constant(self._stiffness) * self._point * along * self._geometry.flat_dx(1)
 
-    def complete(self, newton: ReuseNewton, solution: fd.Function, v: Expr) -> None:
-        """Give ``newton`` the difference between the mean and the value at the point."""
+    def global_unknowns(self, layout: Layout, solution: fd.Function, v: Expr) -> LinearUnknowns:
+        """Return the differences between the mean and the value at the point."""
         geometry = self._geometry
 
-        def assembled(form: Form) -> PETSc.Vec:
-            functional = CellwiseForm(form, solution, newton.layout)
+        def assembled(form: Form) -> np.ndarray:
+            functional = CellwiseForm(form, solution, layout)
             functional.refresh()
-            vector = newton.layout.vector()
-            functional.residual(newton.layout.vector(), vector)
-            return vector
+            vector = layout.vector()
+            functional.residual(layout.vector(), vector)
+            return vector.array_r.copy()
 
-        for direction, initial in zip(self._directions, self._initial, strict=True):
-            along = dot(fd.Constant(direction), self._in_plane(v))
-            at_point = assembled(self._point * along * geometry.flat_dx(1))
-            mean = assembled(along / fd.Constant(geometry.size) * geometry.dx(self._quadrature.degree))
-            newton.form.global_terms.append((self._stiffness * at_point, mean - at_point, initial))
+        along = [dot(fd.Constant(direction), self._in_plane(v)) for direction in self._directions]
+        dx = geometry.dx(self._quadrature.degree)
+        at_point = np.array([assembled(self._point * own * geometry.flat_dx(1)) for own in along])
+        means = np.array([assembled(own / fd.Constant(geometry.size) * dx) for own in along])
+        return LinearUnknowns(Border(self._stiffness * at_point.T, means - at_point, geometry.comm), self._initial)
 
     def check(self, u: np.ndarray, unit: float) -> None:
         """Refuse a velocity (cell, point, component) that the force at the point had to hold back."""
@@ -116,3 +117,16 @@ class Drift:
 
     def _in_plane(self, vector: Expr) -> Expr:
         return resized(vector, self._geometry.dimension)
+
+
+def mean_velocity_constraint(
+    problem: Problem, settings: Settings, markers: FacetMarkers, u0: fd.Function, one_cell: fd.Function, viscosity: float
+) -> MeanVelocity | None:
+    """Return it if a flow without inertia needs one."""
+    check_rotation_is_held(problem, markers)
+    directions = free_directions(problem, markers)
+    if not len(directions):
+        return None
+    if settings.solver == "monolithic":
+        raise InputError('a flow that neither walls nor inertia hold needs solver="auto"')
+    return MeanVelocity(problem.geometry, directions, u0, one_cell, viscosity)

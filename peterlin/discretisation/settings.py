@@ -74,3 +74,7 @@ class Settings(Method):
     @property
     def tau(self) -> float:
         return self.final_time / self.steps
+
+    def time_of(self, step: float) -> float:
+        """Return the time after so many equal steps, to 15 digits, so that 0.08 is not 0.08000000000000002."""
+        return float(f"{self.final_time * (step / self.steps):.15g}")

@@ -1,70 +1,63 @@
-"""The discrete solution, and what a step takes from earlier time levels."""
+"""The accepted solution, and the discrete time derivative of a step from it."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import firedrake as fd
-import numpy as np
 from firedrake.functionspaceimpl import WithGeometry as Space
 
-
-class NodalValues(NamedTuple):
-    u: np.ndarray
-    p: np.ndarray
-    c: np.ndarray
+from peterlin.discretisation.fields import Field, Values
 
 
-class Level(NamedTuple):
-    """The nodal values that a time derivative takes from one time."""
+class State(Mapping[str, fd.Function]):
+    """A Function on the cells for each of the ``fields``, by its name.
 
-    u: np.ndarray
-    c: np.ndarray
-
-
-class State:
-    """u, p and the unknown c that stands for C after ``step`` steps, with u and c one step earlier.
-
-    A step from here has the time derivative ``rate * (u_new - u_past)``. A linear one convects with ``w``, and
-    linearises about ``c_lag``. For the paper's backward Euler step these are 1/τ, uⁿ, uⁿ and Cⁿ. BDF2 only gives them
-    other values, and a steady flow has the rate 0, so all share their forms and kernels.
+    The time derivative of a transient field is ``shift * (new - past[name])``. For the paper's backward Euler step the
+    shift is 1/τ, and both ``past`` and the ``lagged`` coefficients are the last solution. BDF2 only gives them other
+    values, and a steady flow has the shift 0, so all share their forms and kernels.
     """
 
-    def __init__(self, velocities: Space, pressures: Space, conformations: Space) -> None:
-        self.step = 0
-        self.u = fd.Function(velocities, name="u")
-        self.u_old = fd.Function(velocities, name="u_old")
-        self.p = fd.Function(pressures, name="p")
-        self.c = fd.Function(conformations, name="c")
-        self.c_old = fd.Function(conformations, name="c_old")
+    def __init__(self, fields: Sequence[Field], spaces: Mapping[str, Space]) -> None:
+        self._functions = {field.name: fd.Function(spaces[field.name], name=field.name) for field in fields}
+        self.transient = [field.name for field in fields if field.is_transient]
+        self.shift = fd.Constant(0.0)
+        self.past = self.new_level()
 
-        self.rate = fd.Constant(0.0)
-        self.u_past = fd.Function(velocities)
-        self.w = fd.Function(velocities)
-        self.c_past = fd.Function(conformations)
-        self.c_lag = fd.Function(conformations)
+    def __getitem__(self, name: str) -> fd.Function:
+        return self._functions[name]
 
-    @property
-    def functions(self) -> tuple[fd.Function, ...]:
-        """All that a restart needs."""
-        return self.u, self.u_old, self.p, self.c, self.c_old
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._functions)
 
-    @property
-    def levels(self) -> tuple[Level, Level]:
-        """Now, and one step earlier."""
-        return Level(self.u.dat.data_ro, self.c.dat.data_ro), Level(self.u_old.dat.data_ro, self.c_old.dat.data_ro)
+    def __len__(self) -> int:
+        return len(self._functions)
 
-    def prepare_step(self, tau: float, ratio: float, now: Level, before: Level) -> None:
+    @cached_property
+    def lagged(self) -> dict[str, fd.Function]:
+        return self.new_level()
+
+    def new_level(self, suffix: str = "") -> dict[str, fd.Function]:
+        """Return a new Function for each transient field."""
+        return {name: fd.Function(self[name].function_space(), name=name + suffix) for name in self.transient}
+
+    def set_time_derivative(self, tau: float, ratio: float, now: Values, before: Values) -> None:
         """BDF2, where τ is ``ratio`` times the step from ``before`` to ``now``. A ratio of 0 gives backward Euler."""
-        self.rate.assign((1 + 2 * ratio) / (1 + ratio) / tau)
-        for new, old, past, lag in zip(now, before, (self.u_past, self.c_past), (self.w, self.c_lag), strict=True):
-            change = ratio * (new - old) if ratio else 0
-            past.dat.data_wo[:] = new + change * ratio / (1 + 2 * ratio)
-            lag.dat.data_wo[:] = new + change
+        self.shift.assign((1 + 2 * ratio) / (1 + ratio) / tau)
+        for name, past in self.past.items():
+            change = ratio * (now[name] - before[name]) if ratio else 0
+            past.dat.data_wo[:] = now[name] + change * ratio / (1 + 2 * ratio)
 
-    def accept(self, u: np.ndarray, p: np.ndarray, c: np.ndarray) -> None:
-        """Move on by one step, to the values in these arrays."""
-        self.u_old.dat.data_wo[:] = self.u.dat.data_ro
-        self.c_old.dat.data_wo[:] = self.c.dat.data_ro
-        self.u.dat.data_wo[:] = u
-        self.p.dat.data_wo[:] = p
-        self.c.dat.data_wo[:] = c
-        self.step += 1
+    def set_lagged(self, ratio: float, now: Values, before: Values) -> None:
+        """Extrapolate the coefficients of a linear step to the order of that time derivative."""
+        for name, lagged in self.lagged.items():
+            lagged.dat.data_wo[:] = now[name] + (ratio * (now[name] - before[name]) if ratio else 0)
+
+
+def nodal_values(functions: Mapping[str, fd.Function]) -> Values:
+    """Return read-only views of this rank's nodal values."""
+    return {name: function.dat.data_ro for name, function in functions.items()}
+
+
+def assign(functions: Mapping[str, fd.Function], values: Values) -> None:
+    for name, function in functions.items():
+        function.dat.data_wo[:] = values[name]

@@ -1,79 +1,223 @@
-"""What the HDG schemes share: the paper's spaces, its forms, and the initial data."""
+"""The HDG equations of a problem, as one system of named fields. It has no clock and no solver."""
 
-from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
 
 import firedrake as fd
 import numpy as np
-from ufl import Form, dot
+from firedrake.petsc import PETSc
+from ufl import Form, as_vector, inner, sqrt, sym
 from ufl.core.expr import Expr
 
+from peterlin.assembly.layout import Layout
+from peterlin.assembly.sampler import Sampler
 from peterlin.base.progress import tell
 from peterlin.base.runtime import largest
-from peterlin.discretisation.boundary_data import BoundaryData
-from peterlin.discretisation.dirichlet_check import Adherence, Miss
-from peterlin.discretisation.equations import Equations
-from peterlin.discretisation.facet_markers import Switches
-from peterlin.discretisation.fields import SLOWEST, Units
-from peterlin.discretisation.form_variants import flux_of, instance_of, variant_of
-from peterlin.discretisation.forms import Forms
-from peterlin.discretisation.limits import check_limits
-from peterlin.discretisation.one_copy import OneMode
-from peterlin.discretisation.packing import Packing, Unknowns
-from peterlin.discretisation.penalties import Penalties
-from peterlin.discretisation.projection import Forcing, set_initial_conformation, set_initial_velocity
-from peterlin.discretisation.scheme import Scheme
+from peterlin.discretisation.base import Discretisation
+from peterlin.discretisation.boundary import Boundary
+from peterlin.discretisation.dirichlet_check import DirichletCheck, Miss
+from peterlin.discretisation.fields import Values
+from peterlin.discretisation.form_variants import forms_of, leaves_of_form, variant_of
+from peterlin.discretisation.momentum import Momentum
+from peterlin.discretisation.one_copy import OneCopy
+from peterlin.discretisation.packing import Packing
+from peterlin.discretisation.penalties import penalties_of
+from peterlin.discretisation.physics.incompressible import SLOWEST
+from peterlin.discretisation.physics.rheology import Rheology
+from peterlin.discretisation.projection import Forcing, project_into
+from peterlin.discretisation.rigid_modes import mean_velocity_constraint
+from peterlin.discretisation.scales import Scales
 from peterlin.discretisation.settings import Settings
-from peterlin.discretisation.state import State
-from peterlin.discretisation.tractions import FacetFields
-from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
-from peterlin.model.fluids.elastic_law import ElasticLaw
-from peterlin.model.fluids.viscous_law import ViscousLaw
+from peterlin.discretisation.tractions import Tractions
+from peterlin.linalg.bordered import BorderedForm, GlobalUnknowns
+from peterlin.linalg.newton import Safeguard
+from peterlin.linalg.scaling import Scaling
+from peterlin.mesh.sampling import cell_rule
+from peterlin.model.expressions import terminals
+from peterlin.model.point import Point
 from peterlin.model.problem import Problem
 
 
-class HDG(Scheme):
-    """``solution`` is packed, with ``size`` components of each C, and has the facet unknowns of the last solve."""
+class System(Discretisation):
+    """The equations F(x) = M ∂t x + R(x) = 0, where ∂t x is the state's ``shift`` times the change of x.
 
-    def __init__(
-        self, problem: Problem, settings: Settings, law: ConstitutiveLaw, penalties: Penalties, size: int
-    ) -> None:
-        geometry = problem.geometry
+    ``solution`` is x, with all fields packed. ``form`` is F in UFL, written in the unknowns ``x`` and their ``test``
+    functions, and ``operator`` applies F and its Jacobian. ``rate`` is about 1/τ, and 0 for a steady flow.
+    """
+
+    def __init__(self, problem: Problem, settings: Settings, rheology: Rheology, rate: float) -> None:
+        super().__init__(problem, settings, rheology)
+        geometry = self.geometry
         k = settings.degree
-        velocities = fd.VectorFunctionSpace(problem.mesh, "DG", k, dim=geometry.components)
-        pressures = fd.FunctionSpace(problem.mesh, "DG", k - 1)
-        local = law.parts if isinstance(law, ViscousLaw) else None
-        conformations = fd.VectorFunctionSpace(problem.mesh, "DG", k - 1 if local else k, dim=law.width)
-        super().__init__(problem, settings, law, State(velocities, pressures, conformations))
-        check_limits(problem, self.rate, penalties.uniform["alpha"], penalties.uniform["beta"])
-
-        self.penalties = penalties
-        self.packing = Packing(geometry, k, size, law.mode_count, local)
+        self.penalties = penalties_of(problem, settings, self.law)
+        rheology.check_limits(problem.fluid, rate, **self.penalties.uniform)
+        self.packing = Packing(geometry, k, [field for physics in self.physics for field in physics.unknowns])
         self.solution = fd.Function(self.packing.space)
-        self.units = Units(self.packing.names, law, self.state.rate, geometry.length)
+        self.one_copy = OneCopy(self.physics, self.state, self.packing, self.solution)
+        self.x = self.one_copy.packing.unpack(self.one_copy.solution)
+        self.test = self.one_copy.packing.tests()
+        self.scales = Scales(self.physics, self.packing.names, self.state.shift)
         self.variant = variant_of(settings.forms, geometry)
-        arguments = geometry, k, law.viscosity, law.diffusion
-        self.forms = instance_of(self.variant, *arguments) if self.variant else Forms(*arguments)
-        self.switches = Switches(problem)
-        self.data = BoundaryData(problem, k, law)
-        self.mode = OneMode(geometry, law, self.state, self.data, self.packing, self.solution)
-        self.forcing = Forcing(problem, k, law)
-        self.equations = Equations(self.forms, penalties, law, self.state, self.switches, self.data)
-        set_initial_velocity(self.state.u, problem)
-        if isinstance(law, ElasticLaw):
-            set_initial_conformation(self.state.c, problem, law)
-        self._adherence = Adherence(
-            self.state.u,
-            self.data.values,
-            self.data.components,
-            problem.tags,
-            self.switches.tangent_facets & ~self.switches.slip_facets,
-        )
+        self.forms = forms_of(self.variant, geometry, k, self.law.viscosity, self.law.diffusion)
+        self.boundary = Boundary(problem, k, self.law)
+        self.forcing = Forcing(problem, k, self.law)
+        # It scales all data that drives the flow.
+        self.load_factor = fd.Constant(1.0)
+
+        for physics in self.physics:
+            physics.initialise(self.state)
+        for name in self.state:
+            if name in problem.initial_fields:
+                project_into(self.state[name], problem.initial_fields[name], geometry)
+        u0 = self.state["u"]
+        self.mean_velocity = None
+        if not float(self.law.density) * rate > 0:
+            viscosity = float(self.law.whole_viscosity)
+            markers = self.boundary.markers
+            self.mean_velocity = mean_velocity_constraint(problem, settings, markers, u0, self.one_cell, viscosity)
+        self._dirichlet_check = DirichletCheck(u0, self.boundary.velocity, problem.tags, self.boundary.markers.no_slip)
+        self._shear_rate_samplers: dict[int, Sampler] = {}
+
+    # The equations.
+
+    @cached_property
+    def momentum(self) -> Momentum:
+        return Momentum(self)
+
+    @cached_property
+    def form(self) -> Form:
+        return sum(physics.residual(self) for physics in self.physics)
+
+    def time_derivative(self, name: str, value: Expr) -> Expr:
+        """Return the discrete time derivative of a field that has this new ``value``."""
+        return self.state.shift * (value - self.fields[name].mapped(self.one_copy.past[name], self.geometry))
+
+    @cached_property
+    def operator(self) -> BorderedForm:
+        layout = Layout(self.packing.space, self.geometry, self.packing.groups)
+        solution = self.one_copy.solution
+        global_unknowns = list(self._boundary_unknowns)
+        if self.mean_velocity:
+            v, _ = self.test["u"]
+            global_unknowns.append(self.mean_velocity.global_unknowns(layout, solution, v))
+        return BorderedForm(self.form, solution, layout, self.one_copy.select, global_unknowns)
+
+    def mass(self, direction: PETSc.Vec, result: PETSc.Vec) -> None:
+        """Apply M, at the operator's last residual."""
+        self.operator.mixed_derivative(self.state.shift, direction, result)
 
     @property
-    def rate(self) -> float:
-        """1/τ."""
-        return 1 / self.settings.tau
+    def safeguard(self) -> Safeguard:
+        """How Newton's steps from afar are cut short."""
+        damped = [place for place, name in enumerate(self.packing.cell.names) if self.fields[name].is_damped]
+        limiters = (terms.step_limiter(self.packing) for terms in self.boundary.terms)
+        return Safeguard(damped, self.rheology.projection(self.packing), next(filter(None, limiters), None))
+
+    @property
+    def may_be_unsteady(self) -> bool:
+        """Whether it has a memory or inertia. Without both, a flow follows its data at once."""
+        return self.state.transient != ["u"] or float(self.law.density) > 0
+
+    # Its data and parameters.
+
+    def update(self) -> None:
+        """Evaluate all data, at the problem's time."""
+        self.forcing.update()
+        self.update_boundary_data()
+
+    def update_boundary_data(self) -> None:
+        self.boundary.update(float(self.load_factor), self.rheology)
+        for physics in self.physics:
+            physics.update(self)
+        self.boundary.data.is_running = True
+
+    def renew_global_unknowns(self) -> float:
+        """Take those that are data of the form, all pressures, from the solution. Return their largest change."""
+        *_, facets = self.solution.dat.data_ro
+        return max((unknowns.renew(facets.ravel()) or 0.0 for unknowns in self._boundary_unknowns), default=0.0)
+
+    @property
+    def point(self) -> Point:
+        return Point(self.law.fluid, self.problem.parameter_values, float(self.load_factor))
+
+    def use(self, point: Point) -> None:
+        """Take these parameters. Nothing is compiled again."""
+        self.law.assign(point.fluid)
+        self.load_factor.assign(point.load_factor)
+        for name, value in point.data.items():
+            self.problem.parameters[name].assign(value)
+
+    @contextmanager
+    def at(self, point: Point) -> Iterator[None]:
+        """Take these parameters inside, and the present ones again afterwards."""
+        before = self.point
+        try:
+            self.use(point)
+            yield
+        finally:
+            self.use(before)
+
+    @contextmanager
+    def time_derivative_removed_after(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self.state.shift.assign(0.0)
+
+    def set_euler_step(self, tau: float) -> None:
+        """Give the equations the time derivative of backward Euler, from the solution as it stands."""
+        level = self.level(self.values())
+        self.state.set_time_derivative(tau, 0, level, level)
+
+    def level(self, values: Values) -> Values:
+        """Return what the time derivative takes of these nodal values."""
+        return {name: own for physics in self.physics for name, own in physics.conserved(self, values).items()}
+
+    # Its solution.
+
+    def values(self) -> Values:
+        """Return the nodal values of the solution on the cells."""
+        return self.packing.values(self.solution)
+
+    def start_from_state(self) -> None:
+        self.packing.take(self.solution, self.state)
+
+    def start_from_rest(self) -> None:
+        self.packing.fill(self.solution, self.rest())
+
+    def check_solution(self) -> None:
+        """Refuse a converged solution that shows the problem to be ill-posed."""
+        for terms in self.boundary.terms:
+            terms.check(self)
+        if self.mean_velocity:
+            points = self.mean_velocity.points
+            u = self.geometry.cells.pushed(self.packing.sample(self.solution, "u", points), points)
+            self.mean_velocity.check(u, self.scale_of("u"))
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return Scaling.of_function(self.solution, self.scales)
+
+    def fit_scales(self) -> None:
+        with self.solution.dat.vec_ro as x:
+            self.scaling.fit(x.array_r)
+
+    def scale_of(self, name: str) -> float:
+        """Return the scale of a field at the last ``fit_scales``."""
+        return float(self.scaling.by_component[self.packing.names.index(name)])
+
+    def shear_rates(self, degree: int) -> np.ndarray:
+        """Return those of the state at the points of a cell rule of this ``degree``: an array (cell, point, 1)."""
+        if degree not in self._shear_rate_samplers:
+            geometry = self.geometry
+            D = sym(geometry.grad(geometry.velocity(self.state["u"])))
+            points, _ = cell_rule(degree)
+            cells = np.arange(len(geometry.cells))
+            self._shear_rate_samplers[degree] = Sampler(as_vector([sqrt(2 * inner(D, D))]), geometry, cells, points)
+        return self._shear_rate_samplers[degree]()
+
+    # What any discretisation has.
 
     @property
     def penalty_values(self) -> dict[str, float | str]:
@@ -84,34 +228,19 @@ class HDG(Scheme):
             tell(self.geometry.comm, "The stored run has one penalty for the whole mesh, and goes on with that.")
 
     def missed_velocity(self) -> Miss | None:
-        p = largest(self.geometry.comm, np.abs(self.state.p.dat.data_ro))
-        c = largest(self.geometry.comm, np.abs(self.state.c.dat.data_ro))
+        sizes = {name: largest(self.geometry.comm, np.abs(own.dat.data_ro)) for name, own in self.state.items()}
         # A flow that is slower than this is the round-off of the stresses.
-        floor = SLOWEST * self.units.of_fields(0, p, c)["u"]
-        return self._adherence.find_miss(floor)
+        floor = SLOWEST * self.scales.of_fields(sizes | {"u": 0})["u"]
+        return self._dirichlet_check.find_miss(floor)
 
-    def flow(self, x: Unknowns, test: Unknowns, f: Expr) -> Form:
-        """Equations (2.1a) and (2.1b)."""
-        w, stress = self._convection_and_stress(x)
-        p, _ = x.pressure
-        q, _ = test.pressure
-        return self.equations.flow(x, test, w, stress, f) + self.pressure_level(p, q)
+    def own_leaves(self) -> list[Expr]:
+        of_added = terminals(*(datum.value for physics in self.added for datum in physics.data))
+        return of_added + (leaves_of_form(self.form) if self.variant else [])
 
-    def select_mode(self, number: int) -> None:
-        self.mode.select(number)
+    def _tractions(self) -> Tractions:
+        fields = self.momentum.facet_fields(self.pressure_shift, self.problem.tags if self.variant else None)
+        return Tractions(self.problem.tags, self.settings.degree, fields, self.law, self.one_copy.select)
 
-    def _on_facets(self) -> FacetFields:
-        x = self.mode.packing.unpack(self.mode.solution)
-        p, pbar = x.pressure
-        x = x._replace(pressure=(p, pbar - self.pressure_shift))
-        w, stress = self._convection_and_stress(x)
-        _, pbar = self.equations.pressure(x)
-        u, ubar = self.equations.velocity(x)
-        if self.variant is None:
-            return FacetFields(self.equations.traction(x, w, stress), pbar, ubar, u)
-        flux = flux_of(lambda test: self.equations.momentum(x, test, w, stress), self.problem.tags)
-        return FacetFields(flux - self.law.density * dot(w, self.forms.n) * ubar, pbar, ubar, u)
-
-    @abstractmethod
-    def _convection_and_stress(self, x: Unknowns) -> tuple[Expr, Expr]:
-        """Return the convecting velocity, and the elastic stress."""
+    @cached_property
+    def _boundary_unknowns(self) -> list[GlobalUnknowns]:
+        return [unknowns for terms in self.boundary.terms for unknowns in terms.global_unknowns(self)]

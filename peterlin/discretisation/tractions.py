@@ -1,4 +1,4 @@
-"""What the fluid does to the tagged curves of the mesh."""
+"""Tractions on the tagged curves of the mesh, and their integrals: forces, torques, flow rates and mean pressures."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -19,7 +19,7 @@ from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 
 
 class FacetFields(NamedTuple):
-    """On a cell's facets: the ``flux`` −(ηs∇u − pI + σ)n as the scheme has it, the pressure, and the velocity.
+    """Fields on a cell's facets: the ``flux`` −(ηs∇u − pI + σ)n as the scheme has it, the pressure, and the velocity.
 
     ``inner_u`` is the cell's own velocity.
     """
@@ -44,7 +44,7 @@ class Readings(NamedTuple):
 
 
 class Tractions:
-    """``cells`` touch a tagged curve. ``points`` lie on their facets, where they have the ``frames``.
+    """The numerical tractions at the ``points`` on the facets of the ``cells`` that touch a tagged curve.
 
     ``lengths`` and ``weights`` (cell, facet, point) integrate along a curve, and over the surface that it stands for.
     ``select`` makes the ``fields`` those of one mode.
@@ -95,12 +95,12 @@ class Tractions:
         totals = {tag: self._total(self._measures(tag) * densities, tag) for tag in self._tags.known}
         return {tag: Readings._make(values.tolist()) for tag, values in totals.items()}
 
-    def shares(self, factors: Mapping[int, Readings]) -> np.ndarray:
+    def by_cell(self, factors: Mapping[int, Readings]) -> np.ndarray:
         """Return what each of ``cells`` adds to the sum of the readings of some tags, each times its factor."""
         return (self._combined(factors) * self._densities(self._sampled())).sum(axis=(1, 2, 3))
 
     def slopes(self, factors: Mapping[int, Readings], solution: fd.Function) -> Iterator[np.ndarray]:
-        """Yield, for each mode, the derivative of those shares by each cell's values of the fields' ``solution``."""
+        """Yield, for each mode, the derivative of those parts by each cell's values of the fields' ``solution``."""
         combined = self._combined(factors)
         weights = np.zeros((*self.weights.shape, self._components.width))
         # No facet's reading depends on another's fields, so all are probed at once.

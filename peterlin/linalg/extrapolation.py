@@ -1,12 +1,32 @@
-"""Guessing the next solution from the last few."""
+"""Polynomial extrapolation, which predicts the next solution from the last few."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 
+import firedrake as fd
+import numpy as np
 from firedrake.petsc import PETSc
 
 
+def lagrange_weights(nodes: Sequence[float], at: float) -> np.ndarray:
+    """Return the weights of the values at the ``nodes`` in their interpolating polynomial's value ``at`` a point."""
+    return np.array([math.prod((at - other) / (own - other) for other in nodes if other != own) for own in nodes])
+
+
+def extrapolate(nodes: Sequence[float], values: Sequence[np.ndarray], at: float) -> np.ndarray:
+    return np.tensordot(lagrange_weights(nodes, at), values, axes=1)
+
+
+def extrapolate_into(target: fd.Function, nodes: Sequence[float], solutions: Sequence[fd.Function], at: float) -> None:
+    for index, part in enumerate(target.dat):
+        part.data_wo[:] = extrapolate(nodes, [solution.dat[index].data_ro for solution in solutions], at)
+
+
 class Predictor:
-    """Newton's backward differences, summed for as long as they shrink: the order adapts to the time step."""
+    """The same polynomial for equal steps, as Newton's backward differences.
+
+    They are summed for as long as they shrink, so the order adapts to the time step.
+    """
 
     def __init__(self, most_differences: int = 6) -> None:
         self._most = most_differences

@@ -10,8 +10,7 @@ from ufl.core.expr import Expr
 from peterlin.base.errors import InputError, check_real
 from peterlin.model.expressions import terminals
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.kinds import ElasticFluid
-from peterlin.model.fluids.symbolic import SymbolicFluid
+from peterlin.model.fluids.laws import law_type
 
 NONLINEAR = (classes.MathFunction, classes.Condition, classes.Power, classes.MinValue, classes.MaxValue)
 # The arguments of ``solve``, and the columns of a history.
@@ -20,13 +19,11 @@ RESERVED = {
     *("energy", "kinetic_energy", "trace_integral", "min_det", "min_c11", "max_trace", "max_div"),
     *("min_eigenvalue", "min_eigenvalue_x", "min_eigenvalue_y"),
 }
-OF_VISCOUS_FLUIDS = {"regularisation", "max_shear_rate"}
 
 
 def leaves_of(data: Mapping[str, Expr], fluid: Fluid) -> list[Expr]:
     """Return the leaves of the ``data``, and the user's own Constants in the laws of the ``fluid``."""
-    own = SymbolicFluid(fluid.modes[0].equivalent()).foreign_constants if isinstance(fluid, ElasticFluid) else []
-    return terminals(*data.values(), *own)
+    return terminals(*data.values(), *law_type(fluid).users_constants(fluid))
 
 
 def named_constants(
@@ -36,7 +33,7 @@ def named_constants(
     if not isinstance(given, Mapping):
         raise InputError(f"parameters must be a dictionary from names to Constants, not {given!r}")
     used = leaves_of(data, fluid) if given else []
-    reserved = RESERVED if isinstance(fluid, ElasticFluid) else RESERVED | OF_VISCOUS_FLUIDS
+    reserved = RESERVED.union(law_type(fluid).history_columns)
     named: dict[str, fd.Constant] = {}
     for name, constant in given.items():
         if not isinstance(name, str) or not name.isidentifier():

@@ -1,14 +1,12 @@
 """A fluid on a mesh, with its initial data, forcing and boundary conditions."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import firedrake as fd
 import numpy as np
-import ufl
-from ufl import dot, inner, sqrt, sym
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError, check_choice, check_real, check_switch
@@ -16,13 +14,13 @@ from peterlin.base.runtime import warn
 from peterlin.mesh.checks import checked_geometry
 from peterlin.mesh.seams import check_seams
 from peterlin.mesh.tags import Tags
-from peterlin.model.boundaries import Condition, Outflow, Pressure, Wall, attach, check_axis_is_free
-from peterlin.model.expressions import MATRIX, Data, anchored, expression, resized, vector
+from peterlin.model.boundaries import Condition, Marker, attach, check_axis_is_free, marked
+from peterlin.model.expressions import MATRIX, Data, expression, vector
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.kinds import ElasticFluid, ViscousFluid
+from peterlin.model.fluids.laws import law_type
 from peterlin.model.fluids.peterlin import Peterlin
-from peterlin.model.fluids.symbolic import SymbolicFluid
-from peterlin.model.fluids.tensors import embedded, plane, stretching
+from peterlin.model.fluids.tensors import embedded
+from peterlin.model.manufactured import implied_data
 from peterlin.model.originals import Original
 from peterlin.model.parameters import leaves_of, named_constants
 
@@ -118,10 +116,11 @@ class Problem:
         self.time = fd.Constant(0.0) if time is None else time
 
         self.exact = None
-        is_elastic = isinstance(self.fluid, ElasticFluid)
-        if not is_elastic:
+        law = law_type(self.fluid)
+        has_C = "C0" in law.data_names
+        if not has_C:
             _check_has_no_C(self.fluid, C0, F, exact, boundaries)
-        rest = self.fluid.rest if isinstance(self.fluid, ElasticFluid) else np.zeros(MATRIX)
+        rest = law.rest_conformation(self.fluid)
         matrices: list[tuple[int, ...]] = sorted({MATRIX, rest.shape})
         count = len(self.fluid.modes)
         by_mode = [*matrices, *((count, *shape) for shape in matrices if count > 1)]
@@ -133,10 +132,9 @@ class Problem:
             self.exact = Exact(
                 vector("exact.u", exact.u, geometry),
                 expression("exact.p", exact.p, [()], mesh),
-                expression("exact.C", exact.C, matrices, mesh) if is_elastic else None,
+                expression("exact.C", exact.C, matrices, mesh) if has_C else None,
             )
-            implied["u0"] = self.exact.u
-            implied |= _forcing(self)
+            implied |= implied_data(self)
         self.u0 = vector("u0", implied["u0"] if u0 is None else u0, geometry, movable=True)
         self.C0 = expression("C0", implied["C0"] if C0 is None else C0, by_mode, mesh, movable=True)
         self.f = vector("f", implied["f"] if f is None else f, geometry)
@@ -152,6 +150,10 @@ class Problem:
         self.parameters = named_constants({} if parameters is None else parameters, self.fluid, self.time, self.data)
         # Settings that stand in for those a Simulation is not given. The paper's examples keep theirs here.
         self.defaults: dict[str, float] = {}
+        # Equations beyond those of the flow. Each makes a ``Physics`` from a problem and the settings.
+        self.physics: list[Callable[..., Any]] = []
+        # The initial values of their fields, by name, if they come from an earlier solution.
+        self.initial_fields: dict[str, Expr] = {}
 
     @property
     def nu(self) -> float:
@@ -184,16 +186,16 @@ class Problem:
 
     @property
     def slip_walls(self) -> list[int]:
-        return [tag for tag, condition in self.boundaries.items() if isinstance(condition, Wall) and condition.slips]
+        return marked(self.boundaries, Marker.SLIP)
 
     @property
     def power_slip_walls(self) -> list[int]:
-        return [tag for tag in self.slip_walls if "slip_coefficient" in self.boundaries[tag].data]
+        return marked(self.boundaries, Marker.FRICTION)
 
     @property
     def pressure_is_free(self) -> bool:
         """Whether the pressure is determined only up to a constant."""
-        return not self.tags_with(Outflow, Pressure)
+        return not marked(self.boundaries, Marker.OPENING)
 
     @property
     def data(self) -> dict[str, Expr]:
@@ -213,13 +215,15 @@ class Problem:
         parts = self.data | {"the mesh": self.mesh, "time": self.time} | self.parameters
         kinds = {tag: type(condition) for tag, condition in self.boundaries.items()}
         fluid = {"the fluid": type(self.fluid), **self.fluid.attributes}
-        return {name: id(part) for name, part in parts.items()} | {"the boundaries": kinds} | fluid
+        others = {"the boundaries": kinds, "the physics": list(self.physics)}
+        return {name: id(part) for name, part in parts.items()} | others | fluid
 
     def private_copy(self) -> "Problem":
         """Return one that later changes of this one leave alone. It shares the mesh and the Constants."""
         private = copy.copy(self)
         private.fluid = self.fluid.replace()
         private.boundaries = private.given_boundaries = dict(self.boundaries)
+        private.physics = list(self.physics)
         if self.geometry.has_moved():
             private.geometry = checked_geometry(self.mesh, self.axis, swirl=self.swirl)
             private.tags = Tags(private.geometry)
@@ -248,45 +252,3 @@ def _check_has_no_C(fluid: Fluid, C0: object, F: object, exact: Exact | None, bo
         given |= {f"C on boundary {name!r}": getattr(condition, "C", None) for name, condition in boundaries.items()}
     if names := [name for name, value in given.items() if value is not None]:
         raise InputError(f"{type(fluid).__name__} has no conformation, so leave out {', '.join(names)}")
-
-
-def exact_stress(problem: Problem) -> Expr:
-    """Return σ of the exact solution, with as many rows as the velocity's gradient."""
-    assert problem.exact is not None
-    fluid = problem.fluid
-    geometry = problem.geometry
-    G = geometry.grad(anchored(geometry.vector(problem.exact.u), geometry.mesh))
-    if isinstance(fluid, ViscousFluid):
-        return 2 * fluid.with_constants().viscosity_at(sqrt(2 * inner(sym(G), sym(G)))) * sym(G)
-    assert isinstance(fluid, ElasticFluid)
-    C = anchored(problem.completed(problem.exact.C), geometry.mesh)
-    stress = SymbolicFluid(fluid.equivalent()).fluid.stress(C)
-    return stress if G.ufl_shape == C.ufl_shape else plane(stress)
-
-
-def _forcing(problem: Problem) -> dict[str, Expr]:
-    """Return the f for which the exact solution solves the equations, and any F and C0."""
-    exact = problem.exact
-    assert exact is not None
-    fluid = problem.fluid
-    geometry = problem.geometry
-    grad = geometry.grad
-    div = geometry.div
-    u = anchored(geometry.vector(exact.u), geometry.mesh)
-    p = anchored(exact.p, geometry.mesh)
-    density, viscosity, diffusion = map(fd.Constant, fluid.equivalent().coefficients)
-
-    def material_derivative(field: Expr) -> Expr:
-        t = ufl.variable(problem.time)
-        return ufl.diff(ufl.replace(field, {problem.time: t}), t) + dot(grad(field), u)
-
-    implied = {}
-    if isinstance(fluid, ElasticFluid):
-        C = anchored(problem.completed(exact.C), geometry.mesh)
-        laws = SymbolicFluid(fluid.equivalent()).fluid
-        G = grad(u) if grad(u).ufl_shape == C.ufl_shape else embedded(grad(u), 0)
-        stretched = stretching(laws.felt_gradient(G), C)
-        implied["F"] = material_derivative(C) - diffusion * div(grad(C)) - stretched + laws.relaxation(C)
-        implied["C0"] = exact.C
-    f = density * material_derivative(u) - viscosity * div(grad(u)) + grad(p) - div(exact_stress(problem))
-    return implied | {"f": resized(f, geometry.components)}

@@ -1,1 +1,1 @@
-"""Time stepping and continuation. Each solver takes a ``System``."""
+"""The solvers that take a System: Newton's method, time stepping, and continuation."""

@@ -1,41 +1,48 @@
-"""Following steady flows by the length of their arc, which also leads round a fold (Keller, 1977)."""
+"""Pseudo-arclength continuation, which follows a branch of steady flows round a fold (Keller, 1977)."""
 
 from collections.abc import Iterator
 from contextlib import nullcontext
+from functools import partial
 
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 
 from peterlin.base.errors import InputError
+from peterlin.linalg.bordered import Border
 from peterlin.linalg.failure import Cause, SolveFailure
-from peterlin.solvers.continuation import Continuation, Point
-from peterlin.solvers.steady_state import SteadyHDG
+from peterlin.linalg.step_control import StepControl
+from peterlin.model.point import Point
+from peterlin.solvers.continuation import Continuation
+from peterlin.solvers.steady_state import SteadySolver
 
-# A step changes the parameter by at most this share of the way, and no field by more than this share of its unit.
+# A step changes the parameter by at most this fraction of the way, and no field by more than this one of its scale.
 LONGEST = 0.1
 LARGEST_CHANGE = 0.3
 # It is halved if its direction is so far from the last that their cosine is below this, but only so many times.
 STRAIGHT = 0.9
-HALVINGS = 12
+HALVINGS = 11
 MOST_CORRECTIONS = 8
+# In the arclength each field counts by its mean, and the parameter like a field that is ten times smaller.
+OF_PARAMETER = 0.01
 
 
 class Branch:
-    """A place on it is an array of this rank's unknowns, and then the parameter ``name``, each in its unit.
+    """A branch of steady flows. A place on it has this rank's unknowns, and then the parameter ``name``, each scaled.
 
     A pattern that can lie anywhere between periodic sides gets a phase condition, and its speed as one more unknown.
     """
 
-    def __init__(self, scheme: SteadyHDG, way: Continuation, name: str, target: float) -> None:
-        assert way.last
-        self._scheme = scheme
-        self._way = way
-        self._origin = way.last
+    def __init__(self, solver: SteadySolver, continuation: Continuation, name: str, target: float) -> None:
+        assert continuation.last
+        self._solver = solver
+        self._system = solver.system
+        self._continuation = continuation
+        self._origin = continuation.last
         self._name = name
         self._target = target
-        self._linear = scheme.linearisation
-        self._comm = scheme.geometry.comm
+        self._linear = solver.linearisation
+        self._comm = solver.system.geometry.comm
         start = self._origin.parameters[name]
         self._residual(start)
         self._size = max(abs(start), abs(target))
@@ -46,32 +53,34 @@ class Branch:
         self._sliding = np.append(np.random.default_rng(self._comm.rank).normal(size=len(self._place) - 1), 0)
 
     def points(self, mode: fd.Function | None) -> Iterator[Point]:
-        """Yield each solution, once the way has it as its last. Set out along the ``mode``, or towards the target."""
+        """Yield each solution, once it is the continuation's last. Set out along the ``mode``, or towards the target."""
         direction = self._first_direction(mode)
         length = self._longest(direction) / 2
         # The first step along a mode goes back to where the branch leaves, wherever it has begun. So it tells nothing
         # of the branch's direction, and the second may bend too.
         free_steps = 1 if mode is None else 2
         while True:
-            is_leaving = free_steps == 2
-            for _ in range(HALVINGS):
-                found = self._corrected(self._place + length * direction, direction)
-                if found is not None:
-                    secant = self._normalised(found - self._place)
-                    if (free_steps or self._dot(secant, direction) > STRAIGHT) and self._accept(found, is_leaving):
-                        break
-                length /= 2
-            else:
-                raise SolveFailure(Cause.NONLINEAR)
-            assert self._way.last and found is not None
-            yield self._way.last
-            if self._way.last.parameters[self._name] == self._target:
+            control = StepControl(self._system.solution, length, most_failures=HALVINGS)
+            found = next(control.steps(partial(self._step, direction, free_steps)))
+            assert self._continuation.last
+            yield self._continuation.last
+            if self._continuation.last.parameters[self._name] == self._target:
                 return
-            self._place = found
-            if not is_leaving:
-                direction = secant
+            length = control.length
+            if free_steps < 2:
+                direction = self._normalised(found - self._place)
                 length = min(1.5 * length, self._longest(direction))
+            self._place = found
             free_steps = max(free_steps - 1, 0)
+
+    def _step(self, direction: np.ndarray, free_steps: int, length: float) -> np.ndarray:
+        """Predict, correct, and return the new place. It may bend only while there are ``free_steps``."""
+        found = self._corrected(self._place + length * direction, direction)
+        if found is not None:
+            is_straight = self._dot(self._normalised(found - self._place), direction) > STRAIGHT
+            if (free_steps or is_straight) and self._accept(found, may_pass=free_steps == 2):
+                return found
+        raise SolveFailure(Cause.NONLINEAR)
 
     def _first_direction(self, mode: fd.Function | None) -> np.ndarray:
         if mode is not None:
@@ -94,13 +103,15 @@ class Branch:
                 step, slope, *slides = self._solves(place, direction)
             except (SolveFailure, InputError):
                 return None
-            fixed = np.append(-step, 0)
-            free = np.array([np.append(-slope, 1), *(np.append(slide, 0) for slide in slides)])
-            normals = [direction, self._sliding][: len(free)]
-            products = np.array(
-                [[self._dot(normal, one) for one in (*free, place + fixed - guess)] for normal in normals]
-            )
-            change = fixed - np.linalg.solve(products[:, :-1], products[:, -1]) @ free
+            # The global unknowns are the parameter and a pattern's speed. Their equations are the two planes.
+            normals = np.array([direction, self._sliding][: 1 + len(slides)])
+            rows = normals[:, :-1] / self._linear.scaling.root_size**2
+            corner = np.zeros((len(normals), len(normals)))
+            corner[:, 0] = OF_PARAMETER * normals[:, -1]
+            border = Border(np.column_stack([slope, *slides]), rows, self._comm)
+            misses = np.array([self._dot(normal, guess - place) for normal in normals])
+            of_fields, (of_parameter, *_) = border.solve(corner, -step, misses)
+            change = np.append(of_fields, of_parameter)
             place += change
             size = self._dot(change, change) ** 0.5
             if size < 1e-5:
@@ -109,17 +120,17 @@ class Branch:
                 break
         return None
 
-    def _accept(self, found: np.ndarray, may_pass: bool) -> bool:
-        """Make it the way's last solution. If the step has passed the target, and may not, take that instead."""
+    def _accept(self, found: np.ndarray, *, may_pass: bool) -> bool:
+        """Make it the continuation's last solution. If the step has passed the target, and may not, take that instead."""
         before = self._place[-1] * self._units[-1]
         value = found[-1] * self._units[-1]
         if not may_pass and (before - self._target) * (value - self._target) < 0:
             found = self._place + (self._target - before) / (value - before) * (found - self._place)
             value = self._target
         self._write(found)
-        if not self._way.attempt(self._origin.changed({self._name: float(value)})):
+        if not self._continuation.attempt(self._origin.changed({self._name: float(value)})):
             return False
-        self._way.forget_earlier()
+        self._continuation.forget_earlier()
         return True
 
     def _solves(self, place: np.ndarray, direction: np.ndarray | None = None) -> list[np.ndarray]:
@@ -131,8 +142,8 @@ class Branch:
         residual = self._residual(value)
         slope = (beside - residual) * (self._units[-1] / step)
         # A pattern's Jacobian is singular. With the pinning in it, Newton's method converges only linearly, but fast.
-        pinning = self._scheme.pinning_rate
-        with self._scheme.linearised(pinning) if pinning else nullcontext():
+        pinning = self._solver.pinning_rate
+        with self._solver.linearised(pinning) if pinning else nullcontext():
             found = [self._solved(rhs) for rhs in (residual, slope)]
             return [*found, self._pushed(direction)] if pinning and direction is not None else found
 
@@ -145,27 +156,25 @@ class Branch:
         given, product = self._linear.layout.vector(), self._linear.layout.vector()
         for _ in range(2):
             given.array_w[:] = (self._sliding * self._units)[:-1]
-            self._linear.form.mixed_derivative(self._scheme.state.rate, given, product)
+            self._system.mass(given, product)
             pushed = np.append(self._solved(product), 0)
             self._sliding = self._normalised(pushed - self._dot(fields, pushed) * fields)
         return pushed[:-1]
 
     def _residual(self, value: float) -> PETSc.Vec:
-        point = self._origin.changed({self._name: float(value)})
-        self._scheme.use(point.fluid, point.data, 1)
-        self._scheme.update_data()
-        self._scheme.rebalance()
+        self._solver.use(self._origin.changed({self._name: float(value)}))
+        self._system.update()
+        self._system.renew_global_unknowns()
         return self._linear.update()
 
     def _write(self, place: np.ndarray) -> None:
         vector = self._linear.layout.vector()
         vector.array_w[:] = (place * self._units)[:-1]
-        self._linear.layout.write(vector, self._scheme.solution)
+        self._linear.layout.write(vector, self._system.solution)
 
     def _dot(self, a: np.ndarray, b: np.ndarray) -> float:
-        """Each field counts by its mean, and the parameter like a field that is ten times smaller."""
         fields = self._comm.allreduce(a[:-1] @ b[:-1]) / self._linear.scaling.root_size**2
-        return float(fields + 0.01 * a[-1] * b[-1])
+        return float(fields + OF_PARAMETER * a[-1] * b[-1])
 
     def _normalised(self, direction: np.ndarray) -> np.ndarray:
         return direction / self._dot(direction, direction) ** 0.5

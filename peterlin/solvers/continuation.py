@@ -1,75 +1,49 @@
-"""Finding a way from one steady solution to another."""
+"""Natural-parameter continuation from one steady solution to another, and the homotopy from rest."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
 import firedrake as fd
 import numpy as np
 
+from peterlin.base.errors import InputError
+from peterlin.linalg.extrapolation import extrapolate_into
 from peterlin.linalg.failure import Cause, SolveFailure
-from peterlin.model.fluids.fluid import Fluid
-from peterlin.solvers.steady_state import SteadyHDG
+from peterlin.linalg.step_control import StepControl
+from peterlin.model.fluids.times import times_of
+from peterlin.model.point import Point
+from peterlin.solvers.steady_state import SteadySolver
 
-# A point on the way only has to predict the next.
+# The tolerance of a point on the way, which only has to predict the next.
 LOOSE = 1e-4
-# The way ends where a step that changes no parameter by more than this share still fails.
+# The continuation ends where a step that changes no parameter by more than this fraction still fails.
 SMALLEST_CHANGE = 0.01
 MOST_ATTEMPTS = 100
 # It also ends after so many steps have failed, which are the costly ones.
 MOST_FAILURES = 16
-# A way on which a parameter changes by more than this factor is taken in its logarithm, in steps of at most this.
+# A parameter that changes by more than this factor is continued in its logarithm, in steps of at most this.
 FAR = 4
+# From rest, the way leads through a fluid with this fraction of each of its time constants.
+NEARLY_NEWTONIAN = 2**-12
 
-
-@dataclass(frozen=True)
-class Point:
-    """A fluid, the values of the problem's own parameters, and the share of the data that drives the flow."""
-
-    fluid: Fluid
-    data: dict[str, float]
-    strength: float = 1.0
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return self.fluid.parameters | self.data
-
-    @property
-    def values(self) -> np.ndarray:
-        return np.array([*self.parameters.values(), self.strength])
-
-    def changed(self, changes: Mapping[str, float]) -> "Point":
-        of_fluid = {name: value for name, value in changes.items() if name not in self.data}
-        data = {name: changes.get(name, value) for name, value in self.data.items()}
-        return Point(self.fluid.replace(**of_fluid), data, self.strength)
-
-    def factor_to(self, other: "Point") -> float:
-        """Return the largest factor between their values, or 1 if any changes its sign or is 0 at one end."""
-        differs = self.values != other.values
-        if not (np.sign(self.values) == np.sign(other.values)).all():
-            return 1.0
-        return float(np.exp(np.abs(np.log(other.values[differs] / self.values[differs])).max(initial=0)))
-
-    def coordinates(self, *, logarithmic: bool) -> np.ndarray:
-        return np.log(np.abs(self.values) + (self.values == 0)) if logarithmic else self.values
-
-    def towards(self, other: "Point", share: float, *, logarithmic: bool = False) -> "Point":
-        if share == 1:
-            return other
-        step = share * (other.coordinates(logarithmic=logarithmic) - self.coordinates(logarithmic=logarithmic))
-        *values, strength = (self.values * np.exp(step) if logarithmic else self.values + step).tolist()
-        changes = {name: new for (name, old), new in zip(self.parameters.items(), values, strict=True) if new != old}
-        return replace(self.changed(changes), strength=strength)
+# It is told each point that is tried, and the fraction of the way that is done.
+Progress = Callable[[Point, float], None]
 
 
 class Continuation:
-    """Keeps the last few solutions, to predict the next from.
+    """The last few steady solutions of a solver, and the ways from them to another.
 
     ``failure`` is why Newton's method last failed, and ``is_loose`` whether the last solution is one on the way.
+    ``has_start`` is whether the solver's first solution is that of another flow.
     """
 
-    def __init__(self, scheme: SteadyHDG) -> None:
-        self._scheme = scheme
+    def __init__(self, solver: SteadySolver, *, has_start: bool) -> None:
+        self._solver = solver
+        self._system = solver.system
+        self._has_start = has_start
+        self._initial = self._system.solution.copy(deepcopy=True)
         self.is_loose = False
         self.failure = Cause.NONLINEAR
         self._trail: list[tuple[Point, fd.Function]] = []
@@ -78,22 +52,34 @@ class Continuation:
     def last(self) -> Point | None:
         return self._trail[-1][0] if self._trail else None
 
+    def reach(self, target: Point, show: Progress) -> bool:
+        """Find the solution at ``target`` by the best way that there is. Return whether it has arrived."""
+        self._solver.use(target)
+        if not self._system.law.has_unique_steady_state:
+            self._initial.dat.copy(self._system.solution.dat)
+            return self.attempt(target)
+        if self.last is None:
+            return self.attempt(target) or (self._has_start and self._at_once(target)) or self._from_rest(target, show)
+        if (self.last.values != target.values).any():
+            return self._walk(target, show)
+        # Only data without a name can have changed, and there is no continuation in that.
+        self.return_to_last()
+        if self.attempt(target):
+            return True
+        self.forget()
+        return self._at_once(target) or self._from_rest(target, show)
+
     def attempt(self, point: Point, tolerance: float = 0) -> bool:
-        """Run Newton's method from the scheme's solution as it stands. Return whether it has converged."""
-        self._scheme.use(point.fluid, point.data, point.strength)
+        """Solve from the system's solution as it stands. Return whether that has converged."""
+        self._solver.use(point)
         try:
-            self._scheme.settle(tolerance)
+            self._solver.solve(tolerance)
         except SolveFailure as failure:
             self.failure = failure.cause
             return False
-        self.remember(point)
+        self._remember(point)
         self.is_loose = tolerance > 0
         return True
-
-    def remember(self, point: Point) -> None:
-        self._restore_rheology = self._scheme.rheology.kept()
-        others = [entry for entry in self._trail[-2:] if (entry[0].values != point.values).any()]
-        self._trail = [*others, (point, self._scheme.solution.copy(deepcopy=True))]
 
     def forget(self) -> None:
         self._trail = []
@@ -103,39 +89,67 @@ class Continuation:
 
     def return_to_last(self) -> None:
         point, solution = self._trail[-1]
-        solution.dat.copy(self._scheme.solution.dat)
+        solution.dat.copy(self._system.solution.dat)
         self._restore_rheology()
-        self._scheme.use(point.fluid, point.data, point.strength)
+        self._solver.use(point)
 
-    def walk(self, target: Point, show: Callable[[Point, float], None], *, share: float = 1.0) -> bool:
-        """Go from the last solution, first by ``share`` of the way, halving a step that fails. Return if it arrived."""
-        origin = self._trail[-1][0]
+    def _remember(self, point: Point) -> None:
+        self._restore_rheology = self._system.rheology.saved()
+        others = [entry for entry in self._trail[-2:] if (entry[0].values != point.values).any()]
+        self._trail = [*others, (point, self._system.solution.copy(deepcopy=True))]
+
+    def _at_once(self, target: Point) -> bool:
+        """Damped Newton steps often arrive from rest where they do not from a solution of another mesh."""
+        self._system.start_from_rest()
+        return self.attempt(target)
+
+    def _from_rest(self, target: Point, show: Progress) -> bool:
+        """First the load factor grows, with little elasticity. Then the relaxation time does."""
+        gentle = self._nearly_newtonian(target)
+        at_rest = replace(gentle, load_factor=0)
+        self._solver.use(at_rest)
+        self._system.start_from_rest()
+        self._remember(at_rest)
+        return self._walk(gentle, show) and (gentle is target or self._walk(target, show, first_step=0.5))
+
+    def _nearly_newtonian(self, target: Point) -> Point:
+        """Return ``target`` itself, if its fluid has no relaxation time that can change."""
+        times = times_of(target.fluid)
+        if any(times.values()):
+            with suppress(InputError):
+                gentle = target.changed({name: NEARLY_NEWTONIAN * value for name, value in times.items()})
+                self._system.law.check(gentle.fluid)
+                return gentle
+        return target
+
+    def _walk(self, target: Point, show: Progress, *, first_step: float = 1.0) -> bool:
+        """Go from the last solution in steps that are fractions of the way. Return whether it has arrived."""
+        origin, _ = self._trail[-1]
         factor = origin.factor_to(target)
         logarithmic = factor > FAR
         longest = math.log(FAR) / math.log(factor) if logarithmic else 1
         done = 0.0
-        successes = failures = 0
-        for _ in range(MOST_ATTEMPTS):
-            share = min(share, longest)
-            end = 1 if done + share > 1 - 1e-9 else done + share
-            share = end - done
+
+        def step(length: float) -> float:
+            end = done + min(length, longest)
+            end = 1 if end > 1 - 1e-9 else end
             point = origin.towards(target, end, logarithmic=logarithmic)
             here = self._trail[-1][0].values
+            control.length = end - done
+            control.is_last |= bool((np.abs(point.values - here) <= SMALLEST_CHANGE * np.abs(here)).all())
             show(point, done)
             self._predict(point, logarithmic=logarithmic)
-            if self.attempt(point, 0 if end == 1 else LOOSE):
-                done = end
+            if not self.attempt(point, 0 if end == 1 else LOOSE):
+                raise SolveFailure(self.failure)
+            return end
+
+        control = StepControl(self._system.solution, first_step, most_failures=MOST_FAILURES, most_attempts=MOST_ATTEMPTS)
+        with suppress(SolveFailure):
+            for done in control.steps(step):
                 if done == 1:
                     return True
-                successes += 1
-                if successes > 1:
-                    share *= 2
-            elif (np.abs(point.values - here) <= SMALLEST_CHANGE * np.abs(here)).all() or failures == MOST_FAILURES:
-                break
-            else:
-                share = share / 2
-                failures += 1
-                successes = 0
+                if control.successes > 1:
+                    control.length *= 2
         return False
 
     def _predict(self, point: Point, *, logarithmic: bool) -> None:
@@ -157,7 +171,4 @@ class Continuation:
                     break
                 places.append(place)
                 solutions.append(solution)
-        weights = np.linalg.solve(np.vander(places).T, np.ones(len(places)))
-        for index, part in enumerate(self._scheme.solution.dat):
-            terms = zip(weights, solutions, strict=True)
-            part.data_wo[:] = sum(weight * solution.dat[index].data_ro for weight, solution in terms)
+        extrapolate_into(self._system.solution, places, solutions, 1)

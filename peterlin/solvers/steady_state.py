@@ -1,34 +1,36 @@
-"""The implicit scheme without its time derivatives."""
+"""Steady solutions of a System: by Newton's method, or by pseudo-transient continuation."""
 
-import copy
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import firedrake as fd
 import numpy as np
 
 from peterlin.base.errors import InputError
-from peterlin.base.memory import check_fits
 from peterlin.base.runtime import largest
-from peterlin.discretisation.limits import check_limits, check_relaxation_time
-from peterlin.discretisation.state import NodalValues
+from peterlin.discretisation.fields import Values
+from peterlin.discretisation.physics.limits import check_relaxation_time
+from peterlin.discretisation.settings import Settings
+from peterlin.discretisation.state import nodal_values
 from peterlin.linalg.failure import Cause, SolveFailure
-from peterlin.model.fluids.elastic_law import ElasticLaw
+from peterlin.linalg.step_control import StepControl
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.solvers.nonlinear import SMALLEST_PART, ImplicitHDG
+from peterlin.model.point import Point
+from peterlin.model.problem import Problem
+from peterlin.solvers.nonlinear import NonlinearSolver, implicit_system
 
+# Following a flow in time: how many steps may be tried, and the shortest as a fraction of the first.
 MOST_STEPS = 150
-# In pseudo-transient continuation: the tolerance of a step, and how many may be taken, and may fail.
+SHORTEST = 2**-9
+# Relaxing a nearby solution: the tolerance of a step, and how many may be tried, and may fail.
 ROUGH = 1e-3
 MOST_ROUGH_STEPS = 60
-MOST_FAILURES = 5
-# A flow that changes by less than this share in a thousand of its own times is steady.
+MOST_FAILURES = 4
+# A flow that changes by less than this fraction in a thousand of its own times is steady.
 SETTLED = 1e-6
 # At the edge of a plug the stress creeps on without end, and leaves the velocity alone. It may change by this much.
 CREEP = 3e-3
 # The stress in a plug may also drift with the mesh's errors, and take the velocity along. Once that has changed by less
-# than this share in so many long steps, and hardly less than before, the flow is as steady as it will be.
+# than this fraction in so many long steps, and hardly less than before, the flow is as steady as it will be.
 DRIFT = 1e-3
 DRIFTING_STEPS = 25
 # A pinned pattern may change by this fraction in a step, as it slides.
@@ -36,189 +38,159 @@ SLIDES = 0.02
 MOST_PINNED_STEPS = 30
 
 
-class SteadyHDG(ImplicitHDG):
-    # By what share the velocity of the last solution still changed in a step, if it never came to rest.
+class Change(NamedTuple):
+    """The greatest change of the velocity, and of any other transient field, each in its scale."""
+
+    of_velocity: float
+    of_others: float
+
+
+class SteadySolver(NonlinearSolver):
+    """The solver of a system without its time derivatives, with the data at t = 0."""
+
+    # The fraction by which the velocity of the last solution still changed in a step, if it never came to rest.
     drift = 0.0
     _last_step = np.inf
 
-    @property
-    def rate(self) -> float:
-        return 0.0
-
-    def time_of(self, step: float) -> float:
-        return 0.0
+    @classmethod
+    def of(cls, problem: Problem, settings: Settings) -> "SteadySolver":
+        return cls(implicit_system(problem, settings, 0.0, 0.0))
 
     def check(self, fluid: Fluid) -> None:
-        """Refuse a fluid that these forms cannot take."""
+        """Refuse a fluid that the system's forms cannot take."""
+        system = self.system
         _, _, diffusion = fluid.coefficients
-        if (diffusion > 0) != (self.problem.eps > 0):
+        if (diffusion > 0) != (system.problem.eps > 0):
             raise InputError("diffusion cannot be switched on or off in a sweep: make a new Steady, with start=flow")
-        self.law.check(fluid)
-        check_limits(self.problem, 0, fluid=fluid, **self.penalties.uniform)
-        if self.settings.alpha is not None and not fluid.equivalent().coefficients[1]:
+        system.law.check(fluid)
+        system.rheology.check_limits(fluid, 0, **system.penalties.uniform)
+        if system.settings.alpha is not None and not fluid.equivalent().coefficients[1]:
             raise InputError("the penalty of alpha needs a solvent: make a new Steady without it, with start=flow")
-        check_relaxation_time(fluid, self.data.greatest_speed / self.geometry.length)
+        check_relaxation_time(fluid, system.boundary.greatest_speed / system.geometry.length)
 
-    def use(self, fluid: Fluid, data: Mapping[str, float], strength: float) -> None:
-        """Take this ``fluid``, these values of the problem's parameters, and this share of all that drives the flow."""
-        self.law.assign(fluid)
-        self.set_clock(0)
-        self.strength.assign(strength)
-        for name, value in data.items():
-            self.problem.parameters[name].assign(value)
+    def use(self, point: Point) -> None:
+        """Give the system these parameters, and the time 0, which another flow may have changed."""
+        self.system.use(point)
+        self.system.problem.time.assign(0.0)
 
-    def come_to_rest(self) -> None:
-        self.packing.fill(self.solution, self.law.resting)
-
-    def settle(self, tolerance: float = 0) -> None:
-        """Make ``solution`` steady, or raise SolveFailure."""
+    def solve(self, tolerance: float = 0) -> None:
+        """Make the system's solution steady, or raise SolveFailure."""
         self.drift = 0.0
-        if not self.law.has_unique_steady_state:
-            self.settle_in_time()
-            return
-        with self.options.applied():
-            if self.pinning_rate:
+        with self.system.time_derivative_removed_after():
+            if not self.system.law.has_unique_steady_state:
+                self._follow_in_time()
+            elif self.pinning_rate:
                 self._settle_pinned()
             else:
                 self.converge(tolerance)
 
-    def _settle_pinned(self) -> None:
-        """Take long steps of backward Euler, until they only move the pattern along."""
-        change = np.inf
-        try:
-            for _ in range(MOST_PINNED_STEPS):
-                start = self.solution.copy(deepcopy=True)
-                self._prepare_euler_step(1 / self.pinning_rate)
-                self.converge()
-                before, change = change, max(self._distances(self.packing.values(start)))
-                if change < SETTLED or (abs(change - before) < 0.02 * change and change < SLIDES):
-                    return
-        finally:
-            self.state.rate.assign(0.0)
-        raise SolveFailure(Cause.UNSETTLED)
-
-    def settle_in_time(self) -> None:
-        """Do the same by following the flow in time. That is slower, and starts from further off."""
-        with self.options.applied():
-            try:
-                self._follow_in_time()
-            finally:
-                self.state.rate.assign(0.0)
-
-    def settle_from_nearby(self) -> None:
+    def solve_from_nearby(self) -> None:
         """Do the same from a solution of other equations, by pseudo-transient continuation if need be.
 
         Near a corner a slow mode has layers that no mesh resolves. Short steps of time leave those nearly as they are.
         """
-        start = self.solution.copy(deepcopy=True)
+        system = self.system
+        start = system.solution.copy(deepcopy=True)
         try:
-            self.settle()
+            self.solve()
         except SolveFailure:
-            if not self.law.has_unique_steady_state or not self.may_be_unsteady:
+            if not system.law.has_unique_steady_state or not system.may_be_unsteady:
                 raise
-            start.dat.copy(self.solution.dat)
-            with self.options.applied():
-                try:
-                    self._relax()
-                finally:
-                    self.state.rate.assign(0.0)
-            self.settle()
+            start.dat.copy(system.solution.dat)
+            with system.time_derivative_removed_after():
+                self._relax()
+            self.solve()
+
+    def accept(self) -> None:
+        """Make the solution the state."""
+        self.system.update()
+        self.system.accept(self.system.values())
+        self.warn_of_unused_options()
+
+    def distance_from_state(self) -> float:
+        """Return how far the solution is from the state, at most, in the fields' scales."""
+        return max(self._change_from(nodal_values(self.system.state)))
+
+    def _pseudo_steps(self, control: StepControl, tolerance: float = 0) -> Iterator[tuple[Change, int]]:
+        """Take steps of backward Euler. Yield what each has changed, and its number of Newton's iterations."""
+
+        def step(tau: float) -> tuple[Change, int]:
+            before = self.system.values()
+            iterations = self.newton.iterations
+            self.system.set_euler_step(tau)
+            self.converge(tolerance)
+            return self._change_from(before), self.newton.iterations - iterations
+
+        return control.steps(step)
+
+    def _settle_pinned(self) -> None:
+        """Take long steps, until they only move the pattern along."""
+        solution = self.system.solution
+        control = StepControl(solution, 1 / self.pinning_rate, most_failures=0, most_attempts=MOST_PINNED_STEPS)
+        before = np.inf
+        for changes, _ in self._pseudo_steps(control):
+            change = max(changes)
+            if change < SETTLED or (abs(change - before) < 0.02 * change and change < SLIDES):
+                return
+            before = change
+        raise SolveFailure(Cause.UNSETTLED)
 
     def _relax(self) -> None:
-        """Take rough steps of backward Euler, which grow as they get easy, until they are longer than any own time."""
-        u, _, _ = self.packing.values(self.solution)
-        speed = largest(self.geometry.comm, np.abs(u))
-        tau = min([*self._own_times, *([self.geometry.length / speed] if speed else [])]) / 10
-        failures = 0
-        for _ in range(MOST_ROUGH_STEPS):
-            start = self.solution.copy(deepcopy=True)
-            self._prepare_euler_step(tau)
-            iterations = self.newton.iterations
-            try:
-                self.converge(ROUGH)
-            except SolveFailure:
-                failures += 1
-                if failures == MOST_FAILURES:
-                    raise
-                start.dat.copy(self.solution.dat)
-                tau /= 4
-                continue
-            if tau > 10 * max(self._own_times):
+        """Take rough steps, which grow as they get easy, until they are longer than any of the flow's own times."""
+        system = self.system
+        speed = largest(system.geometry.comm, np.abs(system.values()["u"]))
+        first = min([*self._own_times, *([system.geometry.length / speed] if speed else [])]) / 10
+        limits = {"most_failures": MOST_FAILURES, "most_attempts": MOST_ROUGH_STEPS}
+        control = StepControl(system.solution, first, reduction=0.25, **limits)
+        for _, iterations in self._pseudo_steps(control, ROUGH):
+            if control.length > 10 * max(self._own_times):
                 return
-            tau *= max(1.2, min(4, 8 / (self.newton.iterations - iterations + 1)))
+            control.length *= max(1.2, min(4, 8 / (iterations + 1)))
         raise SolveFailure(Cause.NONLINEAR)
 
     def _follow_in_time(self) -> None:
-        """Take growing steps of backward Euler. The steady equations of a fluid that does not forget are singular."""
-        self.update_data()
+        """Take growing steps. The steady equations of a fluid without a unique steady state are singular."""
+        self.system.update()
         first = min(self._own_times) / 10
         longest = 1e3 * max(self._own_times)
-        tau = first
-        u_change = c_change = np.inf
+        limits = {"shortest": SHORTEST * first, "most_attempts": MOST_STEPS}
+        control = StepControl(self.system.solution, first, reduction=0.25, **limits)
+        change = Change(np.inf, np.inf)
         drifting = 0
-        for _ in range(MOST_STEPS):
-            start = self.solution.copy(deepcopy=True)
-            self._prepare_euler_step(tau)
-            try:
-                self.converge()
-            except SolveFailure:
-                if tau < SMALLEST_PART * first:
-                    raise
-                start.dat.copy(self.solution.dat)
-                tau /= 4
-                continue
-            u_before, before = u_change, c_change
-            u_change, c_change = self._distances(self.packing.values(start))
-            only_creeps = before / 2 < c_change < CREEP
-            # Newton's method may not bear the longest step, however steady the flow is.
+        for latest, _ in self._pseudo_steps(control):
+            before, change = change, latest
+            tau = self._last_step = control.length
+            only_creeps = before.of_others / 2 < change.of_others < CREEP and tau == longest
+            # Newton's method may not converge in the longest step, however steady the flow is.
             settled = SETTLED * tau / longest
-            self._last_step = tau
-            if u_change < settled and (c_change < settled or (only_creeps and tau == longest)):
+            if change.of_velocity < settled and (change.of_others < settled or only_creeps):
                 return
-            still_settles = u_change < 0.9 * u_before
-            drifting = drifting + (not still_settles) if u_change < DRIFT and tau > longest / 1e3 else 0
+            still_settles = change.of_velocity < 0.9 * before.of_velocity
+            drifting = drifting + (not still_settles) if change.of_velocity < DRIFT and tau > longest / 1e3 else 0
             if drifting == DRIFTING_STEPS:
                 break
-            tau = min(2 * tau, longest)
+            control.length = min(2 * tau, longest)
         if not drifting:
             raise SolveFailure(Cause.UNSETTLED)
-        self.drift = u_change if u_change > SETTLED else 0.0
+        self.drift = change.of_velocity if change.of_velocity > SETTLED else 0.0
 
     @property
     def _own_times(self) -> list[float]:
         """The fluid's, and that in which the prescribed velocity crosses the domain."""
-        speed = self.data.greatest_speed
-        return [self.law.time_scale, *([self.geometry.length / speed] if speed else [])]
+        system = self.system
+        speed = system.boundary.greatest_speed
+        return [system.law.time_scale, *([system.geometry.length / speed] if speed else [])]
 
     @property
     def _least_shift(self) -> float:
-        """A fluid that does not forget has at least the time derivative of the last step which led here."""
-        return 0.0 if self.law.has_unique_steady_state else 1 / self._last_step
+        """Without a unique steady state, J has at least the time derivative of the last step which led here."""
+        return 0.0 if self.system.law.has_unique_steady_state else 1 / self._last_step
 
-    def one_degree_higher(self) -> "SteadyHDG":
-        """Return the scheme for the same problem. Its solution is not yet set."""
-        k = self.settings.degree
-        problem = copy.copy(self.problem)
-        if isinstance(self.law, ElasticLaw):
-            problem.C0 = fd.Constant(self.law.fluid.rest)
-        given = {name: value for name in ("alpha", "beta") if (value := getattr(self.settings, name))}
-        penalties: dict[str, Any] = {name: value * (k + 2) / k for name, value in given.items()}
-        check_fits(self.geometry.cell_count, k + 1, coupled=True, modes=self.law.mode_count)
-        return SteadyHDG(problem, replace(self.settings, degree=k + 1, **penalties))
-
-    def distance_from_state(self) -> float:
-        """Return how far the solution is from the state, at most, in the fields' units."""
-        state = self.state
-        return max(self._distances(NodalValues(state.u.dat.data_ro, state.p.dat.data_ro, state.c.dat.data_ro)))
-
-    def _distances(self, other: NodalValues) -> tuple[float, float]:
-        """Return how far u and c of the solution are from ``other``, at most, each in its unit."""
-        u, _, c = self.packing.values(self.solution)
-        u_distance = largest(self.geometry.comm, np.abs(u - other.u))
-        c_distance = largest(self.geometry.comm, np.abs(c - other.c))
-        return u_distance / self.unit_of("u"), c_distance / self.unit_of("c") if "c" in self.packing.names else 0.0
-
-    def accept(self) -> None:
-        """Make the solution the state."""
-        self.update_data()
-        self._accept(self.packing.values(self.solution))
+    def _change_from(self, other: Values) -> Change:
+        system = self.system
+        values = system.values()
+        changes = {
+            name: largest(system.geometry.comm, np.abs(values[name] - other[name])) / system.scale_of(name)
+            for name in system.state.transient
+        }
+        return Change(changes.pop("u"), max(changes.values(), default=0.0))

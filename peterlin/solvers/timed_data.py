@@ -1,7 +1,7 @@
-"""The data as functions of the time, looked at between the levels of a run, so that no step skips over them."""
+"""Time-dependent data, sampled between the levels of a run so that no adaptive step skips over them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import firedrake as fd
@@ -11,6 +11,7 @@ from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import gathered
+from peterlin.discretisation.physics.base import Datum
 from peterlin.model.expressions import terminals
 from peterlin.model.problem import Problem
 from peterlin.pointwise.graph import Graph, Node
@@ -50,16 +51,16 @@ class Signal:
 
 
 class Signals:
-    """Within a step, each must stay near a parabola: within this ``tolerance`` of its range in the whole run."""
+    """The data of a problem, and ``more``. In a step each must stay within ``tolerance`` of its range from a parabola."""
 
-    def __init__(self, problem: Problem, final_time: float, tolerance: float) -> None:
+    def __init__(self, problem: Problem, more: Sequence[Datum], final_time: float, tolerance: float) -> None:
         self._final_time = final_time
         self._tolerance = tolerance
         self._signals: list[Signal] = []
         self._ranges: list[float] = []
         # The greatest range in the whole run, of the data of each name.
         self.greatest: dict[str, float] = defaultdict(float)
-        for name, value, places in _timed_data(problem):
+        for name, value, places in _timed_data(problem, more):
             # What our own compiler cannot evaluate is left to the limit on the steps.
             with suppress(InputError):
                 signal = Signal(value, problem.time, places)
@@ -93,17 +94,18 @@ class Signals:
         return float(max(np.ptp(values, axis=0).max(), self._tolerance * np.abs(values).max()))
 
 
-def _timed_data(problem: Problem) -> Iterator[tuple[str, Expr, np.ndarray]]:
+def _timed_data(problem: Problem, more: Sequence[Datum]) -> Iterator[tuple[str, Expr, np.ndarray]]:
     """Yield each datum that depends on the time, with its name and some places where it is given."""
     cells = problem.geometry.cells
-    sources = [({"f": problem.f, "F": problem.F}, cells.centres)]
+    tags = problem.tags
+    data = [Datum("f", problem.f), Datum("F", problem.F), *more]
     for tag, condition in problem.boundaries.items():
-        sources.append((condition.data, cells.facet_middles[problem.tags.of_cells(problem.tags.facets([tag]))]))
-    for data, own_places in sources:
-        for name, value in data.items():
-            if problem.time in terminals(value):
-                places = np.unique(gathered(problem.geometry.comm, own_places), axis=0)
-                yield name, value, places[np.unique((np.arange(PLACES) * GOLDEN % 1 * len(places)).astype(int))]
+        data += [Datum(name, value, tag) for name, value in condition.data.items()]
+    for name, value, where in data:
+        if problem.time in terminals(value):
+            own = cells.centres if where is None else cells.facet_middles[tags.of_cells(tags.facets([where]))]
+            places = np.unique(gathered(problem.geometry.comm, own), axis=0)
+            yield name, value, places[np.unique((np.arange(PLACES) * GOLDEN % 1 * len(places)).astype(int))]
 
 
 def _spread(start: float, end: float, count: int) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""Whether a steady flow is stable, where it stops being so, and what lies beyond."""
+"""Linear stability: the eigenvalues of a steady flow, the verdict on them, and the threshold of a bifurcation."""

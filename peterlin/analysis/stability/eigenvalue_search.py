@@ -6,18 +6,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
-from ufl import as_vector, inner, sqrt, sym
 
-from peterlin.assembly.sampler import Sampler
 from peterlin.base.runtime import largest
+from peterlin.discretisation.system import System
 from peterlin.linalg.eigenvalues import Eigenpair, EigenTarget, ShiftInvert, cosine, shift_invert
-from peterlin.model.fluids.elastic_law import ElasticLaw
-from peterlin.solvers.nonlinear import ImplicitHDG
+from peterlin.solvers.nonlinear import NonlinearSolver
 
 # One real shift σ serves the frequencies from σ/BAND to BAND σ. Rates further than REACH σ from it are passed over.
 BAND = 3.0
 REACH = 3.5
-# A rate grows if its real part is above this share of the flow's slowest rate, and above that of its own frequency.
+# A rate grows if its real part is above this fraction of the flow's slowest rate, and above that of its own frequency.
 # The rest is round-off, or neutral.
 NEUTRAL = 1e-6
 OF_FREQUENCY = 1e-5
@@ -43,22 +41,26 @@ RESTARTS = 20
 
 
 class Search:
-    """It covers the frequencies and the growth rates up to ``fastest``, which by default follows from the flow."""
+    """A shift-and-invert search for the eigenvalues of a ``solver``'s flow.
 
-    def __init__(self, scheme: ImplicitHDG, fastest: float | None = None) -> None:
-        self.scheme = scheme
-        law = scheme.law
-        length = scheme.geometry.length
-        speed = largest(scheme.geometry.comm, np.abs(scheme.state.u.dat.data_ro))
+    It covers the frequencies and the growth rates up to ``fastest``, which by default follows from the flow.
+    """
+
+    def __init__(self, solver: NonlinearSolver, fastest: float | None = None) -> None:
+        self.solver = solver
+        system = solver.system
+        law = system.law
+        length = system.geometry.length
+        speed = largest(system.geometry.comm, np.abs(system.state["u"].dat.data_ro))
         times = [mode.time_scale for mode in law.fluid.modes if mode.time_scale]
         # The least rate of relaxation. A fluid without memory has no continuous spectrum.
-        self.relaxation = 1 / max(times) if times and isinstance(law, ElasticLaw) else math.inf
+        self.relaxation = 1 / max(times) if times else math.inf
         viscous = 20 * float(law.whole_viscosity) / (float(law.density) * length**2) if float(law.density) else math.inf
         # Where the flow is too slow to count, the fluid's own rates do.
         own = min(self.relaxation, viscous)
         own = own if own < math.inf else 0
         self.slowest = max(speed / length, own / BAND) or 1.0
-        self.shear_rate = _usual_shear_rate(scheme)
+        self.shear_rate = _usual_shear_rate(system)
         self.fastest = fastest or max(2 * self.shear_rate, BAND**2 * self.slowest)
         self.slowest = min(self.slowest, self.fastest / BAND**2)
         # The best rates that a search had to leave before they converged.
@@ -73,16 +75,16 @@ class Search:
     def cluster(self) -> float:
         return CLUSTER * self.slowest
 
-    def on(self, scheme: ImplicitHDG) -> "Search":
+    def on(self, solver: NonlinearSolver) -> "Search":
         """Return the same search, for this flow at another degree."""
         other = copy.copy(self)
-        other.scheme = scheme
+        other.solver = solver
         other.unsettled = []
         return other
 
     def growth(self, rate: complex) -> float:
         """Return by how much the real part is above what is neutral."""
-        return rate.real - max(NEUTRAL * self.slowest, OF_FREQUENCY * abs(rate.imag), self.scheme.pinning_rate)
+        return rate.real - max(NEUTRAL * self.slowest, OF_FREQUENCY * abs(rate.imag), self.solver.pinning_rate)
 
     def grows(self, rate: complex) -> bool:
         return self.growth(rate) > 0
@@ -99,51 +101,51 @@ class Search:
         """
         found: list[Eigenpair] = []
         for shift in self.shifts:
-            with self._solver(shift) as solver:
+            with self._eigensolver(shift) as eps:
                 known = len(found)
-                self._add_rightmost(found, solver, BASIS, copies=copies)
+                self._add_rightmost(found, eps, BASIS, copies=copies)
                 if waves and not any(self.grows(pair.rate) for pair in found):
-                    self._add(found, solver.search(self._least_damped(shift)))
-                found[known:] = self._with_first_polished(solver, found[known:])
+                    self._add(found, eps.search(self._least_damped(shift)))
+                found[known:] = self._with_first_polished(eps, found[known:])
         if not found:
             nearest = EigenTarget(
                 lambda rate: -abs(rate), ROUGH, lambda converged, _: bool(converged), BASIS // 2, RESTARTS
             )
-            with self._solver(self.shifts[0]) as solver:
-                self._add(found, solver.search(nearest), reach=INFINITE)
-                found = self._with_first_polished(solver, found)
+            with self._eigensolver(self.shifts[0]) as eps:
+                self._add(found, eps.search(nearest), reach=INFINITE)
+                found = self._with_first_polished(eps, found)
         return sorted(found, key=lambda pair: -pair.rate.real)
 
     def again(self, earlier: Eigenpair) -> list[Eigenpair]:
         """Return the rightmost rates around the shift of an ``earlier`` pair, of a flow that was nearly this one."""
         found: list[Eigenpair] = []
-        with self._solver(earlier.shift) as solver:
-            self._add(found, solver.search(self._rightmost(earlier.shift, [], BASIS // 2), earlier.vector))
-            return self._with_first_polished(solver, found)
+        with self._eigensolver(earlier.shift) as eps:
+            self._add(found, eps.search(self._rightmost(earlier.shift, [], BASIS // 2), earlier.vector))
+            return self._with_first_polished(eps, found)
 
     def near(self, guesses: Sequence[Eigenpair]) -> list[list[Eigenpair]]:
         """Return the rates that are nearest to each of these, from its vector."""
         found = {}
         for shift in sorted({guess.shift for guess in guesses}):
-            with self._solver(shift) as solver:
+            with self._eigensolver(shift) as eps:
                 for number, guess in enumerate(guesses):
                     if guess.shift == shift:
-                        pairs = solver.search(nearest_to(guess.rate), guess.vector)
+                        pairs = eps.search(nearest_to(guess.rate), guess.vector)
                         found[number] = [pair for pair in pairs if not self._is_artificial(pair.rate)]
         return [found[number] for number in range(len(guesses))]
 
     @contextmanager
-    def _solver(self, shift: float) -> Iterator[ShiftInvert]:
-        with self.scheme.linearised(shift) as linear, shift_invert(linear, self.scheme.state.rate) as solver:
-            yield solver
+    def _eigensolver(self, shift: float) -> Iterator[ShiftInvert]:
+        with self.solver.linearised(shift) as linear, shift_invert(linear, self.solver.system.mass) as eps:
+            yield eps
 
-    def _add_rightmost(self, found: list[Eigenpair], solver: ShiftInvert, basis: int, *, copies: bool) -> None:
+    def _add_rightmost(self, found: list[Eigenpair], eps: ShiftInvert, basis: int, *, copies: bool) -> None:
         """A Krylov space holds one vector of each eigenspace. So search again, until no mode that counts is new."""
         earlier = [pair.rate for pair in found]
         for _ in range(MOST_COPIES if copies else 1):
-            new = self._add(found, solver.search(self._rightmost(solver.shift, earlier, basis)))
-            if solver.unsettled is not None:
-                self.unsettled.append(solver.unsettled)
+            new = self._add(found, eps.search(self._rightmost(eps.shift, earlier, basis)))
+            if eps.unsettled is not None:
+                self.unsettled.append(eps.unsettled)
             leading = max((pair.rate.real for pair in found), default=0)
             least = max(min(leading - self.cluster, 0), -CONTINUOUS * self.relaxation)
             if not any(pair.rate.real >= least for pair in new):
@@ -152,8 +154,8 @@ class Search:
     def _add(self, found: list[Eigenpair], pairs: list[Eigenpair], reach: float = REACH) -> list[Eigenpair]:
         """Add those ``pairs`` that are within the ``reach`` of their shift, and new. Return them."""
         known = len(found)
-        comm = self.scheme.geometry.comm
-        units = self.scheme.linearisation.scaling.units
+        comm = self.solver.system.geometry.comm
+        units = self.solver.linearisation.scaling.units
         for pair in pairs:
             apart = 1e-3 * (abs(pair.rate) + pair.shift)
             others = [
@@ -168,8 +170,13 @@ class Search:
         return found[known:]
 
     def _is_artificial(self, rate: complex) -> bool:
-        artificial = self.scheme.artificial_rate
-        return artificial is not None and abs(rate - artificial) < 1e-3 * abs(artificial)
+        """Tell whether only the constraint on the mean velocity brings this eigenvalue."""
+        system = self.solver.system
+        density = float(system.law.density)
+        if not system.mean_velocity or not density:
+            return False
+        artificial = system.mean_velocity.eigenvalue(density)
+        return abs(rate - artificial) < 1e-3 * abs(artificial)
 
     def _rightmost(self, shift: float, known: list[complex], basis: int) -> EigenTarget:
         def is_enough(converged: list[complex], best: complex) -> bool:
@@ -197,18 +204,18 @@ class Search:
 
         return EigenTarget(merit, FOUND, is_enough, BASIS, RESTARTS)
 
-    def _with_first_polished(self, solver: ShiftInvert, pairs: list[Eigenpair]) -> list[Eigenpair]:
+    def _with_first_polished(self, eps: ShiftInvert, pairs: list[Eigenpair]) -> list[Eigenpair]:
         pairs = sorted(pairs, key=lambda pair: -pair.rate.real)
-        return [*(self._polished(solver, pair) for pair in pairs[:POLISHED]), *pairs[POLISHED:]]
+        return [*(self._polished(eps, pair) for pair in pairs[:POLISHED]), *pairs[POLISHED:]]
 
-    def _polished(self, solver: ShiftInvert, pair: Eigenpair) -> Eigenpair:
+    def _polished(self, eps: ShiftInvert, pair: Eigenpair) -> Eigenpair:
         if pair.error < ACCURATE or pair.rate.real < -CONTINUOUS * self.relaxation:
             return pair
-        better = solver.search(nearest_to(pair.rate)._replace(accuracy=ACCURATE, restarts=6), pair.vector)
-        units = self.scheme.linearisation.scaling.units
+        better = eps.search(nearest_to(pair.rate)._replace(accuracy=ACCURATE, restarts=6), pair.vector)
+        units = self.solver.linearisation.scaling.units
         for new in better:
             # Of a multiple rate it could be another mode.
-            is_same = cosine(self.scheme.geometry.comm, new.vector / units, [pair.vector / units]) > INDEPENDENT
+            is_same = cosine(self.solver.system.geometry.comm, new.vector / units, [pair.vector / units]) > INDEPENDENT
             if is_same and abs(new.rate - pair.rate) < 0.01 * abs(pair.rate - pair.shift):
                 return new
         return pair
@@ -224,11 +231,7 @@ def nearest_to(rate: complex) -> EigenTarget:
     )
 
 
-def _usual_shear_rate(scheme: ImplicitHDG) -> float:
+def _usual_shear_rate(system: System) -> float:
     """Return the mean shear rate, weighted by its square. So a large region at rest does not lower it."""
-    geometry = scheme.geometry
-    D = sym(geometry.grad(geometry.velocity(scheme.state.u)))
-    quadrature = scheme.quadrature
-    rates = Sampler(as_vector([sqrt(2 * inner(D, D))]), geometry, np.arange(len(geometry.cells)), quadrature.points)()
-    square, cube = quadrature.integrate(rates ** [2, 3])
+    square, cube = system.quadrature.integrate(system.shear_rates(system.quadrature.degree) ** [2, 3])
     return float(cube / square) if square else 0.0

@@ -6,14 +6,13 @@ outgrow the flow's own time, its eigenvalues are sought, as if it were steady.
 
 import math
 
-import numpy as np
-
 from peterlin.analysis.stability.eigenvalue_search import Search
 from peterlin.analysis.stability.modes import Eigenmode
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import root_mean_square, warn
+from peterlin.discretisation.fields import Values
 from peterlin.linalg.failure import SolveFailure
-from peterlin.solvers.adaptive_steps import AdaptiveHDG
+from peterlin.solvers.adaptive_steps import AdaptiveStepper
 
 # The rates are sought anew once the flow has changed by this fraction, and either its steps have grown by this factor,
 # or it has run for so many of its shortest times.
@@ -23,61 +22,56 @@ ELAPSED = 100
 
 
 class GrowthWatch:
-    def __init__(self, scheme: AdaptiveHDG) -> None:
-        self._scheme = scheme
-        self._is_possible = scheme.may_be_unsteady
+    """The bound that the growing modes put on the steps of an adaptive ``stepper``."""
+
+    def __init__(self, stepper: AdaptiveStepper) -> None:
+        self._stepper = stepper
+        self._system = stepper.system
+        self._is_possible = stepper.system.may_be_unsteady
         # The time, the step and the fields of the last search.
         self._time = -math.inf
         self._step = 0.0
-        self._fields: list[np.ndarray] = []
+        self._fields: Values = {}
         self._fastest = 0.0
 
     def limit_next_step(self) -> None:
-        scheme = self._scheme
-        step = scheme.time_of(scheme.state.step + 1) - scheme.time
-        is_due = step > GROWN * self._step or (scheme.time - self._time) * self._fastest > ELAPSED
-        if not (self._is_possible and scheme.state.step and is_due and self._has_changed()):
+        stepper = self._stepper
+        step = stepper.time_of(stepper.step + 1) - stepper.time
+        is_due = step > GROWN * self._step or (stepper.time - self._time) * self._fastest > ELAPSED
+        if not (self._is_possible and stepper.step and is_due and self._has_changed()):
             return
-        scheme.set_clock(scheme.state.step)
-        search = Search(scheme)
-        if step * search.shear_rate < 1 / 2 and scheme.longest == math.inf:
+        self._system.problem.time.assign(stepper.time)
+        search = Search(stepper.solver)
+        if step * search.shear_rate < 1 / 2 and stepper.longest == math.inf:
             return
-        self._time, self._step, self._fastest = scheme.time, step, search.fastest
-        self._fields = [field.copy() for field in self._departures()]
+        self._time, self._step, self._fastest = stepper.time, step, search.fastest
+        self._fields = self._system.departures()
         try:
-            scheme.longest = self._longest_step(search)
+            stepper.longest = self._longest_step(search)
         except (InputError, SolveFailure) as error:
             self._is_possible = False
             warn(
-                scheme.geometry.comm,
-                f"from t = {scheme.time:.3g} on, long steps may damp a small disturbance that should grow. The search "
+                self._system.geometry.comm,
+                f"from t = {stepper.time:.3g} on, long steps may damp a small disturbance that should grow. The search "
                 f"for one has failed: {str(error).rstrip('.')}. Equal steps would show it.",
             )
 
     def _longest_step(self, search: Search) -> float:
         """It is the step that the tolerance would ask for if a growing mode were the whole flow."""
-        scheme = self._scheme
-        tolerance = scheme.settings.tolerance
-        assert tolerance
-        left = scheme.settings.final_time - scheme.time
+        stepper = self._stepper
+        left = stepper.settings.final_time - stepper.time
         fastest = 0.0
         for pair in search.everywhere(copies=False):
+            matters = search.growth(pair.rate) * left > stepper.tolerance
             # A jagged wave is the mesh's own.
-            if search.growth(pair.rate) * left > tolerance and not (
-                pair.rate.imag and Eigenmode(scheme, pair).is_jagged
-            ):
+            if matters and not (pair.rate.imag and Eigenmode(stepper.solver, pair).is_jagged):
                 fastest = max(fastest, abs(pair.rate))
         # BDF2's local error is (2/9) |sτ|³, and may be the tolerance to the power 3/2.
-        return (4.5 * tolerance**1.5) ** (1 / 3) / fastest if fastest else math.inf
-
-    def _departures(self) -> list[np.ndarray]:
-        scheme = self._scheme
-        u, c = scheme.state.levels[0]
-        return [u, c - scheme.law.resting] if "c" in scheme.packing.names else [u]
+        return (4.5 * stepper.tolerance**1.5) ** (1 / 3) / fastest if fastest else math.inf
 
     def _has_changed(self) -> bool:
-        comm = self._scheme.geometry.comm
+        comm = self._system.geometry.comm
         return not self._fields or any(
-            root_mean_square(comm, now - then) > CHANGED * root_mean_square(comm, now)
-            for now, then in zip(self._departures(), self._fields, strict=True)
+            root_mean_square(comm, now - self._fields[name]) > CHANGED * root_mean_square(comm, now)
+            for name, now in self._system.departures().items()
         )

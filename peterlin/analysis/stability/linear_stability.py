@@ -1,4 +1,4 @@
-"""From the eigenvalues of a flow at two degrees, to whether it is stable."""
+"""The verdict on linear stability, from the eigenvalues of a flow at two degrees."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,10 +11,9 @@ from peterlin.analysis.stability.eigenvalue_search import CONTINUOUS, WAVES, Sea
 from peterlin.analysis.stability.mode_matching import partners
 from peterlin.analysis.stability.modes import Eigenmode, Mode
 from peterlin.base.errors import InputError
-from peterlin.model.boundaries import Symmetry
-from peterlin.model.fluids.elastic_law import ElasticLaw
+from peterlin.model.boundaries import Marker, marked
 from peterlin.model.problem import Problem
-from peterlin.solvers.nonlinear import ImplicitHDG
+from peterlin.solvers.nonlinear import NonlinearSolver
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 # So many of the rightmost modes of a stable flow are compared between the degrees.
@@ -25,7 +24,7 @@ CLEAR = 2
 
 @dataclass(frozen=True)
 class Stability:
-    """The ``verdict`` is "stable", "unstable" or "undecided". For the last, ``doubts`` has the reasons.
+    """The result of a stability analysis: the ``verdict`` "stable", "unstable", or "undecided" for the ``doubts``.
 
     ``rates`` are the eigenvalues: complex, and rightmost first. For each there is one of the ``modes``, and
     ``is_continuous`` marks it if it is only the mesh's image of the continuous spectrum. The search has covered the
@@ -48,9 +47,8 @@ class Stability:
         isolated = self.rates[~self.is_continuous]
         found = "No rate was found but those of the continuous spectrum" if len(self.rates) else "No rate was found"
         if len(isolated):
-            found = (
-                f"The rightmost rate{' but for those marked' * bool(self.is_continuous[0])} is {in_words(isolated[0])}"
-            )
+            exception = " but for those marked" if self.is_continuous[0] else ""
+            found = f"The rightmost rate{exception} is {in_words(isolated[0])}"
         heading = f"{self.verdict.capitalize()} to {self.disturbances}"
         if self.doubts:
             heading = f"Undecided for {self.disturbances}: {self.doubts[0]}"
@@ -58,7 +56,7 @@ class Stability:
 
 
 class Doubt(NamedTuple):
-    """If only the sign of a resolved mode's rate is in doubt, it has that ``mode``."""
+    """A reason to withhold a verdict. If only the sign of a resolved mode's growth is in doubt, it has that mode."""
 
     text: str
     mode: Eigenmode | None = None
@@ -75,9 +73,9 @@ class Judgement:
     is known to be wrong with the steady flow itself.
     """
 
-    def __init__(self, search: Search, higher: Callable[[], ImplicitHDG], flaw: str | None) -> None:
+    def __init__(self, search: Search, higher: Callable[[], NonlinearSolver], flaw: str | None) -> None:
         self._search = search
-        self.modes = [Mode(search.scheme, pair) for pair in search.everywhere()]
+        self.modes = [Mode(search.solver, pair) for pair in search.everywhere()]
         self.doubts: list[Doubt] = []
         self._spurious: list[Mode] = []
         self._higher_modes: list[Eigenmode] = []
@@ -132,8 +130,8 @@ class Judgement:
     def _check_decay(self, higher: Search) -> None:
         """Note each reason why the next degree does not show the flow to be stable."""
         search = self._search
-        pairs = higher.everywhere(copies=False, waves=float(search.scheme.law.density) > 0)
-        modes = self._higher_modes = [Eigenmode(higher.scheme, pair) for pair in pairs]
+        pairs = higher.everywhere(copies=False, waves=float(search.solver.system.law.density) > 0)
+        modes = self._higher_modes = [Eigenmode(higher.solver, pair) for pair in pairs]
         isolated = [mode for mode in modes if not self._is_continuous(mode)]
         waves = [mode for mode in isolated if search.is_weakly_damped(mode.rate) and mode.rate.imag]
         waves.sort(key=lambda mode: -mode.rate.real / abs(mode.rate))
@@ -163,8 +161,7 @@ class Judgement:
 
     @property
     def _has_continuous_spectrum(self) -> bool:
-        scheme = self._search.scheme
-        return isinstance(scheme.law, ElasticLaw) and not scheme.problem.eps
+        return self._search.solver.system.rheology.has_continuous_spectrum
 
     def _is_continuous(self, mode: Eigenmode) -> bool:
         """Without diffusion, any disturbance of C on one streamline decays at about 1/λ. No mesh resolves that."""
@@ -172,7 +169,7 @@ class Judgement:
             return True
         if not self._has_continuous_spectrum or mode.rate.real > -CONTINUOUS * self._search.relaxation:
             return False
-        times = (own.time_scale for own in self._search.scheme.law.fluid.modes)
+        times = (own.time_scale for own in self._search.solver.system.law.fluid.modes)
         return any(abs(mode.rate.real * time + 1) < 0.02 for time in times) or mode.is_jagged
 
     def _summary(self, verdict: str) -> Stability:
@@ -185,7 +182,7 @@ class Judgement:
             mode.multiplicity = int((abs(rates - mode.rate) <= self._search.cluster).sum())
             mode.doubts = mode.doubts or doubts
         marks = np.array([self._is_continuous(mode) for mode in modes], dtype=bool)
-        tested = _disturbances(self._search.scheme.problem)
+        tested = _disturbances(self._search.solver.system.problem)
         return Stability(verdict, rates, modes, marks, self._search.fastest, tested, doubts)
 
 
@@ -200,7 +197,7 @@ def _disturbances(problem: Problem) -> str:
     if problem.axis:
         kind = f"axisymmetric disturbances {'with' if problem.swirl else 'without'} swirl"
     limits = []
-    if mirrors := [tag for tag in problem.tags_with(Symmetry) if tags.any(tags.facets([tag]) & ~tags.on_axis)]:
+    if mirrors := [tag for tag in marked(problem.boundaries, Marker.MIRROR) if tags.any(tags.facets([tag]) & ~tags.on_axis)]:
         limits.append(f"are symmetric about boundary {', '.join(map(tags.describe, mirrors))}")
     if tags.is_periodic:
         limits.append("have the period of the mesh")

@@ -8,7 +8,7 @@ import firedrake as fd
 from peterlin.analysis.stability.eigenvalue_search import Search
 from peterlin.analysis.stability.modes import Eigenmode, counterpart
 from peterlin.mesh.sampling import reproject
-from peterlin.solvers.nonlinear import ImplicitHDG
+from peterlin.solvers.nonlinear import NonlinearSolver
 
 # Two modes are one if the cosine between them is above this. Jagged ones come in clouds, whose velocities are all
 # rather alike, so for them it takes more.
@@ -25,13 +25,13 @@ class Partner(NamedTuple):
 
 def partners(modes: Sequence[Eigenmode], known: Sequence[Eigenmode], search: Search) -> list[Partner]:
     """Return one for each mode, from those ``known`` of the ``search``'s flow, or else from a search at its rate."""
-    scheme = search.scheme
-    guesses = [_projected(mode, scheme) for mode in modes]
+    solver = search.solver
+    guesses = [_projected(mode, solver) for mode in modes]
     least = [ALIKE_IF_JAGGED if mode.is_jagged else ALIKE for mode in modes]
     found = [_among(guess, known, search, cosine) for guess, cosine in zip(guesses, least, strict=True)]
     missing = [number for number, partner in enumerate(found) if partner.mode is None]
     for number, pairs in zip(missing, search.near([guesses[number].pair for number in missing]), strict=True):
-        candidates = [*known, *(Eigenmode(scheme, pair) for pair in pairs)]
+        candidates = [*known, *(Eigenmode(solver, pair) for pair in pairs)]
         found[number] = _among(guesses[number], candidates, search, least[number])
     return found
 
@@ -51,13 +51,13 @@ def _among(guess: Eigenmode, candidates: Sequence[Eigenmode], search: Search, le
     return Partner(None, min((one.rate for one in candidates), key=lambda rate: abs(rate - guess.rate), default=None))
 
 
-def _projected(mode: Eigenmode, scheme: ImplicitHDG) -> Eigenmode:
-    layout = scheme.linearisation.layout
+def _projected(mode: Eigenmode, solver: NonlinearSolver) -> Eigenmode:
+    layout = solver.linearisation.layout
     parts = []
     for given in mode.parts:
-        function = fd.Function(scheme.packing.space)
+        function = fd.Function(solver.system.packing.space)
         reproject(given, function)
         parts.append(layout.vector())
         layout.read(function, parts[-1])
     real, imaginary = parts
-    return Eigenmode(scheme, mode.pair._replace(vector=real.array_r + 1j * imaginary.array_r))
+    return Eigenmode(solver, mode.pair._replace(vector=real.array_r + 1j * imaginary.array_r))

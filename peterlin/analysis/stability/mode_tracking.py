@@ -7,10 +7,10 @@ import numpy as np
 
 from peterlin.analysis.stability.eigenvalue_search import Search
 from peterlin.analysis.stability.modes import Mode, counterpart
-from peterlin.solvers.steady_state import SteadyHDG
+from peterlin.solvers.steady_state import SteadySolver
 
 # At a crossing itself the equations can be singular. So it is interpolated between two flows that are about this
-# share of the parameter away.
+# fraction of the parameter away.
 BESIDE = 5e-4
 MOST_TRIALS = 40
 # The cosine above which a mode of one flow is that of its neighbour.
@@ -26,18 +26,18 @@ class Trial(NamedTuple):
 
 
 class Trials:
-    """``solve`` takes the ``scheme``'s flow to a value of the parameter ``name``."""
+    """The trials of a search for a threshold. ``solve`` takes the ``solver``'s flow to a value of the parameter ``name``."""
 
-    def __init__(self, scheme: SteadyHDG, name: str, solve: Callable[[float], None]) -> None:
-        self.scheme = scheme
+    def __init__(self, solver: SteadySolver, name: str, solve: Callable[[float], None]) -> None:
+        self.solver = solver
         self.name = name
         self.solve = solve
 
     def at(self, value: float, earlier: Mode) -> Trial:
         """Return the trial of the rightmost mode that is like an ``earlier`` one."""
         self.solve(float(value))
-        search = Search(self.scheme)
-        modes = [Mode(self.scheme, pair) for pair in search.again(earlier.pair)]
+        search = Search(self.solver)
+        modes = [Mode(self.solver, pair) for pair in search.again(earlier.pair)]
         alike = [mode for mode in modes if earlier.likeness([mode]) > SAME]
         mode = (
             max(alike, key=lambda mode: mode.rate.real) if alike else counterpart(earlier, modes, search.cluster, SAME)

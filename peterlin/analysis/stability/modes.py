@@ -1,4 +1,4 @@
-"""A disturbance of a steady flow that keeps its shape."""
+"""Eigenmodes: the disturbances of a steady flow that keep their shape."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,17 +12,19 @@ from peterlin.assembly.layout import Layout
 from peterlin.base.errors import InputError
 from peterlin.base.files import check_writable
 from peterlin.base.runtime import gathered, largest, on_root
+from peterlin.discretisation.fields import Values
+from peterlin.discretisation.system import System
 from peterlin.linalg.eigenvalues import Eigenpair, cosine
 from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.paraview import TimeSeries, require_vtk
 from peterlin.mesh.reference import from_lattice, lattice
-from peterlin.mesh.sampling import facet_rule, function_like, sample
+from peterlin.mesh.sampling import facet_rule, function_like
 from peterlin.mesh.snapshot import StressSnapshot
-from peterlin.solvers.nonlinear import ImplicitHDG
+from peterlin.solvers.nonlinear import NonlinearSolver
 
-# A velocity below this share of its unit, in a mode of size 1, is round-off.
+# A velocity below this fraction of its scale, in a mode of size 1, is round-off.
 STILL = 1e-6
-# A mode whose C jumps by more than this share between the cells is not resolved.
+# A mode whose C jumps by more than this fraction between the cells is not resolved.
 JAGGED = 0.15
 FRAMES = 16
 
@@ -30,34 +32,35 @@ E = TypeVar("E", bound="Eigenmode")
 
 
 class Eigenmode:
-    """An eigenvector as the scheme's unknowns: ``parts`` has its real and its imaginary part.
+    """An eigenvector as the system's unknowns: ``parts`` has its real and its imaginary part.
 
     Its size is such that it changes the velocity by as much as the flow's greatest, or C by its own size.
     """
 
-    def __init__(self, scheme: ImplicitHDG, pair: Eigenpair) -> None:
+    def __init__(self, solver: NonlinearSolver, pair: Eigenpair) -> None:
+        system = solver.system
         self.rate = pair.rate
         self.pair = pair
-        self._packing = scheme.packing
-        self._geometry = scheme.geometry
-        self._degree = scheme.settings.degree
-        comm = scheme.geometry.comm
-        layout = scheme.linearisation.layout
+        self._packing = system.packing
+        self._geometry = system.geometry
+        self._degree = system.settings.degree
+        comm = system.geometry.comm
+        layout = solver.linearisation.layout
 
-        names = np.array(scheme.packing.names)[layout.components]
-        carried = [name for name in ("u", "c") if name in scheme.packing.names]
-        sizes = {name: largest(comm, np.abs(pair.vector[names == name])) / scheme.unit_of(name) for name in carried}
-        self._has_C = "c" in carried
+        names = np.array(system.packing.names)[layout.components]
+        transient = system.state.transient
+        sizes = {name: largest(comm, np.abs(pair.vector[names == name])) / system.scale_of(name) for name in transient}
+        self._transported = [name for name in transient if name != "u" and system.fields[name].has_trace]
         # The field that tells one mode from another.
-        self.telling = "u" if sizes["u"] > STILL * max(sizes.values()) else "c"
+        self.telling = "u" if sizes["u"] > STILL * max(sizes.values()) else max(sizes, key=sizes.__getitem__)
         own = pair.vector[names == self.telling]
         peak = max(comm.allgather(own[np.abs(own).argmax()] if len(own) else 0), key=abs)
         vector = pair.vector * abs(peak) / peak / max(sizes.values())
-        self.parts = [as_function(scheme, layout, part) for part in (vector.real, vector.imag)]
+        self.parts = [as_function(system, layout, part) for part in (vector.real, vector.imag)]
 
     def values(self, name: str) -> np.ndarray:
         """Return the complex nodal values of a field."""
-        real, imaginary = (getattr(self._packing.values(part), name).ravel() for part in self.parts)
+        real, imaginary = (self._packing.values(part)[name].ravel() for part in self.parts)
         return np.asarray(real + 1j * imaginary)
 
     def likeness(self, others: Sequence["Eigenmode"]) -> float:
@@ -67,24 +70,25 @@ class Eigenmode:
 
     @cached_property
     def is_jagged(self) -> bool:
-        """Whether its C jumps between the cells, so that the mesh does not resolve it."""
-        if not self._has_C:
-            return False
+        """Whether a transported field, such as C, jumps between the cells, so that the mesh does not resolve it."""
+        return any(map(self._jumps, self._transported))
+
+    def _jumps(self, name: str) -> bool:
         points, _ = facet_rule(2 * self._degree)
         squares = np.zeros(2)
         for part in self.parts:
-            cell, _, facet = part.subfunctions
-            c = self._packing.cell.of(sample(cell, points), "c")
-            squares += ((c - self._packing.facet.of(sample(facet, points), "c")) ** 2).sum(), (c**2).sum()
+            inside = self._packing.sample(part, name, points)
+            trace = self._packing.sample(part, name, points, trace=True)
+            squares += ((inside - trace) ** 2).sum(), (inside**2).sum()
         jumps, whole = self._geometry.comm.allreduce(squares)
         return bool(jumps > JAGGED**2 * whole)
 
 
 class Mode(Eigenmode):
-    """The flow is disturbed by the real part of its fields times exp(``rate`` t).
+    """An eigenmode. The flow is disturbed by the real part of its fields times exp(``rate`` t).
 
     Its size is such that it changes the velocity by as much as the flow's greatest, or C by its own size.
-    ``parts`` has its real and its imaginary part, as the scheme's unknowns. ``multiplicity`` counts the modes of its
+    ``parts`` has its real and its imaginary part, as the system's unknowns. ``multiplicity`` counts the modes of its
     rate. ``doubts`` are the reasons, if any, not to trust it.
     """
 
@@ -93,10 +97,10 @@ class Mode(Eigenmode):
     # Whether the flow moves along it by itself, as at an imperfect bifurcation.
     is_along_branch = False
 
-    def __init__(self, scheme: ImplicitHDG, pair: Eigenpair) -> None:
-        super().__init__(scheme, pair)
-        self._seen = scheme.law.active_components
-        real, imaginary = (_fields(scheme, part) for part in self.parts)
+    def __init__(self, solver: NonlinearSolver, pair: Eigenpair) -> None:
+        super().__init__(solver, pair)
+        self._tensors = solver.system.law.active_components
+        real, imaginary = (_fields(solver.system, part) for part in self.parts)
         self._fields = {name: real[name] + 1j * imaginary[name] for name in real}
 
     def __repr__(self) -> str:
@@ -116,7 +120,7 @@ class Mode(Eigenmode):
         return StressSnapshot(0.0, self._degree, cells.vertices, u, p, stress, bulge, geometry.radial)
 
     def write(self, path: str | Path) -> None:
-        """Write u, p and the stress to a .pvd file for ParaView. A mode that oscillates has frames over one period."""
+        """Write u, p, the stress and any further field to a .pvd file for ParaView. A mode that oscillates has frames over one period."""
         path = Path(path)
         if path.suffix != ".pvd":
             raise InputError(f"the name of a file for ParaView must end in .pvd, not '{path}'")
@@ -126,29 +130,34 @@ class Mode(Eigenmode):
         series = TimeSeries(path, geometry.mesh, max(self._degree, geometry.order), 0)
         matrix = from_lattice(self._degree, series.points)
         for phase in np.linspace(0, 2 * np.pi, FRAMES, endpoint=False) if self.frequency else [0.0]:
-            u, p, stress = (matrix @ (np.exp(1j * phase) * self._fields[name]).real for name in ("u", "p", "stress"))
-            series.write(
-                phase / (self.frequency or 1), {"u": u, "p": p.squeeze(-1), "stress": self._seen.unpack(stress)}
-            )
+            frame = {name: matrix @ (np.exp(1j * phase) * values).real for name, values in self._fields.items()}
+            frame |= {name: values.squeeze(-1) for name, values in frame.items() if values.shape[-1] == 1}
+            series.write(phase / (self.frequency or 1), frame | {"stress": self._tensors.unpack(frame["stress"])})
 
 
-def as_function(scheme: ImplicitHDG, layout: Layout, values: np.ndarray) -> fd.Function:
+def as_function(system: System, layout: Layout, values: np.ndarray) -> fd.Function:
     vector = layout.vector()
     vector.array_w[:] = values
-    function = fd.Function(scheme.packing.space)
+    function = fd.Function(system.packing.space)
     layout.write(vector, function)
     return function
 
 
-def _fields(scheme: ImplicitHDG, change: fd.Function) -> dict[str, np.ndarray]:
-    """Return how u, p and the stress change with the unknowns, as arrays (cell, point of the lattice, component)."""
-    state = scheme.state
-    points = lattice(scheme.settings.degree)
-    u, p, c = map(function_like, (state.u, state.p, state.c), scheme.packing.values(change))
+def _fields(system: System, change: fd.Function) -> Values:
+    """Return how the fields change, with the stress in place of the rheology's: arrays (cell, point, component)."""
+    points = lattice(system.settings.degree)
+    base = system.sample(points)
+    changes = {
+        name: system.fields[name].sample(function_like(system.state[name], values), system.geometry, points)
+        for name, values in system.packing.values(change).items()
+    }
+    of_rheology = {field.name: changes.pop(field.name) for field in system.rheology.fields}
     step = 1e-5
-    above, below = (scheme.law.stresses(sample(state.c, points) + sign * step * sample(c, points)) for sign in (1, -1))
-    stress = (above - below) / (2 * step)
-    return {"u": scheme.geometry.sample_velocity(u, points), "p": sample(p, points), "stress": stress}
+    above, below = (
+        system.rheology.stress_components({name: base[name] + sign * step * own for name, own in of_rheology.items()})
+        for sign in (1, -1)
+    )
+    return changes | {"stress": (above - below) / (2 * step)}
 
 
 def counterpart(mode: Eigenmode, candidates: Sequence[E], apart: float, least: float) -> E | None:

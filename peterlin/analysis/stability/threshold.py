@@ -50,7 +50,7 @@ class Threshold(float):
 
 
 class Crossing:
-    """``judge`` tells the stability of the flow where the ``trials`` have last taken it."""
+    """The search for a bifurcation. ``judge`` tells the stability of the flow where the ``trials`` last took it."""
 
     def __init__(self, trials: Trials, judge: Callable[[], Judgement]) -> None:
         self._trials = trials
@@ -96,7 +96,7 @@ class Crossing:
 
     def _leading(self, value: float, judgement: Judgement) -> Trial:
         for mode in judgement.isolated:
-            return Trial(value, Search(self._trials.scheme).growth(mode.rate), mode)
+            return Trial(value, Search(self._trials.solver).growth(mode.rate), mode)
         return Trial(value, -judgement.stability.covered, None)
 
     def _no_crossing(self, values: list[float], verdicts: list[str], last: Trial) -> str:
@@ -160,14 +160,14 @@ class Crossing:
     def _between(self, stable: Trial, unstable: Trial, judgement: Judgement) -> Threshold:
         """The ``judgement`` is that of the ``stable`` trial."""
         assert unstable.mode
-        search = Search(self._trials.scheme)
+        search = Search(self._trials.solver)
         if stable.mode is None or unstable.growth - stable.growth > 0.2 * search.slowest:
             raise RunError(
                 f"near {self._name} = {unstable.value:.6g} the rate jumps to {in_words(unstable.mode.rate)}, and does "
                 "not cross 0. The flow changes to another branch there: use follow()."
             )
-        share = stable.growth / (stable.growth - unstable.growth)
-        frequency = stable.mode.frequency + share * (unstable.mode.frequency - stable.mode.frequency)
+        fraction = stable.growth / (stable.growth - unstable.growth)
+        frequency = stable.mode.frequency + fraction * (unstable.mode.frequency - stable.mode.frequency)
         higher = judgement.at_next_degree(stable.mode)
         # A mesh without a mirror's symmetry splits a double real rate into two conjugate ones.
         if higher is not None and higher.imag < frequency / 2 and frequency < search.cluster:
@@ -206,7 +206,7 @@ class Crossing:
         """The flow is stable at both values. Follow a rate whose tangent reaches 0 between them."""
         for trial, rise in tangents:
             towards = second - first if trial.value == first else first - second
-            if trial.growth < -Search(self._trials.scheme).cluster and trial.growth + rise * towards > 0:
+            if trial.growth < -Search(self._trials.solver).cluster and trial.growth + rise * towards > 0:
                 end = max(limits) if towards > 0 else min(limits)
                 if turn := avoided_crossing(self._trials, trial, abs(rise), end):
                     return turn

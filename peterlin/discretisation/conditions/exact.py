@@ -1,7 +1,6 @@
-"""What an exact solution asks of the boundary, and whether it can be a solution at all."""
+"""The boundary data of an exact solution, and a check that it can be a solution at all."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import firedrake as fd
 import numpy as np
@@ -13,10 +12,11 @@ from peterlin.base.errors import InputError
 from peterlin.base.runtime import largest, warn
 from peterlin.mesh.axis import AROUND
 from peterlin.mesh.geometry import ELSEWHERE
-from peterlin.model.boundaries import Condition, Outflow, Pressure, Symmetry, Velocity, Wall
+from peterlin.discretisation.conditions.velocity import Velocity
+from peterlin.model.boundaries import Marker
 from peterlin.model.expressions import anchored
-from peterlin.model.fluids.kinds import ElasticFluid
-from peterlin.model.problem import Problem, exact_stress
+from peterlin.model.manufactured import exact_stress
+from peterlin.model.problem import Problem
 
 # Each is a fraction of the exact field's size. What is below the first is round-off, as sin π is.
 ROUND_OFF = 1e-11
@@ -28,7 +28,7 @@ FRACTIONS = [0.0, *np.sort(np.arange(1, 24) * (5**0.5 - 1) / 2 % 1), 1.0]
 
 
 class ExactBoundaries:
-    """Measures a problem's exact solution in the cells, and against the conditions on the boundary."""
+    """The sizes of a problem's exact solution in the cells, and by how much it misses each boundary condition."""
 
     def __init__(self, problem: Problem) -> None:
         assert problem.exact is not None
@@ -51,9 +51,10 @@ class ExactBoundaries:
             sizes["stress"] = as_vector([p, _norm(exact_stress(problem)), fd.Constant(problem.nu) * _norm(G)])
         for tag, condition in problem.given_boundaries.items():
             where = f"{type(condition).__name__} on boundary {tags.describe(tag)}"
-            for name, (miss, size) in _conditions(problem, condition, u, p).items():
-                facets = tags.facets([tag]) & tags.exterior & ~tags.on_axis
-                misses[f"{name} that the {where} asks for"] = miss, size, facets
+            facets = tags.facets([tag]) & tags.exterior & ~tags.on_axis
+            for terms in condition.terms:
+                for name, (miss, size) in terms.misses(problem, condition, u, p).items():
+                    misses[f"{name} that the {where} asks for"] = miss, size, facets
         if geometry.radial is not None:
             misses["velocity that the axis asks for"] = as_vector([u[geometry.radial], u[AROUND]]), "u", tags.on_axis
         # What must not jump across a periodic side, by the name of its size.
@@ -86,7 +87,7 @@ class ExactBoundaries:
         self._warn_of_contradictions(misses)
         problem.has_flux_of_C = misses.get("the flux of C", 0) > ROUND_OFF
         problem.boundaries = {
-            tag: replace(given, C=exact.C) if isinstance(given, Velocity) and given.C is None else given
+            tag: Velocity(**{"C": exact.C} | given.data) if Marker.GIVEN_VELOCITY in given.markers else given
             for tag, given in problem.given_boundaries.items()
         }
         if misses["u"] > ROUND_OFF:
@@ -150,47 +151,3 @@ def _squares(values: Iterable[Expr], tests: Iterable[Expr]) -> Expr:
 
 def _norm(tensor: Expr) -> Expr:
     return fd.sqrt(inner(tensor, tensor))
-
-
-def _conditions(problem: Problem, condition: Condition, u: Expr, p: Expr) -> dict[str, tuple[Expr, str]]:
-    """Return what vanishes where ``condition`` holds, each with the name of the size that it is measured against."""
-    assert problem.exact is not None
-    geometry = problem.geometry
-    n = geometry.n
-    G = geometry.grad(u)
-
-    def tangential(vector: Expr) -> Expr:
-        return vector - dot(vector, n) * n
-
-    if isinstance(condition, Velocity):
-        misses = {}
-        if condition.u != problem.exact.u:
-            misses["velocity"] = u - geometry.vector(condition.u), "u"
-        if condition.C is not None and condition.C != problem.exact.C:
-            enters = fd.conditional(dot(u, n) < 0, 1, 0)
-            misses["conformation"] = enters * (problem.completed(condition.C) - problem.completed(problem.exact.C)), "C"
-        return misses
-    if isinstance(condition, Wall):
-        return {"velocity": (dot(u, n) if condition.slips else u, "u")}
-    if isinstance(condition, Symmetry):
-        return {"velocity": (dot(u, n), "u"), "shear rate": (tangential(dot(G + G.T, n)), "∇u")}
-    if isinstance(condition, Pressure):
-        return {"velocity": (tangential(u), "u")} | _pressure_of_opening(problem, p - condition.p, G)
-    if isinstance(condition, Outflow):
-        return {"shear rate": (tangential(dot(G, n)), "∇u")} | _pressure_of_opening(problem, p, G)
-    return {}
-
-
-def _pressure_of_opening(problem: Problem, excess: Expr, G: Expr) -> dict[str, tuple[Expr, str]]:
-    """``excess`` is the exact pressure less the prescribed one. With an axis it may vary over an opening."""
-    geometry = problem.geometry
-    if geometry.axis is not None:
-        return {}
-    stress = exact_stress(problem)
-    miss = excess - fd.Constant(problem.nu) * dot(geometry.n, dot(G, geometry.n))
-    if isinstance(problem.fluid, ElasticFluid):
-        # Only some polymers have σ_tt in their condition.
-        miss = fd.min_value(abs(miss), abs(miss - dot(geometry.t, dot(stress, geometry.t))))
-    else:
-        miss -= dot(geometry.n, dot(stress, geometry.n))
-    return {"pressure": (miss, "stress")}

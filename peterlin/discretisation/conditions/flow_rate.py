@@ -1,44 +1,78 @@
-"""A FlowRate on the mesh: the section that it is, and the developed flow at its nodes."""
+"""An inlet with a prescribed flow rate, and the fluid's own developed profile."""
 
-from dataclasses import astuple
-from typing import NamedTuple
+from dataclasses import astuple, dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from peterlin.base.errors import InputError
+from peterlin.base.errors import SMALLEST_DATA, InputError
 from peterlin.base.runtime import gathered
-from peterlin.discretisation.facet_nodes import FacetNodes
+from peterlin.discretisation.conditions.base import BoundaryTerms, Developed, NodalData
+from peterlin.discretisation.facet_data import FacetData, FacetNodes
+from peterlin.linalg.extrapolation import lagrange_weights
 from peterlin.mesh.reference import FACET_MIDDLES, on_facets
-from peterlin.model.boundaries import FlowRate, Outflow, Pressure, Symmetry
-from peterlin.model.developed import Profile, Section, ShearStress, Side, Slip
+from peterlin.model.boundaries import Condition, Marker, marked
+from peterlin.model.developed import Profile, Section, Side, Slip
+from peterlin.model.expressions import Data
 from peterlin.model.problem import Problem
+
+if TYPE_CHECKING:
+    from peterlin.discretisation.physics.rheology import Rheology
 
 # A line is straight, or square to another, within this angle.
 STRAIGHT = 1e-5
 
 
+@dataclass(frozen=True)
+class FlowRate(Condition):
+    """A straight inlet, with the fluid's own developed profile and stress: of a channel, a pipe or an annulus.
+
+    Args:
+        Q: What enters through this boundary, in volume/time: per unit depth, or with an axis through the whole
+            section. It may depend on Constants, such as the time. If it is negative, the fluid leaves.
+    """
+
+    Q: Data
+
+    markers = Marker.DEVELOPED
+    uniform_data = ("Q",)
+
+    @property
+    def terms(self) -> tuple[Any, ...]:
+        return (FlowRateTerms,)
+
+
+class FlowRateTerms(BoundaryTerms):
+    """The velocity of each FlowRate, which depends on the walls beside it. ``DirichletTerms`` imposes it."""
+
+    stage = 1
+    beyond_the_paper = "a FlowRate"
+
+    def __init__(self, problem: Problem, conditions: dict[int, FlowRate], data: FacetData) -> None:
+        super().__init__(problem, conditions, data)
+        self._inlets = {tag: Inlet(problem, tag, data.nodes) for tag in conditions}
+
+    def evaluate(self, values: NodalData, rheology: "Rheology") -> None:
+        for tag, inlet in self._inlets.items():
+            try:
+                Q = float(self.conditions[tag].Q)
+            except (ArithmeticError, ValueError, TypeError):
+                Q = np.nan
+            self.data.check_finite("Q", tag, np.array(Q))
+            Q *= abs(Q) >= SMALLEST_DATA
+            values.developed[tag] = inlet.develop(values.load_factor * Q, rheology, values)
+
+
 class Neighbour(NamedTuple):
-    """What meets one end of an inlet: this rank's ``nodes`` on that facet, and ``weights`` that extrapolate there."""
+    """The boundary at one end of an inlet: this rank's ``nodes`` on that facet, and ``weights`` that extrapolate there."""
 
     holds: bool
     nodes: np.ndarray
     weights: np.ndarray
 
 
-class Developed(NamedTuple):
-    """At an inlet's nodes: the velocity (node, coordinate), the shear rate and the stress.
-
-    The velocity's gradient is the rate times the matrix ``shear``.
-    """
-
-    u: np.ndarray
-    rates: np.ndarray
-    stresses: np.ndarray
-    shear: np.ndarray
-
-
 class Inlet:
-    """Places on it are measured ``across`` it, and with an axis are radii. The fluid enters ``along`` its normal."""
+    """The section of one FlowRate. Places are measured across it, and with an axis are radii."""
 
     def __init__(self, problem: Problem, tag: int, nodes: FacetNodes) -> None:
         tags = problem.tags
@@ -79,21 +113,17 @@ class Inlet:
         if geometry.radial is not None and not self._neighbours[0].holds and self._low < STRAIGHT * width:
             self._low = 0.0
 
-    def developed(
-        self, Q: float, shear_stress: ShearStress, viscosity: float | None, u: np.ndarray, slip: np.ndarray
-    ) -> Developed:
-        """Return the flow at this rank's nodes.
-
-        ``u`` and the numbers of the ``slip`` are the walls', at all nodes. ``viscosity`` is that of a ``Side``.
-        """
+    def develop(self, Q: float, rheology: "Rheology", values: NodalData) -> Developed:
+        """Write the developed velocity into ``values``, which have the velocity and the slip of the walls."""
+        u = values.u
         sides = []
         for holds, nodes, weights in self._neighbours:
             speed = self._comm.allreduce(weights @ u[nodes, : len(self._along)] @ self._along)
-            numbers = np.maximum(self._comm.allreduce(weights @ slip[nodes]), astuple(Slip()))
-            sides.append(Side(holds, speed, Slip(*numbers.tolist()), viscosity))
+            numbers = np.maximum(self._comm.allreduce(weights @ values.slip[nodes]), astuple(Slip()))
+            sides.append(Side(holds, speed, Slip(*numbers.tolist()), rheology.constant_slip_viscosity))
         section = Section(self._low, self._high, self._problem.axis is not None, *sides)
         try:
-            profile = Profile(section, shear_stress, Q)
+            profile = Profile(section, rheology.shear_stress, Q)
         except InputError as error:
             raise InputError(f"at {self._name}, {error}") from None
         places = self._nodes.positions[self._own] @ self._across
@@ -101,8 +131,9 @@ class Inlet:
         # The nodes' own rule must give the flow rate exactly.
         areas = self._nodes.areas[self._own]
         speeds += (Q - self._comm.allreduce(areas @ speeds)) / self._comm.allreduce(areas.sum())
-        shear = np.outer(self._along, self._across)
-        return Developed(np.outer(speeds, self._along), profile.rates(places), profile.stresses(places), shear)
+        u[self._own, : len(self._along)] = np.outer(speeds, self._along)
+        values.fluxes[self._own] = self._nodes.fluxes(u)[self._own]
+        return Developed(profile.rates(places), profile.stresses(places), np.outer(self._along, self._across))
 
     def _neighbour(self, tag: int, vertex: int, place: np.ndarray) -> Neighbour:
         problem = self._problem
@@ -115,15 +146,12 @@ class Inlet:
         facet = np.zeros_like(walls)
         if len(numbers):
             facet = tags.with_number(numbers[alignments.argmin()])
-        if tags.any(facet & tags.facets(problem.tags_with(Outflow, Pressure, FlowRate))):
+        if tags.any(facet & tags.facets(marked(problem.boundaries, Marker.OPENING | Marker.DEVELOPED))):
             x, y = place
             raise InputError(
                 f"{self._name} ends at ({x:g}, {y:g}) on another opening, and needs a wall or a Symmetry there"
             )
-        holds = tags.any(facet & ~tags.on_axis & ~tags.facets(problem.tags_with(Symmetry)))
+        holds = tags.any(facet & ~tags.on_axis & ~tags.facets(marked(problem.boundaries, Marker.MIRROR)))
         nodes = np.flatnonzero(facet[self._nodes.facets])
         distances = np.linalg.norm(self._nodes.positions[nodes] - place, axis=1)
-        weights = np.array(
-            [np.prod([other / (other - own) for other in distances if other != own]) for own in distances]
-        )
-        return Neighbour(holds, nodes, weights)
+        return Neighbour(holds, nodes, lagrange_weights(distances.tolist(), 0))

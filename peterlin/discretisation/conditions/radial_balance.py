@@ -1,129 +1,128 @@
-"""The pressure across an opening that is square to the axis.
+"""The radial momentum balance, which gives the pressure across an opening that is square to the axis.
 
 In developed flow along a pipe, ∂r (p − σrr) = (σrr − σθθ + ρ uθ²)/r. So a second normal stress difference, or a swirl,
 makes the pressure vary over the section, and an opening that held it uniform would disturb the flow. The variation at
-one radius depends on all the others, which a hybrid form cannot express. So it is data that each residual renews,
-and its derivative is added to that of the form.
+one radius depends on all the others, which a hybrid form cannot express. So its slopes are global unknowns.
 """
 
-from functools import cached_property
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import firedrake as fd
 import numpy as np
+from mpi4py import MPI
+from scipy.sparse import csc_array, csr_array
 
 from peterlin.base.components import Components
 from peterlin.base.runtime import everywhere, gathered, largest
 from peterlin.discretisation.conditions.flow_rate import STRAIGHT
-from peterlin.discretisation.facet_nodes import FacetNodes
+from peterlin.discretisation.facet_data import FacetData, FacetNodes
+from peterlin.linalg.bordered import Border, GlobalUnknowns
 from peterlin.mesh.axis import AROUND
 from peterlin.mesh.sampling import gauss_integral
-from peterlin.model.boundaries import Outflow, Pressure
-from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
-from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.problem import Problem
 
+if TYPE_CHECKING:
+    from peterlin.discretisation.physics.rheology import Rheology
 
-class RadialBalance:
-    """``variation`` is added to the pressure of those openings, and has the mean 0 on each.
 
-    It is a ``FacetCoupling``. The facet unknowns come as an array (node, component), with these ``columns``.
+class Section:
+    """One opening, with this rank's ``nodes`` on it. Its global unknowns are the slopes at the nodes of all ranks.
+
+    ``integral`` takes those to the variation at this rank's nodes, and ``columns`` to the residual of the facet
+    unknowns, which have these ``components``.
     """
 
     def __init__(
-        self, problem: Problem, law: ConstitutiveLaw, nodes: FacetNodes, columns: Components, degree: int
+        self, comm: MPI.Comm, facets: np.ndarray, all_nodes: FacetNodes, radial: int, components: Components
     ) -> None:
-        self._columns = columns
-        # Without a swirl or a cross stress there is no variation.
-        self.is_active = False
-        self._law = law
-        self._nodes = nodes
-        self._comm = problem.geometry.comm
+        """``facets`` is an array (facet, node), with the nodes of each facet in the order of the radius."""
+        self.nodes = facets.ravel()
+        self.radii = all_nodes.positions[self.nodes, radial]
+        self.numbers = (comm.exscan(len(self.nodes)) or 0) + np.arange(len(self.nodes))
+        radii = gathered(comm, all_nodes.positions[facets[:, 0], radial])
+        weights = gathered(comm, all_nodes.weights[facets])
+        areas = gathered(comm, all_nodes.areas[self.nodes])
+        count = facets.shape[1]
+        further_in = np.kron(radii < radii[:, None], np.ones((count, count))) * weights.ravel()
+        integral = further_in + np.kron(np.diag(weights.sum(axis=1)), gauss_integral(count))
+        self.integral = (integral - areas @ integral / areas.sum())[self.numbers]
+
+        # Where each node's unknowns stand among this rank's facet unknowns: an array (node, component).
+        self.places = components.width * self.nodes[:, None] + np.arange(components.width)
+        forces = (all_nodes.areas[self.nodes, None] * all_nodes.normals[self.nodes])[..., None] * self.integral[:, None]
+        rows, columns = np.broadcast_arrays(components.of(self.places, "u")[:, :AROUND, None], np.arange(len(areas)))
+        shape = components.width * len(all_nodes.facets), len(areas)
+        self.columns = csc_array((forces.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
+
+    def rows(self, jacobian: np.ndarray) -> csr_array:
+        """Return the derivatives of the slopes, from those by the unknowns at each one's own node."""
+        rows, columns = np.broadcast_arrays(self.numbers[:, None], self.places)
+        return csr_array((jacobian.ravel(), (rows.ravel(), columns.ravel())), shape=self.columns.shape[::-1])
+
+
+class RadialBalance(GlobalUnknowns):
+    """The ``variation`` that is added to the pressure of those openings among the ``tags``. Its mean on each is 0."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        tags: Sequence[int],
+        rheology: "Rheology",
+        data: FacetData,
+        components: Components,
+        variation: fd.Function,
+    ) -> None:
         assert problem.geometry.radial is not None
         self._radial = problem.geometry.radial
-        self.variation = fd.Function(fd.FunctionSpace(problem.mesh, "HDiv Trace", degree))
-        # For each opening, an array (facet, node) in the order of the radius.
-        self._openings = []
-        self._taken_at: list[np.ndarray] = []
-        for tag in problem.tags_with(Outflow, Pressure):
+        self._comm = problem.geometry.comm
+        self._has_swirl = problem.swirl
+        self._rheology = rheology
+        self._components = components
+        self._variation = variation
+        nodes = data.nodes
+        self._sections = []
+        for tag in tags:
             own = nodes.of_tag(tag)
             if everywhere(self._comm, (np.abs(nodes.normals[own, self._radial]) < STRAIGHT).all()):
                 order = np.lexsort([nodes.positions[own, self._radial], nodes.facets[own]])
-                self._openings.append(own[order].reshape(-1, degree + 1))
+                facets = own[order].reshape(-1, data.degree + 1)
+                self._sections.append(Section(self._comm, facets, nodes, self._radial, components))
+        # The facet unknowns of each section at the last renewal. Without a variation there are none.
+        self._taken_at: list[np.ndarray] = []
+        self._borders: list[Border] | None = None
 
-    def renew(self, facets: np.ndarray) -> float:
-        """Take the variation from the facet unknowns. Return its largest change."""
-        facets = facets.reshape(-1, self._columns.width)
-        variation = np.zeros_like(self.variation.dat.data_ro)
-        self._taken_at = [facets[nodes] for nodes in self._openings if self.is_active]
-        vars(self).pop("_jacobians", None)
-        for nodes, values in zip(self._openings, self._taken_at, strict=False):
-            variation[nodes] = self._integrated(nodes, self._slopes(nodes, values))
-        change = largest(self._comm, np.abs(variation - self.variation.dat.data_ro))
-        self.variation.dat.data_wo[:] = variation
+    def renew(self, x: np.ndarray) -> float | None:
+        is_active = self._has_swirl or self._rheology.has_cross_stress
+        if not is_active and not self._taken_at:
+            return None
+        variation = np.zeros_like(self._variation.dat.data_ro)
+        facets = x[len(x) - len(variation) * self._components.width :]
+        self._taken_at = [facets[section.places] for section in self._sections if is_active]
+        self._borders = None
+        for section, values in zip(self._sections, self._taken_at, strict=False):
+            variation[section.nodes] = section.integral @ gathered(self._comm, self._loads(values) / section.radii)
+        change = largest(self._comm, np.abs(variation - self._variation.dat.data_ro))
+        self._variation.dat.data_wo[:] = variation
         return change
 
-    def add_derivative(self, direction: np.ndarray, result: np.ndarray) -> None:
-        """Add the change of ∫ variation n·v̂ along this ``direction``."""
-        direction = direction.reshape(-1, self._columns.width)
-        forces = self._columns.of(result.reshape(direction.shape), "u")
-        for nodes, jacobian in zip(self._openings, self._jacobians, strict=False):
-            change = self._integrated(nodes, (jacobian * direction[nodes]).sum(axis=2))
-            forces[nodes, :AROUND] += (self._nodes.areas[nodes] * change)[..., None] * self._nodes.normals[nodes]
+    @property
+    def borders(self) -> Sequence[Border]:
+        if self._borders is None:
+            self._borders = [
+                Border(section.columns, section.rows(self._load_jacobian(values) / section.radii[:, None]), self._comm)
+                for section, values in zip(self._sections, self._taken_at, strict=False)
+            ]
+        return self._borders
 
-    def add_transposed_derivative(self, weights: np.ndarray, result: np.ndarray) -> None:
-        v = self._columns.of(weights.reshape(-1, self._columns.width), "u")
-        for nodes, jacobian in zip(self._openings, self._jacobians, strict=False):
-            loads = self._nodes.areas[nodes] * (v[nodes, :AROUND] * self._nodes.normals[nodes]).sum(axis=2)
-            result.reshape(-1, self._columns.width)[nodes] += self._pulled_back(nodes, loads)[..., None] * jacobian
+    def _loads(self, values: np.ndarray) -> np.ndarray:
+        """Return σrr − σθθ + ρ uθ², from the facet unknowns (node, component)."""
+        swirl = self._components.of(values, "u")[:, AROUND:]
+        inertia = float(self._rheology.law.density) * (swirl**2).sum(axis=1)
+        return inertia + self._rheology.hoop_stress_difference(self._components, values, self._radial)
 
-    def _slopes(self, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Return ∂r of the variation."""
-        law = self._law
-        swirl = self._columns.of(values, "u")[..., AROUND:]
-        slopes = float(law.density) * (swirl**2).sum(axis=2)
-        # A viscous fluid has no normal stresses in developed flow.
-        if isinstance(law, ElasticLaw):
-            slopes += self._difference(law.stresses(self._columns.of(values, "c")))
-        return slopes / self._nodes.positions[nodes, self._radial]
-
-    @cached_property
-    def _jacobians(self) -> list[np.ndarray]:
-        """For each opening, the derivatives of the slopes by the unknowns at their own nodes."""
-        law = self._law
-        columns = self._columns
-        jacobians = []
-        for nodes, values in zip(self._openings, self._taken_at, strict=False):
-            jacobian = np.zeros_like(values)
-            columns.of(jacobian, "u")[..., AROUND:] = 2 * float(law.density) * columns.of(values, "u")[..., AROUND:]
-            if isinstance(law, ElasticLaw):
-                for number, (mode, c) in enumerate(law.split(columns.of(values, "c"))):
-                    stress = mode.observed.of(mode.observables.jacobian(c).swapaxes(-1, -2), "stress")
-                    columns.of(jacobian, "c")[..., law.columns(number)] = self._difference(stress)
-            jacobians.append(jacobian / self._nodes.positions[nodes, self._radial, None])
-        return jacobians
-
-    def _difference(self, stress: np.ndarray) -> np.ndarray:
-        """Return σrr − σθθ."""
-        seen = self._law.active_components
-        return seen.entry(stress, self._radial, self._radial) - seen.entry(stress, AROUND, AROUND)
-
-    def _integrated(self, nodes: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """Return the integral of the ``slopes`` over the radius that has the mean 0."""
-        radii = self._nodes.positions[nodes, self._radial]
-        weights = self._nodes.weights[nodes]
-        areas = self._nodes.areas[nodes]
-        rises = gathered(self._comm, (weights * slopes).sum(axis=1))
-        further_in = gathered(self._comm, radii[:, 0]) < radii[:, :1]
-        within = weights.sum(axis=1, keepdims=True) * slopes @ gauss_integral(nodes.shape[1]).T
-        values = (further_in @ rises)[:, None] + within
-        return values - self._comm.allreduce((areas * values).sum()) / self._comm.allreduce(areas.sum())
-
-    def _pulled_back(self, nodes: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        """Apply the transpose of ``_integrated``."""
-        radii = self._nodes.positions[nodes, self._radial]
-        weights = self._nodes.weights[nodes]
-        areas = self._nodes.areas[nodes]
-        loads = loads - areas * self._comm.allreduce(loads.sum()) / self._comm.allreduce(areas.sum())
-        further_out = gathered(self._comm, radii[:, 0]) > radii[:, :1]
-        of_slopes = weights * (further_out @ gathered(self._comm, loads.sum(axis=1)))[:, None]
-        return of_slopes + weights.sum(axis=1, keepdims=True) * loads @ gauss_integral(nodes.shape[1])
+    def _load_jacobian(self, values: np.ndarray) -> np.ndarray:
+        jacobian = self._rheology.hoop_stress_jacobian(self._components, values, self._radial)
+        swirl = self._components.of(values, "u")[:, AROUND:]
+        self._components.of(jacobian, "u")[:, AROUND:] = 2 * float(self._rheology.law.density) * swirl
+        return jacobian

@@ -1,1 +1,1 @@
-"""The paper's comparison, with continuous elements. Imports schemes, but not its hdg."""
+"""The paper's linear steps: by the HDG method, and by continuous elements for comparison."""

@@ -3,6 +3,7 @@
 This is the one place outside ``fluids`` that knows a fluid.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import firedrake as fd
@@ -12,7 +13,8 @@ from ufl.core.expr import Expr
 
 from peterlin.base.components import PLANE
 from peterlin.base.errors import InputError
-from peterlin.model.boundaries import FlowRate
+from peterlin.discretisation.base import Discretisation
+from peterlin.discretisation.fields import Values
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.peterlin import Peterlin, SpatialPeterlin
 from peterlin.model.problem import Problem
@@ -21,6 +23,32 @@ from peterlin.model.problem import Problem
 Part = Callable[[Expr], Expr]
 # With I, an orthogonal basis E of the symmetric tensors: C = ½ Σ (C : E) E.
 DEVIATOR_BASIS = ([[1.0, 0.0], [0.0, -1.0]], [[0.0, 1.0], [1.0, 0.0]])
+
+
+class LinearStep(ABC):
+    """One of the paper's steps: a ``discretisation`` with lagged coefficients, and its linear solvers.
+
+    ``prefixes`` are those of its PETSc options.
+    """
+
+    discretisation: Discretisation
+    prefixes: tuple[str, ...]
+
+    @abstractmethod
+    def solve(self) -> Values:
+        """Return the new nodal values. The state has the time derivative and the lagged coefficients."""
+
+    def correct(self) -> None:
+        """Change the state that has just been accepted."""
+        return
+
+    def report(self) -> dict[str, float]:
+        """Return its own columns of the history."""
+        return {}
+
+
+def option_prefixes(solver: str) -> tuple[str, ...]:
+    return ("monolithic_",) if solver == "monolithic" else ("flow_", "deviator_")
 
 
 def has_linear_step(fluid: Fluid) -> bool:
@@ -36,11 +64,11 @@ def check_problem(problem: Problem, scheme: str) -> None:
         "swirl": problem.swirl,
         "an axis": problem.axis,
         "curved cells": problem.geometry.is_curved,
-        "a FlowRate": problem.tags_with(FlowRate),
-        "a slip_length": set(problem.slip_walls) - set(problem.power_slip_walls),
-        "a slip_coefficient": problem.power_slip_walls,
+        "further physics": problem.physics,
     }
-    if names := [name for name, present in beyond_the_paper.items() if present]:
+    names = [name for name, present in beyond_the_paper.items() if present]
+    of_conditions = (terms.beyond_the_paper for condition in problem.boundaries.values() for terms in condition.terms)
+    if names := names + sorted(set(filter(None, of_conditions))):
         polygons = ", or put `Mesh.ElementOrder = 1;` into the .geo file" if names == ["curved cells"] else ""
         raise InputError(f'the {scheme} scheme cannot take {" or ".join(names)}: use scheme="hdg-implicit"{polygons}')
 

@@ -11,7 +11,7 @@ FROBENIUS = np.sqrt(PLANE.multiplicity)
 
 
 class Limiter:
-    """Corrects the components ``c`` of C in place.
+    """The positivity-preserving limiter, which corrects the components ``c`` of C in place.
 
     ``report`` holds, for the last call, the number of cells that were changed, of those whose mean needed its deviator
     shrunk or was reset, and the largest change in a cell relative to the size of C there.

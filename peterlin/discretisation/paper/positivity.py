@@ -11,7 +11,7 @@ import numpy as np
 from peterlin.base.components import PLANE
 from peterlin.base.invariants import deviator_size, half_trace, least_eigenvalue
 
-# No eigenvalue is left below this share of the cell's mean eigenvalue.
+# No eigenvalue is left below this fraction of the cell's mean eigenvalue.
 MARGIN = 1e-6
 # A cell whose mean eigenvalue is below half of this becomes FLOOR * I.
 FLOOR = 1e-10

@@ -16,11 +16,10 @@ from ufl import dot
 
 from peterlin.assembly.assembled import Assembled
 from peterlin.base.runtime import largest
-from peterlin.discretisation.forms import Forms
+from peterlin.discretisation.system import System
 from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.mesh.sampling import set_cell_values
-from peterlin.mesh.tags import Tags
-from peterlin.model.boundaries import Outflow, Pressure, Velocity
+from peterlin.model.boundaries import Marker, marked
 from peterlin.model.problem import Problem
 
 # A flux this small, beside the greatest or beside what else changes C in a cell, is lost in round-off.
@@ -28,28 +27,27 @@ NEGLIGIBLE = 1e-10
 
 
 class Stagnation:
-    """``weight`` and ``stagnant`` are for ``Equations.transport``, with the convecting velocity ``w``.
+    """The ``weight`` of the equation for Ĉ on each facet, and the marker of the ``stagnant`` facets."""
 
-    ``penalty`` is εβ. ``relaxation`` and ``rate`` are 1/λ and 1/τ.
-    """
-
-    def __init__(
-        self, tags: Tags, forms: Forms, w: fd.Function, *, penalty: float, relaxation: float, rate: float
-    ) -> None:
-        geometry = tags.geometry
+    def __init__(self, system: System, weight: fd.Function, stagnant: fd.Function) -> None:
+        tags = system.problem.tags
+        geometry = system.geometry
+        forms = system.forms
         self._comm = geometry.comm
-        self.weight = fd.Function(tags.space).assign(1)
-        self.stagnant = fd.Function(tags.space)
+        self._weight = weight
+        self._stagnant = stagnant
+        penalty = float(system.penalties.eps_beta)
+        relaxation = 1 / system.law.time_scale
         self.is_degenerate = 2 * penalty < NEGLIGIBLE * geometry.length**2 * relaxation
 
         lengths = fd.Function(tags.space)
         set_cell_values(lengths, geometry.cells.facet_sizes[..., None])
         # Both are speeds: that of diffusion across a facet, and that at which a flux would rival the other terms.
         self._diffusive = penalty / lengths.dat.data_ro
-        self._rival = (rate + relaxation) * lengths.dat.data_ro
+        self._rival = (1 / system.settings.tau + relaxation) * lengths.dat.data_ro
         self._speed = None
         if tags.any(self._diffusive < 1e-6 * self._rival):
-            mean = abs(dot(w, forms.n)) / geometry.facet_size
+            mean = abs(dot(system.state.lagged["u"], forms.n)) / geometry.facet_size
             self._speed = Assembled(mean * fd.TestFunction(tags.space) * forms.dK)
 
     def update(self) -> None:
@@ -58,15 +56,15 @@ class Stagnation:
         speed = self._speed.update().dat.data_ro + self._diffusive
         scale = np.maximum(largest(self._comm, speed), self._rival)
         stagnant = speed <= NEGLIGIBLE * scale
-        self.stagnant.dat.data_wo[:] = stagnant
-        self.weight.dat.data_wo[:] = 1 / np.where(stagnant, scale, speed)
+        self._stagnant.dat.data_wo[:] = stagnant
+        self._weight.dat.data_wo[:] = 1 / np.where(stagnant, scale, speed)
 
 
 def normal_continuous(problem: Problem, degree: int) -> fd.Function:
     """Return the BDM interpolant of u⁰, with u·n = 0 on the walls. It is divergence-free if u⁰ is."""
     space = fd.FunctionSpace(problem.mesh, "BDM", degree)
     u = fd.Function(space).interpolate(problem.u0)
-    opened = problem.tags_with(Velocity, Outflow, Pressure)
+    opened = marked(problem.boundaries, Marker.MOVING | Marker.OPENING)
     walls = space.boundary_nodes("on_boundary")
     if ELSEWHERE in opened:
         walls = walls[:0]

@@ -1,1 +1,1 @@
-"""The forms of Section 2, the paper's linear step and the implicit one. Imports schemes, but not its fem."""
+"""The physics of a system. Each has its fields, its terms and its outputs."""

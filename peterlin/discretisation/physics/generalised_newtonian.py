@@ -1,11 +1,9 @@
-"""The implicit scheme's equations for a viscous fluid.
+"""The constitutive equation of a generalised Newtonian fluid, for the implicit scheme."""
 
-D and σ are unknowns of degree k − 1 in each cell, and add nothing to the facets. With σ as an unknown, Newton's method
-bears the kink of a yield stress (Chan, Golub and Mulet, 1999).
-"""
-
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import TYPE_CHECKING
 
 import firedrake as fd
 import numpy as np
@@ -14,108 +12,185 @@ from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import largest
-from peterlin.discretisation.packing import Unknowns
-from peterlin.discretisation.penalties import LocalPenalties
-from peterlin.discretisation.physics.regularisation import Regularisation
-from peterlin.discretisation.physics.rheology import Rheology
+from peterlin.discretisation.fields import Field, Values
+from peterlin.discretisation.packing import Packing, Unknowns
+from peterlin.discretisation.physics.regularisation import FRACTION, Regularisation
+from peterlin.discretisation.physics.rheology import FittedNumber, Functions, LocalFlowCurve, Rheology
+from peterlin.discretisation.physics.shear_banding import power_law_index
+from peterlin.discretisation.sampling import StateSampler
 from peterlin.discretisation.settings import Settings
-from peterlin.discretisation.system import HDG
-from peterlin.linalg.krylov import weakly
-from peterlin.linalg.newton import Safeguard
+from peterlin.linalg.failure import Cause
+from peterlin.mesh.geometry import Quadrature
 from peterlin.mesh.sampling import cell_rule, fit, sample
-from peterlin.model.fluids.kinds import ViscousFluid
+from peterlin.model.fluids.tensors import symmetric
 from peterlin.model.fluids.viscous_law import ViscousLaw
 from peterlin.model.problem import Problem
+
+if TYPE_CHECKING:
+    from peterlin.discretisation.system import System
 
 # A stress may exceed its bound by this factor.
 SLACK = 1.01
 
 
-def viscous_law(problem: Problem, settings: Settings) -> ViscousLaw:
-    assert isinstance(problem.fluid, ViscousFluid)
-    for name in ("beta", "unscaled_penalty", "log_conformation"):
-        if getattr(settings, name):
-            raise InputError(f"{name} is a setting for C, and {type(problem.fluid).__name__} has none")
-    return ViscousLaw(problem.fluid, problem.geometry.tensors)
+class GeneralisedNewtonian(Rheology):
+    """The rate of strain D and the stress σ = 2η D, as fields of degree k − 1 that add nothing to the facets.
 
+    With σ as an unknown, Newton's method converges although a yield stress is not smooth (Chan, Golub and Mulet, 1999).
+    """
 
-class Viscosity(Rheology):
-    """It keeps parts of the ``scheme``, and not that itself."""
+    law: ViscousLaw
 
-    def __init__(self, scheme: HDG, law: ViscousLaw, penalties: LocalPenalties) -> None:
-        self._law = law
-        self._equations = scheme.equations
-        self._degree = scheme.settings.degree
-        self._regularisation = Regularisation(scheme, law)
-        self._lower = scheme.packing.lower
-        self.safeguard = Safeguard(project=weakly(self._bound_stress))
-        c, _ = scheme.packing.unpack(scheme.solution).conformation
-        # Any positive penalty is stable here. So it need not grow with the viscosity where the fluid hardly deforms.
-        self._bounded = law.viscosity_of(c, sqrt(law.usual_rate**2 + law.regularisation**2))
-        penalties.viscosity = self._bounded
-        penalties.sliding_viscosity = law.viscosity_of(c, law.regularisation)
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        for name in ("beta", "unscaled_penalty", "log_conformation"):
+            if getattr(settings, name):
+                raise InputError(f"{name} is a setting for C, and {type(problem.fluid).__name__} has none")
+        super().__init__(problem, settings)
+        self._tensors = problem.geometry.tensors
+        self.law = ViscousLaw(problem.fluid, self._tensors)
+        self.fields = [
+            Field(name, settings.degree - 1, self._tensors.size, has_trace=False, is_transient=False)
+            for name in ("D", "stress")
+        ]
+        self._quadrature = Quadrature(problem.geometry, 2 * settings.degree - 2)
+
+    # The equations.
+
+    def stress(self, system: "System", x: Unknowns) -> Expr:
+        return self._tensor(x, "stress")
+
+    def penalty_viscosity(self, system: "System") -> Expr:
+        """Any positive penalty is stable here. So it need not grow with the viscosity where the fluid hardly shears."""
+        law = self.law
+        return law.viscosity_of(self._tensor(system.x, "D"), sqrt(law.usual_rate**2 + law.regularisation**2))
+
+    def slip_viscosity(self, system: "System") -> Expr:
+        return self.law.viscosity_of(self._tensor(system.x, "D"), self.law.regularisation)
+
+    @property
+    def constant_slip_viscosity(self) -> None:
+        return None
+
+    def residual(self, system: "System") -> Form:
+        forms = system.forms
+        momentum = system.momentum
+        n = forms.n
+        u, ubar = momentum.velocity
+        _, vbar = system.test["u"]
+        D, stress = self._tensor(system.x, "D"), self._tensor(system.x, "stress")
+        E, S = self._tensor(system.test, "D"), self._tensor(system.test, "stress")
+
+        # D is the symmetric part of the lifted gradient.
+        strain_rate = inner(D - forms.grad(u), S) * forms.dx + inner(outer(u - ubar, n), S) * forms.dK
+        # Up to k = 3 this rule has as many points as a cell has nodes, and the law holds at each.
+        at_nodes = forms.geometry.dx(2 * self.settings.degree - 2)
+        constitutive = inner(stress / self.law.viscosity_of(D, self.law.regularisation) - 2 * D, E) * at_nodes
+        # All of σ n passes through an opening. This takes back enough to hold p − σnn there, and t·∇u n = 0.
+        kept = dot(n, dot(stress, n)) * n + self.penalty_viscosity(system) * momentum.tangential(dot(forms.grad(u), n))
+        on_openings = system.boundary.markers.opening * inner(kept, momentum.free(vbar)) * forms.ds
+        return strain_rate + constitutive + on_openings
+
+    def _tensor(self, x: Unknowns, name: str) -> Expr:
+        on_cells, _ = x[name]
+        return symmetric(on_cells, self._tensors)
+
+    def shear_stress(self, rates: np.ndarray) -> np.ndarray:
+        return self.law.shear_stresses(rates)
+
+    def stress_size(self, sizes: Mapping[str, float]) -> float:
+        return sizes["stress"]
+
+    def scales(self, sizes: Mapping[str, float], known: Mapping[str, float], shift: float) -> dict[str, float]:
+        return {"D": max(sizes["D"], known["u"] / self.problem.geometry.length), "stress": known["p"]}
 
     @property
     def unused_forms(self) -> dict[str, str]:
-        name = type(self._law.fluid).__name__
+        name = type(self.law.fluid).__name__
         in_stress = (
             f"{name} has its viscosity in the stress, so there nu is 0 and only the penalty acts. For a Newtonian "
             "fluid that goes through a_h, take OldroydB with polymer_viscosity=0"
         )
         return {"a_h": in_stress} | dict.fromkeys(("A_h", "stretching"), f"{name} has no C")
 
-    def stress(self, x: Unknowns) -> Expr:
-        c, _ = x.conformation
-        return self._law.stress(c)
+    # Solving, and failing to.
 
-    def form(self, x: Unknowns, test: Unknowns) -> Form:
-        equations = self._equations
-        forms = equations.forms
-        law = self._law
-        n = forms.n
-        u, ubar = equations.velocity(x)
-        _, vbar = test.velocity
-        c, _ = x.conformation
-        d, _ = test.conformation
-        D = law.strain_rate(c)
-        stress = law.stress(c)
+    def converge(self, system: "System", newton: Callable[[float], None], tolerance: float) -> None:
+        Regularisation(system, self.law, self._quadrature, newton).converge(tolerance)
 
-        # D is the symmetric part of the lifted gradient.
-        S = law.stress(d)
-        strain_rate = inner(D - forms.grad(u), S) * forms.dx + inner(outer(u - ubar, n), S) * forms.dK
-        # Up to k = 3 this rule has as many points as a cell has nodes, and the law holds at each.
-        at_nodes = forms.geometry.dx(2 * self._degree - 2)
-        constitutive = inner(stress / law.viscosity_of(c, law.regularisation) - 2 * D, law.strain_rate(d)) * at_nodes
-        # All of σ n passes through an opening. This takes back enough to hold p − σnn there, and t·∇u n = 0.
-        kept = dot(n, dot(stress, n)) * n + self._bounded * equations.tangential(dot(forms.grad(u), n))
-        return strain_rate + constitutive + equations.switches.opening * inner(kept, equations.free(vbar)) * forms.ds
+    def saved(self) -> Callable[[], None]:
+        usual = float(self.law.usual_rate)
+        return partial(self.law.regularise, usual, float(self.law.regularisation) / usual)
 
-    def converge(self, newton: Callable[[float], None], tolerance: float) -> None:
-        self._regularisation.converge(newton, tolerance)
+    def fitted_number(self, system: "System") -> FittedNumber | None:
+        """The penalty and the regularisation follow the mean square of the shear rate."""
+        law = self.law
+        if law.is_linear:
+            return None
+        geometry = system.geometry
+        D = self._tensor(system.x, "D")
+        dx = geometry.dx(system.quadrature.degree + self.settings.degree)
+        mean_square = 2 * inner(D, D) / fd.Constant(geometry.size) * dx
+        return FittedNumber(
+            float(law.usual_rate) ** 2, mean_square, lambda square: law.regularise(math.sqrt(square), FRACTION)
+        )
 
-    def kept(self) -> Callable[[], None]:
-        usual = float(self._law.usual_rate)
-        return partial(self._law.regularise, usual, float(self._law.regularisation) / usual)
+    def projection(self, packing: Packing) -> Callable[[fd.Function], bool]:
+        return partial(self._bound_stress, packing)
 
-    def _bound_stress(self, solution: fd.Function) -> bool:
+    def _bound_stress(self, packing: Packing, solution: fd.Function) -> bool:
         """Scale σ down where it is more than its D can bear. Return whether it was anywhere.
 
         The next Jacobian is then definite, as in the primal-dual Newton method of Hintermüller and Stadler (2006).
         """
-        law = self._law
+        law = self.law
         if law.is_linear:
             return False
         _, lower, _ = solution.subfunctions
-        rule = cell_rule(2 * self._degree - 2)
+        rule = cell_rule(2 * self.settings.degree - 2)
         values = sample(lower, rule[0])
-        c = self._lower.of(values, "c")
-        rates = np.hypot(law.shear_rates(c), float(law.regularisation))
+        stress = packing.lower.of(values, "stress")
+        rates = np.hypot(law.shear_rates(packing.lower.of(values, "D")), float(law.regularisation))
         with np.errstate(all="ignore"):
-            excess = np.sqrt(law.stresses(c) ** 2 @ law.active_components.multiplicity / 2) / (
-                law.fluid.viscosity_at(rates) * rates
-            )
+            excess = np.sqrt(stress**2 @ self._tensors.multiplicity / 2) / law.shear_stresses(rates)
         if not largest(solution.comm, excess) > SLACK:
             return False
-        law.stresses(c)[:] /= np.maximum(excess, 1)[..., None]
+        stress /= np.maximum(excess, 1)[..., None]
         fit(lower, rule, values)
         return True
+
+    def advice(self, cause: Cause, *, at_first_motion: bool) -> str:
+        if at_first_motion or not float(self.law.density):
+            return (
+                f"Inertia is not the cause. Check that the stress of {type(self.law.fluid).__name__} rises with the "
+                "shear rate, and that the boundary conditions determine the flow. If so, come here from a more "
+                "Newtonian fluid, by solve()."
+            )
+        return "The likeliest cause is inertia. Try a mesh that is finer in the boundary layers."
+
+    def local_flow_curve(self, system: "System", points: np.ndarray) -> LocalFlowCurve | None:
+        law = self.law
+        if not law.may_thin:
+            return None
+        rates = law.shear_rates(system.packing.sample(system.solution, "D", points)).max(axis=1)
+        index = power_law_index(law.shear_stresses, float(law.usual_rate))
+        return LocalFlowCurve(index, np.hypot(rates, float(law.regularisation)), law.shear_stresses)
+
+    # Output.
+
+    def stress_components(self, values: Values) -> np.ndarray:
+        return values["stress"]
+
+    def whole_stress(self, functions: Functions) -> Expr:
+        return symmetric(functions["stress"], self._tensors)
+
+    def outputs(self, values: Values) -> Values:
+        rates = self.law.shear_rates(values["D"])
+        viscosity = self.law.fluid.viscosity_at(np.hypot(rates, float(self.law.regularisation)))
+        return {"stress": self._tensors.unpack(values["stress"]), "shear_rate": rates, "viscosity": viscosity}
+
+    def diagnostics(self, sampler: StateSampler) -> dict[str, float]:
+        law = self.law
+        return {
+            "max_shear_rate": largest(sampler.geometry.comm, law.shear_rates(sampler.at_lattice("D"))),
+            "regularisation": 0.0 if law.is_linear else float(law.regularisation),
+        }

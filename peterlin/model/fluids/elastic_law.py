@@ -1,5 +1,6 @@
-"""An elastic fluid as the forms see it: with Constants for its parameters, and with an unknown c that stands for C."""
+"""The constitutive law of a viscoelastic fluid, in terms of an unknown c that is C or the log-conformation."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import firedrake as fd
@@ -12,12 +13,13 @@ from peterlin.base.components import PLANE, WITH_C33, Components, TensorComponen
 from peterlin.base.errors import InputError
 from peterlin.base.invariants import least_eigenvalue
 from peterlin.base.runtime import failing_together
+from peterlin.mesh.geometry import Geometry
 from peterlin.model.fluids.conformation import Direct, Logarithmic
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.kinds import ElasticFluid
-from peterlin.model.fluids.symbolic import SymbolicFluid
-from peterlin.model.fluids.tensors import components, embedded, plane, symmetric
+from peterlin.model.fluids.symbolic import SymbolicFluid, sampled_laws
+from peterlin.model.fluids.tensors import components, embedded, plane, stretching, symmetric
 from peterlin.pointwise.function import PointFunction
 
 # The fractions of the viscosity that the solvent has, up to which a fluid thins freely, and from which it is dilute.
@@ -28,7 +30,7 @@ NEAR_REST = 0.01
 
 
 class ElasticLaw(ConstitutiveLaw):
-    """One mode's c has its components in a ``layout``, and ``form`` relates it to C.
+    """The stress and the relaxation of each mode. Its c has ``size`` components in a ``layout``, and ``form`` gives C.
 
     ``time_scale`` is the fluid's relaxation time, or a positive stand-in if that is 0. ``observed`` has the columns of
     C and of the stress that are ``active_components``.
@@ -38,6 +40,7 @@ class ElasticLaw(ConstitutiveLaw):
     """
 
     fluid: ElasticFluid
+    data_names = ("C0", "F")
 
     def __init__(self, fluid: Fluid, *, logarithmic: bool = False, active_components: TensorComponents = PLANE) -> None:
         assert isinstance(fluid, ElasticFluid)
@@ -47,8 +50,7 @@ class ElasticLaw(ConstitutiveLaw):
         self.foreign_constants = self._symbolic.foreign_constants
         self.logarithmic = logarithmic
         self.is_polymer = fluid.is_polymer
-        # A subclass may change the laws, and so does not inherit the promise.
-        self.may_thin = fluid.has_modulus and not vars(type(fluid)).get("never_thins")
+        self.may_thin = fluid.has_modulus and not promises(fluid, "never_thins")
         # The paper's step takes any symmetric C, such as 0. A polymer's is positive definite.
         self.has_range = logarithmic or self.is_polymer
 
@@ -59,6 +61,7 @@ class ElasticLaw(ConstitutiveLaw):
         )
         self.observed = Components(C=active_components.size, stress=active_components.size, energy=1)
         self.size = self.layout.size
+        self.fixes_C33 = self.layout == PLANE
         self.dimension = len(fluid.rest)
         self.form = Direct(self.layout, self.dimension)
         if logarithmic:
@@ -83,6 +86,11 @@ class ElasticLaw(ConstitutiveLaw):
     @property
     def modes(self) -> list["ElasticLaw"]:
         return self._others or [self]
+
+    @property
+    def width(self) -> int:
+        """The number of components of all modes."""
+        return self.size * self.mode_count
 
     def check(self, fluid: Fluid) -> None:
         assert isinstance(fluid, ElasticFluid)
@@ -116,6 +124,40 @@ class ElasticLaw(ConstitutiveLaw):
         self.memory.assign(mode.time_scale)
         self.elastic.assign(float(mode.time_scale > 0))
 
+    # For a Problem.
+
+    @staticmethod
+    def rest_conformation(fluid: ElasticFluid) -> np.ndarray:
+        return fluid.rest
+
+    @staticmethod
+    def users_constants(fluid: ElasticFluid) -> list[fd.Constant]:
+        return SymbolicFluid(fluid.modes[0].equivalent()).foreign_constants
+
+    @staticmethod
+    def samples(fluid: ElasticFluid) -> np.ndarray:
+        return np.concatenate([sampled_laws(mode.equivalent()) for mode in fluid.modes])
+
+    @staticmethod
+    def exact_stress(fluid: ElasticFluid, G: Expr, C: Expr) -> Expr:
+        stress = SymbolicFluid(fluid.equivalent()).fluid.stress(C)
+        return stress if G.ufl_shape == C.ufl_shape else plane(stress)
+
+    @staticmethod
+    def exact_sources(
+        fluid: ElasticFluid, geometry: Geometry, G: Expr, C: Expr, material_derivative: Callable[[Expr], Expr]
+    ) -> dict[str, Expr]:
+        _, _, diffusion = fluid.equivalent().coefficients
+        laws = SymbolicFluid(fluid.equivalent()).fluid
+        stretched = stretching(laws.felt_gradient(G if G.ufl_shape == C.ufl_shape else embedded(G, 0)), C)
+        diffused = fd.Constant(diffusion) * geometry.div(geometry.grad(C))
+        return {"F": material_derivative(C) - diffused - stretched + laws.relaxation(C)}
+
+    @staticmethod
+    def opening_miss(excess: Expr, stress: Expr, geometry: Geometry) -> Expr:
+        """Only a polymer with a second normal stress difference has σ_tt in its condition."""
+        return min_value(abs(excess), abs(excess - dot(geometry.t, dot(stress, geometry.t))))
+
     # In UFL.
 
     def visible(self, tensor: Expr) -> Expr:
@@ -129,11 +171,11 @@ class ElasticLaw(ConstitutiveLaw):
         return stress if self.mode_count == 1 else self._weight * stress
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
-        """Return the rate of what is carried, where the velocity's gradient ``G`` stretches C."""
+        """Return the source of the transported quantity by which the velocity gradient ``G`` stretches C."""
         return self.elastic * self.form.stretching(c, self.symbolic.felt_gradient(G))
 
     def relaxation(self, c: Expr, F: Expr | None = None) -> Expr:
-        """Return the rate of what is carried, where ∂t C = F − R(C)."""
+        """Return the source of the transported quantity that stands for F − R(C)."""
         change = -self.symbolic.relaxation(self.form.tensor(c))
         if F is not None:
             change += self.elastic * F
@@ -168,6 +210,7 @@ class ElasticLaw(ConstitutiveLaw):
         return [value for value in each if isinstance(value, fd.Constant)]
 
     def whole_stress(self, c: Expr) -> Expr:
+        """Return σ, from the c of all modes."""
         first, *others = (law.stress(own) for law, own in self.of_each_mode(c))
         return sum(others, first)
 
@@ -182,10 +225,11 @@ class ElasticLaw(ConstitutiveLaw):
         return [(law, c[..., self.columns(number)]) for number, law in enumerate(self.modes)]
 
     def stresses(self, c: np.ndarray) -> np.ndarray:
+        """Return the active components of σ."""
         return np.sum([self.observed.of(law.observables(own), "stress") for law, own in self.split(c)], axis=0)
 
     def fields(self, c: np.ndarray) -> dict[str, np.ndarray]:
-        """With several modes, C has an axis for them before its rows."""
+        """Return C and the stress as matrices. With several modes, C has an axis for them before its rows."""
         found = np.stack([law.observables(own) for law, own in self.split(c)], axis=-2)
         C = self.active_components.unpack(self.observed.of(found, "C"))
         stress = self.active_components.unpack(self.observed.of(found, "stress").sum(axis=-2))
@@ -193,6 +237,7 @@ class ElasticLaw(ConstitutiveLaw):
 
     @property
     def resting(self) -> np.ndarray:
+        """c at rest."""
         return np.concatenate([law.form.encode(self._rest) for law in self.modes])
 
     @cached_property
@@ -236,7 +281,7 @@ class ElasticLaw(ConstitutiveLaw):
     def carried(self) -> PointFunction:
         return PointFunction(self.form.carried, self.size)
 
-    def seen_conformation(self, c: np.ndarray) -> np.ndarray:
+    def active_conformation(self, c: np.ndarray) -> np.ndarray:
         return self.observed.of(self.observables(c), "C") if self.logarithmic else self.active_components.take(c)
 
     def trace(self, C: np.ndarray) -> np.ndarray:
@@ -291,6 +336,11 @@ class ElasticLaw(ConstitutiveLaw):
     @cached_property
     def _R33(self) -> PointFunction:
         return PointFunction(lambda c: self.symbolic.relaxation(symmetric(c, WITH_C33))[2, 2], WITH_C33.size)
+
+
+def promises(fluid: Fluid, name: str) -> bool:
+    """Tell whether the fluid's very class sets this flag. A subclass may change the laws, and so inherits none."""
+    return bool(vars(type(fluid)).get(name))
 
 
 def _C33_moves(fluid: ElasticFluid) -> bool:

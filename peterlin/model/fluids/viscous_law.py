@@ -1,31 +1,32 @@
-"""A viscous fluid as the forms see it."""
+"""The constitutive law of a generalised Newtonian fluid."""
+
+from collections.abc import Callable
 
 import firedrake as fd
 import numpy as np
-from ufl import as_vector, inner, sqrt
+from ufl import dot, inner, sqrt, sym
 from ufl.core.expr import Expr
 
-from peterlin.base.components import Components, TensorComponents
+from peterlin.base.components import TensorComponents
+from peterlin.mesh.geometry import Geometry
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.kinds import ViscousFluid
-from peterlin.model.fluids.tensors import symmetric
 
 LARGEST_LOGARITHM = 200.0
 
 
 class ViscousLaw(ConstitutiveLaw):
-    """c has the ``parts`` D and σ. η is taken at the rate √(γ̇² + ε²), where ε is the ``regularisation``.
+    """σ = 2η D, where η is taken at the shear rate √(γ̇² + ε²), and ε is the ``regularisation``.
 
-    ``usual_rate`` stands for the flow's shear rates, and ``whole_viscosity`` is η there.
+    ``usual_rate`` is the flow's typical shear rate, and ``whole_viscosity`` is η there.
     """
 
     fluid: ViscousFluid
+    history_columns = ("regularisation", "max_shear_rate")
 
-    def __init__(self, fluid: ViscousFluid, active_components: TensorComponents) -> None:
+    def __init__(self, fluid: Fluid, active_components: TensorComponents) -> None:
         super().__init__(active_components)
-        self.parts = Components(D=active_components.size, stress=active_components.size)
-        self.size = self.parts.width
         self._symbolic = fluid.with_constants()
         self.usual_rate = fd.Constant(1.0)
         self.regularisation = fd.Constant(1.0)
@@ -45,52 +46,41 @@ class ViscousLaw(ConstitutiveLaw):
     def is_linear(self) -> bool:
         return bool(np.ptp(self.fluid.viscosity_at(np.logspace(-30, 30, 5))) == 0)
 
-    def regularise(self, usual_rate: float, share: float) -> None:
-        """Make ε this ``share`` of the ``usual_rate``."""
+    def regularise(self, usual_rate: float, fraction: float) -> None:
+        """Make ε this ``fraction`` of the ``usual_rate``."""
         self.usual_rate.assign(usual_rate)
         self.time_scale = 1 / usual_rate
-        self.regularisation.assign(share * usual_rate)
+        self.regularisation.assign(fraction * usual_rate)
         self.whole_viscosity.assign(self.fluid.viscosity_at(usual_rate))
 
-    def rates_at(self, stresses: np.ndarray) -> np.ndarray:
-        """Return the shear rates at which the fluid has these shear ``stresses``, by bisection of their logarithms."""
-        low = np.full(stresses.shape, -LARGEST_LOGARITHM)
-        width = 2 * LARGEST_LOGARITHM
-        with np.errstate(all="ignore"):
-            while (width := width / 2) > 1e-6:
-                middle = np.exp(low + width)
-                low += width * (self.fluid.viscosity_at(middle) * middle < stresses)
-        return np.exp(low)
+    @staticmethod
+    def exact_stress(fluid: ViscousFluid, G: Expr, C: Expr | None) -> Expr:
+        return 2 * fluid.with_constants().viscosity_at(sqrt(2 * inner(sym(G), sym(G)))) * sym(G)
 
-    # In UFL.
+    @staticmethod
+    def opening_miss(excess: Expr, stress: Expr, geometry: Geometry) -> Expr:
+        return excess - dot(geometry.n, dot(stress, geometry.n))
 
-    def strain_rate(self, c: Expr) -> Expr:
-        return symmetric(as_vector(self.parts.entries(c, "D")), self.active_components)
-
-    def stress(self, c: Expr) -> Expr:
-        return symmetric(as_vector(self.parts.entries(c, "stress")), self.active_components)
-
-    def whole_stress(self, c: Expr) -> Expr:
-        return self.stress(c)
-
-    def viscosity_of(self, c: Expr, floor: Expr) -> Expr:
-        """Return η where the shear rate cannot fall below a ``floor``."""
-        D = self.strain_rate(c)
+    def viscosity_of(self, D: Expr, floor: Expr) -> Expr:
+        """Return η in UFL, for the rate of strain ``D`` and a shear rate that cannot fall below a ``floor``."""
         return self._symbolic.viscosity_at(sqrt(2 * inner(D, D) + floor**2))
 
-    # On arrays (..., component).
+    def shear_rates(self, D: np.ndarray) -> np.ndarray:
+        """Return √(2 D:D), from an array (..., component)."""
+        return np.sqrt(2 * D**2 @ self.active_components.multiplicity)
 
-    @property
-    def resting(self) -> np.ndarray:
-        return np.zeros(self.size)
+    def shear_stresses(self, rates: np.ndarray) -> np.ndarray:
+        """Return the flow curve at these shear ``rates``."""
+        return np.asarray(self.fluid.viscosity_at(rates) * rates)
 
-    def shear_rates(self, c: np.ndarray) -> np.ndarray:
-        return np.sqrt(2 * self.parts.of(c, "D") ** 2 @ self.active_components.multiplicity)
 
-    def stresses(self, c: np.ndarray) -> np.ndarray:
-        return self.parts.of(c, "stress")
-
-    def fields(self, c: np.ndarray) -> dict[str, np.ndarray]:
-        rates = self.shear_rates(c)
-        viscosity = self.fluid.viscosity_at(np.hypot(rates, float(self.regularisation)))
-        return {"stress": self.active_components.unpack(self.stresses(c)), "shear_rate": rates, "viscosity": viscosity}
+def inverse_flow_curve(flow_curve: Callable[[np.ndarray], np.ndarray], stresses: np.ndarray) -> np.ndarray:
+    """Return the shear rates at which a rising ``flow_curve`` has these ``stresses``, by bisection of the logarithm."""
+    low = np.full(stresses.shape, -LARGEST_LOGARITHM)
+    width = 2 * LARGEST_LOGARITHM
+    with np.errstate(all="ignore"):
+        for _ in range(40):
+            width /= 2
+            middle = np.exp(low + width)
+            low += width * (flow_curve(middle) < stresses)
+    return middle

@@ -1,9 +1,8 @@
-"""Refusing parameters so extreme that one term of an equation is lost in the round-off of another."""
+"""The limits of a viscoelastic fluid's parameters, beyond which one term is lost in the round-off of another."""
 
 from peterlin.base.errors import InputError
+from peterlin.mesh.geometry import Geometry
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.kinds import ViscousFluid
-from peterlin.model.problem import Problem
 
 # Beyond this ratio of two terms, fewer than four digits of the smaller are left.
 LOST = 1e12
@@ -19,16 +18,13 @@ def check_relaxation_time(fluid: Fluid, rate: float) -> None:
             )
 
 
-def check_limits(problem: Problem, rate: float, alpha: float, beta: float, fluid: Fluid | None = None) -> None:
-    """``rate`` is 1/τ. ``fluid`` stands in for the problem's."""
-    fluid = fluid or problem.fluid
-    if isinstance(fluid, ViscousFluid):
-        return
+def check_limits(fluid: Fluid, geometry: Geometry, rate: float, alpha: float, beta: float) -> None:
+    """``rate`` is 1/τ."""
     check_relaxation_time(fluid, rate)
     fluid = fluid.equivalent()
     density, viscosity, diffusion = fluid.coefficients
     viscosity += fluid.elastic_viscosity
-    h_squared = problem.geometry.area / problem.geometry.cell_count
+    h_squared = geometry.area / geometry.cell_count
     if diffusion * beta / h_squared > LOST * (rate + 1 / fluid.time_scale):
         raise InputError(
             f"the diffusion of C (eps) = {diffusion:g}, with beta = {beta:g}, is so large that on this mesh every "

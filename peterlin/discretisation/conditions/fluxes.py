@@ -1,27 +1,28 @@
 """The flux of the prescribed velocity: where it lets fluid in, and which part of it is only the polygon's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import firedrake as fd
 import numpy as np
 
 from peterlin.base.errors import InputError
-from peterlin.discretisation.facet_nodes import FacetNodes
+from peterlin.base.runtime import largest
+from peterlin.discretisation.facet_data import FacetNodes
 from peterlin.mesh.curvature import curvatures_at_ends
 from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.mesh.sampling import facet_rule, set_cell_values
-from peterlin.model.boundaries import Velocity
+from peterlin.model.boundaries import Marker, marked
 from peterlin.model.problem import Problem
 
 # The curve is only estimated from its polygon, so a sliver may be this many times as large as we take it to be.
 SLIVER_MARGIN = 3
-# A curved side leaves at most this share of the sliver that its chord would.
+# A curved side leaves at most this fraction of the sliver that its chord would.
 LEFT_BY_AN_ARC = 0.03
 UNDERFLOW = float(np.finfo(float).tiny / np.finfo(float).eps)
 
 
 class Fluxes:
-    """Its methods take the prescribed velocity ``u`` (node, component) at the ``nodes``, and its ``fluxes`` there."""
+    """Checks and corrections of a prescribed velocity ``u`` (node, component) and its ``fluxes`` at the ``nodes``."""
 
     def __init__(self, problem: Problem, nodes: FacetNodes) -> None:
         self._problem = problem
@@ -29,8 +30,8 @@ class Fluxes:
         self._comm = problem.geometry.comm
         self._slivers = _sliver_sizes(problem)
 
-    def close_leaks(self, u: np.ndarray, fluxes: np.ndarray, divergence_on: Callable[[int], float]) -> None:
-        """Take out the flux that is only the polygon's. ``divergence_on`` gives the largest |∇·u| on a tag.
+    def close_leaks(self, u: np.ndarray, fluxes: np.ndarray, gradients: Mapping[int, Callable[[], np.ndarray]]) -> None:
+        """Take out the flux that is only the polygon's. ``gradients`` give ∇u on the tags that may have one.
 
         A velocity that is tangent to a curve crosses a chord by the integral of its divergence over the sliver between
         the two. A boundary with no more flux than that is a wall, and a net flux of that size is no fault of the data.
@@ -43,11 +44,12 @@ class Fluxes:
         round_off = 1e-12 * nodes.total_speed(u)
         leaks = np.zeros_like(flux)
         allowed = np.zeros_like(flux)
-        for tag in self._problem.tags_with(Velocity):
+        for tag, gradient in gradients.items():
             own = tags.facets([tag])[: nodes.facet_count]
             if not (tags.any(self._slivers[own]) and tags.any(np.abs(flux[own]) > round_off)):
                 continue
-            bound = SLIVER_MARGIN * divergence_on(tag) * self._slivers[own]
+            divergence = largest(self._comm, np.abs(np.trace(gradient(), axis1=1, axis2=2)))
+            bound = SLIVER_MARGIN * divergence * self._slivers[own]
             if tags.any(np.abs(flux[own]) > bound + round_off):
                 allowed[own] = bound
             else:
@@ -99,7 +101,7 @@ def _sliver_sizes(problem: Problem) -> np.ndarray:
     geometry = problem.geometry
     cells = geometry.cells
     sizes = fd.Function(tags.space)
-    if moving := problem.tags_with(Velocity):
+    if moving := marked(problem.boundaries, Marker.GIVEN_VELOCITY):
         if geometry.is_curved:
             points, _ = facet_rule(geometry.order)
             turns = np.abs(np.einsum("cfpx,cfx->cfp", cells.frames(points).tangents, cells.normals)).max(axis=2)

@@ -19,8 +19,8 @@ from peterlin.mesh.tags import Tags
 
 
 @dataclass(frozen=True)
-class CurvedMirror:
-    """On the facets: the ``curvature``, which is 0 off the mirror, and the ``offset`` from the facet's middle."""
+class CurvedPolygon:
+    """Two fields on the facets: the ``curvature``, which is 0 where none slides, and the ``offset`` from the facet's middle."""
 
     geometry: Geometry
     curvature: fd.Function
@@ -40,8 +40,8 @@ class CurvedMirror:
         return width * spreading - self.curvature * dot(geometry.vector(self.offset), u)
 
 
-def curved_mirror(tags: Tags, facets: np.ndarray) -> CurvedMirror | None:
-    """Return the shape of the mirror ``facets``, or None if they are straight."""
+def curved_polygon(tags: Tags, facets: np.ndarray) -> CurvedPolygon | None:
+    """Return the shape of the sliding ``facets``, or None if they are straight."""
     if not tags.any(facets):
         return None
     values = curvatures(tags, facets)
@@ -54,4 +54,4 @@ def curved_mirror(tags: Tags, facets: np.ndarray) -> CurvedMirror | None:
     points, weights = facet_rule(2)
     middles = cells.facet_middles.repeat(len(points) // tags.geometry.facets_per_cell, axis=1)
     fit(offset, (points, weights), cells.positions(points) - middles)
-    return CurvedMirror(tags.geometry, curvature, offset)
+    return CurvedPolygon(tags.geometry, curvature, offset)
