@@ -43,11 +43,7 @@ class OwnCondensation(Condensation):
     def failure(self) -> str | None:
         return super().failure() or ("single precision overflows" if self._precision is np.float32 else None)
 
-    @abstractmethod
-    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None: ...
-
     def use_double_precision(self) -> bool:
-        """Return whether that is a change. The factors are then gone."""
         is_new = self._precision is np.float32
         if is_new:
             self._allocate(np.float64)

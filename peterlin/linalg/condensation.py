@@ -34,6 +34,14 @@ class Condensation(ABC):
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         """Write the inverse, applied to ``rhs``, into ``solution``. Both are in the order of the layout."""
 
+    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        """Apply the transposed inverse, like ``apply``. Slate's condensation has none."""
+        raise NotImplementedError
+
+    def use_double_precision(self) -> bool:
+        """Switch to double precision, which drops the factors. Return False if it is in use already."""
+        return False
+
     @abstractmethod
     def fall_back(self) -> bool:
         """Change to factors that are more robust. Return False if there are none."""

@@ -1,4 +1,4 @@
-"""The fast way to a correction: GMRES on today's Jacobian, preconditioned by the factors of an earlier one."""
+"""Matrix-free GMRES on the current Jacobian, preconditioned by the factorisation of an earlier one."""
 
 import math
 import weakref
@@ -21,6 +21,64 @@ def weakly(method: Callable) -> Callable:
     """Make a callback that does not keep its object alive: Python cannot collect a cycle through PETSc."""
     reference = weakref.WeakMethod(method)
     return lambda *arguments: reference()(*arguments)  # type: ignore[misc]
+
+
+class GMRES:
+    """PETSc's GMRES for the Jacobian J of a ``form``, or for its transpose, preconditioned by the ``inverse`` P⁻¹.
+
+    With the fields' units U it iterates on U⁻¹ P⁻¹ J U, or on the transpose of that. Both are near the identity in any
+    units. The caller sets the tolerances and options of ``ksp``.
+    """
+
+    def __init__(self, form: CellwiseForm, inverse: Condensation, scaling: Scaling) -> None:
+        self._form = form
+        self._inverse = inverse
+        self._scaling = scaling
+        self._is_transposed = False
+        self._work = form.layout.vector()
+        comm = form.layout.comm
+        context = SimpleNamespace(mult=weakly(self._multiply), apply=weakly(self._precondition))
+        self.matrix = PETSc.Mat().createPython((self._work.sizes,) * 2, context, comm=comm)
+        self.ksp = PETSc.KSP().create(comm)
+        self.ksp.setOperators(self.matrix)
+        self.ksp.setType("gmres")
+        self.ksp.pc.setType("python")
+        self.ksp.pc.setPythonContext(context)
+
+    def solve(self, rhs: PETSc.Vec, result: PETSc.Vec, *, transposed: bool = False) -> None:
+        """Write J⁻¹ ``rhs``, or J⁻ᵀ ``rhs``, into ``result``. Raise SolveFailure if GMRES does not converge."""
+        units = self._scaling.units
+        self._is_transposed = transposed
+        with np.errstate(all="ignore"):
+            if transposed:
+                rhs = rhs.copy()
+                rhs.array[:] *= units
+            self.ksp.solve(rhs, result)
+            if not self.ksp.is_converged:
+                raise SolveFailure(Cause.LINEAR, reason_of(self.ksp))
+            if transposed:
+                self._inverse.apply_transposed(result.array_r / units, result.array_w)
+            else:
+                result.array[:] *= units
+
+    def _multiply(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """Apply J U, or U Jᵀ P⁻ᵀ U⁻¹: transposing moves the preconditioner to the right."""
+        units = self._scaling.units
+        if self._is_transposed:
+            self._inverse.apply_transposed(x.array_r / units, self._work.array_w)
+            self._form.transposed_derivative(self._work, y)
+            y.array[:] *= units
+        else:
+            np.multiply(x.array_r, units, out=self._work.array_w)
+            self._form.derivative(self._work, y)
+
+    def _precondition(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """Apply the left preconditioner U⁻¹ P⁻¹. The transposed system has none."""
+        if self._is_transposed:
+            x.copy(y)
+        else:
+            self._inverse.apply(x.array_r, y.array_w)
+            y.array[:] /= self._scaling.units
 
 
 class RefactorRule:
@@ -47,43 +105,36 @@ class RefactorRule:
 
 
 class Corrector:
-    """Solves J δ = r, where J is taken at the form's last residual. Errors are measured by ``scaling``.
+    """The solver of J δ = r for a correction δ, which decides when to factorise J again.
 
-    With ``nonlinear``, each is only as accurate as Newton's method has use for.
+    J is the Jacobian at the form's last residual, and errors are measured by ``scaling``. With ``nonlinear``, each
+    solve is inexact: its tolerance is the forcing term of Newton's method.
     """
 
     def __init__(
         self, form: CellwiseForm, inverse: Condensation, scaling: Scaling, prefix: str, *, nonlinear: bool = False
     ) -> None:
-        self._form = form
-        self._scaling = scaling
-        self._nonlinear = nonlinear
-        layout = form.layout
+        self.form = form
         self.inverse = inverse
-        self.rule = RefactorRule(self.inverse.cost)
+        self.scaling = scaling
+        self._nonlinear = nonlinear
+        self.rule = RefactorRule(inverse.cost)
         self.factorisations = self.iterations = self._counted = 0
-        self._rest = layout.vector()
-        self._work = layout.vector()
-        self._more = layout.vector()
-
-        context = SimpleNamespace(mult=weakly(self._multiply), apply=weakly(self._precondition))
-        self.matrix = PETSc.Mat().createPython((self._work.sizes,) * 2, context, comm=layout.comm)
-        self._ksp = PETSc.KSP().create(layout.comm)
-        self._ksp.setOperators(self.matrix)
-        self._ksp.pc.setType("python")
-        self._ksp.pc.setPythonContext(context)
-        self._ksp.setConvergenceTest(weakly(self._test))
-        self._options = OptionsManager(dict(presets.REUSE if inverse.is_exact else presets.SPLIT), prefix)
-        self._options.set_from_options(self._ksp)
         # The error that the last correction may have left.
-        self.target = math.inf
+        self.tolerance = math.inf
+        self._defect = form.layout.vector()
+        self._refinement = form.layout.vector()
+        self.gmres = GMRES(form, inverse, scaling)
+        self.gmres.ksp.setConvergenceTest(weakly(self._test))
+        self._options = OptionsManager(dict(presets.REUSE if inverse.is_exact else presets.SPLIT), prefix)
+        self._options.set_from_options(self.gmres.ksp)
 
     def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> None:
-        """Find the ``step`` to take from ``x``: with the old factors, else with new ones, else with sturdier ones."""
+        """Compute the ``step`` to subtract from ``x``, or raise SolveFailure."""
         self.with_factors(x, lambda: self._attempt(x, residual, step))
 
     def with_factors(self, x: PETSc.Vec, attempt: Callable[[], None]) -> None:
-        """Call ``attempt`` until it raises no SolveFailure, with ever better factors of the Jacobian at ``x``."""
+        """Call ``attempt`` until it succeeds: with the old factors, new ones at ``x``, and then more robust ones."""
         if not self.rule.due:
             with suppress(SolveFailure):
                 attempt()
@@ -99,57 +150,51 @@ class Corrector:
                 if failure.cause not in (Cause.FACTORS, Cause.LINEAR) or not self.inverse.fall_back():
                     raise
 
+    def iterate(self, gmres: GMRES, rhs: PETSc.Vec, result: PETSc.Vec, *, transposed: bool = False) -> None:
+        """Solve with ``gmres``, and count its iterations even if it fails."""
+        try:
+            gmres.solve(rhs, result, transposed=transposed)
+        finally:
+            self.iterations += gmres.ksp.its + 1
+
     def end_step(self) -> None:
-        """Count the iterations since the last call, or the last factorisation, as the cost of one step."""
+        """Record the iterations since the last call, or the last factorisation, as the cost of one step."""
         self.rule.record(self.iterations - self._counted)
         self._counted = self.iterations
 
     def _factorise(self, x: PETSc.Vec) -> None:
-        self._scaling.fit(x.array_r)
+        self.scaling.fit(x.array_r)
         self.rule.restart()
-        self.factorisations = self.factorisations + 1
+        self.factorisations += 1
         self._counted = self.iterations
-        if not self.inverse.factorise(self._scaling.by_component):
+        if not self.inverse.factorise(self.scaling.by_component):
             raise SolveFailure(Cause.SINGULAR)
 
     def _attempt(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> None:
-        # One whole correction first. Rows that never change, such as a constraint, then hold to round-off.
+        # One Richardson step first. Rows that never change, such as a constraint, then hold to round-off.
         with np.errstate(all="ignore"):
             self.inverse.apply(residual.array_r, step.array_w)
-            self._scaling.fit(x.array_r - step.array_r)
+            self.scaling.fit(x.array_r - step.array_r)
         self.iterations += 1
-        size = self._scaling.norm(step)
+        size = self.scaling.norm(step)
         if not math.isfinite(size):
             failure = self.inverse.failure()
             raise SolveFailure(Cause.FACTORS, failure) if failure else SolveFailure(Cause.NOT_FINITE)
-        self.target = max(self._ksp.rtol, self._ksp.atol)
+        self.tolerance = max(self.gmres.ksp.rtol, self.gmres.ksp.atol)
         if self._nonlinear:
-            # Newton's method itself leaves an error of about the square of its step.
-            self.target = max(self.target, size * min(0.03, 3 * size))
-        if size <= self.target:
+            # The forcing term: Newton's method itself leaves an error of about the square of its step.
+            self.tolerance = max(self.tolerance, size * min(0.03, 3 * size))
+        if size <= self.tolerance:
             return
-        self._form.derivative(step, self._rest)
-        self._rest.aypx(-1, residual)
-        self._ksp.solve(self._rest, self._more)
-        self.iterations += self._ksp.its + 1
-        step.array[:] += self._more.array_r * self._scaling.units
-        if not self._ksp.is_converged:
-            raise SolveFailure(Cause.LINEAR, reason_of(self._ksp))
-
-    # GMRES works on the correction in its units.
-
-    def _multiply(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        np.multiply(x.array_r, self._scaling.units, out=self._work.array_w)
-        self._form.derivative(self._work, y)
-
-    def _precondition(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        with np.errstate(all="ignore"):
-            self.inverse.apply(x.array_r, y.array_w)
-            y.array[:] /= self._scaling.units
+        self.form.derivative(step, self._defect)
+        self._defect.aypx(-1, residual)
+        self.iterate(self.gmres, self._defect, self._refinement)
+        step.axpy(1, self._refinement)
 
     def _test(self, ksp: PETSc.KSP, iteration: int, norm: float) -> int:
+        reasons = ksp.ConvergedReason
         if not math.isfinite(norm):
-            return ksp.ConvergedReason.DIVERGED_NANORINF
-        if norm > self.target * self._scaling.root_size:
-            return ksp.ConvergedReason.ITERATING
-        return ksp.ConvergedReason.CONVERGED_ATOL if self.target == ksp.atol else ksp.ConvergedReason.CONVERGED_RTOL
+            return reasons.DIVERGED_NANORINF
+        if norm > self.tolerance * self.scaling.root_size:
+            return reasons.ITERATING
+        return reasons.CONVERGED_ATOL if self.tolerance == ksp.atol else reasons.CONVERGED_RTOL

@@ -10,6 +10,7 @@ from peterlin.assembly.cellwise import CellwiseForm
 from peterlin.assembly.layout import Layout
 from peterlin.base.errors import RunError
 from peterlin.linalg.cellwise_condensation import CellwiseCondensation
+from peterlin.linalg.condensation import Condensation
 from peterlin.linalg.extrapolation import Predictor
 from peterlin.linalg.failure import SolveFailure
 from peterlin.linalg.krylov import Corrector
@@ -42,7 +43,7 @@ class ReuseSolver:
         self._layout = Layout(solution.function_space(), geometry)
         self._form = CellwiseForm(form, solution, self._layout)
         self._scaling = Scaling(self._layout.components, units, solution.comm)
-        inverse: SlateCondensation | CellwiseCondensation
+        inverse: Condensation
         if by_slate:
             inverse = SlateCondensation(form, solution, self._layout, prefix + "condensed_")
         else:

@@ -246,12 +246,11 @@ class ReuseNewton(Newton):
         self.form = form
         scaling = Scaling(self.layout.components, units, solution.comm)
         condensation = SplitCondensation if self.layout.group_count > 1 else CellwiseCondensation
-        self._inverse = condensation(form, prefix + "condensed_")
-        self.corrector = Corrector(self.form, self._inverse, scaling, prefix, nonlinear=True)
+        self.corrector = Corrector(form, condensation(form, prefix + "condensed_"), scaling, prefix, nonlinear=True)
         self._x = self.layout.vector()
         snes = PETSc.SNES().create(solution.comm)
         snes.setFunction(weakly(self._residual), self.layout.vector())
-        snes.setJacobian(lambda *_: None, self.corrector.matrix)
+        snes.setJacobian(lambda *_: None, self.corrector.gmres.matrix)
         snes.setOptionsPrefix(prefix)
         # The user's ksp options are for the corrector's GMRES.
         snes.ksp.setOptionsPrefix(f"{prefix}outer_")
@@ -268,7 +267,7 @@ class ReuseNewton(Newton):
 
     @cached_property
     def linearisation(self) -> Linearisation:
-        return Linearisation(self.form, self.corrector, self._inverse, self._scaling, self._solution)
+        return Linearisation(self.corrector, self._solution)
 
     def _iterate(self) -> None:
         self.form.refresh()
@@ -293,7 +292,7 @@ class ReuseNewton(Newton):
 
     def _correct(self, pc: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         corrector = self.corrector
-        before = self.corrector.iterations
+        before = corrector.iterations
         if self._lag > 0 and len(self._sizes) % self._lag == 0:
             corrector.rule.due = True
         factorisations = corrector.factorisations
@@ -304,14 +303,14 @@ class ReuseNewton(Newton):
             self._failure = failure.cause
             step.zeroEntries()
             return
+        iterations = corrector.iterations - before
         if corrector.factorisations > factorisations:
             self._factorised_with = self.form.constants()
+            if not corrector.inverse.is_exact:
+                self._with_new_factors = iterations
         # Far from the solution, factors that were slow once will be slow several times more.
-        iterations = corrector.iterations - before
-        if corrector.factorisations > factorisations and not corrector.inverse.is_exact:
-            self._with_new_factors = iterations
         excess = iterations - self._with_new_factors
-        if corrector.target > FAR and excess > corrector.inverse.cost / 4:
+        if corrector.tolerance > FAR and excess > corrector.inverse.cost / 4:
             corrector.rule.due = True
 
     def _search_line(self, x: PETSc.Vec, step: PETSc.Vec) -> None:
@@ -333,11 +332,11 @@ class ReuseNewton(Newton):
     def _correction_size(self, residual: PETSc.Vec) -> float:
         correction = self.layout.vector()
         with np.errstate(all="ignore"):
-            self._inverse.apply(residual.array_r, correction.array_w)
+            self.corrector.inverse.apply(residual.array_r, correction.array_w)
         return self._scaling.norm(correction)
 
     def _linear_error(self) -> float:
-        return self.corrector.target
+        return self.corrector.tolerance
 
     def _distrust_factors(self) -> None:
         self.corrector.rule.due = True
