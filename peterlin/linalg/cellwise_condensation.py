@@ -6,10 +6,11 @@ import numpy as np
 
 from peterlin.assembly.cellwise import CellwiseForm
 from peterlin.linalg.condensation import Condensation
-from peterlin.linalg.facet_system import AssembledSystem, System, is_users
+from peterlin.linalg.facet_system import AssembledSystem
 from peterlin.linalg.multifrontal.dense import Elimination, Precision
 from peterlin.linalg.multifrontal.dissection import Dissection
 from peterlin.linalg.multifrontal.frontal_system import MOST_SHARED, FrontalSystem
+from peterlin.linalg.options import given_options
 
 
 class OwnCondensation(Condensation):
@@ -18,7 +19,7 @@ class OwnCondensation(Condensation):
     The factors are at first our own in single precision. They fall back to double, and then to MUMPS.
     """
 
-    systems: list[System]
+    systems: list[AssembledSystem | FrontalSystem]
 
     def __init__(self, form: CellwiseForm, prefix: str, blocks: list[np.ndarray]) -> None:
         self._form = form
@@ -26,7 +27,8 @@ class OwnCondensation(Condensation):
         self._prefix = prefix
         self._blocks = blocks
         self._dissection = Dissection(form.layout)
-        self._by_petsc = is_users(prefix) or self._dissection.shared_count * max(map(len, blocks)) > MOST_SHARED
+        interface_size = self._dissection.shared_count * max(map(len, blocks))
+        self._by_petsc = bool(given_options(prefix)) or interface_size > MOST_SHARED
         self._allocate(np.float64 if self._by_petsc else np.float32)
 
     def factorise(self, units: np.ndarray) -> bool:
@@ -56,8 +58,7 @@ class OwnCondensation(Condensation):
         if is_new:
             self._by_petsc = True
             self._allocate(np.float64)
-        changed = [system.fall_back() for system in self.systems if isinstance(system, AssembledSystem)]
-        return is_new or any(changed)
+        return super().fall_back() or is_new
 
     def _factorise(self, units: np.ndarray) -> bool:
         layout = self._layout
@@ -104,7 +105,7 @@ class CellwiseCondensation(OwnCondensation):
         cell_rhs, facet_rhs = layout.split(rhs)
         cell_solution, facet_solution = layout.split(solution)
         on_facets = layout.summed_on_facets(self._cells.back_transposed(cell_rhs))
-        facet_solution[:] = self.systems[0].solve_transposed(facet_rhs - on_facets)
+        facet_solution[:] = self.systems[0].solve(facet_rhs - on_facets, transposed=True)
         cell_solution[:] = self._cells.forward_transposed(cell_rhs, layout.around_cells(facet_solution))
 
     def _allocate(self, precision: Precision) -> None:

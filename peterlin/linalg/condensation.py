@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from peterlin.linalg.facet_system import FacetSystem, System
+from peterlin.linalg.facet_system import CondensedSystem
 
 
 class Condensation(ABC):
@@ -19,7 +19,7 @@ class Condensation(ABC):
     """
 
     is_exact = True
-    systems: Sequence[FacetSystem | System]
+    systems: Sequence[CondensedSystem]
 
     @property
     def cost(self) -> float:
@@ -42,9 +42,10 @@ class Condensation(ABC):
         """Switch to double precision, which drops the factors. Return False if it is in use already."""
         return False
 
-    @abstractmethod
     def fall_back(self) -> bool:
-        """Change to factors that are more robust. Return False if there are none."""
+        """Switch every system to a more robust factorisation. Return False if none has one."""
+        changed = [system.fall_back() for system in self.systems]
+        return any(changed)
 
     def failure(self) -> str | None:
         """Return why the factors are not finite, if that is known."""

@@ -1,4 +1,4 @@
-"""A sparse matrix on the facets, with PETSc's factors."""
+"""The Schur complement on the facets: its interface, and PETSc's sparse LU of it."""
 
 from abc import ABC, abstractmethod
 
@@ -10,48 +10,35 @@ from peterlin.assembly.layout import Layout
 from peterlin.base.runtime import everywhere
 from peterlin.linalg import presets
 from peterlin.linalg.failure import reason_of
+from peterlin.linalg.options import given_options
 
 
-class System(ABC):
-    """It is made of cell matrices by ``begin``, ``add`` and ``finish``, at the ``cost`` of so many iterations."""
+class CondensedSystem(ABC):
+    """The factorised system that static condensation leaves on the facets."""
 
+    # The cost of a factorisation, in GMRES iterations.
     cost: float
 
     @abstractmethod
-    def begin(self, units: np.ndarray) -> None:
-        """``units`` are those of the unknowns on one facet."""
-
-    @abstractmethod
-    def add(self, cells: slice, matrices: np.ndarray) -> None: ...
-
-    @abstractmethod
-    def finish(self, is_regular: bool) -> bool:
-        """Factorise, if on all ranks the cells were regular and the rows are. Return whether that is so."""
+    def solve(self, rhs: np.ndarray, *, transposed: bool = False) -> np.ndarray: ...
 
     @abstractmethod
     def failure(self) -> str | None:
         """Return why the factors are not finite, if that is known."""
 
-    @abstractmethod
-    def solve(self, rhs: np.ndarray) -> np.ndarray: ...
-
-    @abstractmethod
-    def solve_transposed(self, rhs: np.ndarray) -> np.ndarray: ...
-
     def discard(self) -> None:
         """Drop any factors that have failed."""
         return
 
+    def fall_back(self) -> bool:
+        """Switch to a more robust factorisation. Return False if there is none."""
+        return False
 
-def is_users(prefix: str) -> bool:
-    """Tell whether the user has given PETSc options for a system."""
-    return any(name.startswith(prefix) for name in PETSc.Options().getAll())
 
+class FacetSystem(CondensedSystem):
+    """A PETSc ``matrix`` with a ``block`` of unknowns on each facet, and its sparse LU.
 
-class FacetSystem:
-    """The rows of ``matrix`` are equilibrated, with the columns in their units, so that no pivot depends on units.
-
-    It has a ``block`` of unknowns on each facet. Its factorisation has the ``cost`` of that many iterations.
+    The columns are scaled by their units and the rows are equilibrated, so that no pivot depends on the units.
     """
 
     def __init__(self, matrix: PETSc.Mat, block: int, prefix: str, *, scalar: bool = False) -> None:
@@ -61,9 +48,9 @@ class FacetSystem:
         self._units = matrix.createVecLeft()
         self._rhs = matrix.createVecLeft()
         self._solution = matrix.createVecLeft()
-        self._is_users = any(name.startswith(prefix) and "pc_" in name for name in PETSc.Options().getAll())
+        self._has_user_pc = any("pc_" in name for name in given_options(prefix))
         facets = matrix.size[0] // block
-        preset, self.cost = presets.factorisation(facets, block, matrix.comm.size, scalar=scalar and not self._is_users)
+        preset, self.cost = presets.factorisation(facets, block, matrix.comm.size, scalar=scalar and not self._has_user_pc)
         self._use(preset)
 
     def factorise(self, row_sizes: np.ndarray, units: np.ndarray) -> None:
@@ -74,15 +61,11 @@ class FacetSystem:
         with self._options.inserted_options():
             self.ksp.setUp()
 
-    def solve(self, rhs: np.ndarray) -> np.ndarray:
-        np.multiply(rhs.ravel(), self._row_scale.array_r, out=self._rhs.array_w)
-        self.ksp.solve(self._rhs, self._solution)
-        return (self._solution.array_r * self._units.array_r).reshape(rhs.shape)
-
-    def solve_transposed(self, rhs: np.ndarray) -> np.ndarray:
-        np.multiply(rhs.ravel(), self._units.array_r, out=self._rhs.array_w)
-        self.ksp.solveTranspose(self._rhs, self._solution)
-        return (self._solution.array_r * self._row_scale.array_r).reshape(rhs.shape)
+    def solve(self, rhs: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+        before, after = (self._units, self._row_scale) if transposed else (self._row_scale, self._units)
+        np.multiply(rhs.ravel(), before.array_r, out=self._rhs.array_w)
+        (self.ksp.solveTranspose if transposed else self.ksp.solve)(self._rhs, self._solution)
+        return (self._solution.array_r * after.array_r).reshape(rhs.shape)
 
     def failure(self) -> str | None:
         return reason_of(self.ksp) if self.ksp.reason < 0 else None
@@ -93,7 +76,7 @@ class FacetSystem:
 
     def fall_back(self) -> bool:
         """Change to MUMPS, which pivots across facets. Return False if there is nothing to change."""
-        possible = self._preset is not presets.LU and not self._is_users
+        possible = self._preset is not presets.LU and not self._has_user_pc
         if possible:
             self._use(presets.LU)
         return possible
@@ -106,7 +89,7 @@ class FacetSystem:
         self._options.set_from_options(self.ksp)
 
 
-class AssembledSystem(FacetSystem, System):
+class AssembledSystem(FacetSystem):
     """It has some ``columns`` of each facet's unknowns. It is for the user's PETSc options, and for MUMPS's pivots."""
 
     def __init__(self, layout: Layout, columns: np.ndarray, prefix: str) -> None:

@@ -57,6 +57,11 @@ class UserOptions:
             )
 
 
+def given_options(prefix: str) -> list[str]:
+    """Return the names of the options in PETSc's database that have this ``prefix``."""
+    return [name for name in PETSc.Options().getAll() if name.startswith(prefix)]
+
+
 def _reason(error: BaseException) -> str:
     """PETSc's message, without its trace of calls."""
     lines = [line.partition("] ")[2] if line.startswith("[") else line for line in str(error).splitlines()]

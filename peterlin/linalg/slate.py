@@ -71,9 +71,6 @@ class SlateCondensation(Condensation):
         self._A_inverse.matrix.mult(self._cell_rhs, self._cell_solution)
         cell_solution[:] = self._cell_solution.array_r[self._cell_order]
 
-    def fall_back(self) -> bool:
-        return self._S.fall_back()
-
     def _facet_units(self, units: np.ndarray) -> np.ndarray:
         """Return the unit of each of this rank's facet unknowns."""
         return units[self._layout.split(self._layout.components)[1]]

@@ -123,12 +123,12 @@ class SplitCondensation(OwnCondensation):
         by_facet = solution.reshape(-1, layout.block)
         shared, *blocks = self._blocks
         for system, block in zip(self.systems[1:], blocks, strict=True):
-            by_facet[:, block] = system.solve_transposed(rhs[:, block])
+            by_facet[:, block] = system.solve(rhs[:, block], transposed=True)
         coupling = np.zeros((len(layout.cells), layout.facet_width))
         around = layout.around_cells(solution)[:, self._own_facets.ravel()]
         coupling[:, self._shared_facets] = transposed_times(self._lower, around)
         rhs = rhs - layout.summed_on_facets(coupling).reshape(rhs.shape)
-        by_facet[:, shared] = self.systems[0].solve_transposed(rhs[:, shared])
+        by_facet[:, shared] = self.systems[0].solve(rhs[:, shared], transposed=True)
 
     def _sweep(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout

@@ -11,7 +11,6 @@ import firedrake as fd
 from pyop2 import compilation
 
 
-@cache
 def compiled(code: str) -> ctypes.CDLL:
     """The flags include -march=native, and a cluster's nodes share the cache. So the code names its processor."""
     marked = f"/* {_processor()} */\n{code}"

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from scipy.linalg import lu_factor, lu_solve
 
 from peterlin.base.runtime import everywhere
-from peterlin.linalg.facet_system import System
+from peterlin.linalg.facet_system import CondensedSystem
 from peterlin.linalg.multifrontal.dense import Precision, call
 from peterlin.linalg.multifrontal.dissection import Dissection
 
@@ -19,7 +19,7 @@ from peterlin.linalg.multifrontal.dissection import Dissection
 MOST_SHARED = 4000
 
 
-class FrontalSystem(System):
+class FrontalSystem(CondensedSystem):
     """It has a ``block`` of unknowns on each facet. Its rows get the size 1 in the first cell that has them."""
 
     # Measured once, so that runs repeat.
@@ -80,16 +80,11 @@ class FrontalSystem(System):
     def failure(self) -> str | None:
         return self._failure
 
-    def solve(self, rhs: np.ndarray) -> np.ndarray:
-        return self._solve(rhs, self._scales, np.broadcast_to(self._units, self._scales.shape), transposed=False)
-
-    def solve_transposed(self, rhs: np.ndarray) -> np.ndarray:
-        return self._solve(rhs, np.broadcast_to(self._units, self._scales.shape), self._scales, transposed=True)
-
-    def _solve(self, rhs: np.ndarray, before: np.ndarray, after: np.ndarray, *, transposed: bool) -> np.ndarray:
+    def solve(self, rhs: np.ndarray, *, transposed: bool = False) -> np.ndarray:
         if self._failure:
             return np.full(rhs.shape, np.nan)
         tree = self._tree
+        before, after = (self._units, self._scales) if transposed else (self._scales, self._units)
         x = np.zeros_like(self._scales)
         x[tree.owned] = rhs.reshape(-1, self._block)
         x *= before
