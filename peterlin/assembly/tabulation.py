@@ -1,7 +1,7 @@
 """What each cell knows, as a row of numbers, and the tables that take that row to values at points."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import firedrake as fd
@@ -14,6 +14,7 @@ from ufl.domain import extract_unique_domain
 
 from peterlin.base.components import Components
 from peterlin.base.errors import InputError
+from peterlin.mesh.cell_map import CellMap
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.reference import DIMENSION, FIRST_DERIVATIVES, VALUE, Derivative
 from peterlin.mesh.sampling import basis, cell_values, is_trace
@@ -125,21 +126,21 @@ class CellData:
         return self.graph.input(Quantity(name, component))
 
     def cell_measure(self) -> Node:
-        size = self.quantity("cell_size")
-        return size if self.geometry.deformation_gradient is None else size * self._determinant
+        return self.quantity("cell_size") * self._map.determinant
 
     def facet_measure(self) -> Node:
-        size = self.quantity("facet_size")
-        return size if self.geometry.deformation_gradient is None else size * self._arc_per_chord
+        _, arc_per_chord = self._facet
+        return self.quantity("facet_size") * arc_per_chord
 
     def straightened(self, node: Node) -> Node:
-        """Return what ``node`` is in a straight cell of a curved mesh."""
+        """Return ``node`` simplified for the straight cells of a curved mesh, where F is the identity."""
         graph = self.graph
-        replacements = {self._arc_per_chord: graph.one}
-        for flat, entry in enumerate(np.eye(DIMENSION).ravel()):
-            replacements[graph.input(Jet(self.geometry.deformation_gradient, flat, VALUE))] = graph.number(entry)
-            for derivative in FIRST_DERIVATIVES:
-                replacements[graph.input(Jet(self.geometry.deformation_gradient, flat, derivative))] = graph.zero
+        F = self.geometry.deformation_gradient
+        _, arc_per_chord = self._facet
+        replacements = {arc_per_chord: graph.one}
+        for flat, entry in enumerate(np.eye(DIMENSION).flat):
+            replacements[graph.input(Jet(F, flat, VALUE))] = graph.number(entry)
+            replacements |= {graph.input(Jet(F, flat, derivative)): graph.zero for derivative in FIRST_DERIVATIVES}
         return substituted([node], replacements)[0]
 
     def place(self, function: fd.Function) -> slice:
@@ -198,7 +199,8 @@ class CellData:
             case _ if axis is not None:
                 raise unsupported(f"the gradient of {name}")
             case classes.FacetNormal():
-                return self._normal(component[0])
+                normal, _ = self._facet
+                return normal[component[0]]
             case _ if geometry.is_curved:
                 raise unsupported(f"on a curved mesh, {name}")
             case classes.FacetArea():
@@ -222,7 +224,11 @@ class CellData:
             return self.graph.input(jet)
         if is_trace(jet.space):
             raise InputError("a function on the facets (HDiv Trace) has no gradient")
-        return self._derivative(field, jet.component, axis)
+        chain_rule = (
+            self.graph.input(jet._replace(derivative=derivative)) * gradient[axis]
+            for derivative, gradient in zip(FIRST_DERIVATIVES, self._reference_gradients, strict=True)
+        )
+        return sum(chain_rule, self.graph.zero)
 
     def _check_space(self, space: Space) -> None:
         """The tables are those of the reference cell, so they serve only for elements that need no map."""
@@ -236,46 +242,26 @@ class CellData:
         if space.finat_element.complex.is_macrocell():
             raise unsupported("a function in a space of macro elements")
 
-    def _derivative(self, field: fd.Function | Argument, component: int, axis: int) -> Node:
-        """Apply the chain rule."""
-        total = self.graph.zero
-        for number, derivative in enumerate(FIRST_DERIVATIVES):
-            slope = self.graph.input(Jet(field, component, derivative))
-            total += slope * self._covector("to_reference", axis, number, DIMENSION, per_area=True)
-        return total
-
-    def _normal(self, axis: int) -> Node:
-        normal = self._covector("normal", axis, 0, 1, per_area=False)
-        return normal if self.geometry.deformation_gradient is None else normal / self._arc_per_chord
-
-    def _covector(self, name: str, axis: int, first: int, stride: int, *, per_area: bool) -> Node:
-        """Return a component of cof A, or of A⁻ᵀ if ``per_area``, times a vector of the straight cell. A is the bend.
-
-        That vector is every ``stride``-th component of the quantity ``name``, from the ``first``.
-        """
-        if self.geometry.deformation_gradient is None:
-            return self.quantity(name, first + axis * stride)
-        x, y = (self.quantity(name, first + row * stride) for row in range(DIMENSION))
-        of_x, of_y = self._cofactors[axis]
-        mapped = of_x * x + of_y * y
-        return mapped / self._determinant if per_area else mapped
+    @cached_property
+    def _map(self) -> CellMap:
+        """The cell's map. On a straight mesh it is the identity, which the graph simplifies away."""
+        graph = self.graph
+        entries = [graph.number(entry) for entry in np.eye(DIMENSION).flat]
+        if self.geometry.is_curved:
+            entries = [graph.input(Jet(self.geometry.deformation_gradient, i, VALUE)) for i in range(DIMENSION**2)]
+        return CellMap(entries, partial(graph.apply, "sqrt"))
 
     @cached_property
-    def _cofactors(self) -> list[list[Node]]:
-        a, b, c, d = (
-            self.graph.input(Jet(self.geometry.deformation_gradient, flat, VALUE)) for flat in range(DIMENSION**2)
-        )
-        return [[d, -c], [-b, a]]
+    def _reference_gradients(self) -> list[list[Node]]:
+        """The gradient of each reference coordinate."""
+        axes = range(DIMENSION)
+        return [self._map.gradient(self.quantity("to_reference", DIMENSION * x + r) for x in axes) for r in axes]
 
     @cached_property
-    def _determinant(self) -> Node:
-        first, second = self._cofactors
-        return first[0] * second[1] - first[1] * second[0]
-
-    @cached_property
-    def _arc_per_chord(self) -> Node:
-        x, y = (self._covector("normal", axis, 0, 1, per_area=False) for axis in range(DIMENSION))
-        return self.graph.apply("sqrt", x * x + y * y)
+    def _facet(self) -> tuple[list[Node], Node]:
+        """The facet's unit normal, and its arc length per unit of chord length."""
+        normal = [self.quantity("normal", axis) for axis in range(DIMENSION)]
+        return self._map.facet(normal) if self.geometry.is_curved else (normal, self.graph.one)
 
 
 def sparse(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]) -> csr_array:

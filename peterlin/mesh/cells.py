@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from peterlin.mesh.cell_map import CellMap
 from peterlin.mesh.reference import DIMENSION, FACETS, barycentric, lattice, on_facets
 
 
@@ -42,6 +43,11 @@ def search_tree(points: np.ndarray) -> KDTree:
 def quarter_turn(vectors: np.ndarray) -> np.ndarray:
     """Turn ``vectors`` (..., coordinate) anticlockwise."""
     return vectors[..., ::-1] * [-1, 1]
+
+
+def array_map(deformation_gradients: np.ndarray) -> CellMap:
+    """Return the map of ``deformation_gradients`` (..., row, column), whose scalars are arrays (...)."""
+    return CellMap([deformation_gradients[..., i, j] for i, j in np.ndindex(DIMENSION, DIMENSION)], np.sqrt)
 
 
 @dataclass(frozen=True)
@@ -116,6 +122,10 @@ class Cells:
         """Return the derivative of the map from each straight cell to the true one: (cell, point, row, column)."""
         return np.tile(np.eye(DIMENSION), (len(self), points.shape[-2], 1, 1))
 
+    def map_at(self, points: np.ndarray) -> CellMap:
+        """Return the map at the reference ``points``. Its scalars are arrays (cell, point)."""
+        return array_map(self.deformation_gradients(points))
+
     def pushed(self, w: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Return the velocity that the polynomials ``w`` (cell, point, component) stand for at these ``points``."""
         return w
@@ -127,12 +137,12 @@ class Cells:
     def frames(self, points: np.ndarray) -> Frames:
         """``points`` lie on the three facets of the reference cell in turn, the same number on each."""
         shape = len(self), FACETS, len(points) // FACETS, DIMENSION
-        bends = self.deformation_gradients(points).reshape(*shape, DIMENSION)
-        vectors = np.einsum("cfpij,cfj->cfpi", bends, self.facet_vectors)
-        lengths = np.linalg.norm(vectors, axis=3)
-        tangents = vectors / lengths[..., None]
-        outward = np.sign((quarter_turn(self.facet_vectors) * self.normals).sum(axis=2))
-        normals = outward[..., None, None] * quarter_turn(tangents)
+        cell_map = array_map(self.deformation_gradients(points).reshape(*shape, DIMENSION))
+        normal, arc_per_chord = cell_map.facet(np.moveaxis(self.normals, 2, 0)[..., None])
+        normals = np.stack(normal, axis=3)
+        orientation = np.sign((quarter_turn(self.normals) * self.facet_vectors).sum(axis=2))
+        tangents = orientation[..., None, None] * quarter_turn(normals)
+        lengths = self.facet_sizes[..., None] * arc_per_chord
         return Frames(self.positions(points).reshape(shape), lengths, tangents, normals)
 
     def gradient(self, slopes: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ def check_not_tangled(cells: Cells, facets: np.ndarray) -> None:
         raise Unusable(f"has a tangled cell near ({x:g}, {y:g}), which lies over its neighbour. Mesh it again.")
     curved = cells[cells.curved]
     points = lattice(12)
-    if (inverted := np.linalg.det(curved.deformation_gradients(points)) < SQUEEZED).any():
+    if (inverted := curved.map_at(points).determinant < SQUEEZED).any():
         x, y = curved.positions(points)[inverted][0]
         raise Unusable(
             f"has a tangled cell near ({x:g}, {y:g}): its curved side runs into another. Make the cells shorter along "

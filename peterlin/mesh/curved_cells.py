@@ -1,12 +1,14 @@
 """Triangles with curved sides, in NumPy."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from peterlin.mesh.cells import Cells
+from peterlin.mesh.cell_map import CellMap
+from peterlin.mesh.cells import Cells, array_map
 from peterlin.mesh.reference import DIMENSION, barycentric, from_lattice, lattice, vertices_in_lattice
 
 # A bulge is round-off if it is below this share of the cell, or of the size of its coordinates.
@@ -57,34 +59,31 @@ class CurvedCells(Cells):
         return positions
 
     def deformation_gradients(self, points: np.ndarray) -> np.ndarray:
-        bends = super().deformation_gradients(points)
-        bends[self.curved] = self._curved_bends(points)
-        return bends
+        F = super().deformation_gradients(points)
+        F[self.curved] = self._curved_gradients(points)
+        return F
 
     def pushed(self, w: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return self._mapped(self._piola(points), w)
+        return self._transformed(CellMap.piola, w, points)
 
     def pulled(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return self._mapped(np.linalg.inv(self._piola(points)), u)
+        return self._transformed(CellMap.inverse_piola, u, points)
 
     def _bulge_at(self, points: np.ndarray, derivative: int | None = None) -> np.ndarray:
         """Return an array (curved cell, point, coordinate)."""
         own = points if points.ndim == 2 else points[self.curved]
         return from_lattice(self.order, own, derivative) @ self.bulge[self.curved]
 
-    def _curved_bends(self, points: np.ndarray) -> np.ndarray:
+    def _curved_gradients(self, points: np.ndarray) -> np.ndarray:
         slopes = np.array([self._bulge_at(points, derivative) for derivative in range(DIMENSION)])
         return np.eye(DIMENSION) + np.einsum("rcpi,cjr->cpij", slopes, self.to_reference[self.curved])
 
-    def _piola(self, points: np.ndarray) -> np.ndarray:
-        bends = self._curved_bends(points)
-        return bends / np.linalg.det(bends)[..., None, None]
-
-    def _mapped(self, matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        mapped = np.array(vectors)
-        in_plane = mapped[..., :DIMENSION]
-        in_plane[self.curved] = np.einsum("cpij,cpj->cpi", matrices, in_plane[self.curved])
-        return mapped
+    def _transformed(self, transform: Callable[..., list], vectors: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Apply a method of ``CellMap`` to ``vectors`` (cell, point, component), in the curved cells alone."""
+        result = np.array(vectors)
+        components = transform(array_map(self._curved_gradients(points)), result[self.curved].transpose(2, 0, 1))
+        result[self.curved] = np.stack(components, axis=2)
+        return result
 
     def _reference(self, points: np.ndarray, near: np.ndarray) -> np.ndarray:
         """Correct those of the straight cells by Newton's method, where a point is close enough to be inside."""
@@ -98,9 +97,8 @@ class CurvedCells(Cells):
             # A polynomial runs wild far from its cell.
             found = found.clip(-0.5, 1.5)
             misses = wanted - cells.positions(found)
-            steps = (np.linalg.pinv(cells.deformation_gradients(found)) @ misses[..., None])[
-                ..., 0
-            ] @ cells.to_reference
+            in_straight_cell = np.linalg.pinv(cells.deformation_gradients(found)) @ misses[..., None]
+            steps = in_straight_cell[..., 0] @ cells.to_reference
             found += steps
             if np.abs(steps).max(initial=0) < 1e-13:
                 break

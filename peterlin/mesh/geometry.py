@@ -14,6 +14,7 @@ from ufl.core.expr import Expr
 from peterlin.base.components import PLANE
 from peterlin.base.runtime import everywhere, gathered
 from peterlin.mesh import reference
+from peterlin.mesh.cell_map import CellMap
 from peterlin.mesh.cells import Cells, Frames
 from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.sampling import basis, cell_rule, combine, gauss_derivative, node_points, sample, set_cell_values
@@ -101,13 +102,17 @@ class Geometry:
     # Fields, derivatives and measures, for forms.
 
     @cached_property
-    def deformation_gradient(self) -> fd.Function | None:
-        if not self.is_curved:
-            return None
-        bend = fd.Function(fd.TensorFunctionSpace(self.mesh, "DG", self.order - 1))
-        values = self.cells.deformation_gradients(node_points(bend.function_space()))
-        set_cell_values(bend, values.reshape(*values.shape[:2], bend.dat.cdim))
-        return bend
+    def deformation_gradient(self) -> fd.Function:
+        """F of ``CellMap``, which this space holds exactly. Only a curved mesh needs it."""
+        F = fd.Function(fd.TensorFunctionSpace(self.mesh, "DG", self.order - 1))
+        values = self.cells.deformation_gradients(node_points(F.function_space()))
+        set_cell_values(F, values.reshape(*values.shape[:2], F.dat.cdim))
+        return F
+
+    @cached_property
+    def _map(self) -> CellMap:
+        F = self.deformation_gradient
+        return CellMap([F[index] for index in np.ndindex(F.ufl_shape)], ufl.sqrt)
 
     @cached_property
     def cell_size(self) -> Expr:
@@ -136,15 +141,11 @@ class Geometry:
 
     def velocity(self, w: Expr) -> Expr:
         """Return the velocity that the polynomials ``w`` on the cells stand for. ``CurvedCells`` says how."""
-        return self.vector(
-            w
-            if self.deformation_gradient is None
-            else _mapped(self.deformation_gradient / ufl.det(self.deformation_gradient), w)
-        )
+        return self.vector(ufl.as_vector(self._map.piola(w)) if self.is_curved else w)
 
     def polynomials_for(self, u: Expr) -> Expr:
         """Do the reverse of ``velocity``."""
-        return u if self.deformation_gradient is None else _mapped(ufl.cofac(self.deformation_gradient).T, u)
+        return ufl.as_vector(self._map.inverse_piola(u)) if self.is_curved else u
 
     def grad(self, field: Expr) -> Expr:
         return ufl.grad(field)
@@ -174,25 +175,21 @@ class Geometry:
     def flat_dx(self, degree: int) -> Measure | Weighted:
         """Return the measure of the straight cells in the plane. In it, all have one mass matrix but for their size."""
         dx = fd.dx(self.mesh, degree=degree)
-        return dx if self.deformation_gradient is None else Weighted(1 / ufl.det(self.deformation_gradient), dx)
+        return Weighted(1 / self._map.determinant, dx) if self.is_curved else dx
 
     def flat_ds(self, degree: int, tag: int | None = None) -> Measure | Weighted:
         """Return the same of the outer boundary."""
         ds = self._facets(fd.ds, degree, tag)
-        return ds if self.deformation_gradient is None else Weighted(self._chord_per_arc(), ds)
+        return Weighted(self._map.chord_per_arc(self._normal), ds) if self.is_curved else ds
 
     def flat_dS(self, degree: int, tag: int | None = None) -> Measure | Weighted:
         """Return the same of the facets between two cells."""
         dS = self._facets(fd.dS, degree, tag)
-        return dS if self.deformation_gradient is None else Weighted(self._chord_per_arc()("+"), dS)
+        return Weighted(self._map.chord_per_arc(self._normal)("+"), dS) if self.is_curved else dS
 
     def per_depth(self, integrand: Expr) -> Expr:
         """Take the weight of the body's measures out of an ``integrand`` again."""
         return integrand
-
-    def _chord_per_arc(self) -> Expr:
-        across = ufl.dot(self._normal, self.deformation_gradient)
-        return ufl.sqrt(ufl.dot(across, across)) / ufl.det(self.deformation_gradient)
 
     def _facets(self, kind: Measure, degree: int, tag: int | None = None) -> Measure:
         return kind("everywhere" if tag in (None, ELSEWHERE) else tag, domain=self.mesh, degree=degree)
@@ -292,7 +289,7 @@ class Quadrature:
         """An array (cell, point)."""
         cells = self._geometry.cells
         depths = self._geometry.depths(cells.positions(self.points))
-        return np.outer(cells.sizes, self._means) * np.linalg.det(cells.deformation_gradients(self.points)) * depths
+        return np.outer(cells.sizes, self._means) * cells.map_at(self.points).determinant * depths
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
         """Integrate ``values`` (cell, point, component). Return one number for each component."""
@@ -303,12 +300,6 @@ class Quadrature:
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return self.integrate(values) / self._geometry.size
-
-
-def _mapped(matrix: Expr, vector: Expr) -> Expr:
-    """Apply ``matrix`` to the components in the plane."""
-    x, y, *swirl = vector
-    return ufl.as_vector([*ufl.dot(matrix, ufl.as_vector([x, y])), *swirl])
 
 
 def global_numbers(space: Space) -> np.ndarray:
