@@ -1,1 +1,1 @@
-"""Cell-wise assembly of hybrid forms: residuals, Jacobians and samples. This part knows no fluid."""
+"""Cell-wise assembly of hybrid forms: residuals, Jacobians and values at points. Nothing here knows of fluids."""

@@ -1,4 +1,4 @@
-"""Assembly by Firedrake into storage that is kept. This is the one place that goes beneath ``firedrake.assemble``."""
+"""Repeated assembly by Firedrake into the same storage. Only this module goes beneath ``firedrake.assemble``."""
 
 import firedrake as fd
 from firedrake.assemble import get_assembler
@@ -8,9 +8,9 @@ from ufl import Form
 
 
 class Assembled:
-    """A form or a Slate tensor, together with the vector or the matrix that it is assembled into, again and again.
+    """A form or a Slate tensor, with the vector or matrix that it is repeatedly assembled into.
 
-    ``assemble`` analyses the form anew at each call, which on a coarse mesh takes longer than the kernels do.
+    ``assemble`` analyses the form again at each call, which on a coarse mesh takes longer than the kernels do.
     """
 
     def __init__(self, form: Form | TensorBase, **options: str) -> None:

@@ -1,4 +1,4 @@
-"""The table from a kernel's outputs at all points to a cell's vector, or to its flattened matrix."""
+"""The quadrature table from a kernel's outputs at all points to a cell's vector, or to its flattened matrix."""
 
 from collections import defaultdict
 
@@ -12,10 +12,10 @@ from peterlin.pointwise.kernel import SparseTable
 def collecting_table(
     outputs: list[tuple[Jet, ...]], points: ReferencePoints, weights: np.ndarray, width: int
 ) -> SparseTable:
-    """Each of ``outputs`` is the one or two jets whose basis functions that output multiplies.
+    """Return the table. Each of ``outputs`` lists the one or two jets whose basis functions that output multiplies.
 
-    A matrix's table has millions of entries. So it is made a block for each pair of components at a time, and
-    blocks of the same basis functions only once.
+    A matrix's table has millions of entries. So it is built in blocks, one for each pair of components, and blocks with
+    the same basis functions are computed once.
     """
     blocks = defaultdict(list)
     for number, jets in enumerate(outputs):

@@ -1,4 +1,4 @@
-"""Where the unknowns of a hybrid space stand in a vector: those of the cells, and then those of the facets."""
+"""The numbering of a hybrid space's degrees of freedom: first those in the cells, then those on the facets."""
 
 from collections.abc import Sequence
 
@@ -13,12 +13,13 @@ from peterlin.mesh.sampling import set_cell_values
 
 
 class Layout:
-    """The last field of ``space`` lives on the facets, a ``block`` of unknowns on each, and the others on the cells.
+    """The order of the unknowns of ``space`` in a vector, and the transfer between vectors, cells and functions.
 
-    In ``cells``, the ``curved`` ones stand together, and so do those on the ``boundary``. Each is a range.
+    The last field lives on the facets, with a ``block`` of unknowns on each. The others live in the cells. ``cells`` is
+    ordered so that the ``curved`` ones form a range, and so do those on the ``boundary``.
 
-    ``groups`` has a number for each component of the space: 0 if it is shared, and else that of one of several groups
-    which are alike. By default all are shared.
+    ``groups`` has a number for each component of the space: 0 if it is shared, and else the number of its group. All
+    groups have the same structure. By default every component is shared.
     """
 
     def __init__(self, space: Space, geometry: Geometry, groups: Sequence[int] = ()) -> None:
@@ -48,7 +49,7 @@ class Layout:
         wanted = PETSc.IS().createBlock(self.block, self.facets.ravel(), comm=fd.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self.facet_vector, wanted, self._around, None)
 
-        # Which component of the packed space each unknown is: in a cell with its facets, and in a vector.
+        # The component that each unknown belongs to: within a cell and its facets, and within a vector.
         by_field = []
         first = 0
         for field, width in zip(space, self._widths, strict=True):
@@ -61,7 +62,7 @@ class Layout:
 
         self.local_groups = np.array(groups or [0] * first)[self.local_components]
         self.group_count = max(self.local_groups.max(), 1)
-        # For each group, where its own and the shared unknowns stand among those of a cell.
+        # For each group, the indices of its own and the shared unknowns among those of a cell.
         self.places = [np.flatnonzero(np.isin(self.local_groups, (0, 1 + n))) for n in range(self.group_count)]
 
     def vector(self) -> PETSc.Vec:
@@ -72,9 +73,9 @@ class Layout:
         return array[: self._cell_size].reshape(-1, self.cell_width), array[self._cell_size :]
 
     def cell_unknowns_in_firedrake(self, space: Space) -> np.ndarray:
-        """Return where each cell's unknowns stand in this rank's part of a Firedrake vector: an array (cell, unknown).
+        """Return the indices (cell, unknown) of the cells' unknowns in this rank's part of a Firedrake vector.
 
-        The unknowns on the facets need no such table. They stand in Firedrake's order.
+        The unknowns on the facets need no such table: they are in Firedrake's order.
         """
         places = fd.Function(space)
         with places.dat.vec_wo as vector:
@@ -95,11 +96,13 @@ class Layout:
         return self.facet_vector.array_r
 
     def gather(self, vector: PETSc.Vec, rows: np.ndarray) -> None:
+        """Copy each cell's unknowns, and those on its facets, from ``vector`` into ``rows``."""
         inside, facets = self.split(vector.array_r)
         rows[:, : self.cell_width] = inside
         rows[:, self.cell_width :] = self.around_cells(facets)
 
     def assemble(self, rows: np.ndarray, vector: PETSc.Vec) -> None:
+        """Apply the transpose of ``gather``, which sums on the facets."""
         inside, facets = self.split(vector.array_w)
         inside[:] = rows[:, : self.cell_width]
         facets[:] = self.summed_on_facets(rows[:, self.cell_width :])

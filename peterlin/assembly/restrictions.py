@@ -1,4 +1,4 @@
-"""An integrand over dS, which is written for the sides "+" and "-" of a facet, as each of the two cells sees it."""
+"""The conversion of an integrand over dS, written for the sides "+" and "-", into one over each cell's boundary."""
 
 from collections.abc import Hashable
 
@@ -17,7 +17,7 @@ def seen_from_one_cell(integrand: Node) -> Node:
 
 
 class _Sides:
-    """Knows, of each node, to which sides it has restrictions, and which sides' cells its value depends on."""
+    """For each node, the sides that it is restricted to, and the sides whose cells its value depends on."""
 
     def __init__(self, integrand: Node) -> None:
         self._written: dict[Node, frozenset[Hashable]] = {}

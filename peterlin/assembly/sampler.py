@@ -1,4 +1,4 @@
-"""An expression at points in the cells, and its derivative by a function."""
+"""The values of an expression at points in the cells, and their derivative with respect to a function."""
 
 import firedrake as fd
 import numpy as np
@@ -11,7 +11,7 @@ from peterlin.pointwise.kernel import Kernel, SparseTable, identity
 
 
 class Sampler:
-    """A vector-valued expression at the same reference ``points`` of some ``cells``."""
+    """A vector-valued expression, compiled for the same reference ``points`` in each of some ``cells``."""
 
     def __init__(self, expression: Expr, geometry: Geometry, cells: np.ndarray, points: np.ndarray) -> None:
         self._data = CellData(geometry, cells)
@@ -25,18 +25,18 @@ class Sampler:
         return self._run(self._kernel, self._spread)
 
     def pulled_back(self, weights: np.ndarray, function: fd.Function) -> np.ndarray:
-        """Return the derivative of the sum of ``weights`` times its values, by each cell's values of ``function``."""
+        """Return the gradient of the weighted sum of its values, with respect to each cell's values of ``function``."""
         graph = self._data.graph
         jets = [node for node, jet in jets_in(self._outputs) if jet.field is function]
         entries = [
-            (jet.value, component, slope)
-            for jet, slopes in zip(jets, tangents(self._outputs, ({jet: graph.one} for jet in jets)), strict=True)
-            for component, slope in enumerate(slopes)
-            if slope is not graph.zero
+            (jet.value, component, derivative)
+            for jet, derivatives in zip(jets, tangents(self._outputs, ({jet: graph.one} for jet in jets)), strict=True)
+            for component, derivative in enumerate(derivatives)
+            if derivative is not graph.zero
         ]
         rows = np.zeros((len(weights), sum(widths(function.function_space()))))
         if entries:
-            kernel = Kernel([slope for _, _, slope in entries])
+            kernel = Kernel([derivative for _, _, derivative in entries])
             values = self._run(kernel, self._data.spread(kernel, self._points))
             for number, (jet, component, _) in enumerate(entries):
                 assert isinstance(jet, Jet)

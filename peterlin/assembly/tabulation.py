@@ -1,4 +1,4 @@
-"""What each cell knows, as a row of numbers, and the tables that take that row to values at points."""
+"""Each cell's data as a row of numbers, and the tabulated bases that interpolate that row to quadrature points."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property, partial
@@ -22,12 +22,12 @@ from peterlin.pointwise.graph import Graph, Node, needed, substituted
 from peterlin.pointwise.kernel import Kernel, SparseTable
 from peterlin.pointwise.tracing import Component, Tracer
 
-# The sizes of a straight cell that UFL has beside its area. Firedrake computes them.
+# UFL's measures of a straight cell's size, other than its area. Firedrake computes them.
 CELL_LENGTHS = classes.CellDiameter | classes.Circumradius | classes.MinCellEdgeLength | classes.MaxCellEdgeLength
 
 
 class Jet(NamedTuple):
-    """A component of a field, or its derivative by a reference coordinate."""
+    """A component of a field, or its derivative with respect to a reference coordinate."""
 
     field: fd.Function | Argument
     component: int
@@ -35,18 +35,18 @@ class Jet(NamedTuple):
 
     @property
     def space(self) -> Space:
-        """That of the component, among those of a mixed field."""
+        """The subspace of a mixed field that holds the component."""
         return self._among_spaces()[0]
 
     @property
     def places(self) -> np.ndarray:
-        """Where the component's basis functions stand among the field's ``local_values``."""
+        """The indices of the component's basis functions among the field's ``local_values``."""
         space, number, component = self._among_spaces()
         *before, width = widths(self.field.function_space())[: number + 1]
         return sum(before) + np.arange(component, width, space.block_size)
 
     def _among_spaces(self) -> tuple[Space, int, int]:
-        """Return the space, its number, and the component within it."""
+        """Return the subspace, its index, and the component within it."""
         component = self.component
         for number, space in enumerate(self.field.function_space()):
             if component < space.block_size:
@@ -92,7 +92,7 @@ class ReferencePoints:
         return len(self.points)
 
     def tabulate(self, jet: Jet) -> tuple[np.ndarray, np.ndarray]:
-        """Return an array (point, basis function), and the places of those functions among the ``local_values``."""
+        """Return the basis as an array (point, basis function), and its indices among the ``local_values``."""
         space = jet.space
         key = space.ufl_element(), jet.derivative
         if key not in self._bases:
@@ -101,7 +101,11 @@ class ReferencePoints:
 
 
 class CellData:
-    """Traces expressions on a mesh, and holds ``values``: for each of ``cells``, all that those expressions read."""
+    """The inputs of the kernels on some ``cells``.
+
+    ``trace`` translates a UFL expression to the ``graph``. ``values`` has a row for each cell, with everything that the
+    traced expressions read.
+    """
 
     def __init__(self, geometry: Geometry, cells: np.ndarray) -> None:
         self.geometry = geometry
@@ -111,11 +115,11 @@ class CellData:
         self.columns: dict[fd.Function, slice] = {}
         self._versions: dict[fd.Function, int] = {}
         self._lengths: dict[Expr, fd.Function] = {}
-        # The shape of each field that has been checked. UFL is slow to tell that of a mixed one.
+        # The shape of each field that has been checked. UFL is slow to compute it for a mixed field.
         self._field_shapes: dict[Expr, Component] = {}
 
         quantities = geometry.quantities()
-        # For each quantity, how many facets and how many components it has.
+        # The number of facets and of components of each quantity.
         self._shapes = {name: values.shape[1:] for name, values in quantities.items()}
         sizes = {name: facets * width for name, (facets, width) in self._shapes.items()}
         self._quantities = Components(**sizes)
@@ -153,7 +157,7 @@ class CellData:
         return self.columns[function]
 
     def read(self, skipped: Sequence[fd.Function] = ()) -> None:
-        """Take the functions' current values."""
+        """Copy the functions that have changed into ``values``."""
         for function, columns in self.columns.items():
             version = function.dat.dat_version
             if self._versions.get(function) != version and not any(function is other for other in skipped):
@@ -161,7 +165,7 @@ class CellData:
                 self._versions[function] = version
 
     def forget(self) -> None:
-        """Make the next ``read`` take all functions, also those that have not changed."""
+        """Make the next ``read`` copy all functions, even those that have not changed."""
         self._versions = {}
 
     def spread(self, kernel: Kernel, points: ReferencePoints) -> SparseTable:
@@ -231,7 +235,7 @@ class CellData:
         return sum(chain_rule, self.graph.zero)
 
     def _check_space(self, space: Space) -> None:
-        """The tables are those of the reference cell, so they serve only for elements that need no map."""
+        """Refuse a space that the reference cell's tables cannot serve, such as one whose element needs a pullback."""
         element = space.ufl_element()
         if space.mesh() is not self.geometry.mesh:
             raise InputError("an HDG form holds a function on another mesh than the flow's, and cannot move it there")
@@ -265,7 +269,7 @@ class CellData:
 
 
 def sparse(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]) -> csr_array:
-    """Make a matrix from ``entries``, each of which has weights, their rows and their columns."""
+    """Return the matrix with these ``entries``, each of which has weights, their rows and their columns."""
     if not entries:
         return csr_array(shape)
     weights, rows, columns = map(np.concatenate, zip(*entries, strict=True))

@@ -1,6 +1,6 @@
-"""From a UFL form to the integrals that each cell can take alone.
+"""The splitting of a UFL form into integrals that are local to each cell.
 
-Whatever passes here is assembled as Firedrake assembles it. All else is refused by name.
+Whatever is accepted here is assembled as Firedrake assembles it. Everything else is refused by name.
 """
 
 from collections import defaultdict
@@ -29,7 +29,7 @@ ALL_FACETS = "dK"
 
 @dataclass(frozen=True)
 class Integral:
-    """``fluxes`` has what multiplies each jet of the test function. It is taken over a range of ``cells``."""
+    """An integral over a range of ``cells``. ``fluxes`` has the coefficient of each jet of the test function."""
 
     fluxes: dict[Node, Node]
     points: ReferencePoints
@@ -38,7 +38,7 @@ class Integral:
 
 
 def integrals_of(form: Form, unknown: fd.Function, data: CellData, layout: Layout) -> Iterator[Integral]:
-    """Yield one integral for each measure and rule of the form, and a dearer one for the curved cells."""
+    """Yield one integral for each measure and quadrature rule. Curved cells get their own, which costs more."""
     _check_arguments(form, unknown)
     all_cells = range(len(layout.cells))
     straight = range(layout.curved.stop, len(layout.cells))
@@ -82,7 +82,7 @@ def _check_arguments(form: Form, unknown: fd.Function) -> None:
 
 
 def _terms(form: Form, data: CellData) -> dict[str, dict[int, list[Node]]]:
-    """Return the integrands, by the name of their measure and the degree of their rule."""
+    """Return the integrands, by the name of their measure and their quadrature degree."""
     terms: dict[str, dict[int, list[Node]]] = defaultdict(lambda: defaultdict(list))
     for integral in form.integrals():
         name = _measure_of(integral, data)
@@ -128,7 +128,10 @@ def _check_leaves(integrand: Node, measure: str) -> None:
 
 
 def _degree_of(integral: ufl.Integral, integrand: Node, data: CellData, measure: str) -> int:
-    """Without a degree Firedrake estimates one. Only for a polynomial does the result not depend on that estimate."""
+    """Return the quadrature degree.
+
+    It may be omitted only for a polynomial. For anything else the result would depend on Firedrake's estimate of it.
+    """
     degree = integral.metadata().get("quadrature_degree")
     if degree is None:
         degree = _polynomial_degree(integrand * (data.cell_measure() if measure == "dx" else data.facet_measure()))
@@ -155,7 +158,7 @@ def _polynomial_degree(integrand: Node) -> int | None:
 
 
 def _on_subdomain(integrand: Node, tags: int | str | tuple[int, ...], data: CellData, measure: str) -> Node:
-    """What has two of the ``tags`` counts twice, as in Firedrake."""
+    """Restrict ``integrand`` to the subdomains ``tags``. An entity with two of them counts twice, as in Firedrake."""
     geometry = data.geometry
     space = fd.FunctionSpace(geometry.mesh, "DG", 0) if measure == "dx" else geometry.facet_space
     nodes = space.cell_node_map().values
@@ -180,15 +183,17 @@ def _on_subdomain(integrand: Node, tags: int | str | tuple[int, ...], data: Cell
 
 
 def _fluxes(integrand: Node) -> dict[Node, Node]:
-    """Return what multiplies each jet of the test function."""
+    """Return the coefficient of each jet of the test function."""
     graph = integrand.graph
     tests = [node for node, jet in jets_in([integrand]) if isinstance(jet.field, Argument)]
     tested = _tested_nodes(integrand, tests)
     if not any(node.operation == "select" for node in tested):
         return gradient(integrand, tests)
-    # A sweep backwards would multiply the branch that is not taken by 0, and that branch may be NaN.
-    slopes = tangents([integrand], ({test: graph.one} for test in tests))
-    return {test: slope for test, (slope,) in zip(tests, slopes, strict=True) if slope is not graph.zero}
+    # Reverse mode would multiply the branch that is not taken by 0, and that branch may be NaN.
+    derivatives = tangents([integrand], ({test: graph.one} for test in tests))
+    return {
+        test: derivative for test, (derivative,) in zip(tests, derivatives, strict=True) if derivative is not graph.zero
+    }
 
 
 def _tested_nodes(integrand: Node, tests: list[Node]) -> set[Node]:

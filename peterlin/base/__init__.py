@@ -1,1 +1,1 @@
-"""What every part shares: errors, files, ranks, the terminal, and which column of an array is which."""
+"""Utilities that every layer uses: errors, files, MPI, progress, memory, and the storage of tensor components."""

@@ -1,4 +1,7 @@
-"""Which column of an array, or which entry of a UFL vector, is which. No other module counts columns."""
+"""The assignment of fields and tensor components to the columns of an array, or to the entries of a UFL vector.
+
+No other module counts columns.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -46,9 +49,9 @@ class Components:
 
 @dataclass(frozen=True)
 class TensorComponents:
-    """How a symmetric tensor is stored: ``places`` has the row and the column of each component.
+    """The storage of a symmetric tensor as a vector. ``places`` has the row and the column of each component.
 
-    Firedrake's own symmetric spaces have open bugs, so a tensor is a vector of these. Those in the plane come first.
+    Firedrake's own symmetric spaces have open bugs, so they are not used. The components in the plane come first.
     """
 
     places: tuple[tuple[int, int], ...]
@@ -68,7 +71,7 @@ class TensorComponents:
 
     @property
     def multiplicity(self) -> np.ndarray:
-        """How often each component stands in the matrix."""
+        """How often each component occurs in the matrix."""
         return 2 - self.identity
 
     @property
@@ -117,7 +120,7 @@ class TensorComponents:
         return [matrix[place] if max(place) < matrix.ufl_shape[0] else 0 for place in self.places]
 
     def unpack_entries(self, vector: Any) -> list[list[Any]]:
-        """Return the rows of the matrix that a UFL ``vector`` stands for."""
+        """Return the rows of the matrix whose components are the UFL ``vector``."""
         rows: list[list[Any]] = [[0] * self.dimension for _ in range(self.dimension)]
         for number, (row, column) in enumerate(self.places):
             rows[row][column] = rows[column][row] = vector[number]
@@ -134,5 +137,5 @@ def larger(first: TensorComponents, second: TensorComponents) -> TensorComponent
 
 
 def tensor_components(size: int) -> TensorComponents:
-    """Return the way of storing a tensor that has this many components."""
+    """Return the storage of a tensor that has this many components."""
     return {layout.size: layout for layout in (PLANE, WITH_C33, WHOLE)}[size]

@@ -1,4 +1,4 @@
-"""Arguments that several classes share are described once, and stand in the help of each."""
+"""Shared docstring text, so that an argument of several classes is described once."""
 
 import inspect
 import textwrap

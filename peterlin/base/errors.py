@@ -1,10 +1,10 @@
-"""What can go wrong, and the checks on plain values that every layer shares."""
+"""The exceptions and the warning, and the checks on plain values that every layer shares."""
 
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
 
-# In any units: a product of three such numbers is about all that floating point holds.
+# The largest input, in any units. A product of three such numbers is about the limit of floating point.
 LARGEST = 1e100
 # Data below this underflows in the solver. Such a number is refused, and the tail of a pulse is taken as 0.
 SMALLEST_DATA = 1e-200
@@ -19,7 +19,7 @@ class RunError(RuntimeError):
 
 
 class WriteError(RunError, OSError):
-    """The output cannot be written, as on a full disk."""
+    """A failure to write the output, as on a full disk."""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,4 +1,4 @@
-"""Files that are either whole or absent."""
+"""Atomic writing of files, which are then either whole or absent."""
 
 import errno
 import os
@@ -21,7 +21,7 @@ def check_writable(folder: Path) -> None:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn the system's refusal into an error that names the place and the cure."""
+    """Turn an OSError into a WriteError that names the path and the cure."""
     try:
         yield
     except WriteError:
@@ -31,7 +31,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def check_room(folder: Path, size: int) -> None:
-    """Call it before a write that all ranks share: HDF5 and VTK cannot fail together."""
+    """Raise WriteError unless ``size`` bytes are free. HDF5 and VTK cannot fail collectively, so call this first."""
     if (free := shutil.disk_usage(folder).free) < size:
         raise _refusal(folder, errno.ENOSPC, f"it needs about {size / 1e6:.2g} MB, and has {free / 1e6:.2g}")
 
@@ -45,7 +45,7 @@ def _refusal(path: Path, number: int | None, reason: str) -> WriteError:
 
 
 def publish(draft: Path, path: Path) -> None:
-    """Put the finished ``draft`` on disk, then in the place of ``path``, in one step."""
+    """Flush the finished ``draft`` to disk, and rename it atomically to ``path``."""
     with draft.open("rb") as file:
         os.fsync(file.fileno())
     draft.replace(path)

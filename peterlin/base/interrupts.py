@@ -1,7 +1,7 @@
-"""Holding back Ctrl-C until the solver can stop cleanly.
+"""Deferred signals: Ctrl-C waits until the solver can stop cleanly.
 
-An exception that passes through PETSc leaves its objects locked or half changed. So what a signal's handler raises is
-kept, and raised between two iterations, or at the end of the call. A second Ctrl-C acts at once.
+An exception that passes through PETSc leaves its objects locked or half changed. So an exception from a signal handler
+is held, and raised between two iterations or at the end of the call. A second Ctrl-C acts at once.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ _holding = threading.Lock()
 
 
 def holds_interrupts(method: Callable[P, T]) -> Callable[P, T]:
-    """Decorate a public method that works with PETSc."""
+    """Decorate a public method that works with PETSc, so that signals are deferred while it runs."""
 
     @wraps(method)
     def wrapper(*arguments: P.args, **keywords: P.kwargs) -> T:
@@ -39,12 +39,12 @@ def holds_interrupts(method: Callable[P, T]) -> Callable[P, T]:
 
 
 def is_interrupted(comm: MPI.Comm) -> bool:
-    """Tell whether any rank holds an interrupt."""
+    """Return whether any rank holds an interrupt."""
     return any(comm.allgather(bool(_held)))
 
 
 def raise_if_interrupted(comm: MPI.Comm) -> None:
-    """Raise it on all ranks."""
+    """Raise on all ranks if any holds an interrupt."""
     if is_interrupted(comm):
         raise (_held.pop() if _held else KeyboardInterrupt) from None
 
@@ -59,7 +59,7 @@ def _handlers_wrapped() -> Iterator[None]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-        # It also takes the place of an error: a terminal's Ctrl-C ends a compiler too, whose failure is no news.
+        # The interrupt replaces any error: a terminal's Ctrl-C also kills a running compiler, which then seems to fail.
         if _held:
             raise _held.pop() from None
 

@@ -1,4 +1,4 @@
-"""Invariants of symmetric tensors, from arrays (..., component). By default they are those of the plane part."""
+"""Invariants of symmetric tensors, given as arrays (..., component). By default they are those of the plane part."""
 
 import numpy as np
 

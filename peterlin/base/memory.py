@@ -1,4 +1,4 @@
-"""How much memory a run needs, and how much it may have."""
+"""An estimate of the memory that a run needs, and the limit on it."""
 
 import bisect
 import math
@@ -13,11 +13,11 @@ LIMIT_VARIABLE = "PETERLIN_MEMORY_GB"
 
 
 def estimate_gb(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False, modes: int = 1) -> float:
-    """Peak memory of an HDG run, from the measurements in docs/performance.md.
+    """Return the peak memory of an HDG run, from the measurements in docs/performance.md.
 
-    The factors of a nested dissection grow as N log N, and as the square of the unknowns on a facet. A
-    ``coupled`` scheme solves for all of C together with the flow, in single precision. Several ``modes`` have
-    factors each.
+    The factors of a nested dissection grow as N log N, and as the square of the unknowns on a facet. A ``coupled``
+    scheme solves for all of C together with the flow, in single precision. Each of several ``modes`` has its own
+    factors.
     """
     factors = 4.3e-6 * cells * math.log2(max(cells, 2)) * ((degree + 1) / 2) ** 2
     cell_blocks = 2.4e-8 * cells * (2 * (degree + 1) * (degree + 2)) ** 2

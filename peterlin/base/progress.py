@@ -1,4 +1,4 @@
-"""What the person at the terminal is told while waiting. All of it goes to standard error, from rank 0."""
+"""Progress bars and messages. They all go to standard error, from rank 0."""
 
 import os
 import shutil
@@ -16,7 +16,7 @@ LOG_INTERVAL = 20
 
 
 def _on_terminal() -> bool:
-    """mpiexec gives its ranks a pipe for standard error, so there ask whether mpiexec's own is a terminal."""
+    """Return whether standard error is a terminal. mpiexec gives its ranks a pipe, so then test mpiexec's own."""
     if launched_rank() is not None:
         with suppress(OSError):
             return os.readlink(f"/proc/{os.getppid()}/fd/2").startswith(("/dev/pts", "/dev/tty"))
@@ -25,14 +25,14 @@ def _on_terminal() -> bool:
 
 def progress_bar(comm: MPI.Comm, done: float, steps: float, wanted: bool | None, **look: str) -> tqdm:
     shown = comm.rank == 0 and (_on_terminal() if wanted is None else wanted)
-    # A terminal that does not tell its size would get no bar at all.
+    # A terminal that does not report its size would get no bar at all.
     columns, lines = shutil.get_terminal_size()
     options = {"unit": "step", "ncols": min(columns, 100), "nrows": lines} | look
     return tqdm(initial=done, total=steps, disable=not shown, **options)
 
 
 class Log:
-    """Where no bar is shown, as in a log file, long work still says where it is, unless that is not ``wanted``."""
+    """Occasional progress lines where no bar is shown, as in a log file. They are on only if ``wanted`` is None."""
 
     def __init__(self, comm: MPI.Comm, wanted: bool | None) -> None:
         self._comm = comm

@@ -1,4 +1,4 @@
-"""Starting Firedrake, and the few things that all MPI ranks must do together."""
+"""The import of Firedrake and of optional modules, and collective operations over the MPI ranks."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def require_firedrake() -> None:
 
 @contextmanager
 def rarely_collecting() -> Iterator[None]:
-    """Where many objects are made to stay, as in an import, Python's garbage collector only takes time."""
+    """Run the garbage collector rarely. Where many long-lived objects are made, as in an import, it only costs time."""
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, *thresholds[1:])
     try:
@@ -46,7 +46,7 @@ def rarely_collecting() -> Iterator[None]:
 
 @contextmanager
 def _no_network_if_alone() -> Iterator[None]:
-    """Open MPI can spend a second on looking for networks, of which a process without a launcher has no need."""
+    """Skip Open MPI's search for networks, which can take a second, in a process that has no launcher."""
     transports = "OMPI_MCA_btl"
     is_alone = not any(name.startswith((transports, "OMPI_COMM_", "PMI", "SLURM_STEP")) for name in os.environ)
     if is_alone:
@@ -82,13 +82,13 @@ def optional_module(name: str, purpose: str, cure: str | None = None) -> ModuleT
 
 
 def launched_rank() -> int | None:
-    """Return this process's rank if mpiexec started it, known without starting MPI."""
+    """Return this process's rank if mpiexec started it, without starting MPI."""
     rank = os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK"))
     return None if rank is None else int(rank)
 
 
 def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
-    """Run ``action`` on rank 0. Every rank gets its result or its exception, so that none waits for ever."""
+    """Run ``action`` on rank 0. Every rank gets its result or its exception, so that none deadlocks."""
     result: Any = None
     failure = None
     if comm.rank == 0:
@@ -106,7 +106,7 @@ def on_root(comm: MPI.Comm, action: Callable[[], T]) -> T:
 
 @contextmanager
 def failing_together(comm: MPI.Comm) -> Iterator[None]:
-    """Raise on all ranks the error that any raises inside. The block must not communicate after that."""
+    """Raise on all ranks the error that any raises inside. The block must not communicate after a possible error."""
     failure = None
     try:
         yield
@@ -134,6 +134,7 @@ def gathered(comm: MPI.Comm, values: np.ndarray) -> np.ndarray:
 
 
 def everywhere(comm: MPI.Comm, condition: object) -> bool:
+    """Return whether ``condition`` holds on all ranks."""
     return all(comm.allgather(bool(condition)))
 
 
@@ -147,7 +148,7 @@ def root_mean_square(comm: MPI.Comm, values: np.ndarray) -> float:
 
 
 def warn(comm: MPI.Comm, message: str) -> None:
-    """Only rank 0 shows it. Where warnings are errors, all ranks raise it."""
+    """Issue a PeterlinWarning. Only rank 0 shows it, but where warnings are errors all ranks raise it."""
     level = 1
     frame: FrameType | None = sys._getframe()  # noqa: SLF001
     while frame is not None and frame.f_code.co_filename.startswith(PACKAGE):

@@ -1,4 +1,4 @@
-"""Static condensation of our own cell matrices, for the implicit scheme and variants. Slate compiles for minutes."""
+"""Static condensation of our own cell matrices, for the forms that Slate would take minutes to compile."""
 
 from abc import abstractmethod
 
@@ -9,14 +9,14 @@ from peterlin.linalg.condensation import Condensation
 from peterlin.linalg.facet_system import AssembledSystem
 from peterlin.linalg.multifrontal.dense import Elimination, Precision
 from peterlin.linalg.multifrontal.dissection import Dissection
-from peterlin.linalg.multifrontal.frontal_system import MOST_SHARED, FrontalSystem
+from peterlin.linalg.multifrontal.frontal_system import MAX_INTERFACE_SIZE, FrontalSystem
 from peterlin.linalg.options import given_options
 
 
-class OwnCondensation(Condensation):
-    """There is one system for each of the ``blocks``, which are lists of the unknowns on a facet.
+class CellMatrixCondensation(Condensation):
+    """A condensation of a ``CellwiseForm``, with one system for each of the ``blocks`` of a facet's unknowns.
 
-    The factors are at first our own in single precision. They fall back to double, and then to MUMPS.
+    It starts with the multifrontal LU in single precision, and falls back to double precision and then to MUMPS.
     """
 
     systems: list[AssembledSystem | FrontalSystem]
@@ -28,7 +28,7 @@ class OwnCondensation(Condensation):
         self._blocks = blocks
         self._dissection = Dissection(form.layout)
         interface_size = self._dissection.shared_count * max(map(len, blocks))
-        self._by_petsc = bool(given_options(prefix)) or interface_size > MOST_SHARED
+        self._by_petsc = bool(given_options(prefix)) or interface_size > MAX_INTERFACE_SIZE
         self._allocate(np.float64 if self._by_petsc else np.float32)
 
     def factorise(self, units: np.ndarray) -> bool:
@@ -85,10 +85,12 @@ class OwnCondensation(Condensation):
 
     @abstractmethod
     def _condense(self, units: np.ndarray) -> None:
-        """Eliminate in the cells, and add what is left to the systems. ``units`` are those of a cell's unknowns."""
+        """Eliminate each cell's unknowns, which have these ``units``, and add the Schur complements to the systems."""
 
 
-class CellwiseCondensation(OwnCondensation):
+class CellwiseCondensation(CellMatrixCondensation):
+    """The exact condensation, with all of a facet's unknowns in one system."""
+
     def __init__(self, form: CellwiseForm, prefix: str) -> None:
         super().__init__(form, prefix, [np.arange(form.layout.block)])
 

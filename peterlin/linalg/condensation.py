@@ -9,13 +9,13 @@ from peterlin.linalg.facet_system import CondensedSystem
 
 
 class Condensation(ABC):
-    """The inverse of a form's Jacobian as it stood at the last ``factorise()``. With A on cells and D on facets:
+    """The inverse of a form's Jacobian at the last ``factorise()``. With the block A on cells and D on facets:
 
         [A B]⁻¹   [I  −A⁻¹B] [I   0 ] [ A⁻¹   0]
         [C D]   = [0    I  ] [0  S⁻¹] [−CA⁻¹  I],    S = D − C A⁻¹ B.
 
-    A subclass makes the operators on the cells, and the ``systems`` that stand for S. Unless the inverse ``is_exact``,
-    it leaves out a part of S, and is only a preconditioner.
+    A subclass builds the operators on the cells, and the ``systems`` that hold the Schur complement S. Unless the
+    inverse ``is_exact``, it drops some blocks of S and is only a preconditioner.
     """
 
     is_exact = True
@@ -23,16 +23,16 @@ class Condensation(ABC):
 
     @property
     def cost(self) -> float:
-        """That of a factorisation, in iterations."""
+        """The cost of a factorisation, in GMRES iterations."""
         return self.systems[0].cost
 
     @abstractmethod
     def factorise(self, units: np.ndarray) -> bool:
-        """``units`` has one for each component. Return whether the cell matrices were finite and regular."""
+        """Factorise, given each component's unit. Return whether the cell matrices were finite and regular."""
 
     @abstractmethod
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
-        """Write the inverse, applied to ``rhs``, into ``solution``. Both are in the order of the layout."""
+        """Write the inverse, applied to ``rhs``, into ``solution``. Both are in the layout's order."""
 
     def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         """Apply the transposed inverse, like ``apply``. Slate's condensation has none."""

@@ -1,6 +1,6 @@
-"""The rates s of (J + s M) x = 0, by SLEPc's Krylov-Schur method on (J + σ M)⁻¹ M.
+"""The eigenvalues s of (J + s M) x = 0, by shift-and-invert with SLEPc's Krylov–Schur method.
 
-That has the eigenvalues μ = 1/(σ − s). Constraints have infinite rates, and so μ = 0.
+The operator (J + σ M)⁻¹ M has the eigenvalues μ = 1/(σ − s). Constraints have infinite s, and so μ = 0.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -17,12 +17,15 @@ from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
 from peterlin.base.runtime import optional_module
 from peterlin.linalg.linearisation import Linearisation
 
-# Two conjugate rates whose frequency is below this fraction of the shift are one double real rate.
+# A conjugate pair whose imaginary part is below this fraction of the shift is a double real eigenvalue.
 SPLIT_BY_ROUND_OFF = 1e-5
 
 
 class Eigenpair(NamedTuple):
-    """The complex ``vector`` is in the layout's order. Of two conjugate pairs, that with Im s ≥ 0 stands for both."""
+    """An eigenvalue ``rate``, with its complex ``vector`` in the layout's order and the ``shift`` that found it.
+
+    Of two conjugate pairs, the one with Im s ≥ 0 stands for both.
+    """
 
     rate: complex
     vector: np.ndarray
@@ -32,9 +35,9 @@ class Eigenpair(NamedTuple):
 
 
 class EigenTarget(NamedTuple):
-    """Rates are sought in the order of their ``merit``, to this relative ``accuracy``, with a ``basis`` so large.
+    """Which eigenvalues to seek: in order of ``merit``, to a relative ``accuracy``, with a Krylov ``basis`` so large.
 
-    The search ends when it ``is_enough``, given the rates that have converged and the best that has not.
+    The search ends when ``is_enough`` holds, given the converged eigenvalues and the best unconverged one.
     """
 
     merit: Callable[[complex], float]
@@ -45,17 +48,18 @@ class EigenTarget(NamedTuple):
 
 
 class ShiftInvert:
-    """``linear`` has J + σ M for the real ``shift`` σ, which the form knows as the Constant ``rate``.
+    """A shift-and-invert eigensolver, with the ``inverse`` of the matrix J + σ M that ``linear`` holds.
 
-    After a search, ``unsettled`` is the best rate that has not converged, if it had to stop before that was enough.
+    The real ``shift`` σ enters the form as ``constant``. If a search stops before its target is met, ``unsettled`` is
+    the best eigenvalue that has not converged.
     """
 
     def __init__(
-        self, linear: Linearisation, inverse: Callable[[PETSc.Vec], PETSc.Vec], rate: fd.Constant, shift: float
+        self, linear: Linearisation, inverse: Callable[[PETSc.Vec], PETSc.Vec], constant: fd.Constant, shift: float
     ) -> None:
         self._linear = linear
         self._inverse = inverse
-        self._rate = rate
+        self._constant = constant
         self.shift = shift
         self._given = linear.layout.vector()
         self._product = linear.layout.vector()
@@ -63,8 +67,11 @@ class ShiftInvert:
         self.applications = 0
         self._random = np.random.default_rng(linear.layout.comm.rank)
 
-    def search(self, wish: EigenTarget, start: np.ndarray | None = None) -> list[Eigenpair]:
-        """Without a ``start``, each search begins with another random vector, and so finds another of an eigenspace."""
+    def search(self, target: EigenTarget, start: np.ndarray | None = None) -> list[Eigenpair]:
+        """Return the converged eigenpairs.
+
+        Without a ``start``, each search begins with a new random vector, and so finds another member of an eigenspace.
+        """
         SLEPc = optional_module("slepc4py.SLEPc", "Stability", "built on Firedrake's PETSc: see docs/install.md")
         layout = self._linear.layout
         units = self._linear.scaling.units
@@ -72,7 +79,7 @@ class ShiftInvert:
         first.array_w[:] = self._random.normal(size=len(units))
         if start is not None:
             first.array_w[:] = (start.real + start.imag) / units
-        # Twice, since the pressure's infinite rates come in chains of two.
+        # Purify the start vector twice, since the pressure's infinite eigenvalues have Jordan chains of length two.
         for _ in range(2):
             self._multiply(None, first.copy(), first)
             if not first.normalize():
@@ -83,39 +90,43 @@ class ShiftInvert:
         eps.setOperators(operator)
         eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.USER)
-        eps.setDimensions(wish.basis // 2, wish.basis)
-        eps.setTolerances(wish.accuracy, wish.restarts)
+        eps.setDimensions(target.basis // 2, target.basis)
+        eps.setTolerances(target.accuracy, target.restarts)
         eps.setPurify(False)
         eps.setInitialSpace(first)
-        self._direct(eps, wish)
+        self._set_target(eps, target)
         try:
             eps.solve()
             raise_if_interrupted(layout.comm)
             pairs = []
             imaginary = layout.vector()
             for number in range(eps.getConverged()):
-                rate = self._rate_of(complex(eps.getEigenpair(number, first, imaginary)))
+                eigenvalue = self._back_transformed(complex(eps.getEigenpair(number, first, imaginary)))
                 vector = units * (first.array_r + 1j * imaginary.array_r)
-                pair = Eigenpair(rate, vector, self.shift, eps.getErrorEstimate(number))
-                if 0 < abs(rate.imag) < SPLIT_BY_ROUND_OFF * self.shift:
-                    part = vector.real if rate.imag > 0 else vector.imag
-                    pairs.append(pair._replace(rate=complex(rate.real), vector=part + 0j))
-                elif rate.imag >= 0:
+                pair = Eigenpair(eigenvalue, vector, self.shift, eps.getErrorEstimate(number))
+                if 0 < abs(eigenvalue.imag) < SPLIT_BY_ROUND_OFF * self.shift:
+                    part = vector.real if eigenvalue.imag > 0 else vector.imag
+                    pairs.append(pair._replace(rate=complex(eigenvalue.real), vector=part + 0j))
+                elif eigenvalue.imag >= 0:
                     pairs.append(pair)
             return pairs
         finally:
             eps.destroy()
             operator.destroy()
 
-    def _direct(self, eps: PETSc.Object, wish: EigenTarget) -> None:
+    def _set_target(self, eps: PETSc.Object, target: EigenTarget) -> None:
+        """Make SLEPc order the eigenvalues and stop as the ``target`` asks."""
+
         def compare(first: complex, second: complex, *_: object) -> int:
-            a, b = (wish.merit(self._rate_of(complex(value.real, abs(value.imag)))) for value in (first, second))
+            a, b = (
+                target.merit(self._back_transformed(complex(value.real, abs(value.imag)))) for value in (first, second)
+            )
             return (a < b) - (a > b)
 
         def stop(_: object, cycle: int, most: int, count: int, wanted: int) -> int:
-            rates = [self._rate_of(value) for value in _ritz_values(eps.getDS())]
-            best = rates[count] if count < len(rates) else None
-            is_enough = best is None or wish.is_enough(rates[:count], best)
+            eigenvalues = [self._back_transformed(value) for value in _ritz_values(eps.getDS())]
+            best = eigenvalues[count] if count < len(eigenvalues) else None
+            is_enough = best is None or target.is_enough(eigenvalues[:count], best)
             self.unsettled = None if is_enough else best
             ends = is_enough or cycle >= most or count >= wanted or is_interrupted(self._linear.layout.comm)
             return eps.ConvergedReason.CONVERGED_USER if ends else eps.ConvergedReason.CONVERGED_ITERATING
@@ -123,20 +134,20 @@ class ShiftInvert:
         eps.setEigenvalueComparison(compare)
         eps.setStoppingTest(stop)
 
-    def _rate_of(self, value: complex) -> complex:
-        """The operator is multiplied by σ, which makes it dimensionless."""
+    def _back_transformed(self, value: complex) -> complex:
+        """Return s for an eigenvalue σ μ of the operator, which is multiplied by σ to make it dimensionless."""
         return self.shift * (1 - 1 / (value or 1e-100))
 
     def _multiply(self, matrix: PETSc.Mat | None, x: PETSc.Vec, y: PETSc.Vec) -> None:
         units = self._linear.scaling.units
         self.applications += 1
         np.multiply(x.array_r, units, out=self._given.array_w)
-        self._linear.form.mixed_derivative(self._rate, self._given, self._product)
+        self._linear.form.mixed_derivative(self._constant, self._given, self._product)
         y.array_w[:] = self.shift * self._inverse(self._product).array_r / units
 
 
 def cosine(comm: MPI.Comm, vector: np.ndarray, others: Sequence[np.ndarray]) -> float:
-    """Return that of the angle between a complex ``vector`` and the span of the ``others``."""
+    """Return the cosine of the angle between a complex ``vector`` and the span of the ``others``."""
     if not others:
         return 0.0
     columns = np.column_stack([vector, *others])
@@ -148,7 +159,7 @@ def cosine(comm: MPI.Comm, vector: np.ndarray, others: Sequence[np.ndarray]) -> 
 
 
 def _ritz_values(projection: PETSc.Object) -> list[complex]:
-    """Return the eigenvalues of SLEPc's small Schur form, in its order, with Im μ ≥ 0."""
+    """Return the Ritz values in the order of SLEPc's projected Schur form, with Im μ ≥ 0."""
     matrix = projection.getMat(projection.MatType.A)
     schur = matrix.getDenseArray().copy()
     projection.restoreMat(projection.MatType.A, matrix)
@@ -161,6 +172,7 @@ def _ritz_values(projection: PETSc.Object) -> list[complex]:
 
 
 @contextmanager
-def shift_invert(linear: Linearisation, rate: fd.Constant) -> Iterator[ShiftInvert]:
+def shift_invert(linear: Linearisation, constant: fd.Constant) -> Iterator[ShiftInvert]:
+    """Factorise ``linear``, and yield an eigensolver whose shift is the value of ``constant``."""
     with linear.factorised() as inverse:
-        yield ShiftInvert(linear, inverse, rate, float(rate))
+        yield ShiftInvert(linear, inverse, constant, float(constant))

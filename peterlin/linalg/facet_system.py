@@ -50,11 +50,13 @@ class FacetSystem(CondensedSystem):
         self._solution = matrix.createVecLeft()
         self._has_user_pc = any("pc_" in name for name in given_options(prefix))
         facets = matrix.size[0] // block
-        preset, self.cost = presets.factorisation(facets, block, matrix.comm.size, scalar=scalar and not self._has_user_pc)
+        preset, self.cost = presets.factorisation(
+            facets, block, matrix.comm.size, scalar=scalar and not self._has_user_pc
+        )
         self._use(preset)
 
     def factorise(self, row_sizes: np.ndarray, units: np.ndarray) -> None:
-        """Both have a number for each of this rank's unknowns."""
+        """Scale the matrix and factorise it. Both arguments have a number for each of this rank's unknowns."""
         self._row_scale.array_w[:] = 1 / row_sizes.ravel()
         self._units.array_w[:] = units.ravel()
         self.matrix.diagonalScale(self._row_scale, self._units)
@@ -71,11 +73,11 @@ class FacetSystem(CondensedSystem):
         return reason_of(self.ksp) if self.ksp.reason < 0 else None
 
     def discard(self) -> None:
-        """Drop the factors. After a failed factorisation MUMPS would keep its error, and refuse the next."""
+        """Drop the factors. After a failed factorisation MUMPS keeps its error state, and would refuse the next."""
         self._use(self._preset)
 
     def fall_back(self) -> bool:
-        """Change to MUMPS, which pivots across facets. Return False if there is nothing to change."""
+        """Switch to MUMPS, which pivots across facets, unless it is in use or the user has chosen a solver."""
         possible = self._preset is not presets.LU and not self._has_user_pc
         if possible:
             self._use(presets.LU)
@@ -90,7 +92,10 @@ class FacetSystem(CondensedSystem):
 
 
 class AssembledSystem(FacetSystem):
-    """It has some ``columns`` of each facet's unknowns. It is for the user's PETSc options, and for MUMPS's pivots."""
+    """A ``FacetSystem`` that is assembled from cell matrices, for some ``columns`` of each facet's unknowns.
+
+    It replaces the multifrontal LU where the user gives PETSc options, or where MUMPS's pivoting is needed.
+    """
 
     def __init__(self, layout: Layout, columns: np.ndarray, prefix: str) -> None:
         self._layout = layout
@@ -98,23 +103,26 @@ class AssembledSystem(FacetSystem):
         block = len(columns)
         own, whole = (size // layout.block for size in layout.facet_vector.sizes)
         sizes = own * block, whole * block
-        # A facet meets itself and the other facets of its two cells. Those may be this rank's or another's.
+        # A facet couples to itself and to the other facets of its two cells, which may be on this rank or another.
         others = 2 * (layout.geometry.facets_per_cell - 1)
         neighbours = min(1 + others, own), min(others, whole - own)
         super().__init__(PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=neighbours, comm=layout.comm), block, prefix)
 
     def begin(self, units: np.ndarray) -> None:
+        """Start a new matrix, given the ``units`` of the unknowns on one facet."""
         self._block_units = units
         self._row_sizes = np.zeros((*self._layout.facets.shape, self._layout.block))
         self.matrix.zeroEntries()
 
     def add(self, cells: slice, matrices: np.ndarray) -> None:
+        """Add the Schur complements (cell, row, column) of some ``cells``."""
         facets = self._layout.facets[cells]
         sizes = np.abs(matrices) @ np.tile(self._block_units, facets.shape[1])
         self._row_sizes[cells, :, self._columns] = sizes.reshape(*facets.shape, -1)
         self.matrix.setValuesBlockedRCV(facets, facets, matrices.reshape(len(matrices), -1), addv=True)
 
     def finish(self, is_regular: bool) -> bool:
+        """Factorise, and return True, if on all ranks the cells were regular and every row is finite and nonzero."""
         layout = self._layout
         sizes = layout.summed_on_facets(self._row_sizes).reshape(-1, layout.block)[:, self._columns]
         is_regular = everywhere(layout.comm, is_regular and np.isfinite(sizes).all() and sizes.all())

@@ -1,4 +1,4 @@
-"""Why a solve has failed."""
+"""The failure of a solve, and its causes."""
 
 from enum import Enum
 
@@ -8,6 +8,8 @@ from peterlin.base.errors import RunError
 
 
 class Cause(Enum):
+    """Why a solve has failed. The value goes into the error message."""
+
     SINGULAR = "its matrix is singular or not finite"
     NOT_FINITE = "its values are not finite"
     FACTORS = "the facet system cannot be factorised"
@@ -19,7 +21,10 @@ class Cause(Enum):
 
 
 class SolveFailure(RunError):
-    """All ranks raise it together, and the solver stays usable. ``detail`` is PETSc's reason, if it gave one."""
+    """A failed solve. All ranks raise it together, and the solver stays usable.
+
+    ``detail`` is PETSc's reason, if it gave one.
+    """
 
     def __init__(self, cause: Cause, detail: str = "") -> None:
         super().__init__(f"{cause.value}: {detail}" if detail else cause.value)
@@ -27,4 +32,5 @@ class SolveFailure(RunError):
 
 
 def reason_of(solver: PETSc.KSP | PETSc.SNES) -> str:
+    """Return the name of the solver's ConvergedReason."""
     return next(name for name, code in vars(solver.ConvergedReason).items() if code == solver.reason)

@@ -18,7 +18,7 @@ from peterlin.linalg.scaling import Scaling
 
 
 def weakly(method: Callable) -> Callable:
-    """Make a callback that does not keep its object alive: Python cannot collect a cycle through PETSc."""
+    """Return a callback that holds its object weakly: Python cannot collect a reference cycle through PETSc."""
     reference = weakref.WeakMethod(method)
     return lambda *arguments: reference()(*arguments)  # type: ignore[misc]
 
@@ -82,9 +82,10 @@ class GMRES:
 
 
 class RefactorRule:
-    """Factorise anew once a step costs more than the mean since the last factorisation, that one included.
+    """The rule for when to factorise again: once a step costs more than the mean since the last factorisation.
 
-    From then on each further step would raise the mean, so this is the cheapest cycle while costs grow.
+    That mean includes the factorisation. Each further step would raise it, so while costs grow this is the cheapest
+    cycle.
     """
 
     def __init__(self, factorisation_cost: float) -> None:
@@ -100,7 +101,7 @@ class RefactorRule:
     def record(self, iterations: int) -> None:
         self._cost += iterations
         self._steps += 1
-        # Counts are whole numbers, so a rise of one may mean nothing.
+        # Iteration counts are integers, so a rise of one may be noise.
         self.due = iterations > self._cost / self._steps + 1
 
 

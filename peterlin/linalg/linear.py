@@ -1,4 +1,4 @@
-"""A linear equation F(x) = 0 that is solved again and again, with changing coefficients."""
+"""Solvers for a linear problem F(x) = 0 that is solved at every time step, with changing coefficients."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -21,10 +21,10 @@ from peterlin.mesh.geometry import Geometry
 
 
 class ReuseSolver:
-    """The fast way, for a hybrid form: Slate condenses it, and those factors serve for many steps.
+    """The fast solver of a hybrid form: GMRES, preconditioned by a static condensation that serves for many steps.
 
-    In each step it is solved for ``loads`` right-hand sides in turn. Unless ``by_slate``, our own cell matrices are
-    condensed. They compile in seconds, and need not have the zeros of the paper's.
+    Each step solves for ``loads`` right-hand sides in turn. With ``by_slate``, Slate condenses the form. Otherwise our
+    own cell matrices are condensed: they compile in seconds, and need not have the zero blocks of the paper's form.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class ReuseSolver:
 
 
 class DirectSolver:
-    """The plain way: a stock Firedrake solver, which assembles and factorises at every step."""
+    """A stock Firedrake solver, which assembles and factorises at every step."""
 
     def __init__(
         self, form: Form, solution: fd.Function, prefix: str, preset: Options, bcs: Sequence[fd.DirichletBC] = ()
@@ -90,6 +90,6 @@ class DirectSolver:
         try:
             self._solver.solve()
         except fd.ConvergenceError as error:
-            # MUMPS would keep its error.
+            # MUMPS keeps its error state, so the next solve needs a new solver.
             self._solver = self._make()
             raise RunError(f"the {self._name} solve failed ({' '.join(str(error).split())})") from error

@@ -27,32 +27,31 @@ from peterlin.linalg.split_condensation import SplitCondensation
 Reason = PETSc.SNES.ConvergedReason
 # Steps that have stopped shrinking below this size are round-off.
 ROUND_OFF = 1e-8
-# The tolerance is for the root mean square of the error. The worst equation may miss by this many times as much.
-WORST_EQUATION = 100
-# Steps that grow while they are below this size are those of a law that is stiff where they start.
-WARMING_UP = 0.03
-# After a correction that is less accurate than this, Newton's method has further to go, or the sweep has.
-FAR = 1e-7
-# Factors are not kept across a change of a Constant by this ratio: they could make a wrong solution's step look small.
+# The tolerance bounds the root mean square of the error. A single equation's residual may be this many times larger.
+RESIDUAL_MARGIN = 100
+# Steps below this size may grow without diverging, as they do when a law is stiff at the initial guess.
+SMALL_STEP = 0.03
+# After a linear solve with a looser tolerance than this, more will follow, in Newton's method or in the continuation.
+LOOSE_TOLERANCE = 1e-7
+# Factors are dropped when a Constant changes by this ratio: they could make the step from a wrong solution look small.
 LARGEST_RATIO = 10
-# Steps that are cut short lead the way from afar, and do not count against the default snes_max_it. With them there
-# may be this many times as many.
-PATIENCE = 4
-# A step below this size is left as it is by a ``Safeguard``, so that the last ones converge quadratically.
-NEAR = 1e-4
-# Steps within this factor of each other are taken for the same.
-SAME = 1.02
-MOST_HALVINGS = 3
-# Steps of any kind have lost their way when none of so many is the smallest so far.
-WANDERING = 15
+# Damped steps do not count against the default snes_max_it. Including them, there may be this many times as many.
+DAMPED_ITERATIONS_FACTOR = 4
+# A step below this size is not projected, so that the last ones converge quadratically.
+QUADRATIC_RANGE = 1e-4
+# Steps whose sizes are within this ratio of each other count as repeats.
+REPEAT_RATIO = 1.02
+MAX_BACKTRACKS = 3
+# The iteration stagnates when none of this many steps, damped or not, is the smallest so far.
+STAGNATION_WINDOW = 15
 
 
 class Safeguard(NamedTuple):
-    """How a step from afar is cut short.
+    """The globalisation of Newton's method: how a step is restricted far from the solution.
 
-    No ``damped`` component moves by more than 1. ``project`` brings the solution that a step leads to back into a
-    set that holds the true one, and tells whether it had to. The sizes of such steps may grow for a while.
-    ``limit`` gets the arrays of the solution and the step, and changes the step by no more than its square.
+    No ``damped`` component moves by more than 1. ``project`` moves the next iterate back into a set that contains the
+    solution, and returns whether it had to. The sizes of such steps may grow for a while. ``limit`` gets the arrays of
+    the iterate and the step, and changes the step by no more than its square.
     """
 
     damped: Sequence[int] = ()
@@ -61,7 +60,11 @@ class Safeguard(NamedTuple):
 
 
 class Newton(ABC):
-    """It has converged once its steps are small in the fields' units, and each equation holds beside its own terms."""
+    """Newton's method with safeguarded steps and a convergence test that does not depend on units.
+
+    It has converged once its steps are small in the fields' units, and each equation's residual is small relative to
+    its own terms.
+    """
 
     def __init__(self, snes: PETSc.SNES, scaling: Scaling, solution: fd.Function, safeguard: Safeguard) -> None:
         self._scaling = scaling
@@ -73,22 +76,22 @@ class Newton(ABC):
         self.iterations = 0
 
     def solve(self, tolerance: float = 0) -> None:
-        """Go from the solution as it stands to ``tolerance``, if that is the looser, or raise SolveFailure."""
+        """Iterate from the current solution to the looser of ``tolerance`` and snes_stol, or raise SolveFailure."""
         self._tolerance = max(tolerance, self._snes.getTolerances()[2])
-        self._sizes: list[float] = []
+        self._step_norms: list[float] = []
         self._failure: Cause | None = None
-        self._is_cut_short = False
-        self._whole_steps = 0
+        self._is_damped = False
+        self._full_steps = 0
         self._projects = True
         self._converged = False
         self._false_alarms = 0
-        # The steps before this one were small for another reason than convergence.
-        self._telling_from = 0
+        # The divergence test starts at this step. Earlier ones were small for another reason than convergence.
+        self._trend_start = 0
         self._iterate()
-        self.iterations += len(self._sizes)
+        self.iterations += len(self._step_norms)
         if not self._converged:
             raise_if_interrupted(self._trial.comm)
-            raise SolveFailure(self._failure or self._cause_of_petscs_stop())
+            raise SolveFailure(self._failure or self._cause_of_divergence())
 
     @abstractmethod
     def _iterate(self) -> None: ...
@@ -99,41 +102,41 @@ class Newton(ABC):
     @abstractmethod
     def _read(self, function: fd.Function, vector: PETSc.Vec) -> None: ...
 
-    def _search_line(self, x: PETSc.Vec, step: PETSc.Vec) -> None:
+    def _line_search(self, x: PETSc.Vec, step: PETSc.Vec) -> None:
         return
 
     def _linear_error(self) -> float:
         return 0
 
-    def _distrust_factors(self) -> None:
+    def _request_factorisation(self) -> None:
         return
 
-    def _cause_of_petscs_stop(self) -> Cause:
+    def _cause_of_divergence(self) -> Cause:
         return Cause.NOT_FINITE if self._snes.reason == Reason.DIVERGED_FUNCTION_NANORINF else Cause.FACTORS
 
     def _attach(self, snes: PETSc.SNES) -> None:
         self._snes = snes
-        self._most_whole_steps = snes.max_it
+        self._max_full_steps = snes.max_it
         if snes.max_it == presets.NEWTON["snes_max_it"]:
-            snes.max_it *= PATIENCE
-        snes.setLineSearchPreCheck(weakly(self._damp))
+            snes.max_it *= DAMPED_ITERATIONS_FACTOR
+        snes.setLineSearchPreCheck(weakly(self._safeguard_step))
         snes.setConvergenceTest(weakly(self._test))
 
-    def _damp(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+    def _safeguard_step(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         self._scaling.fit(x.array_r - step.array_r)
         is_redirected = self._is_limited(x, step)
-        self._sizes.append(self._scaling.norm(step))
+        self._step_norms.append(self._scaling.norm(step))
         damping = self._scaling.sizes(step.array_r)[self._damped].max(initial=1)
         step.scale(1 / damping)
         is_redirected |= self._is_projected(x, step)
-        self._is_cut_short = damping > 1 or is_redirected
-        size = self._sizes[-1]
-        has_hardly_shrunk = len(self._sizes) > 1 and size > max(NEAR, self._sizes[-2] / 2)
+        self._is_damped = damping > 1 or is_redirected
+        size = self._step_norms[-1]
+        has_hardly_shrunk = len(self._step_norms) > 1 and size > max(QUADRATIC_RANGE, self._step_norms[-2] / 2)
         if is_redirected:
-            self._telling_from = len(self._sizes)
-        elif not (self._project and self._projects) and (size > WARMING_UP or has_hardly_shrunk):
-            self._search_line(x, step)
-        self._whole_steps += not self._is_cut_short
+            self._trend_start = len(self._step_norms)
+        elif not (self._project and self._projects) and (size > SMALL_STEP or has_hardly_shrunk):
+            self._line_search(x, step)
+        self._full_steps += not self._is_damped
         return True
 
     def _is_limited(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
@@ -145,10 +148,10 @@ class Newton(ABC):
         return self._scaling.norm(step - plain) > self._scaling.norm(plain)
 
     def _is_projected(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
-        # Steps that repeat only undo the projection. Then the discrete solution lies just outside its set.
-        last = self._sizes[-3:]
-        self._projects &= len(last) < 3 or max(last) > SAME * min(last)
-        if not (self._project and self._projects and last[-1] > NEAR):
+        # Steps that repeat only undo the projection. Then the discrete solution lies just outside the set.
+        last = self._step_norms[-3:]
+        self._projects &= len(last) < 3 or max(last) > REPEAT_RATIO * min(last)
+        if not (self._project and self._projects and last[-1] > QUADRATIC_RANGE):
             return False
         self._write(x - step, self._trial)
         if not self._project(self._trial):
@@ -158,7 +161,7 @@ class Newton(ABC):
         return True
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
-        rtol, atol, _, most = snes.getTolerances()
+        rtol, atol, _, max_iterations = snes.getTolerances()
         residual = norms[2]
         if iteration == 0:
             self._first_residual = residual
@@ -173,7 +176,7 @@ class Newton(ABC):
         if steps_are_small and self._equations_hold(snes):
             self._converged = True
             return Reason.CONVERGED_SNORM_RELATIVE
-        may_go_on = iteration < most and self._whole_steps < self._most_whole_steps
+        may_go_on = iteration < max_iterations and self._full_steps < self._max_full_steps
         if may_go_on and not self._diverges():
             return Reason.ITERATING
         reason = Reason.DIVERGED_DTOL if may_go_on else Reason.DIVERGED_MAX_IT
@@ -181,31 +184,33 @@ class Newton(ABC):
         return reason
 
     def _steps_are_small(self) -> bool:
-        if not self._sizes or self._is_cut_short:
+        if not self._step_norms or self._is_damped:
             return False
-        size = self._sizes[-1]
-        before = self._sizes[-2] if len(self._sizes) > 1 else size
-        # The error that is left, if the steps go on shrinking as they did.
+        size = self._step_norms[-1]
+        before = self._step_norms[-2] if len(self._step_norms) > 1 else size
+        # The remaining error, if the steps keep contracting at the same ratio.
         left = max(size * size / before, self._linear_error()) if size and before else size
-        stalled = len(self._sizes) > 1 and before / 2 < size < ROUND_OFF
+        stalled = len(self._step_norms) > 1 and before / 2 < size < ROUND_OFF
         return min(size, left) <= self._tolerance or stalled
 
     def _equations_hold(self, snes: PETSc.SNES) -> bool:
-        allowed = WORST_EQUATION * self._tolerance
+        allowed = RESIDUAL_MARGIN * self._tolerance
         found = relative_residual(snes, self._scaling.units)
         if found > allowed:
             self._false_alarms += 1
-            self._telling_from = len(self._sizes)
+            self._trend_start = len(self._step_norms)
             if found > 100 * allowed or self._false_alarms > 1:
-                self._distrust_factors()
+                self._request_factorisation()
         return found <= allowed
 
     def _diverges(self) -> bool:
-        """Giving up early is cheap, since the caller then tries a smaller change."""
-        if len(self._sizes) > WANDERING and min(self._sizes[-WANDERING:]) > min(self._sizes[:-WANDERING]):
+        """Return whether the steps grow or stagnate. Giving up early is cheap: the caller retries a smaller change."""
+        if len(self._step_norms) > STAGNATION_WINDOW and min(self._step_norms[-STAGNATION_WINDOW:]) > min(
+            self._step_norms[:-STAGNATION_WINDOW]
+        ):
             return True
-        sizes = self._sizes[self._telling_from :]
-        while len(sizes) > 1 and sizes[0] < min(sizes[1], WARMING_UP):
+        sizes = self._step_norms[self._trend_start :]
+        while len(sizes) > 1 and sizes[0] < min(sizes[1], SMALL_STEP):
             sizes = sizes[1:]
         return len(sizes) > 3 and (sizes[-1] > 3 * sizes[0] or min(sizes[-3:]) > min(sizes[:-3]))
 
@@ -213,10 +218,10 @@ class Newton(ABC):
 def relative_residual(snes: PETSc.SNES, units: np.ndarray) -> float:
     """Return the largest ratio of an equation's residual to the size of its terms, at the solution of ``snes``.
 
-    That size is how much the residual changes when every unknown moves by a share of its unit. The Jacobian would
-    not do in its place: where a law is stiff, its slope is far larger than any of its values.
+    That size is how much the residual changes when every unknown moves by a fraction of its unit. The Jacobian
+    cannot give it: where a law is stiff, its slope is far larger than any of its values.
     """
-    share = 0.1
+    fraction = 0.1
     random = np.random.default_rng(0)
     x = snes.getSolution()
     residual = snes.getFunction()[0].array_r.copy()
@@ -226,9 +231,9 @@ def relative_residual(snes: PETSc.SNES, units: np.ndarray) -> float:
     with np.errstate(all="ignore"):
         # One random move can leave a single equation almost unchanged.
         for _ in range(3):
-            moved.array_w[:] = x.array_r + units * random.uniform(-share, share, len(units))
+            moved.array_w[:] = x.array_r + units * random.uniform(-fraction, fraction, len(units))
             snes.computeFunction(moved, result)
-            sizes = np.fmax(sizes, np.abs(result.array_r - residual) / share)
+            sizes = np.fmax(sizes, np.abs(result.array_r - residual) / fraction)
         ratios = np.abs(residual[sizes > 0]) / sizes[sizes > 0]
     # The derivatives are taken where the residual was last evaluated.
     snes.computeFunction(x, result)
@@ -236,7 +241,7 @@ def relative_residual(snes: PETSc.SNES, units: np.ndarray) -> float:
 
 
 class ReuseNewton(Newton):
-    """The fast way: exact derivatives without a matrix, and factors that are kept for as long as they pay."""
+    """The fast variant: inexact Newton–Krylov with an exact, matrix-free Jacobian and a lagged factorisation."""
 
     def __init__(
         self, form: CellwiseForm, solution: fd.Function, prefix: str, units: UnitRule, safeguard: Safeguard
@@ -260,8 +265,8 @@ class ReuseNewton(Newton):
         self._lag = PETSc.Options(prefix).getInt("snes_lag_preconditioner", 0)
         with OptionsManager(dict(presets.NEWTON), prefix).inserted_options():
             snes.setFromOptions()
-        # How many iterations it takes to make up for what the factors leave out.
-        self._with_new_factors = 0
+        # The GMRES iterations that an inexact condensation needs even with new factors.
+        self._baseline_iterations = 0
         self._factorised_with: np.ndarray | None = None
         super().__init__(snes, scaling, solution, safeguard)
 
@@ -272,7 +277,7 @@ class ReuseNewton(Newton):
     def _iterate(self) -> None:
         self.form.refresh()
         if self._constants_have_jumped():
-            self._distrust_factors()
+            self._request_factorisation()
         self.layout.read(self._solution, self._x)
         self._snes.solve(None, self._x)
         if self._converged:
@@ -293,7 +298,7 @@ class ReuseNewton(Newton):
     def _correct(self, pc: PETSc.PC, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         corrector = self.corrector
         before = corrector.iterations
-        if self._lag > 0 and len(self._sizes) % self._lag == 0:
+        if self._lag > 0 and len(self._step_norms) % self._lag == 0:
             corrector.rule.due = True
         factorisations = corrector.factorisations
         try:
@@ -307,13 +312,13 @@ class ReuseNewton(Newton):
         if corrector.factorisations > factorisations:
             self._factorised_with = self.form.constants()
             if not corrector.inverse.is_exact:
-                self._with_new_factors = iterations
+                self._baseline_iterations = iterations
         # Far from the solution, factors that were slow once will be slow several times more.
-        excess = iterations - self._with_new_factors
-        if corrector.tolerance > FAR and excess > corrector.inverse.cost / 4:
+        excess = iterations - self._baseline_iterations
+        if corrector.tolerance > LOOSE_TOLERANCE and excess > corrector.inverse.cost / 4:
             corrector.rule.due = True
 
-    def _search_line(self, x: PETSc.Vec, step: PETSc.Vec) -> None:
+    def _line_search(self, x: PETSc.Vec, step: PETSc.Vec) -> None:
         """Halve the step until the correction at its end is no larger than that at its start.
 
         This is Deuflhard's natural monotonicity test, which needs no weights for the equations.
@@ -321,13 +326,13 @@ class ReuseNewton(Newton):
         if self._failure:
             return
         residual = self.layout.vector()
-        allowed = self._correction_size(self._snes.getFunction()[0]) * (2 if self._is_cut_short else 1)
-        for _ in range(MOST_HALVINGS):
+        allowed = self._correction_size(self._snes.getFunction()[0]) * (2 if self._is_damped else 1)
+        for _ in range(MAX_BACKTRACKS):
             self.form.residual(x - step, residual)
             if self._correction_size(residual) <= allowed:
                 return
             step.scale(0.5)
-            self._is_cut_short = True
+            self._is_damped = True
 
     def _correction_size(self, residual: PETSc.Vec) -> float:
         correction = self.layout.vector()
@@ -338,7 +343,7 @@ class ReuseNewton(Newton):
     def _linear_error(self) -> float:
         return self.corrector.tolerance
 
-    def _distrust_factors(self) -> None:
+    def _request_factorisation(self) -> None:
         self.corrector.rule.due = True
 
     def _constants_have_jumped(self) -> bool:
@@ -350,7 +355,7 @@ class ReuseNewton(Newton):
 
 
 class DirectNewton(Newton):
-    """The plain way: UFL's derivative, condensed by Slate and factorised at every iteration."""
+    """The plain variant: UFL's Jacobian, condensed by Slate and factorised at every iteration."""
 
     def __init__(self, form: Form, solution: fd.Function, prefix: str, units: UnitRule, safeguard: Safeguard) -> None:
         problem = fd.NonlinearVariationalProblem(form, solution)
@@ -367,7 +372,7 @@ class DirectNewton(Newton):
         except fd.ConvergenceError:
             self._converged = False
             if self._snes.ksp.reason < 0:
-                # MUMPS would keep its error.
+                # MUMPS keeps its error state, so the next solve needs a new solver.
                 self._solver = self._make()
                 self._attach(self._solver.snes)
 

@@ -1,4 +1,4 @@
-"""The user's PETSc options: they win over our presets, a bad one is bad input, and an unused one draws a warning."""
+"""The user's PETSc options. They override our presets, a bad one is bad input, and an unused one draws a warning."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -14,7 +14,7 @@ from peterlin.base.runtime import everywhere, warn
 
 
 class UserOptions:
-    """Inside ``applied()`` they are in PETSc's database. A solver made there takes them as from the command line."""
+    """A set of PETSc options. A solver made inside ``applied()`` reads them as if from the command line."""
 
     def __init__(self, options: Mapping[str, object], comm: MPI.Comm) -> None:
         self._comm = comm
@@ -33,7 +33,7 @@ class UserOptions:
             try:
                 yield
             except PETSc.Error as error:
-                # What Python raises in a callback, such as Ctrl-C, comes out of PETSc as the cause of its error.
+                # A Python exception in a callback, such as Ctrl-C, comes out of PETSc as the cause of its error.
                 cause: BaseException = error
                 while isinstance(cause, PETSc.Error) and cause.__cause__ is not None:
                     cause = cause.__cause__
@@ -46,7 +46,7 @@ class UserOptions:
             self._unused = {name for name in self._unused if not PETSc.Options().used(name)}
 
     def warn_of_unused(self, prefixes: tuple[str, ...]) -> None:
-        """Call it after a solve, by when every solver has read its options."""
+        """Warn of the options that nothing has read. Call this after a solve, when every solver has been set up."""
         unused = [name for name in self.given if everywhere(self._comm, name in self._unused)]
         self._unused = set()
         if unused:
@@ -63,6 +63,6 @@ def given_options(prefix: str) -> list[str]:
 
 
 def _reason(error: BaseException) -> str:
-    """PETSc's message, without its trace of calls."""
+    """Return PETSc's message without its call stack."""
     lines = [line.partition("] ")[2] if line.startswith("[") else line for line in str(error).splitlines()]
     return " ".join(line for line in lines if "() at " not in line and not line.startswith("error code"))

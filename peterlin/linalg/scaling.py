@@ -1,4 +1,4 @@
-"""Measuring a vector field by field, so that no tolerance depends on the user's units."""
+"""A norm that scales each field by its own size, so that no tolerance depends on the user's units."""
 
 from collections.abc import Callable
 
@@ -7,12 +7,12 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-# From the largest magnitude of each component in a solution, to the unit that each is measured in.
+# Maps the largest magnitude of each component of a solution to the unit in which that component is measured.
 UnitRule = Callable[[np.ndarray], np.ndarray]
 
 
 class Scaling:
-    """``components`` tells which component each entry of a vector belongs to."""
+    """The units of a vector's entries. ``components`` gives the component that each entry belongs to."""
 
     def __init__(self, components: np.ndarray, rule: UnitRule, comm: MPI.Comm) -> None:
         self._components = components.astype(np.intp)
@@ -23,7 +23,7 @@ class Scaling:
 
     @classmethod
     def of_function(cls, function: fd.Function, rule: UnitRule) -> "Scaling":
-        """Make one for vectors in Firedrake's own order."""
+        """Return a scaling for vectors in Firedrake's own order."""
         parts = []
         first = 0
         for part in function.dat:
@@ -32,18 +32,19 @@ class Scaling:
         return cls(np.concatenate(parts), rule, function.comm)
 
     def sizes(self, values: np.ndarray) -> np.ndarray:
+        """Return the largest magnitude of each component, over all ranks."""
         sizes = np.zeros(self._count)
         with np.errstate(invalid="ignore"):
             np.maximum.at(sizes, self._components, np.abs(values))
         return np.max(self._comm.allgather(sizes), axis=0)
 
     def fit(self, solution: np.ndarray) -> None:
-        """Set ``by_component``, and ``units`` for each entry."""
+        """Take the units from a ``solution``: ``by_component`` for each component, and ``units`` for each entry."""
         self.by_component = self._rule(self.sizes(solution))
         self.units = self.by_component.take(self._components)
 
     def norm(self, vector: PETSc.Vec) -> float:
-        """Return the root mean square, in the units."""
+        """Return the root mean square of the scaled entries."""
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = vector.array_r / self.units
             return float(self._comm.allreduce(float(scaled @ scaled)) ** 0.5 / self.root_size)

@@ -1,4 +1,4 @@
-"""The hybridisation of the paper's step: Slate inverts the cell matrices and forms the facet system."""
+"""Static condensation of the paper's step by Slate, which inverts the cell matrices and forms the Schur complement."""
 
 import firedrake as fd
 import numpy as np
@@ -14,7 +14,7 @@ from peterlin.linalg.facet_system import FacetSystem
 
 
 class SlateCondensation(Condensation):
-    """The condensation of stock SCPC, with its operators kept: SCPC inverts the cell matrices at every application.
+    """The condensation of stock SCPC, but with stored operators: SCPC inverts the cell matrices at every application.
 
     ``form`` is linear in the ``solution``. Its last field lives on the facets, and only its first couples to that one.
     """
@@ -86,7 +86,10 @@ class SlateCondensation(Condensation):
 
 
 def _jacobian(form: Form, solution: fd.Function) -> Form:
-    """Return it with one integral for each measure, and differentiated: Slate would do that for each term and block."""
+    """Return the Jacobian, with one integral per measure and its derivatives expanded.
+
+    Slate would otherwise expand them again for each term and each block.
+    """
     sums: dict[str, Integral] = {}
     for integral in form.integrals():
         measure = str((integral.integral_type(), integral.subdomain_id(), integral.metadata()))

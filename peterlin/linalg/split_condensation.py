@@ -1,14 +1,14 @@
-"""Static condensation in time and memory that grow only in proportion to the number of groups of unknowns."""
+"""Static condensation whose time and memory grow only linearly with the number of groups of unknowns."""
 
 import numpy as np
 
 from peterlin.assembly.cellwise import CellwiseForm
-from peterlin.linalg.cellwise_condensation import OwnCondensation
+from peterlin.linalg.cellwise_condensation import CellMatrixCondensation
 from peterlin.linalg.multifrontal.dense import Elimination, Precision
 
 
 def inverted(matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """Invert an array (cell, row, column), with pivots that are the same in any ``units`` of its columns."""
+    """Invert an array (cell, row, column). Its rows are equilibrated, so no pivot depends on the columns' ``units``."""
     rows = np.abs(matrices) @ units
     return np.linalg.inv(matrices / rows[..., None]) / rows[:, None]
 
@@ -21,11 +21,13 @@ def transposed_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return (vectors[..., None, :] @ matrices)[..., 0, :]
 
 
-class SplitCondensation(OwnCondensation):
-    """In a cell, first each group's own unknowns are eliminated, and then the shared ones. That is exact.
+class SplitCondensation(CellMatrixCondensation):
+    """An inexact condensation for a layout with several groups, with block Gauss–Seidel on the facets.
 
-    On the facets there is one factorisation for the shared unknowns, and one for each group. They are applied in one
-    sweep of Gauss and Seidel, with the shared ones first. What the groups do to those, and to each other, is left out.
+    In a cell, each group's own unknowns are eliminated first, and then the shared ones. That is exact.
+
+    On the facets there is one factorisation for the shared unknowns, and one for each group. One Gauss–Seidel sweep
+    applies them, the shared one first. It drops the groups' effect on the shared unknowns and on each other.
     """
 
     is_exact = False
@@ -35,7 +37,7 @@ class SplitCondensation(OwnCondensation):
         groups = layout.local_groups
         inside = np.arange(layout.width) < layout.cell_width
         numbers = range(1, layout.group_count + 1)
-        # Places in a cell's row: those of the shared unknowns, and arrays (group, place) of the groups' own.
+        # Indices into a cell's unknowns: a vector for the shared ones, and an array (group, index) for the groups' own.
         self._shared = np.flatnonzero(inside & (groups == 0))
         self._own = np.array([np.flatnonzero(inside & (groups == number)) for number in numbers])
         on_facets = groups[layout.cell_width :]
@@ -68,13 +70,13 @@ class SplitCondensation(OwnCondensation):
         eliminated = [group.forward(cell_rhs[:, own]) for group, own in zip(self._groups, self._own, strict=True)]
         to_shared, to_facets = self._joined([passed for _, passed in eliminated])
         shared_values, on_facets = np.hsplit(times(self._forward, cell_rhs[:, self._shared] - to_shared), [shared])
-        self._sweep(facet_rhs - layout.summed_on_facets(on_facets + to_facets), facet_solution)
+        self._gauss_seidel(facet_rhs - layout.summed_on_facets(on_facets + to_facets), facet_solution)
 
         around = layout.around_cells(facet_solution)
         shared_values = shared_values - times(self._back, around)
         cell_solution[:, self._shared] = shared_values
         for number, (own_values, _) in enumerate(eliminated):
-            others = self._beside_own(number, shared_values, around)
+            others = self._coupled_to(number, shared_values, around)
             cell_solution[:, self._own[number]] = own_values - self._groups[number].back(others)
 
     def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
@@ -86,24 +88,24 @@ class SplitCondensation(OwnCondensation):
         to_shared, to_facets = self._joined(list(map(Elimination.back_transposed, self._groups, own_rhs)))
         shared_rhs = cell_rhs[:, self._shared] - to_shared
         on_facets = transposed_times(self._back, shared_rhs) + to_facets
-        self._sweep_back(facet_rhs - layout.summed_on_facets(on_facets), facet_solution)
+        self._gauss_seidel_transposed(facet_rhs - layout.summed_on_facets(on_facets), facet_solution)
 
         around = layout.around_cells(facet_solution)
         shared_values = transposed_times(self._forward, np.hstack([shared_rhs, -around]))
         cell_solution[:, self._shared] = shared_values
         for number, group in enumerate(self._groups):
-            others = self._beside_own(number, shared_values, around)
+            others = self._coupled_to(number, shared_values, around)
             cell_solution[:, self._own[number]] = group.forward_transposed(own_rhs[number], others)
 
     def _allocate(self, precision: Precision) -> None:
         super()._allocate(precision)
         layout = self._layout
-        # An equation that the groups share is the mean of theirs.
+        # A shared equation is the mean of the groups' versions of it.
         weights = np.repeat([1, 1 / layout.group_count, 1 / layout.group_count, 1], self._sizes)
         self._groups = [Elimination(len(layout.cells), len(own), self._order, precision, weights) for own in self._own]
 
     def _joined(self, passed: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Return what the groups have ``passed`` to the shared unknowns in each cell, and to all on its facets."""
+        """Return what the groups' eliminations have ``passed`` to each cell's shared unknowns, and to its facets."""
         _, shared, shared_facets, _ = self._sizes
         to_shared, to_shared_facets, to_own = np.split(
             np.stack(passed, axis=1), [shared, shared + shared_facets], axis=2
@@ -113,11 +115,11 @@ class SplitCondensation(OwnCondensation):
         to_facets[:, self._own_facets] = to_own
         return to_shared.sum(axis=1), to_facets
 
-    def _beside_own(self, group: int, shared_values: np.ndarray, around: np.ndarray) -> np.ndarray:
-        """Return the other unknowns that a group's own meet."""
+    def _coupled_to(self, group: int, shared_values: np.ndarray, around: np.ndarray) -> np.ndarray:
+        """Return the values of the other unknowns that a group's own are coupled to."""
         return np.hstack([shared_values, around[:, self._shared_facets], around[:, self._own_facets[group]]])
 
-    def _sweep_back(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+    def _gauss_seidel_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout
         rhs = rhs.reshape(-1, layout.block)
         by_facet = solution.reshape(-1, layout.block)
@@ -130,7 +132,7 @@ class SplitCondensation(OwnCondensation):
         rhs = rhs - layout.summed_on_facets(coupling).reshape(rhs.shape)
         by_facet[:, shared] = self.systems[0].solve(rhs[:, shared], transposed=True)
 
-    def _sweep(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+    def _gauss_seidel(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout
         rhs = rhs.reshape(-1, layout.block)
         by_facet = solution.reshape(-1, layout.block)
@@ -153,7 +155,7 @@ class SplitCondensation(OwnCondensation):
                 reduced = []
 
     def _eliminate_shared(self, cells: slice, reduced: np.ndarray, units: np.ndarray) -> None:
-        """``reduced`` is an array (cell, group, row, column)."""
+        """Eliminate the shared unknowns from the groups' Schur complements ``reduced`` (cell, group, row, column)."""
         _, n, shared_facets, _ = self._sizes
         end = n + shared_facets
         common = reduced[:, :, :end, :end].sum(axis=1)

@@ -15,7 +15,7 @@ from peterlin.mesh.sampling import node_points
 
 @dataclass(frozen=True)
 class Arcs:
-    """Each is a chord with its two ``ends``, and a height above it, to its left. s runs along it from −1 to 1.
+    """Curved sides, each a chord between two ``ends`` and a height to its left. s runs along the chord from −1 to 1.
 
     The height is the chord's length, times 1 − s², times the Legendre series ``shapes`` (arc, coefficient). So the map
     is smooth however a mesher has spaced its nodes along the curve, and the order of convergence is kept.
@@ -26,7 +26,7 @@ class Arcs:
 
     @classmethod
     def through(cls, nodes: np.ndarray) -> "Arcs":
-        """Make them from ``nodes`` (side, node from end to end, coordinate). Straight sides are left out."""
+        """Return the arcs through ``nodes`` (side, node from end to end, coordinate). Straight sides are left out."""
         chords = nodes[:, -1] - nodes[:, 0]
         lengths = np.linalg.norm(chords, axis=1)
         offsets = (nodes - nodes[:, :1]) / lengths[:, None, None] ** 2
@@ -54,10 +54,10 @@ class Arcs:
         return Arcs(scale * self.ends, self.shapes)
 
     def bulge(self, cells: Cells, points: np.ndarray) -> np.ndarray:
-        """Return how far the reference ``points`` of straight ``cells`` move: an array (cell, point, coordinate).
+        """Return the displacement of the reference ``points`` in straight ``cells``, as (cell, point, coordinate).
 
-        An arc between the vertices a and b is carried inwards by 4 λa λb for 1 − s², and λb − λa for s (Szabó and
-        Babuška, 1991). That vanishes on the other sides.
+        An arc between the vertices a and b is blended into the cell with 4 λa λb for 1 − s², and λb − λa for s (Szabó
+        and Babuška, 1991). That vanishes on the other sides.
         """
         bulge = np.zeros((len(cells), *points.shape))
         distances, nearest = search_tree(self.ends.mean(axis=1)).query(cells.facet_middles)
@@ -72,7 +72,7 @@ class Arcs:
             bulge[on_arc] += heights[..., None] * quarter_turn(chords)[:, None]
         return bulge
 
-    def bent(self, straight: fd.MeshGeometry) -> fd.MeshGeometry:
+    def curved_mesh(self, straight: fd.MeshGeometry) -> fd.MeshGeometry:
         """Return a mesh with the cells and the tags of ``straight``, and with these sides."""
         is_periodic = straight.coordinates.function_space().finat_element.is_dg()
         element = fd.FiniteElement("DG" if is_periodic else "CG", straight.ufl_cell(), self.order, variant="equispaced")

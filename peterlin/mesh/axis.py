@@ -1,4 +1,4 @@
-"""A body of revolution, of which the mesh is the half plane on one side of the axis."""
+"""Axisymmetric geometry: a body of revolution, whose mesh is a meridional half plane."""
 
 import math
 
@@ -15,16 +15,17 @@ from peterlin.mesh.cells import Cells, Frames
 from peterlin.mesh.geometry import CellBoundaries, Geometry, Weighted
 from peterlin.mesh.reference import FACET_MIDDLES, lattice
 
-# The index of the direction around the axis. The other two are the mesh's own.
+# The index of the azimuthal direction. The other two are the mesh's own.
 AROUND = 2
-# A radius below this share of the greatest is the round-off of 0.
+# A radius below this fraction of the largest counts as 0.
 ON_AXIS = 1e-9
 
 
 class Axisymmetric(Geometry):
-    """In the forms, vectors have three components and tensors three rows, and the measures are the whole body's.
+    """The geometry of a body of revolution, in cylindrical coordinates.
 
-    Without ``swirl`` the third component is the literal 0, so its terms are never compiled.
+    In the forms, vectors have three components and tensors three rows, and the measures are the whole body's. Without
+    ``swirl`` the azimuthal component is the literal 0, so its terms are never compiled.
     """
 
     radial: int
@@ -50,7 +51,7 @@ class Axisymmetric(Geometry):
         return stored if len(stored) == 3 else ufl.as_vector([*stored, 0])
 
     def around(self, field: Expr) -> Expr:
-        """Return the derivative of a vector or a tensor around the axis. It is all from the turning of the base."""
+        """Return the azimuthal derivative (1/r) ∂/∂θ of a vector or a tensor, which comes from the rotating basis."""
         entries = _entries(field)
         change = np.zeros_like(entries)
         for slot in range(entries.ndim):
@@ -61,7 +62,7 @@ class Axisymmetric(Geometry):
         return ufl.as_tensor(np.vectorize(lambda entry: entry * self._inverse_radius, [object])(change).tolist())
 
     def grad(self, field: Expr) -> Expr:
-        """A list of a tensor's components, which never has three, is taken as so many scalars."""
+        """Return the gradient. A vector of a tensor's stored components, never three long, is treated as scalars."""
         shape = field.ufl_shape
         is_tensor = set(shape) == {3}
         around = _entries(self.around(field)) if is_tensor else np.zeros(shape, dtype=object)
@@ -71,7 +72,7 @@ class Axisymmetric(Geometry):
         return ufl.as_tensor(np.asarray(np.trace(_entries(self.grad(field)), axis1=-2, axis2=-1)).tolist())
 
     def cell_degree(self, k: int) -> int:
-        """The radius must be integrated exactly too, or the level of the pressure would drive a flow."""
+        """Return a degree that also integrates the radius exactly. Otherwise a constant pressure would drive a flow."""
         return max(super().cell_degree(k), k - 1 + self.order)
 
     def facet_degree(self, k: int) -> int:

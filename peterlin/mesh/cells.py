@@ -1,4 +1,4 @@
-"""The map from the reference triangle to each cell, in NumPy. This is the half of ``Geometry`` without Firedrake."""
+"""Straight triangles in NumPy: their affine maps, their facets, and point location. This needs no Firedrake."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from peterlin.mesh.reference import DIMENSION, FACETS, barycentric, lattice, on_
 
 
 class Location(NamedTuple):
-    """For each point: its cell, its ``reference`` coordinates there, and how far ``outside`` it is, as a share."""
+    """For each point: its ``cell``, its ``reference`` coordinates, and its barycentric distance ``outside`` that."""
 
     cell: np.ndarray
     reference: np.ndarray
@@ -20,9 +20,9 @@ class Location(NamedTuple):
 
 
 class Frames(NamedTuple):
-    """At points on the facets, as arrays (cell, facet, point, ...): where they are, and how the facet runs there.
+    """The local frames at points on the facets, as arrays (cell, facet, point, ...).
 
-    ``lengths`` is the facet's length if it ran on as it does there. ``tangents`` point away from its first end.
+    ``lengths`` is the arc length per unit of the reference facet. ``tangents`` point away from the facet's first end.
     """
 
     positions: np.ndarray
@@ -32,7 +32,7 @@ class Frames(NamedTuple):
 
 
 def search_tree(points: np.ndarray) -> KDTree:
-    """Return a tree that splits at midpoints.
+    """Return a k-d tree that splits at midpoints.
 
     Splitting at medians never ends if many points have a coordinate 0 and the processor flushes subnormal numbers to 0,
     as it does once a Firedrake kernel is loaded.
@@ -41,7 +41,7 @@ def search_tree(points: np.ndarray) -> KDTree:
 
 
 def quarter_turn(vectors: np.ndarray) -> np.ndarray:
-    """Turn ``vectors`` (..., coordinate) anticlockwise."""
+    """Rotate ``vectors`` (..., coordinate) anticlockwise by a right angle."""
     return vectors[..., ::-1] * [-1, 1]
 
 
@@ -64,12 +64,12 @@ class Cells:
 
     @cached_property
     def from_reference(self) -> np.ndarray:
-        """The derivatives of the map: an array (cell, reference coordinate, coordinate)."""
+        """The transposed Jacobian of the affine map: an array (cell, reference coordinate, coordinate)."""
         return self.vertices[:, 1:] - self.vertices[:, :1]
 
     @cached_property
     def to_reference(self) -> np.ndarray:
-        """The derivatives of its inverse: an array (cell, coordinate, reference coordinate)."""
+        """Its inverse: an array (cell, coordinate, reference coordinate)."""
         return np.linalg.inv(self.from_reference)
 
     @cached_property
@@ -83,22 +83,22 @@ class Cells:
 
     @property
     def facet_ends(self) -> np.ndarray:
-        """An array (cell, facet, end, coordinate)."""
+        """The ends of the facets: an array (cell, facet, end, coordinate)."""
         return on_facets(self.vertices)
 
     @property
     def facet_middles(self) -> np.ndarray:
-        """An array (cell, facet, coordinate)."""
+        """The midpoints of the facets: an array (cell, facet, coordinate)."""
         return self.facet_ends.mean(axis=2)
 
     @cached_property
     def facet_vectors(self) -> np.ndarray:
-        """From each facet's first end to its second: an array (cell, facet, coordinate)."""
+        """The vector from each facet's first end to its second: an array (cell, facet, coordinate)."""
         return self.facet_ends[:, :, 1] - self.facet_ends[:, :, 0]
 
     @cached_property
     def facet_sizes(self) -> np.ndarray:
-        """The lengths, as an array (cell, facet)."""
+        """The lengths of the facets: an array (cell, facet)."""
         return np.linalg.norm(self.facet_vectors, axis=2)
 
     @cached_property
@@ -119,7 +119,7 @@ class Cells:
         return np.zeros(len(self), dtype=bool)
 
     def deformation_gradients(self, points: np.ndarray) -> np.ndarray:
-        """Return the derivative of the map from each straight cell to the true one: (cell, point, row, column)."""
+        """Return the derivative F of the map from each straight cell to the curved one: (cell, point, row, column)."""
         return np.tile(np.eye(DIMENSION), (len(self), points.shape[-2], 1, 1))
 
     def map_at(self, points: np.ndarray) -> CellMap:
@@ -127,15 +127,15 @@ class Cells:
         return array_map(self.deformation_gradients(points))
 
     def pushed(self, w: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Return the velocity that the polynomials ``w`` (cell, point, component) stand for at these ``points``."""
+        """Return the velocity at ``points``: the Piola transform of the polynomials ``w`` (cell, point, component)."""
         return w
 
     def pulled(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Do the reverse of ``pushed``."""
+        """Return the inverse Piola transform of ``u``."""
         return u
 
     def frames(self, points: np.ndarray) -> Frames:
-        """``points`` lie on the three facets of the reference cell in turn, the same number on each."""
+        """Return the frames at ``points``, which lie on the three reference facets in turn, equally many on each."""
         shape = len(self), FACETS, len(points) // FACETS, DIMENSION
         cell_map = array_map(self.deformation_gradients(points).reshape(*shape, DIMENSION))
         normal, arc_per_chord = cell_map.facet(np.moveaxis(self.normals, 2, 0)[..., None])
@@ -145,20 +145,23 @@ class Cells:
         lengths = self.facet_sizes[..., None] * arc_per_chord
         return Frames(self.positions(points).reshape(shape), lengths, tangents, normals)
 
-    def gradient(self, slopes: np.ndarray) -> np.ndarray:
-        """Turn ``slopes`` (reference coordinate, cell, point, component) into an array (coordinate, cell, ...)."""
-        return np.einsum("cxr,rcpk->xcpk", self.to_reference, slopes)
+    def gradient(self, derivatives: np.ndarray) -> np.ndarray:
+        """Return the gradient (coordinate, cell, point, component) in the straight cells.
 
-    def divergence(self, slopes: np.ndarray) -> np.ndarray:
-        """Turn the ``slopes`` of a vector, as for ``gradient``, into an array (cell, point)."""
-        return np.einsum("cxr,rcpx->cp", self.to_reference, slopes)
+        ``derivatives`` is an array (reference coordinate, cell, point, component).
+        """
+        return np.einsum("cxr,rcpk->xcpk", self.to_reference, derivatives)
+
+    def divergence(self, derivatives: np.ndarray) -> np.ndarray:
+        """Return the divergence (cell, point) in the straight cells, from ``derivatives`` as for ``gradient``."""
+        return np.einsum("cxr,rcpx->cp", self.to_reference, derivatives)
 
     def integral(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Integrate ``values`` (cell, point, component) over the straight cells. The ``weights`` give a cell's mean."""
         return weights @ np.tensordot(self.sizes, values, axes=1)
 
     def may_hold(self, points: np.ndarray, reach: float) -> np.ndarray:
-        """Return a mask of the ``points``, without those that are surely further than ``reach`` outside every cell."""
+        """Return a mask of the ``points`` that excludes those surely further than ``reach`` outside every cell."""
         near = np.zeros(len(points), dtype=bool)
         if len(self) and len(points):
             radii = np.linalg.norm(self.positions(lattice(4)) - self.centres[:, None], axis=2).max(axis=1)
@@ -167,7 +170,7 @@ class Cells:
         return near
 
     def locate(self, points: np.ndarray, *, thorough: bool = True) -> Location:
-        """Find the cell of each of the ``points``. One outside gets the nearby cell that it is least outside of.
+        """Find the cell of each of the ``points``. A point off the mesh gets the nearby cell that it misses least.
 
         Unless ``thorough``, only the 32 cells with the nearest centres are tried.
         """
@@ -175,7 +178,7 @@ class Cells:
         if not len(self):
             return found
         waiting = np.arange(len(points))
-        # Where cells are stretched or graded, many centres can be nearer than that of the right one.
+        # Where cells are stretched or graded, many centres can be nearer than the right cell's.
         for wanted in (4, 32, 512, len(self)) if thorough else (32,):
             count = min(wanted, len(self))
             for some in np.array_split(waiting, 1 + len(waiting) * count // 1_000_000):

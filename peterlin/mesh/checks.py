@@ -1,4 +1,4 @@
-"""What a mesh must be: triangles in a plane, none of them flat or tangled."""
+"""Checks that a mesh consists of triangles in a plane, none of them degenerate or tangled."""
 
 import firedrake as fd
 import numpy as np
@@ -17,12 +17,12 @@ NO_SURFACE = (
 QUADRILATERALS = "has quadrilaterals, and the scheme needs triangles. In Gmsh, remove Recombine and Mesh.RecombineAll."
 THREE_DIMENSIONS = "is 3D, and the model is 2D. Mesh a surface in one of the coordinate planes, with `gmsh -2`."
 SHORT_PERIOD = "has too few cells between its periodic sides. Mesh it with at least three across."
-# A curved cell counts as tangled where less than this share of its area is left.
-SQUEEZED = 1e-6
+# A curved cell counts as tangled where the determinant of its map is below this.
+MIN_DETERMINANT = 1e-6
 
 
 class Unusable(Exception):
-    """Its message is the rest of a sentence that begins with the mesh, or with its file's name."""
+    """A defect of a mesh. The message completes a sentence that begins with the mesh, or with its file's name."""
 
 
 def check_not_flat(cells: Cells) -> None:
@@ -36,7 +36,7 @@ def check_not_flat(cells: Cells) -> None:
 
 
 def check_not_tangled(cells: Cells, facets: np.ndarray) -> None:
-    """``facets`` (cell, facet) numbers them. Two cells must lie on either side of the facet that they share."""
+    """Refuse inverted cells. Two cells must lie on opposite sides of the one of ``facets`` (cell, facet) they share."""
     _, place = np.unique(facets.ravel(), return_inverse=True)
     normals = np.zeros((len(place), cells.normals.shape[-1]))
     np.add.at(normals, place, cells.normals.reshape(normals.shape))
@@ -45,7 +45,7 @@ def check_not_tangled(cells: Cells, facets: np.ndarray) -> None:
         raise Unusable(f"has a tangled cell near ({x:g}, {y:g}), which lies over its neighbour. Mesh it again.")
     curved = cells[cells.curved]
     points = lattice(12)
-    if (inverted := curved.map_at(points).determinant < SQUEEZED).any():
+    if (inverted := curved.map_at(points).determinant < MIN_DETERMINANT).any():
         x, y = curved.positions(points)[inverted][0]
         raise Unusable(
             f"has a tangled cell near ({x:g}, {y:g}): its curved side runs into another. Make the cells shorter along "
@@ -63,7 +63,7 @@ def seam_at(point: np.ndarray) -> str:
 
 
 def checked_geometry(mesh: fd.MeshGeometry, axis: str | None = None, *, swirl: bool = False) -> Geometry:
-    """Return the geometry of ``mesh``, or raise InputError if it is no mesh that we can solve on."""
+    """Return the geometry of ``mesh``, or raise InputError if the solver cannot use it."""
     if not isinstance(mesh, fd.MeshGeometry):
         raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}. For a Gmsh file, use read_mesh(path).")
     if mesh.geometric_dimension == 3:

@@ -1,4 +1,4 @@
-"""The curve that a polygon stands for."""
+"""The discrete curvature of a polygon that approximates a curve."""
 
 import numpy as np
 
@@ -8,18 +8,17 @@ from peterlin.mesh.tags import Tags
 
 # A polygon that turns by more than this at a vertex has a corner there. So a circle takes ten edges.
 CORNER = np.radians(40)
-# One that turns by less is straight, with coordinates that were rounded.
+# One that turns by less than this is straight, up to the rounding of its coordinates.
 STRAIGHT = 1e-5
 
 
 def curvatures(tags: Tags, facets: np.ndarray) -> np.ndarray:
-    """Return the curvature of the chain ``facets``, as an array (cell, facet). It is positive where the fluid
-    bulges out.
+    """Return the curvature of the chain ``facets``, as an array (cell, facet). It is positive on a convex domain.
 
-    A facet is curved if the chain turns the same way at both its ends, so one shallow corner bends nothing.
+    A facet is curved only if the chain turns the same way at both its ends, so one shallow corner curves nothing.
     """
     ends = curvatures_at_ends(tags, facets)
-    # An end at a corner tells nothing, so the other end speaks for it.
+    # An end at a corner has no curvature, so it takes that of the other end.
     ends = np.where(np.isnan(ends), ends[..., ::-1], ends)
     first, second = np.moveaxis(ends, 2, 0)
     curved = first * second > 0
@@ -29,7 +28,7 @@ def curvatures(tags: Tags, facets: np.ndarray) -> np.ndarray:
 
 
 def curvatures_at_ends(tags: Tags, facets: np.ndarray) -> np.ndarray:
-    """Return an array (cell, facet, end).
+    """Return the curvature at the vertices of the chain ``facets``, as an array (cell, facet, end).
 
     It is NaN at a corner, where the chain ends or branches, and off the chain.
     """

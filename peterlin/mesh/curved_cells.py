@@ -11,32 +11,29 @@ from peterlin.mesh.cell_map import CellMap
 from peterlin.mesh.cells import Cells, array_map
 from peterlin.mesh.reference import DIMENSION, barycentric, from_lattice, lattice, vertices_in_lattice
 
-# A bulge is round-off if it is below this share of the cell, or of the size of its coordinates.
-SHARE_OF_A_CELL = 1e-10
-SHARE_OF_A_COORDINATE = 1e-13
+# A bulge is round-off if it is below these fractions of the cell's size and of its coordinates.
+CELL_TOLERANCE = 1e-10
+COORDINATE_TOLERANCE = 1e-13
 
 
 def round_off(lengths: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Return the bulge that is round-off, in things of ``lengths`` at ``positions`` (thing, node, coordinate)."""
-    return SHARE_OF_A_CELL * lengths + SHARE_OF_A_COORDINATE * np.abs(positions).max(axis=(1, 2))
+    """Return the largest bulge that is round-off, for cells or sides at ``positions`` (entity, node, coordinate)."""
+    return CELL_TOLERANCE * lengths + COORDINATE_TOLERANCE * np.abs(positions).max(axis=(1, 2))
 
 
 @dataclass(frozen=True)
 class CurvedCells(Cells):
-    """Each cell is the straight one on its vertices, moved by a polynomial. ``bulge`` has that on a lattice.
+    """Curved triangles: straight ones on the same vertices, plus a polynomial displacement ``bulge`` on a lattice.
 
-    Sizes, middles and normals that take no points are those of the straight cell. Reference ``points`` are an array
+    Sizes, midpoints and normals that take no points are those of the straight cell. Reference ``points`` are an array
     (point, coordinate), or (cell, point, coordinate) if each cell has its own.
-
-    A velocity is A w / det A, where A is the bend and w a polynomial. That is Piola's map, which keeps every flux: the
-    velocity has no divergence if w has none in the straight cell. A swirl, the third component, is not mapped.
     """
 
     bulge: np.ndarray
 
     @classmethod
     def through(cls, positions: np.ndarray, order: int) -> "CurvedCells":
-        """Make them from the ``positions`` (cell, point, coordinate) of ``lattice(order)``."""
+        """Return the cells that map ``lattice(order)`` to ``positions`` (cell, point, coordinate)."""
         straight = Cells(positions[:, vertices_in_lattice(order)])
         bulge = positions - straight.positions(lattice(order))
         bulge[np.abs(bulge).max(axis=(1, 2)) <= round_off(straight.facet_sizes.max(axis=1), positions)] = 0
@@ -70,13 +67,13 @@ class CurvedCells(Cells):
         return self._transformed(CellMap.inverse_piola, u, points)
 
     def _bulge_at(self, points: np.ndarray, derivative: int | None = None) -> np.ndarray:
-        """Return an array (curved cell, point, coordinate)."""
+        """Return the displacement, or a reference derivative of it, as an array (curved cell, point, coordinate)."""
         own = points if points.ndim == 2 else points[self.curved]
         return from_lattice(self.order, own, derivative) @ self.bulge[self.curved]
 
     def _curved_gradients(self, points: np.ndarray) -> np.ndarray:
-        slopes = np.array([self._bulge_at(points, derivative) for derivative in range(DIMENSION)])
-        return np.eye(DIMENSION) + np.einsum("rcpi,cjr->cpij", slopes, self.to_reference[self.curved])
+        derivatives = np.array([self._bulge_at(points, derivative) for derivative in range(DIMENSION)])
+        return np.eye(DIMENSION) + np.einsum("rcpi,cjr->cpij", derivatives, self.to_reference[self.curved])
 
     def _transformed(self, transform: Callable[..., list], vectors: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Apply a method of ``CellMap`` to ``vectors`` (cell, point, component), in the curved cells alone."""
@@ -86,7 +83,7 @@ class CurvedCells(Cells):
         return result
 
     def _reference(self, points: np.ndarray, near: np.ndarray) -> np.ndarray:
-        """Correct those of the straight cells by Newton's method, where a point is close enough to be inside."""
+        """Invert the map by Newton's method, from the straight cell's coordinates, where a point may be inside."""
         reference = super()._reference(points, near)
         reach = 0.5 + 2 * np.abs(self.bulge @ self.to_reference).max(axis=(1, 2))
         close = self.curved[near] & (barycentric(reference).min(axis=2) > -reach[near])
@@ -94,14 +91,14 @@ class CurvedCells(Cells):
         wanted = points[close.nonzero()[0], None]
         found = reference[close][:, None].clip(0, 1)
         for _ in range(12):
-            # A polynomial runs wild far from its cell.
+            # The polynomial is meaningless far from its cell.
             found = found.clip(-0.5, 1.5)
-            misses = wanted - cells.positions(found)
-            in_straight_cell = np.linalg.pinv(cells.deformation_gradients(found)) @ misses[..., None]
+            residuals = wanted - cells.positions(found)
+            in_straight_cell = np.linalg.pinv(cells.deformation_gradients(found)) @ residuals[..., None]
             steps = in_straight_cell[..., 0] @ cells.to_reference
             found += steps
             if np.abs(steps).max(initial=0) < 1e-13:
                 break
-        has_arrived = np.abs(steps).max(axis=2) < 1e-6
-        reference[close] = np.where(has_arrived, found[:, 0], -1)
+        has_converged = np.abs(steps).max(axis=2) < 1e-6
+        reference[close] = np.where(has_converged, found[:, 0], -1)
         return reference

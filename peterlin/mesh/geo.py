@@ -1,4 +1,4 @@
-"""Gmsh's scripts, with the user's numbers in them, to plain arrays."""
+"""The meshing of a Gmsh script in a subprocess, with the user's values for its constants."""
 
 import json
 import os
@@ -20,10 +20,10 @@ from peterlin.mesh.geo_copy import ScriptCopy
 from peterlin.mesh.gmsh_format import Content, parse
 
 PROGRAM = Path(__file__).with_name("geo_process.py")
-# Once Gmsh has taken so many seconds, a second one counts the cells of coarser meshes. That count may be off twofold.
-QUICK = 1.5
-MARGIN = 2
-# What no such count shows, as with RefineMesh, does show in Gmsh's memory. These are bounds on its bytes.
+# After this many seconds, a second Gmsh estimates the cell count from coarser meshes. It may be off by a factor of 2.
+SECONDS_BEFORE_COUNTING = 1.5
+COUNT_MARGIN = 2
+# A mesh that this estimate misses, as with RefineMesh, still shows in Gmsh's memory. These are bounds on that.
 BYTES_AT_REST = 1e9
 BYTES_PER_CELL = 5000
 
@@ -36,7 +36,7 @@ def meshed(path: Path, numbers: Mapping[str, float]) -> tuple[Content, list[str]
         copy = ScriptCopy(path, folder / "copy")
         _check_names(copy.statements, numbers)
         with _gmsh("mesh", copy, folder, numbers) as process:
-            if not _has_ended(process, QUICK):
+            if not _has_ended(process, SECONDS_BEFORE_COUNTING):
                 _wait_unless_too_large(process, path, folder, numbers)
         report = _report("mesh", folder)
         if report is None:
@@ -54,8 +54,8 @@ def meshed(path: Path, numbers: Mapping[str, float]) -> tuple[Content, list[str]
 
 @contextmanager
 def _gmsh(task: str, copy: ScriptCopy, folder: Path, numbers: Mapping[str, float]) -> Iterator[subprocess.Popen]:
-    """The process ends with the block. If we are killed, it ends since its standard input does."""
-    # -P keeps the program's neighbours from hiding the modules of their names.
+    """Run Gmsh until the block ends. If this process is killed, Gmsh ends because its standard input closes."""
+    # -P keeps the files beside the program from shadowing modules of the same name.
     command = [sys.executable, "-P", str(PROGRAM), task, str(copy.scripts[0]), str(folder), json.dumps(dict(numbers))]
     silent = subprocess.DEVNULL
     with subprocess.Popen(
@@ -79,7 +79,7 @@ def _wait_unless_too_large(process: subprocess.Popen, path: Path, folder: Path, 
     most = most_cells()
     with _gmsh("count", copy, folder, numbers):
         while not _has_ended(process, 0.1):
-            if (cells := (_report("count", folder) or {}).get("cells", 0)) > MARGIN * most:
+            if (cells := (_report("count", folder) or {}).get("cells", 0)) > COUNT_MARGIN * most:
                 raise _too_large(f"about {cells:.0e}")
             if psutil.Process(process.pid).memory_info().rss > BYTES_AT_REST + BYTES_PER_CELL * most:
                 raise _too_large("too many")
@@ -98,7 +98,7 @@ def _too_large(count: str) -> Unusable:
 
 
 def _check_names(script: str, numbers: Mapping[str, float]) -> None:
-    """Gmsh would pass over a misspelt name without a word."""
+    """Refuse a number that the script does not mention. Gmsh would silently ignore a misspelt name."""
     blocks = re.findall(r"DefineConstant\s*\[(.*?)\]\s*;", script, re.DOTALL)
     declared = [name for block in blocks for name in re.findall(r"(\w+)\s*=", block)]
     for name in numbers:

@@ -1,4 +1,4 @@
-"""A copy of a Gmsh script and of the files that it names, so that what it saves lands beside the copy."""
+"""A temporary copy of a Gmsh script and of the files that it names, so that what it saves lands beside the copy."""
 
 import glob
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from peterlin.mesh.gmsh_format import as_utf8
 
-# A command for the shell counts as a comment: it names no file of the script's.
+# A shell command counts as a comment, since it names no file that the script reads.
 COMMENT_OR_STRING = re.compile(
     r'//[^\n]*|/\*.*?\*/|System(?:Call)?\s*"[^"]*"|(?P<saved>\b(?:Save|Print)\s*)?"(?P<string>[^"]*)"', re.DOTALL
 )
@@ -17,9 +17,9 @@ COMPUTED_NAME = re.compile(r"\b(?:Include|Merge)\s+\w|\b(?:ShapeFromFile|ListFro
 
 
 class ScriptCopy:
-    """Each file's copy has the file's own absolute path, below the folder ``root``.
+    """A copy of a script and its files, each at its own absolute path below the folder ``root``.
 
-    ``scripts`` are the copies of the scripts, the one that was given first.
+    ``scripts`` lists the copied scripts, starting with the given one.
     """
 
     def __init__(self, path: Path, root: Path) -> None:
@@ -36,13 +36,13 @@ class ScriptCopy:
         return message.replace(f"'{self.scripts[0]}', ", "").replace(str(self._root), "")
 
     def leave_unmeshed(self) -> None:
-        """Take out the statements by which the scripts mesh themselves."""
+        """Remove the statements by which the scripts mesh themselves."""
         for script in self.scripts:
             text = re.sub(r"\b(?:Mesh\s+\d|RefineMesh)\s*;", "", _text(script))
             script.write_bytes(text.encode(errors="surrogateescape"))
 
     def _copy_of(self, path: Path) -> Path:
-        """The folder is made if the user has it."""
+        """Return the path of the copy, and make its folder if the original folder exists."""
         copy = self._root / os.path.relpath(path, path.anchor)
         if os.path.isdir(path.parent):
             copy.parent.mkdir(parents=True, exist_ok=True)
@@ -73,11 +73,11 @@ class ScriptCopy:
                     pattern = re.sub(r"%[\d.]*\w", "*", pattern) + "*"
                 for match in glob.glob(pattern):
                     self._copy_file(Path(match), is_included=text[: found.start()].rstrip().endswith("Include"))
-            # What is saved needs its folder.
+            # A file that the script saves needs its folder.
             self._copy_of(path.parent / os.path.dirname(name) / "any")
             return f'{found["saved"] or ""}"{self._root}{name}"' if os.path.isabs(name) else found[0]
 
-        # Gmsh drops all but the first statement of a last line that has no end.
+        # Gmsh drops all but the first statement of a last line that has no newline.
         copy.write_bytes(f"{COMMENT_OR_STRING.sub(redirected, text)}\n".encode(errors="surrogateescape"))
 
     def _copy_file(self, path: Path, *, is_included: bool = False) -> None:

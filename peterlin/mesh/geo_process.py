@@ -1,4 +1,4 @@
-"""Mesh a .geo file. This is a program, since a script can end or crash Gmsh, and changes its options for good.
+"""A program that meshes a .geo file. It runs apart, since a script can end or crash Gmsh, or change its options.
 
 Its arguments are the task, the .geo file, a folder, and the numbers as JSON. It leaves a report in the folder, named
 after the task. "mesh" writes mesh.msh there too. "count" only estimates how many cells that would have.
@@ -17,7 +17,7 @@ from typing import Any
 
 # Sides of this degree keep the order of convergence up to the same degree of the solution.
 ORDER = 5
-# A count is extrapolated from the first of ever finer meshes that has so many cells, if they grow as they should.
+# A count is extrapolated from the first of ever finer meshes with this many cells, if the counts grow as expected.
 ENOUGH_TO_COUNT = 5000
 
 
@@ -44,7 +44,7 @@ def read(gmsh: ModuleType, source: str, numbers: dict[str, float]) -> None:
 
 
 def loose_starts(model: Any) -> dict[int, list[float]]:
-    """Return, by its point, where each closed curve truly starts that does not pass through its first point.
+    """Return the true start of each closed curve that misses its first point, keyed by that point.
 
     A closed BSpline of Gmsh's own kernel has a node on its first control point, which lies off the curve.
     """
@@ -64,7 +64,7 @@ def loose_starts(model: Any) -> dict[int, list[float]]:
 
 
 def straighten_sides_at(model: Any, point: int) -> None:
-    """Gmsh bends the inner sides that meet there towards where the point is, and not where its node is."""
+    """Straighten the interior sides at ``point``. Gmsh curves them towards the point, not towards its moved node."""
     (node,), _, _ = model.mesh.getNodes(0, point)
     for kind in model.mesh.getElementTypes(2):
         length = model.mesh.getElementProperties(kind)[2] + 1
@@ -84,7 +84,7 @@ def cell_count(gmsh: ModuleType) -> int:
 
 
 def mesh(gmsh: ModuleType, target: Path) -> int:
-    """Return the number of cells."""
+    """Mesh the model, write it to ``target``, and return the number of cells."""
     model = gmsh.model
     if model.getPhysicalGroups() and not model.getPhysicalGroups(2):
         model.addPhysicalGroup(2, [tag for _, tag in model.getEntities(2)])
@@ -116,7 +116,7 @@ def mesh(gmsh: ModuleType, target: Path) -> int:
 
 
 def estimated_count(gmsh: ModuleType) -> int:
-    """Halve the cells of a very coarse mesh. Return 0 if their count never settles to growing fourfold."""
+    """Extrapolate the cell count by halving the size of a very coarse mesh. Return 0 if it never grows fourfold."""
     factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
     gmsh.option.setNumber("Mesh.ElementOrder", 1)
     gmsh.option.setNumber("Mesh.FlexibleTransfinite", 1)
@@ -135,7 +135,7 @@ def estimated_count(gmsh: ModuleType) -> int:
 
 def logged(gmsh: ModuleType, kind: str) -> list[str]:
     lines = (line.removeprefix(f"{kind}: ").strip() for line in gmsh.logger.get() if line.startswith(kind))
-    # Meshing ends with a summary of what it has said already.
+    # Meshing ends with a summary that repeats the messages.
     return list(dict.fromkeys(takewhile(lambda line: not line.startswith("-----"), lines)))
 
 
@@ -158,7 +158,7 @@ def main() -> None:
     try:
         read(gmsh, source, json.loads(numbers))
         cells = mesh(gmsh, Path(folder, "mesh.msh")) if task == "mesh" else estimated_count(gmsh)
-        # The curved sides are of our own making, and we check them ourselves.
+        # The curved cells are rebuilt and checked after reading, so Gmsh's warning about them does not apply.
         warnings = [line for line in logged(gmsh, "Warning") if "worst distortion" not in line]
         report = {"cells": cells, "warnings": warnings + logged(gmsh, "Error")}
     except Exception as error:  # Gmsh raises nothing more specific.

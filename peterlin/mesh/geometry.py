@@ -1,4 +1,4 @@
-"""The geometry of a mesh. The forms, and all that measures a solution, ask it and nothing else."""
+"""The geometry of a mesh. The forms, and everything that measures a solution, take it from here alone."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -25,7 +25,7 @@ ELSEWHERE = -1
 
 @dataclass(frozen=True)
 class CellBoundaries:
-    """The measure Σ_K ∫_∂K, in a way that is right cell by cell, in Slate, and in ordinary assembly."""
+    """The measure Σ_K ∫_∂K, written so that cell-wise assembly, Slate and ordinary assembly all agree on it."""
 
     dS: Measure
     ds: Measure
@@ -48,25 +48,24 @@ class Weighted:
         return self.weight * integrand * self.measure
 
     def __call__(self, *subdomain: int | tuple[int, ...], **options: int) -> "Weighted":
-        """Return it with a tag or a degree, as a call of UFL's measures does."""
+        """Return the same measure with a tag or a degree, as calling a UFL measure does."""
         return Weighted(self.weight, self.measure(*subdomain, **options))
 
 
 class Geometry:
-    """Triangles in the plane, straight or curved, as the mesh has them now. ``cells`` has the maps of this rank's own.
+    """The geometry of straight or curved triangles in the plane, for the mesh's current coordinates.
 
-    In UFL, ``x`` is the position, ``n`` the outward normal of a cell, and ``t`` the tangent with the cell on its left.
-    ``bend`` is the derivative of the map from each straight cell to the true one, or None if all are straight.
-    ``cell_size`` and ``facet_size`` are those of the straight cell.
+    ``cells`` has this rank's own cells in NumPy. In UFL, ``x`` is the position, ``n`` the outward normal of a cell, and
+    ``t`` the tangent with the cell on its left. ``cell_size`` and ``facet_size`` are those of the straight cell.
     """
 
     dimension = reference.DIMENSION
     facets_per_cell = reference.FACETS
-    # The name of the axis of symmetry, and the number of the coordinate that is the radius.
+    # The name of the axis of symmetry, and the index of the radial coordinate.
     axis: str | None = None
     radial: int | None = None
     swirl = False
-    # How many components of the velocity are stored, and those of a symmetric tensor that the flow sees.
+    # The number of stored velocity components, and the components of a symmetric tensor that act on the flow.
     components = reference.DIMENSION
     tensors = PLANE
 
@@ -78,7 +77,7 @@ class Geometry:
         self._coordinates = mesh.coordinates.dat.data_ro_with_halos.copy()
         self.cells = self._cells_at(mesh.coordinates.cell_node_map().values)
         self.cell_count = self.comm.allreduce(len(self.cells))
-        # The area of the straight cells, and a length that stands for the domain's size.
+        # The area of the straight cells, and a characteristic length of the domain.
         self.area = self.comm.allreduce(self.cells.sizes.sum())
         self.length = self.area ** (1 / self.dimension)
 
@@ -89,12 +88,12 @@ class Geometry:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is the paper's: straight cells, in the plane."""
+        """Whether it is the paper's geometry: straight cells, in the plane."""
         return not self.is_curved and self.axis is None
 
     @cached_property
     def size(self) -> float:
-        """The area of the domain, or the volume of the body that it stands for."""
+        """The area of the domain, or the volume of its body of revolution."""
         if self.is_plain:
             return self.area
         return self.comm.allreduce(Quadrature(self, 0).weights.sum())
@@ -103,7 +102,7 @@ class Geometry:
 
     @cached_property
     def deformation_gradient(self) -> fd.Function:
-        """F of ``CellMap``, which this space holds exactly. Only a curved mesh needs it."""
+        """The derivative F of the map from each straight cell to the curved one. This space holds it exactly."""
         F = fd.Function(fd.TensorFunctionSpace(self.mesh, "DG", self.order - 1))
         values = self.cells.deformation_gradients(node_points(F.function_space()))
         set_cell_values(F, values.reshape(*values.shape[:2], F.dat.cdim))
@@ -136,15 +135,15 @@ class Geometry:
         return [self.t]
 
     def vector(self, stored: Expr) -> Expr:
-        """Return a vector as the forms take it, from those of its components that are stored."""
+        """Return a vector as the forms take it, from its ``stored`` components."""
         return stored
 
     def velocity(self, w: Expr) -> Expr:
-        """Return the velocity that the polynomials ``w`` on the cells stand for. ``CurvedCells`` says how."""
+        """Return the velocity for the cell polynomials ``w``. On curved cells that is their Piola transform."""
         return self.vector(ufl.as_vector(self._map.piola(w)) if self.is_curved else w)
 
     def polynomials_for(self, u: Expr) -> Expr:
-        """Do the reverse of ``velocity``."""
+        """Return the inverse of ``velocity``."""
         return ufl.as_vector(self._map.inverse_piola(u)) if self.is_curved else u
 
     def grad(self, field: Expr) -> Expr:
@@ -154,11 +153,11 @@ class Geometry:
         return ufl.div(field)
 
     def cell_degree(self, k: int) -> int:
-        """Return that of the rule in the cells for a solution of degree ``k``. It is exact for the paper's step."""
+        """Return the quadrature degree in cells for a solution of degree ``k``. It is exact for the paper's step."""
         return 4 * k
 
     def facet_degree(self, k: int) -> int:
-        """Return the same on the facets, but for |w·n|, which is no polynomial."""
+        """Return the quadrature degree on the facets. It is exact too, except for |w·n|, which is no polynomial."""
         return 3 * k + 1
 
     def dx(self, degree: int) -> Measure | Weighted:
@@ -170,25 +169,26 @@ class Geometry:
         return self._of_body(self._facets(fd.ds, degree, tag))
 
     def dK(self, degree: int) -> CellBoundaries | Weighted:
+        """Return the measure of the boundaries of all cells."""
         return self._of_body(CellBoundaries(self._facets(fd.dS, degree), self._facets(fd.ds, degree)))
 
     def flat_dx(self, degree: int) -> Measure | Weighted:
-        """Return the measure of the straight cells in the plane. In it, all have one mass matrix but for their size."""
+        """Return the measure of the straight cells in the plane. In it, all mass matrices are multiples of one."""
         dx = fd.dx(self.mesh, degree=degree)
         return Weighted(1 / self._map.determinant, dx) if self.is_curved else dx
 
     def flat_ds(self, degree: int, tag: int | None = None) -> Measure | Weighted:
-        """Return the same of the outer boundary."""
+        """Return the measure of the straight facets of the outer boundary."""
         ds = self._facets(fd.ds, degree, tag)
         return Weighted(self._map.chord_per_arc(self._normal), ds) if self.is_curved else ds
 
     def flat_dS(self, degree: int, tag: int | None = None) -> Measure | Weighted:
-        """Return the same of the facets between two cells."""
+        """Return the measure of the straight interior facets."""
         dS = self._facets(fd.dS, degree, tag)
         return Weighted(self._map.chord_per_arc(self._normal)("+"), dS) if self.is_curved else dS
 
     def per_depth(self, integrand: Expr) -> Expr:
-        """Take the weight of the body's measures out of an ``integrand`` again."""
+        """Divide an ``integrand`` by the weight that the body's measures carry."""
         return integrand
 
     def _facets(self, kind: Measure, degree: int, tag: int | None = None) -> Measure:
@@ -197,10 +197,10 @@ class Geometry:
     def _of_body(self, measure: Measure | CellBoundaries) -> Measure | CellBoundaries | Weighted:
         return measure
 
-    # The same, for arrays.
+    # The geometry in NumPy.
 
     def quantities(self) -> dict[str, np.ndarray]:
-        """Return what a cell's kernel needs, as arrays (cell, facet, component). One of a whole cell has one facet."""
+        """Return what a cell's kernel needs, as arrays (cell, facet, component). A cell's quantity has one facet."""
         cells = self.cells
         return {
             "to_reference": cells.to_reference.reshape(len(cells), 1, self.dimension**2),
@@ -211,29 +211,29 @@ class Geometry:
         }
 
     def depths(self, positions: np.ndarray) -> np.ndarray:
-        """Return how far the body reaches out of the plane at ``positions`` (..., coordinate): here a unit length."""
+        """Return the body's extent out of the plane at ``positions`` (..., coordinate). In the plane it is 1."""
         return np.ones(positions.shape[:-1])
 
     def on_axis(self, cells: Cells) -> np.ndarray:
-        """Return a mask (cell, facet)."""
+        """Return a mask (cell, facet) of the facets on the axis of symmetry."""
         return np.zeros(cells.facet_sizes.shape, dtype=bool)
 
     def sample_velocity(self, w: fd.Function, points: np.ndarray) -> np.ndarray:
-        """Return the velocity that ``w`` stands for, at reference ``points``: an array (cell, point, component)."""
+        """Return the velocity for the polynomials ``w`` at reference ``points``: an array (cell, point, component)."""
         return self.cells.pushed(sample(w, points), points)
 
     def transposed_gradient(self, u: np.ndarray, frames: Frames) -> np.ndarray:
         """Return (∇u)ᵀn from ``u`` (cell, facet, Gauss point, component), at the points of the ``frames``.
 
-        As ∇·u = 0, it takes only the derivative along the facet. So it is exact where u is given, and 0 on a wall.
+        As ∇·u = 0, it needs only the tangential derivative. So it is exact where u is given, and 0 on a wall.
         """
-        slopes = gauss_derivative(u.shape[2]) @ u / frames.lengths[..., None]
+        derivatives = gauss_derivative(u.shape[2]) @ u / frames.lengths[..., None]
         n = frames.normals
         t = frames.tangents
-        return t * (n * slopes).sum(axis=3, keepdims=True) - n * (t * slopes).sum(axis=3, keepdims=True)
+        return t * (n * derivatives).sum(axis=3, keepdims=True) - n * (t * derivatives).sum(axis=3, keepdims=True)
 
     def all_cells(self) -> Cells:
-        """Return those of all ranks, in the order of the ranks."""
+        """Return the cells of all ranks, in the order of the ranks."""
         parts = (getattr(self.cells, part.name) for part in fields(self.cells))
         return type(self.cells)(*(gathered(self.comm, part) for part in parts))
 
@@ -250,11 +250,11 @@ class Geometry:
         now = self.mesh.coordinates.dat.data_ro
         return not everywhere(self.comm, np.array_equal(now, self._coordinates[: len(now)]))
 
-    # How the cells meet.
+    # Topology.
 
     @cached_property
     def facet_space(self) -> Space:
-        """One number on each facet."""
+        """The space with one number on each facet."""
         return fd.FunctionSpace(self.mesh, "HDiv Trace", 0)
 
     @cached_property
@@ -264,29 +264,29 @@ class Geometry:
 
     @cached_property
     def facet_numbers(self) -> np.ndarray:
-        """The number of each facet among those of all ranks: an array (cell, facet)."""
+        """The global number of each facet: an array (cell, facet)."""
         return global_numbers(self.facet_space)[self.facet_space.cell_node_map().values]
 
     @cached_property
     def vertex_numbers(self) -> np.ndarray:
-        """The same of the vertices: an array (cell, vertex)."""
+        """The global number of each vertex: an array (cell, vertex)."""
         space = fd.FunctionSpace(self.mesh, "CG", 1)
         return global_numbers(space)[space.cell_node_map().values]
 
 
 class Quadrature:
-    """Integrals over the whole mesh, from values at the reference ``points`` of a rule of the given degree."""
+    """A quadrature rule of a given degree over the whole mesh, for values at its reference ``points``."""
 
     def __init__(self, geometry: Geometry, degree: int) -> None:
         self._geometry = geometry
-        # The area of a curved cell, and the radius, are polynomials too.
+        # The determinant of a curved cell's map, and the radius, raise the degree.
         more = 2 * (geometry.order - 1) + (0 if geometry.axis is None else geometry.order)
         self.degree = degree + more
         self.points, self._means = cell_rule(self.degree)
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """An array (cell, point)."""
+        """The weights, as an array (cell, point)."""
         cells = self._geometry.cells
         depths = self._geometry.depths(cells.positions(self.points))
         return np.outer(cells.sizes, self._means) * cells.map_at(self.points).determinant * depths
@@ -303,7 +303,7 @@ class Quadrature:
 
 
 def global_numbers(space: Space) -> np.ndarray:
-    """Return the number that each of this rank's nodes, and those of its halo, has among all ranks."""
+    """Return the global number of each of this rank's nodes, including those of its halo."""
     numbers = fd.Function(space)
     with numbers.dat.vec_wo as vector:
         vector.array[:] = range(*vector.owner_range)

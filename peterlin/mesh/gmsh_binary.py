@@ -1,4 +1,4 @@
-"""A binary Gmsh file of format 2 as text. meshio reads any text file, and of binary ones only the plainest."""
+"""The conversion of a binary Gmsh file of format 2 to text. meshio reads any text file, but few binary ones."""
 
 import re
 
@@ -10,7 +10,7 @@ NODES |= {3: 4, 10: 9, 16: 8, 36: 16, 4: 4, 5: 8, 6: 6, 7: 5, 11: 10, 12: 27, 13
 
 
 def as_text(content: bytes) -> bytes:
-    """Return the names, nodes, elements and periodic links. A file that is not what it says raises a built-in error."""
+    """Return the names, nodes, elements and periodic links as text. A damaged file raises a built-in error."""
     start = content.index(b"\n", content.index(b"$MeshFormat") + 13) + 1
     order = "<" if content[start] == 1 else ">"
     lines = [b"$MeshFormat\n2.2 0 8\n$EndMeshFormat", *_text_section(content, b"PhysicalNames")]

@@ -1,4 +1,4 @@
-"""Gmsh files, as people save them, to plain arrays.
+"""A parser of Gmsh's mesh files, in the many ways that people save them, into plain arrays.
 
 Format 2 has its tags on the elements, and meshio keeps them there; Gmsh itself would take one tag for each entity.
 Format 4 has any number of tags on each entity, and Gmsh keeps them all; meshio would take the first.
@@ -27,10 +27,11 @@ SAVE_AGAIN = "Save it again from Gmsh."
 
 @dataclass(frozen=True)
 class Content:
-    """Elements are rows of indices into ``xyz``. Each of ``periodic`` has a row (image, original) for each node.
+    """The content of a mesh file. Elements are rows of indices into ``xyz``.
 
-    A triangle has its vertices, and then ``order`` − 1 nodes on each side in turn. An edge has its ends alone.
-    ``surfaces`` has the triangles of each Physical Surface. ``names`` are those of the curves.
+    A triangle has its vertices, and then ``order`` − 1 nodes on each side in turn. An edge has its ends alone. Each
+    array in ``periodic`` has a row (image, original) for each node. ``surfaces`` has the triangles of each Physical
+    Surface. ``names`` are those of the curves.
     """
 
     xyz: np.ndarray
@@ -56,28 +57,31 @@ def parse(path: Path) -> Content:
 
 
 def _without_partitions(content: Content) -> Content:
-    """Format 2.2 can give each partition's share of a group a tag of its own, with the group's tag in its name."""
+    """Merge the parts of each group. Format 2.2 can tag each partition's part, with the group's tag in its name."""
     edges: dict[int, list[np.ndarray]] = defaultdict(list)
     for tag, ends in content.edges.items():
-        share = re.fullmatch(r"_part\{([\d,]+)\}_physical\{(\d+)\}_dim\{1\}", content.names.get(tag, ""))
-        if share is None:
+        part = re.fullmatch(r"_part\{([\d,]+)\}_physical\{(\d+)\}_dim\{1\}", content.names.get(tag, ""))
+        if part is None:
             edges[tag].append(ends)
         # The others are the curves between partitions, and the curves that were in no group.
-        elif "," not in share[1] and int(share[2]):
-            edges[int(share[2])].append(ends)
+        elif "," not in part[1] and int(part[2]):
+            edges[int(part[2])].append(ends)
     names = {tag: name for tag, name in content.names.items() if not name.startswith("_part{")}
     return replace(content, edges={tag: np.concatenate(parts) for tag, parts in edges.items()}, names=names)
 
 
 def as_utf8(content: bytes) -> bytes:
-    """Undo the marks and the wide characters that some editors save."""
+    """Remove the byte order mark and the UTF-16 encoding that some editors save."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16", errors="replace").encode()
     return content.removeprefix(codecs.BOM_UTF8)
 
 
 def _normalised(content: bytes) -> tuple[bytes, bytes]:
-    """Undo what editors do to a text file, and make sure that Gmsh sees a whole mesh: it would run a script."""
+    """Return the version and the content, with the changes that editors make to a text file undone.
+
+    Anything but a whole mesh is refused, since Gmsh would run it as a script.
+    """
     content = re.sub(rb"\A(\s*\$Comments\s.*?\$EndComments)*\s*", b"", as_utf8(content), flags=re.DOTALL)
     header = re.match(rb"\$MeshFormat\s+(\S+)\s+([01])\s", content)
     if header is None:
@@ -118,7 +122,7 @@ def _names(section: bytes, dimension: int) -> dict[int, str]:
 
 
 def _check_kinds(surfaces: set[str], *, solids: bool) -> None:
-    """``surfaces`` has names such as triangle, triangle6 and quad."""
+    """Refuse all but triangles of one order. ``surfaces`` has names such as triangle, triangle6 and quad."""
     if solids:
         raise Unusable(checks.THREE_DIMENSIONS)
     if not surfaces:
@@ -130,7 +134,7 @@ def _check_kinds(surfaces: set[str], *, solids: bool) -> None:
 
 
 def _indices(numbers: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Return where the nodes ``wanted`` stand in the list of all their ``numbers``."""
+    """Return the indices of the nodes ``wanted`` in the list of all node ``numbers``."""
     order = np.argsort(numbers)
     found = order[np.searchsorted(numbers, wanted, sorter=order).clip(max=len(numbers) - 1)]
     if (numbers[found] != wanted).any():

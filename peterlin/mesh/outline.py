@@ -1,4 +1,4 @@
-"""How well the sides of a mesh stand for the curves of its domain."""
+"""The geometric error of a mesh: how well its sides approximate the curves of its domain."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ CORNER = 0.1
 
 
 class Flaw(NamedTuple):
-    """At this ``place`` the outline is off by about this ``share`` of its radius, or else ``is_polygon``."""
+    """A ``place`` where the outline ``is_polygon``, or is off by about the fraction ``share`` of its radius."""
 
     place: np.ndarray
     share: float
@@ -23,7 +23,10 @@ class Flaw(NamedTuple):
 
 
 def worst_flaw(tags: Tags) -> Flaw | None:
-    """Curves are taken to be smooth. Sides of degree q that meet with a kink of θ then miss theirs by about θ/(4q²)."""
+    """Return the largest geometric error, if there is any.
+
+    Curves are assumed smooth. Sides of degree q that meet at an angle θ then miss their curve by about θ/(4q²).
+    """
     geometry = tags.geometry
     comm = geometry.comm
     cells = geometry.cells

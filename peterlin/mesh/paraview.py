@@ -1,4 +1,4 @@
-"""The fields as a ParaView time series."""
+"""Output of the fields as a ParaView time series."""
 
 import re
 from collections.abc import Mapping
@@ -25,10 +25,10 @@ def require_vtk() -> None:
 
 
 class TimeSeries:
-    """Frames of an earlier run at ``path`` are kept if they come before the time ``start``.
+    """A .pvd file and its frames. Those of an earlier run at ``path`` are kept if they precede the time ``start``.
 
-    The ``points`` of a frame are evenly spaced in each cell. They include the vertices, so det C and the eigenvalue
-    are exact where ParaView reads them.
+    The ``points`` of a frame are evenly spaced in each cell. They include the vertices, so det C and the eigenvalue are
+    exact where ParaView reads them.
     """
 
     def __init__(self, path: Path, mesh: fd.MeshGeometry, degree: int, start: float) -> None:
@@ -42,7 +42,7 @@ class TimeSeries:
             self._file = fd.VTKFile(str(path), comm=mesh.comm, mode="a" if frames else "w")
 
     def write(self, time: float, fields: Mapping[str, np.ndarray]) -> None:
-        """Each field is an array (cell, point, ...)."""
+        """Write a frame. Each of the ``fields`` is an array (cell, point, ...)."""
         for name, values in fields.items():
             if name not in self._functions:
                 self._functions[name] = fd.Function(self._space(values.shape[2:]), name=name)
@@ -63,7 +63,7 @@ class TimeSeries:
 
 
 def _keep_frames_before(path: Path, time: float) -> int:
-    """Rewrite the index from its whole entries: a killed run may have left it cut short."""
+    """Rewrite the index from its complete entries, since a killed run may have truncated it. Return their count."""
     if not path.exists():
         return 0
     entries = re.finditer(r'<DataSet timestep="([^"]+)"[^<>]*/>\n', path.read_text(encoding="utf-8"))

@@ -18,7 +18,7 @@ from peterlin.mesh.gmsh_format import parse
 from peterlin.mesh.tags import CURVED_LABEL, FACE_SETS, store_names
 from peterlin.mesh.triangulation import Triangulation, triangulate
 
-MOST_WARNINGS = 5
+MAX_WARNINGS = 5
 
 
 def read_mesh(
@@ -43,8 +43,8 @@ def read_mesh(
     scale = check_number("scale", scale)
     data, warnings = on_root(comm, lambda: _read(Path(path), _checked(numbers), surface))
     if warnings:
-        more = f"; and {len(warnings) - MOST_WARNINGS} more" if len(warnings) > MOST_WARNINGS else ""
-        warn(comm, f"Gmsh warns of '{path}': {'; '.join(warnings[:MOST_WARNINGS])}{more}")
+        more = f"; and {len(warnings) - MAX_WARNINGS} more" if len(warnings) > MAX_WARNINGS else ""
+        warn(comm, f"Gmsh warns of '{path}': {'; '.join(warnings[:MAX_WARNINGS])}{more}")
     return mesh_of(data, comm, scale)
 
 
@@ -63,7 +63,7 @@ def mesh_of(data: Triangulation, comm: MPI.Comm, scale: float = 1) -> fd.MeshGeo
     if not len(data.arcs):
         return fd.Mesh(plex, comm=comm)
     plex.createLabel(CURVED_LABEL)
-    return data.arcs.scaled(scale).bent(fd.Mesh(plex, comm=comm))
+    return data.arcs.scaled(scale).curved_mesh(fd.Mesh(plex, comm=comm))
 
 
 def _checked(numbers: Mapping[str, float] | None) -> dict[str, float]:
@@ -75,7 +75,7 @@ def _checked(numbers: Mapping[str, float] | None) -> dict[str, float]:
 
 
 def _read(path: Path, numbers: dict[str, float], surface: int | str | None) -> tuple[Triangulation, list[str]]:
-    """Return Gmsh's warnings too."""
+    """Return the triangulation in a file, and Gmsh's warnings."""
     is_script = path.suffix.lower() == ".geo"
     if numbers and not is_script:
         raise InputError(f"numbers= is for a .geo file, and '{path}' is meshed already")

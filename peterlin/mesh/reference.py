@@ -7,7 +7,7 @@ DIMENSION = 2
 FACET_VERTICES = [[1, 2], [0, 2], [0, 1]]
 FACETS = len(FACET_VERTICES)
 FACET_MIDDLES = np.array([[0.5, 0.5], [0, 0.5], [0.5, 0]])
-# How often a function is differentiated by each reference coordinate.
+# A multi-index: the order of differentiation in each reference coordinate.
 Derivative = tuple[int, ...]
 VALUE: Derivative = (0, 0)
 FIRST_DERIVATIVES: tuple[Derivative, ...] = ((1, 0), (0, 1))
@@ -35,7 +35,7 @@ def vertices_in_lattice(order: int) -> list[int]:
 
 
 def barycentric(points: np.ndarray) -> np.ndarray:
-    """Return the weight of each vertex at ``points`` (..., coordinate)."""
+    """Return the barycentric coordinates of ``points`` (..., coordinate)."""
     return np.concatenate([1 - points.sum(axis=-1, keepdims=True), points], axis=-1)
 
 
@@ -54,5 +54,5 @@ def monomials(points: np.ndarray, degree: int, derivative: int | None = None) ->
 
 
 def from_lattice(order: int, points: np.ndarray, derivative: int | None = None) -> np.ndarray:
-    """Return the matrix from a polynomial's values on ``lattice(order)`` to its values or slopes at ``points``."""
+    """Return the matrix from a polynomial's values on ``lattice(order)`` to its values or derivatives at ``points``."""
     return monomials(points, order, derivative) @ np.linalg.inv(monomials(lattice(order), order))

@@ -1,7 +1,7 @@
-"""Splitting some cells of a mesh, by PETSc's bisection of the longest sides (Plaza and Carey, 2000).
+"""Local mesh refinement, by PETSc's longest-edge bisection (Plaza and Carey, 2000).
 
-PETSc splits the straight cells, on one rank and with periodic sides apart. Each new node then goes where the map of its
-old cell takes it. So curved walls stay on their curves.
+PETSc splits the straight cells, on one rank and with periodic sides unjoined. Each new node is then placed by the map
+of its parent cell, so curved walls stay on their curves.
 """
 
 from collections import defaultdict
@@ -27,7 +27,7 @@ SIDES = [[0, 1], [1, 2], [2, 0]]
 
 
 def refined_mesh(tags: Tags, marked: np.ndarray) -> fd.MeshGeometry:
-    """``marked`` is a mask of this rank's cells. Each is split in four, and as many others as the mesh needs."""
+    """Return the mesh with this rank's ``marked`` cells split in four, and others as needed to keep it conforming."""
     geometry = tags.geometry
     comm = geometry.comm
     cells = geometry.all_cells()
@@ -47,11 +47,11 @@ def refined_mesh(tags: Tags, marked: np.ndarray) -> fd.MeshGeometry:
 
 
 class _Refinement:
-    """Each of the new ``_triangles`` lies in one of the ``_parents``, between the reference points ``_corners``."""
+    """A refined triangulation. Each of the ``_triangles`` has the reference ``_corners`` in one of the ``_parents``."""
 
     def __init__(self, cells: Cells, vertex_numbers: np.ndarray, facet_numbers: np.ndarray, split: np.ndarray) -> None:
         self._cells = cells
-        # A vertex on a periodic side has one point for each of its places.
+        # A vertex on a periodic side has one point for each of its positions.
         near = 1e-3 * cells.facet_sizes.min()
         numbers = vertex_numbers.ravel()
         places = cells.vertices.reshape(-1, 2)
@@ -77,7 +77,10 @@ class _Refinement:
         self._periodic = [np.array([[other, min(own)]]) for own in images.values() for other in own - {min(own)}]
 
     def content(self, order: int, tagged: dict[int, np.ndarray], names: dict[int, str], *, all_curved: bool) -> Content:
-        """``tagged`` has masks (old cell, facet). New sides inside a cell are straight, unless ``all_curved``."""
+        """Return the new mesh, with the masks ``tagged`` (old cell, facet) as its curves.
+
+        New sides inside a parent are straight, unless ``all_curved``.
+        """
         parents = self._cells[self._parents]
         points = np.empty((self._triangles.max() + 1, 2))
         points[self._triangles] = parents.positions(self._corners)
@@ -87,8 +90,8 @@ class _Refinement:
         on_facet = (barycentric(ends) == 0).all(axis=2)
         edges = {tag: sides[(on_facet & mask[self._parents, None]).any(axis=2)] for tag, mask in tagged.items()}
 
-        shares = np.arange(1, order)[:, None] / order
-        weights = np.hstack([1 - shares, shares])
+        fractions = np.arange(1, order)[:, None] / order
+        weights = np.hstack([1 - fractions, fractions])
         straight = weights @ points[sides]
         curved = parents.positions((weights @ ends).reshape(len(ends), -1, 2)).reshape(straight.shape)
         between = np.where((on_facet.any(axis=2) | all_curved)[..., None, None], curved, straight).reshape(-1, 2)

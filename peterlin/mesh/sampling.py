@@ -1,4 +1,4 @@
-"""Values of finite element functions at the same reference points in every cell, with no kernel to compile."""
+"""Evaluation and projection of finite element functions at the same reference points in every cell, in NumPy."""
 
 import math
 from functools import cache
@@ -29,7 +29,7 @@ def is_trace(space: Space) -> bool:
 
 
 def basis(space: Space, points: np.ndarray, derivative: Derivative = VALUE) -> np.ndarray:
-    """Return an array (point, basis function) on the reference cell. A trace space takes points inside the facets."""
+    """Tabulate the reference basis, as an array (point, basis function). A trace space takes points inside facets."""
     return _element(space).tabulate(sum(derivative), points)[derivative].T
 
 
@@ -39,14 +39,14 @@ def node_points(space: Space) -> np.ndarray:
 
 @cache
 def cell_rule(degree: int) -> Rule:
-    """Return Firedrake's points for this degree, with weights that give the mean over a cell."""
+    """Return Firedrake's quadrature points for this degree, with weights that give the mean over a cell."""
     rule = create_quadrature(ufc_simplex(DIMENSION), degree)
     return rule.get_points(), math.factorial(DIMENSION) * rule.get_weights()
 
 
 @cache
 def facet_rule(degree: int) -> Rule:
-    """Gauss points on the three facets in turn, with weights that give the mean over each."""
+    """Return Gauss points on the three facets in turn, with weights that give the mean over each."""
     positions, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
     ends = on_facets(lattice(1)[None])[0]
     points = ends[:, :1] + (positions[:, None] + 1) / 2 * (ends[:, 1:] - ends[:, :1])
@@ -58,13 +58,13 @@ def gauss_derivative(count: int) -> np.ndarray:
     """Return the matrix from a polynomial's values at ``count`` Gauss points of [0, 1] to its derivatives there."""
     legendre = np.polynomial.legendre
     points = legendre.leggauss(count)[0]
-    slopes = legendre.legval(points, legendre.legder(np.eye(count))).T
-    return 2 * slopes @ np.linalg.inv(legendre.legvander(points, count - 1))
+    derivatives = legendre.legval(points, legendre.legder(np.eye(count))).T
+    return 2 * derivatives @ np.linalg.inv(legendre.legvander(points, count - 1))
 
 
 @cache
 def gauss_integral(count: int) -> np.ndarray:
-    """Return the same matrix for its integrals from 0 to each point."""
+    """Return the matrix from a polynomial's values at ``count`` Gauss points of [0, 1] to its integrals up to each."""
     legendre = np.polynomial.legendre
     points = legendre.leggauss(count)[0]
     integrals = legendre.legval(points, legendre.legint(np.eye(count), lbnd=-1)).T
@@ -83,9 +83,7 @@ def reference_mass(space: Space) -> np.ndarray:
 
 
 def bernstein(space: Space, degree: int) -> np.ndarray:
-    """Return the matrix from a cell's nodal values to its Bernstein coefficients, which for degree 1 are vertex
-    values.
-    """
+    """Return the matrix from a cell's nodal values to its Bernstein coefficients: for degree 1, the vertex values."""
     points = lattice(degree)
     weights = barycentric(points)
     powers = np.rint(degree * weights).astype(int)
@@ -94,13 +92,13 @@ def bernstein(space: Space, degree: int) -> np.ndarray:
 
 
 def cell_values(function: fd.Function, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """Nodal values in this rank's own cells: an array (cell, node, component)."""
+    """Return the nodal values in this rank's own cells: an array (cell, node, component)."""
     values = function.dat.data_ro_with_halos
     return np.take(values.reshape(len(values), function.dat.cdim), function.cell_node_map().values[cells], axis=0)
 
 
 def set_cell_values(function: fd.Function, values: np.ndarray) -> None:
-    """Do the reverse of ``cell_values``. A node that cells share gets its value from one of them."""
+    """Set the nodal values, given as by ``cell_values``. A node that cells share gets its value from one of them."""
     nodes = function.cell_node_map().values
     data = function.dat.data_wo
     data = data.reshape(len(data), function.dat.cdim)
@@ -112,7 +110,7 @@ def set_cell_values(function: fd.Function, values: np.ndarray) -> None:
 
 
 def function_like(other: fd.Function, values: np.ndarray) -> fd.Function:
-    """Return one in the same space, with these ``values`` at this rank's own nodes."""
+    """Return a function in the space of ``other``, with these ``values`` at this rank's own nodes."""
     function = fd.Function(other.function_space())
     function.dat.data_wo[:] = values
     return function

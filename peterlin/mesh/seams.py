@@ -1,4 +1,4 @@
-"""Boundaries with fluid right behind them: two surfaces that touch and were never joined, or a slit."""
+"""Detection of boundaries with fluid right behind them: two surfaces that touch but were never joined, or a slit."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from peterlin.mesh.checks import seam_at
 from peterlin.mesh.reference import FACET_MIDDLES
 from peterlin.mesh.tags import Tags
 
-# How far behind a facet fluid is looked for, as a share of its length.
+# How far behind a facet to look for fluid, as a fraction of its length.
 DEPTH = 1e-6
 
 

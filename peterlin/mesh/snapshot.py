@@ -14,11 +14,11 @@ from peterlin.mesh.reference import from_lattice, lattice
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Polynomials of degree <= ``order`` in each cell, by their values on ``lattice(order)``.
+    """A solution as polynomials of degree <= ``order`` in each cell, given by their values on ``lattice(order)``.
 
-    ``vertices`` is an array (cell, vertex, coordinate). ``u``, ``p`` and ``c`` are arrays (cell, point, component),
-    and the components of ``c`` are C11, C12 and C22, and then any that an axis adds. ``bulge`` is that of curved cells,
-    where u is a polynomial before Piola's map. ``radial`` is the coordinate that is the radius, if there is an axis.
+    ``vertices`` is an array (cell, vertex, coordinate). ``u``, ``p`` and ``c`` are arrays (cell, point, component). The
+    components of ``c`` are C11, C12 and C22, and then any that an axis adds. ``bulge`` is the displacement of curved
+    cells, where u is the Piola transform of a polynomial. ``radial`` is the radial coordinate, if there is an axis.
     """
 
     time: float
@@ -40,7 +40,7 @@ class Snapshot:
         return replace(self, **chosen)
 
     def velocity_polynomials(self, reference_points: np.ndarray) -> np.ndarray:
-        """Return the polynomials that stand for u, as an array (cell, point, component)."""
+        """Return the inverse Piola transform of u, as an array (cell, point, component)."""
         return self.interpolation(reference_points) @ self.cells.pulled(self.u, lattice(self.order))
 
     def positions(self, reference_points: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ class Snapshot:
 
 
 class LogSnapshot(Snapshot):
-    """``c`` has the components of log C. Drawn from that, C is positive between the stored points as it is at them."""
+    """A snapshot whose ``c`` is log C. Drawn from that, C is positive definite between the stored points too."""
 
     def resampled(self, order: int) -> Snapshot:
         fine = super().resampled(order)
@@ -67,4 +67,4 @@ class LogSnapshot(Snapshot):
 
 
 class StressSnapshot(Snapshot):
-    """``c`` has the components of the stress, for a fluid that has no C, or several."""
+    """A snapshot whose ``c`` is the stress, for a fluid that has no C, or several."""

@@ -1,4 +1,4 @@
-"""The tagged curves of a mesh: their names, and where they lie."""
+"""The boundary markers of a mesh: their names, and the facets that they mark."""
 
 import copy
 from collections.abc import Iterable, Mapping
@@ -41,7 +41,10 @@ def _stored_names(plex: PETSc.DMPlex) -> dict[int, str]:
 
 
 class Tags:
-    """``known`` lists the tags of all ranks. A set of facets is a mask over this rank's nodes of ``space``."""
+    """The tagged curves of a mesh. ``known`` lists the tags of all ranks.
+
+    A set of facets is a mask over this rank's nodes of ``space``.
+    """
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
@@ -73,7 +76,7 @@ class Tags:
         return not everywhere(self.geometry.comm, not facets.any())
 
     def is_inside(self, tag: int) -> bool:
-        """Tell whether any of it has fluid on both sides."""
+        """Return whether any facet with this tag has fluid on both sides."""
         return self.any(self._masks[tag] & ~self.exterior)
 
     def of_cells(self, facets: np.ndarray) -> np.ndarray:
@@ -81,7 +84,7 @@ class Tags:
         return facets[self.space.cell_node_map().values]
 
     def with_number(self, number: int) -> np.ndarray:
-        """Return the mask of the facet that has this number among those of all ranks."""
+        """Return the mask of the facet that has this global number."""
         return global_numbers(self.space) == number
 
     def indicator(self, facets: np.ndarray) -> fd.Function:
@@ -109,7 +112,7 @@ class Tags:
         raise InputError(f"unknown boundary {given!r}: {self._advice()}")
 
     def every_part_reaches(self, walls: np.ndarray, openings: np.ndarray) -> bool:
-        """Tell whether, cut along ``walls``, the domain is still one piece or has one of the ``openings`` in each."""
+        """Return whether the domain, cut along ``walls``, is one piece or has one of the ``openings`` in each piece."""
         comm = self.geometry.comm
         numbers = gathered(comm, self.geometry.facet_numbers)
         closed = gathered(comm, self.of_cells(walls))
@@ -136,7 +139,7 @@ class Tags:
         return mask
 
     def _periodic_facets(self) -> np.ndarray:
-        """Return the facets that their two cells see in different places."""
+        """Return the mask of the facets that have different coordinates in their two cells."""
         cells = self.geometry.cells_with_halo()
         nodes = self.space.cell_node_map().values_with_halo
         from_one_side = np.zeros((len(self.exterior), self.geometry.dimension))

@@ -1,4 +1,4 @@
-"""Functions of one mesh on another, however each is numbered and distributed."""
+"""The transfer of functions from one mesh to another, however each is numbered and distributed."""
 
 import firedrake as fd
 import numpy as np
@@ -11,7 +11,7 @@ from peterlin.mesh.checks import checked_geometry
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import degree_of, fit, mean_rule
 
-# How far outside the source's mesh a point may lie, as a share of a cell: two polygons for one curve differ.
+# How far outside the source's mesh a point may lie, as a fraction of a cell: two polygons for one curve differ.
 REACH = 0.5
 
 
@@ -20,7 +20,7 @@ def transfer(source: fd.Function, target: fd.Function, name: str) -> None:
     rule = mean_rule(target.function_space())
     points = Geometry(target.function_space().mesh()).cells.positions(rule[0])
     home = source.function_space().mesh()
-    # Firedrake leaves the tolerance on the mesh, where the user's own evaluations would meet it.
+    # Firedrake leaves the tolerance on the mesh, where it would affect the user's own evaluations.
     tolerance = home.tolerance
     try:
         evaluator = fd.PointEvaluator(
@@ -39,7 +39,7 @@ def transfer(source: fd.Function, target: fd.Function, name: str) -> None:
 
 
 def moved(expression: Expr, mesh: fd.MeshGeometry, name: str) -> Expr:
-    """Return the same expression, of functions on ``mesh``. So a C that is an exponential stays one, and positive."""
+    """Return ``expression`` with its functions transferred to ``mesh``. If C is an exponential, it stays positive."""
     replacements = {}
     for terminal in ufl.corealg.traversal.traverse_unique_terminals(expression):
         if isinstance(terminal, ufl.classes.GeometricQuantity):

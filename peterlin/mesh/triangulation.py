@@ -1,4 +1,4 @@
-"""From the content of a mesh file to one sound, connected triangulation, with its periodic sides joined."""
+"""The conversion of a mesh file's content into a valid, connected triangulation, with its periodic sides joined."""
 
 from dataclasses import dataclass, replace
 
@@ -18,9 +18,9 @@ from peterlin.mesh.seams import is_in_fluid, points_behind
 
 @dataclass(frozen=True)
 class Triangulation:
-    """Numbered by position alone, so that every way of saving a mesh gives the same arrays.
+    """A mesh as arrays, numbered by position alone, so that every way of saving it gives the same ones.
 
-    On a periodic mesh a vertex has several positions. Then ``corners`` has those of each triangle's own.
+    On a periodic mesh a vertex has several positions. Then ``corners`` has each triangle's own.
     """
 
     points: np.ndarray
@@ -32,7 +32,7 @@ class Triangulation:
 
 
 def triangulate(content: Content, surface: int | str | None = None) -> Triangulation:
-    """Of the Physical Surface with this tag or name, or else of all triangles."""
+    """Return the triangulation of the Physical Surface with this tag or name, or else of all triangles."""
     if surface is not None:
         content = replace(content, triangles=_triangles_of(content, surface))
     xyz = content.xyz[np.unique(content.triangles)]
@@ -93,7 +93,7 @@ def _triangles_of(content: Content, surface: int | str) -> np.ndarray:
 
 
 def _nodes_of_sides(content: Content) -> np.ndarray:
-    """Return an array (side, node), from end to end."""
+    """Return the nodes of each side from end to end, as an array (side, node)."""
     between = content.order - 1
     columns = [[side, *range(3 + side * between, 3 + (side + 1) * between), (side + 1) % 3] for side in range(3)]
     nodes = content.triangles[:, columns].reshape(-1, between + 2)
@@ -110,7 +110,7 @@ def _across_the_plane(xyz: np.ndarray) -> int:
 
 
 def _check_seams(cells: Cells, triangles: np.ndarray, untagged: set[tuple[int, ...]]) -> None:
-    """``untagged`` has the sides on the boundary that are in no Physical Curve."""
+    """Refuse fluid behind the ``untagged`` sides: those on the boundary that are in no Physical Curve."""
     chosen = np.reshape([tuple(side) in untagged for side in _sides(triangles).tolist()], triangles.shape)
     behind = points_behind(cells, chosen)
     if (backed := is_in_fluid(cells, behind)).any():
@@ -124,12 +124,12 @@ def _sides(triangles: np.ndarray) -> np.ndarray:
 def _on_sides(ends: np.ndarray, places: np.ndarray, sides: np.ndarray, cells: Cells, name: int | str) -> np.ndarray:
     """Return those edges of a curve that are ``sides``. The others must lie off the mesh, as a solid's do.
 
-    ``ends`` (edge, end) are the numbers of their vertices, or −1 for a node that is none.
+    ``ends`` (edge, end) are the numbers of their vertices, or −1 for a node that is no vertex.
     """
     ordered = np.sort(ends, axis=1)
     code = [sides.max() + 2, 1]
     is_side = np.isin((ordered + 1) @ code, (sides + 1) @ code)
-    # One that lies along the boundary, with nodes of its own, shows by its ends.
+    # An edge that lies along the boundary, with nodes of its own, is detected by its ends.
     suspects = np.concatenate([places[~is_side].mean(axis=1), places[(ends < 0).all(axis=1)].reshape(-1, 2)])
     if len(suspects) and is_in_fluid(cells, suspects).any():
         raise Unusable(
@@ -155,7 +155,7 @@ def _joined(points: np.ndarray, links: list[np.ndarray], boundary: np.ndarray) -
 
 
 def _check_joined(triangles: np.ndarray, corners: np.ndarray) -> None:
-    """A side is known by its two vertices, so two sides with the same ones must be images of each other."""
+    """Refuse too short a period. A side is identified by its vertices, so two with the same must be periodic images."""
     ends = on_facets(triangles).reshape(-1, 2)
     vectors = Cells(corners).facet_vectors.reshape(-1, 2)
     vectors *= np.sign(ends[:, 1:] - ends[:, :1])

@@ -1,1 +1,4 @@
-"""Functions of a point, from UFL to compiled C. This part knows no mesh and no fluid."""
+"""A compiler of pointwise functions: from UFL to an expression graph, its derivatives, and vectorised C.
+
+Nothing here knows of meshes or fluids.
+"""

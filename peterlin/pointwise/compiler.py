@@ -1,4 +1,4 @@
-"""C, compiled through PyOP2 for its compiler's flags and its cache on disk."""
+"""Compilation of C through PyOP2, which supplies the compiler's flags and a cache on disk."""
 
 import ctypes
 import platform
@@ -12,14 +12,18 @@ from pyop2 import compilation
 
 
 def compiled(code: str) -> ctypes.CDLL:
-    """The flags include -march=native, and a cluster's nodes share the cache. So the code names its processor."""
+    """Compile ``code``, or load it from the cache on disk.
+
+    The flags include -march=native, and a cluster's nodes share the cache. So a comment in the code names the
+    processor.
+    """
     marked = f"/* {_processor()} */\n{code}"
     return compilation.load(marked, "c", cppargs=("-fopenmp-simd",), ldargs=("-lm",), comm=fd.COMM_SELF)
 
 
 @cache
 def _processor() -> str:
-    """Return its instruction sets, where the system tells them."""
+    """Return the processor's instruction sets if the system lists them, and else its name."""
     with suppress(OSError):
         if found := re.search(r"^(?:flags|Features)\s*:(.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
             return found[1]

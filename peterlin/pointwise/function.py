@@ -16,7 +16,10 @@ from peterlin.pointwise.tracing import Component, Parameter, Tracer, Variable
 
 
 class PointFunction:
-    """``function`` maps a vector of length ``size`` to any tensor. Its Constants are read at each call."""
+    """A UFL ``function`` from a vector of length ``size`` to any tensor, compiled for NumPy arrays.
+
+    Its Constants are read at each call.
+    """
 
     def __init__(self, function: Callable[[Expr], Expr], size: int) -> None:
         graph = Graph()
@@ -33,7 +36,7 @@ class PointFunction:
         self._outputs = Tracer(graph, leaf)(expression)
 
     def __call__(self, arguments: np.ndarray) -> np.ndarray:
-        """The last axis of ``arguments`` is the vector, and is replaced by the axes of the result."""
+        """Return the values. The last axis of ``arguments`` is the vector, and the result's axes replace it."""
         return self._value(arguments).reshape(arguments.shape[:-1] + self._shape)
 
     def jacobian(self, arguments: np.ndarray) -> np.ndarray:
@@ -41,15 +44,15 @@ class PointFunction:
         return self._derivatives(arguments).reshape(*arguments.shape[:-1], *self._shape, len(self._inputs))
 
     def interpreted(self, arguments: np.ndarray, *, jacobian: bool = False) -> np.ndarray:
-        """Return the value or the Jacobian, with nothing compiled. That is the quicker for a few points, and once."""
-        outputs = self._slopes if jacobian else self._outputs
+        """Return the value or the Jacobian without compiling. That is faster for one call at a few points."""
+        outputs = self._jacobian_entries if jacobian else self._outputs
         values = evaluate(outputs, dict(zip(self._inputs, np.moveaxis(arguments, -1, 0), strict=True)))
         points = arguments.shape[:-1]
         stacked = np.stack([np.broadcast_to(value, points) for value in values], axis=-1)
         return stacked.reshape(points + self._shape + (len(self._inputs),) * jacobian)
 
     def is_zero(self) -> bool:
-        """Tell whether its expression shows it to be 0, for all arguments and all values of its Constants."""
+        """Return whether it is symbolically 0, for all arguments and all values of its Constants."""
         return all(output is output.graph.zero or vanishes(output) for output in self._outputs)
 
     @property
@@ -58,7 +61,7 @@ class PointFunction:
         return list(dict.fromkeys(leaf.constant for leaf in leaves if isinstance(leaf, Parameter)))
 
     @cached_property
-    def _slopes(self) -> list[Node]:
+    def _jacobian_entries(self) -> list[Node]:
         columns = tangents(self._outputs, ({node: node.graph.one} for node in self._inputs))
         return [entry for row in zip(*columns, strict=True) for entry in row]
 
@@ -68,7 +71,7 @@ class PointFunction:
 
     @cached_property
     def _derivatives(self) -> Callable[[np.ndarray], np.ndarray]:
-        return self._compile(self._slopes)
+        return self._compile(self._jacobian_entries)
 
     def _compile(self, outputs: list[Node]) -> Callable[[np.ndarray], np.ndarray]:
         kernel = Kernel(outputs)

@@ -1,6 +1,6 @@
-"""Scalar expressions as a graph in which equal subexpressions are one node, and their derivatives.
+"""A graph of scalar expressions with common subexpressions merged, and its automatic differentiation.
 
-UFL differentiates a form tensor by tensor, and so repeats the law of the fluid in every block of the Jacobian. Here
+UFL differentiates a form tensor by tensor, and so repeats the constitutive law in every block of the Jacobian. Here
 the law is differentiated once, as a function of the few numbers that meet at a quadrature point.
 """
 
@@ -9,14 +9,16 @@ from dataclasses import dataclass
 from math import pi, sqrt
 from sys import float_info
 
-# What stands for 0 under a root. It is below any round-off, and its negative powers do not overflow.
+# The replacement for 0 under a root. It is below any round-off, and its negative powers do not overflow.
 ALMOST_ZERO = 1e-120
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Node:
-    """``operation`` is a C operator, "select", or the name of a C function. Or it has a ``value``, and is "number",
-    "input", or "restricted" to a side of a facet.
+    """A scalar expression: an ``operation`` on ``operands``.
+
+    The operation is a C operator, "select", or the name of a C function. Or it has a ``value``, and is "number",
+    "input", or "restricted" to one side of a facet.
     """
 
     graph: "Graph"
@@ -52,7 +54,10 @@ class Node:
 
 
 class Graph:
-    """Nodes are numbered as they are made, so each comes after its operands, and the same in every process."""
+    """The set of all nodes, each stored once.
+
+    They are numbered as they are made, so each comes after its operands, in the same order in every process.
+    """
 
     def __init__(self) -> None:
         self._nodes: dict[Hashable, Node] = {}
@@ -66,7 +71,7 @@ class Graph:
         return node
 
     def number(self, value: float) -> Node:
-        """An infinite one becomes the largest there is, since the compiler is told that all are finite."""
+        """Return a literal. Infinity becomes the largest float, since the compiler assumes finite numbers."""
         return self.apply("number", value=min(max(float(value), -float_info.max), float_info.max))
 
     def input(self, key: Hashable) -> Node:
@@ -80,7 +85,7 @@ class Graph:
         return node if node.operation == "number" else self.apply("restricted", node, value=side)
 
     def off_zero(self, node: Node) -> Node:
-        """Guard the argument of a root. A law such as |C − I| (C − I) then has a finite slope at rest."""
+        """Guard the argument of a root against 0, so that a law like |C − I| (C − I) has a finite slope at rest."""
         return self.select(self.apply("==", node, self.zero), self.number(ALMOST_ZERO), node)
 
     def power(self, base: Node, exponent: Node) -> Node:
@@ -94,7 +99,7 @@ class Graph:
 
 
 def needed(outputs: Iterable[Node]) -> list[Node]:
-    """Return the nodes that ``outputs`` are made of, each after its operands."""
+    """Return the nodes that ``outputs`` depend on, in topological order."""
     found = set(outputs)
     waiting = list(found)
     while waiting:
@@ -106,7 +111,7 @@ def needed(outputs: Iterable[Node]) -> list[Node]:
 
 
 def substituted(outputs: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
-    """Return the ``outputs`` with other nodes in the place of some. What a 0 or a 1 makes needless drops out."""
+    """Return the ``outputs`` with some nodes replaced. Sums and products with 0 or 1 are simplified."""
     new = dict(replacements)
     for node in needed(outputs):
         if node in new or not any(operand in new for operand in node.operands):
@@ -127,7 +132,7 @@ def substituted(outputs: Sequence[Node], replacements: Mapping[Node, Node]) -> l
 
 
 # The derivative of y = f(x), from the graph, x and y.
-SLOPES: dict[str, Callable[[Graph, Node, Node], Node]] = {
+DERIVATIVES: dict[str, Callable[[Graph, Node, Node], Node]] = {
     "exp": lambda g, x, y: y,
     "log": lambda g, x, y: g.one / x,
     "sqrt": lambda g, x, y: g.number(0.5) / y,
@@ -147,7 +152,7 @@ SLOPES: dict[str, Callable[[Graph, Node, Node], Node]] = {
 
 
 def _chain(node: Node, place: int, change: Node) -> Node:
-    """``change`` times the derivative of ``node`` by the operand at ``place``."""
+    """Return ``change`` times the derivative of ``node`` with respect to the operand at ``place``."""
     graph = node.graph
     operands = node.operands
     match node.operation, place:
@@ -165,13 +170,13 @@ def _chain(node: Node, place: int, change: Node) -> Node:
             return change * operands[1] * graph.apply("pow", operands[0], operands[1] - graph.one)
         case "pow", 1:
             return change * node * graph.apply("log", operands[0])
-        case name, 0 if name in SLOPES:
-            return change * SLOPES[name](graph, operands[0], node)
+        case name, 0 if name in DERIVATIVES:
+            return change * DERIVATIVES[name](graph, operands[0], node)
     return graph.zero
 
 
 def tangents(outputs: Sequence[Node], directions: Iterable[Mapping[Node, Node]]) -> list[list[Node]]:
-    """Return the change of every output for each direction, which gives the change of some inputs."""
+    """Differentiate in forward mode. Return the change of every output for each direction, a change of some inputs."""
     nodes = needed(outputs)
     results = []
     for direction in directions:
@@ -185,7 +190,7 @@ def tangents(outputs: Sequence[Node], directions: Iterable[Mapping[Node, Node]])
 
 
 def gradient(output: Node, inputs: Iterable[Node]) -> dict[Node, Node]:
-    """Return the derivatives of one output by many inputs, in one sweep backwards."""
+    """Differentiate in reverse mode. Return the nonzero derivatives of one output with respect to many inputs."""
     wanted = list(inputs)
     nodes = needed([output])
     zero = output.graph.zero
@@ -193,9 +198,9 @@ def gradient(output: Node, inputs: Iterable[Node]) -> dict[Node, Node]:
     for node in nodes:
         if not active.isdisjoint(node.operands):
             active.add(node)
-    weights = {output: output.graph.one}
+    adjoints = {output: output.graph.one}
     for node in reversed(nodes):
         for place, operand in enumerate(node.operands):
-            if node in weights and operand in active:
-                weights[operand] = weights.get(operand, zero) + _chain(node, place, weights[node])
-    return {node: weights[node] for node in wanted if weights.get(node, zero) is not zero}
+            if node in adjoints and operand in active:
+                adjoints[operand] = adjoints.get(operand, zero) + _chain(node, place, adjoints[node])
+    return {node: adjoints[node] for node in wanted if adjoints.get(node, zero) is not zero}

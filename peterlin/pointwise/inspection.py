@@ -1,4 +1,4 @@
-"""What can be learnt of a graph without compiling it: its values, slowly, and whether it is 0 for all inputs."""
+"""An interpreter for the graph, and a symbolic test for 0. Neither compiles anything."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -34,7 +34,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
 
 
 def evaluate(outputs: Sequence[Node], inputs: Mapping[Node, np.ndarray]) -> list[np.ndarray]:
-    """Return the ``outputs`` for arrays of ``inputs``, with the values that the Constants have now."""
+    """Return the ``outputs`` for arrays of ``inputs``, with the current values of the Constants."""
     values: dict[Node, Any] = dict(inputs)
     with np.errstate(all="ignore"):
         for node in needed(outputs):
@@ -49,9 +49,7 @@ def evaluate(outputs: Sequence[Node], inputs: Mapping[Node, np.ndarray]) -> list
 
 
 def vanishes(output: Node) -> bool:
-    """Tell whether algebra shows ``output`` to be 0, whatever its inputs and Constants, and on each side of a
-    condition.
-    """
+    """Return whether ``output`` simplifies to 0, for all inputs and Constants and in every branch."""
     import sympy
 
     exact: dict[str, Callable[..., Any]] = {

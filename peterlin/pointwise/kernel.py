@@ -1,4 +1,4 @@
-"""A graph as compiled C. The code depends on neither the mesh, the degree nor the values of the Constants."""
+"""A graph compiled to C. The code does not depend on the mesh, the degree or the values of the Constants."""
 
 import ctypes
 from collections.abc import Callable, Sequence
@@ -15,12 +15,12 @@ from peterlin.pointwise.compiler import compiled
 from peterlin.pointwise.graph import Node, needed
 from peterlin.pointwise.tracing import Parameter
 
-# The values of some Constants at one moment.
+# Saved values of some Constants.
 Known = dict[fd.Constant, np.ndarray]
 
 
 class SparseTable:
-    """A sparse matrix as kernel.c takes it. Its rows, or its columns, are those ``used`` of a larger one."""
+    """A CSR matrix in the form that kernel.c takes. It holds only the ``used`` rows, or columns, of a larger one."""
 
     def __init__(self, matrix: csr_array, used: np.ndarray) -> None:
         self.used = used.astype(np.intc)
@@ -39,7 +39,7 @@ class SparseTable:
 
 
 class Kernel:
-    """``outputs`` as a function of ``inputs``, the nodes they depend on that vary from point to point."""
+    """The compiled function from ``inputs``, the leaves that vary from point to point, to ``outputs``."""
 
     def __init__(self, outputs: Sequence[Node]) -> None:
         nodes = needed(outputs)
@@ -61,10 +61,11 @@ class Kernel:
         self.output_count = len(outputs)
 
     def known(self) -> Known:
+        """Return a copy of the current values of the Constants."""
         return {constant: constant.values().copy() for constant, _ in self._parameters}
 
     def parameter_values(self, known: Known | None = None) -> np.ndarray:
-        """Return them as they are now, or as they were ``known`` earlier."""
+        """Return the parameters from the saved values ``known``, or else from the Constants."""
         if known is None:
             return np.array([constant.values()[entry] for constant, entry in self._parameters], dtype=float)
         return np.array([known[constant][entry] for constant, entry in self._parameters], dtype=float)
@@ -78,7 +79,10 @@ class Kernel:
         result: np.ndarray,
         known: Known | None = None,
     ) -> None:
-        """Add to each row of ``result`` what kernel.c makes of the same row of ``values``."""
+        """Add collect · law(spread · row) to ``result``, for each row of ``values``.
+
+        ``spread`` interpolates a cell's values to the inputs at its ``points``, and ``collect`` integrates the outputs.
+        """
         assert values.flags.c_contiguous and result.flags.c_contiguous and len(values) <= len(result)
         parameters = self.parameter_values(known)
         arguments: list[int] = [len(values), points, parameters.ctypes.data]

@@ -1,4 +1,4 @@
-"""From UFL to the graph, one scalar component at a time."""
+"""The translation of UFL expressions into graph nodes, one scalar component at a time."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,18 +11,18 @@ from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
-from peterlin.pointwise.graph import SLOPES, Graph, Node
+from peterlin.pointwise.graph import DERIVATIVES, Graph, Node
 
 Component = tuple[int, ...]
 COMPARISONS = {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NE": "!="}
 COMPARISONS |= {"AndCondition": "&", "OrCondition": "|"}
 ARITHMETIC = ("Sum", "Product", "Division", "Power", "MaxValue", "MinValue", "NotCondition")
 # C's name for each of UFL's functions.
-FUNCTIONS = {{"fabs": "Abs", "log": "Ln"}.get(name, name.capitalize()): name for name in SLOPES}
+FUNCTIONS = {{"fabs": "Abs", "log": "Ln"}.get(name, name.capitalize()): name for name in DERIVATIVES}
 
 
 class Variable(fd.Constant):
-    """To UFL a tensor that needs no mesh, and to the tracer a leaf that varies from point to point."""
+    """The argument of a pointwise function: to UFL a tensor without a mesh, and to the tracer an input that varies."""
 
 
 class Parameter(NamedTuple):
@@ -33,7 +33,10 @@ class Parameter(NamedTuple):
 
 
 class Tracer:
-    """``leaf`` gives the node for a component of a field or of the geometry, or for its derivative along an axis."""
+    """A translator from UFL to a ``graph``.
+
+    ``leaf`` returns the node for a component of a field or of the geometry, or for its derivative along an axis.
+    """
 
     def __init__(self, graph: Graph, leaf: Callable[[Expr, Component, int | None], Node]) -> None:
         self._graph = graph

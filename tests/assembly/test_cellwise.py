@@ -1,4 +1,4 @@
-"""Our own assembly against Firedrake's, on the whole implicit form with every kind of boundary."""
+"""Cell-wise assembly against Firedrake's, on the whole implicit form with every kind of boundary."""
 
 import firedrake as fd
 import numpy as np

@@ -1,4 +1,4 @@
-"""Whatever UFL can say, our own assembly takes as Firedrake does, or refuses by name."""
+"""Cell-wise assembly agrees with Firedrake on any UFL form, or refuses it by name."""
 
 from functools import cache
 from types import SimpleNamespace

@@ -1,4 +1,4 @@
-"""Our own factors against the Jacobian itself, and against MUMPS."""
+"""The multifrontal LU against the Jacobian itself, and against MUMPS."""
 
 import numpy as np
 import pytest

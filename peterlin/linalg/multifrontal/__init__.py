@@ -1,1 +1,1 @@
-"""A multifrontal LU of the facet system, for one or two ranks, and the dense kernels that it runs on."""
+"""A multifrontal LU of the Schur complement on the facets, for one or two ranks, and its dense kernels."""

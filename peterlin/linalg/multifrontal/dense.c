@@ -1,7 +1,7 @@
 /* Block elimination of dense matrices: those of the cells, and the fronts of a nested dissection.
  *
  * A matrix [A B; C D] has n + m rows, and is stored by rows. Eliminating A leaves `forward`, which is A⁻¹ on top of C,
- * then `back` = A⁻¹ B, and the rest D − C A⁻¹ B. Matrices are `real`, and the vectors that they are applied to double.
+ * then `back` = A⁻¹ B, and the Schur complement D − C A⁻¹ B. Matrices are `real`, and vectors are double.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -20,7 +20,7 @@ static void (*gemm)(char *, char *, place *, place *, place *, real *, real *, p
 
 void link_with(void *address) { gemm = address; }
 
-/* c = alpha a b + beta c. Each matrix is followed by the distance between its rows. */
+/* c = alpha a b + beta c. Each matrix is followed by its leading dimension. */
 static void product(place rows, place columns, place inner, real alpha, real *a, place lda, real *b, place ldb,
                     real beta, real *c, place ldc) {
     if (rows && columns) gemm("N", "N", &columns, &rows, &inner, &alpha, b, &ldb, a, &lda, &beta, c, &ldc);
@@ -28,7 +28,7 @@ static void product(place rows, place columns, place inner, real alpha, real *a,
 
 #define PANEL 16
 
-/* Gauss and Jordan's steps for the `count` columns of `a` from the `first`, which have been copied to `panel`.
+/* Gauss-Jordan steps for the `count` columns of `a` from the `first`, which have been copied to `panel`.
  * In `a` itself only the rows are swapped. Return 1 if there is no pivot. */
 static int invert_panel(int n, real *a, int first, int count, real (*panel)[PANEL], int *pivots) {
     for (int c = 0, k = first; c < count; c++, k++) {
@@ -60,7 +60,7 @@ static int invert_panel(int n, real *a, int first, int count, real (*panel)[PANE
     return 0;
 }
 
-/* In place, a panel of columns at a time. At the size of a cell, LAPACK takes several times as long. */
+/* Invert `a` in place, by panels of columns. At the size of a cell, LAPACK takes several times as long. */
 static int invert(int n, real *a, real *work) {
     real (*panel)[PANEL] = (void *)work, *rows = work + n * PANEL;
     int pivots[n];
@@ -85,7 +85,7 @@ static int invert(int n, real *a, real *work) {
 
 static real *room_for(int n) { return malloc(sizeof(real) * n * 2 * PANEL); }
 
-/* D is overwritten by the rest. `work` is from room_for. Return 1 if A is singular. */
+/* Eliminate A, and overwrite D with the Schur complement. `work` is from room_for. Return 1 if A is singular. */
 static int eliminate(int n, int m, real *matrix, real *forward, real *back, real *work) {
     const place size = n + m;
     for (place i = 0; i < size; i++) memcpy(forward + i * n, matrix + i * size, sizeof(real) * n);
@@ -95,7 +95,7 @@ static int eliminate(int n, int m, real *matrix, real *forward, real *back, real
     return 0;
 }
 
-/* Applying the factors is bound by the memory. So ask early for what follows the next `count` numbers. */
+/* Applying the factors is memory-bound. So prefetch what follows the next `count` numbers. */
 static inline void fetch_ahead(const real *a, int count) {
     for (int j = 0; j < count; j += 64 / sizeof(real)) __builtin_prefetch(a + count + 512 + j);
 }
@@ -145,15 +145,15 @@ static void apply_forward_transposed(int n, int m, const real *forward, const do
 /* The cells. */
 
 /* Each matrix is taken in this `order`, with `weights` on its rows. Its columns are put in their `units`, and its rows
- * divided by their sizes, which go to `sizes`. The rest is in the units that it came in. */
+ * divided by their sizes, which go to `sizes`. The Schur complement is returned unscaled. */
 int eliminate_cells(place count, place n, place m, const double *matrices, const place *order, const double *weights,
-                    const double *units, double *sizes, real *forward, real *back, double *rest) {
+                    const double *units, double *sizes, real *forward, real *back, double *schur) {
     const int size = n + m;
     real *matrix = malloc(sizeof(real) * size * size), *work = room_for(n);
     double row[size], per_unit[size];
     int failed = !matrix || !work;
     for (int j = 0; j < size; j++) per_unit[j] = 1 / units[j];
-    for (place cell = 0; cell < count && !failed; cell++, matrices += size * size, sizes += size, rest += m * m) {
+    for (place cell = 0; cell < count && !failed; cell++, matrices += size * size, sizes += size, schur += m * m) {
         for (int i = 0; i < size; i++) {
             const double *given = matrices + order[i] * size;
             double sum = 0;
@@ -167,7 +167,7 @@ int eliminate_cells(place count, place n, place m, const double *matrices, const
         }
         failed = eliminate(n, m, matrix, forward + cell * size * n, back + cell * n * m, work);
         for (int i = 0; i < m; i++)
-            for (int j = 0; j < m; j++) rest[i * m + j] = matrix[(n + i) * size + n + j] * per_unit[n + j] * sizes[n + i];
+            for (int j = 0; j < m; j++) schur[i * m + j] = matrix[(n + i) * size + n + j] * per_unit[n + j] * sizes[n + i];
     }
     free(matrix);
     free(work);
@@ -251,7 +251,7 @@ int factorise(place count, place block, const front *fronts, const place *in_par
     return failed;
 }
 
-/* Go `upwards` from the first front to the last, or back, in place in `x`. `work` has twice the largest front's size. */
+/* Forward substitution if `upwards`, else back substitution, in place in `x`. `work` is twice the largest front. */
 int sweep(place count, place block, const front *fronts, const place *members, const real *factors, double *x, double *work,
           place upwards, place transposed) {
     for (place step = 0; step < count - 1; step++) {

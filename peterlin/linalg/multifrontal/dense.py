@@ -1,4 +1,4 @@
-"""Calling dense.c, and the elimination of some unknowns in every cell."""
+"""The interface to dense.c, and block elimination in every cell."""
 
 import ctypes
 from functools import cache
@@ -10,7 +10,7 @@ from scipy.linalg import cython_blas
 
 from peterlin.pointwise.compiler import compiled
 
-# That of the factors. As a preconditioner, single precision does nearly as well, in half the memory and the time.
+# The precision of the factors. As a preconditioner, single precision does nearly as well in half the memory and time.
 Precision = type[np.float32] | type[np.float64]
 
 
@@ -28,7 +28,7 @@ def _library(is_single: bool) -> ctypes.CDLL:
 
 
 def call(name: str, precision: Precision, *arguments: int | np.ndarray) -> bool:
-    """Return whether it has succeeded. Whole numbers have 64 bits, also in arrays."""
+    """Call a function of dense.c, and return whether it succeeded. Integers have 64 bits, also in arrays."""
     assert all(given.flags.c_contiguous for given in arguments if isinstance(given, np.ndarray))
     converted = [
         ctypes.c_void_p(given.ctypes.data) if isinstance(given, np.ndarray) else ctypes.c_longlong(given)
@@ -38,9 +38,10 @@ def call(name: str, precision: Precision, *arguments: int | np.ndarray) -> bool:
 
 
 class Elimination:
-    """Of the ``first`` unknowns in each of ``count`` matrices [A B; C D], once they have been put in this ``order``.
+    """The block elimination of the ``first`` unknowns from each of ``count`` matrices [A B; C D].
 
-    Their rows are multiplied by the ``weights``. All vectors are arrays (cell, unknown).
+    Each matrix is permuted into this ``order``, and its rows are multiplied by the ``weights``. All vectors are arrays
+    (cell, unknown).
     """
 
     def __init__(
@@ -50,22 +51,22 @@ class Elimination:
         self._order = order.astype(np.int64)
         self._weights = np.ones(len(order)) if weights is None else weights
         self._precision = precision
-        # They are kept for rows of size 1 and columns in their units, which no precision is too narrow for.
+        # The factors are stored with equilibrated rows and scaled columns, so they fit the range of single precision.
         self._forward = np.empty((count, len(order), first), precision)
         self._back = np.empty((count, first, len(order) - first), precision)
         self._sizes = np.empty((count, len(order)))
         self._units = np.ones(len(order))
 
     def eliminate(self, cells: slice, matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
-        """Return D − C A⁻¹ B for some ``cells``. ``units`` are those of the columns, as they come."""
+        """Return the Schur complements D − C A⁻¹ B of some ``cells``. The columns' ``units`` are not yet permuted."""
         self._units = units[self._order]
         n, m = self._back.shape[1:]
-        rest = np.empty((len(matrices), m, m))
+        schur = np.empty((len(matrices), m, m))
         given = matrices, self._order, self._weights, self._units
         kept = self._sizes[cells], self._forward[cells], self._back[cells]
-        if not call("eliminate_cells", self._precision, len(matrices), n, m, *given, *kept, rest):
+        if not call("eliminate_cells", self._precision, len(matrices), n, m, *given, *kept, schur):
             raise np.linalg.LinAlgError
-        return rest
+        return schur
 
     def forward(self, rhs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return A⁻¹ and C A⁻¹, each applied to ``rhs``."""
@@ -85,6 +86,7 @@ class Elimination:
         return self._apply("forward_in_cells", self._forward, both, transposed=True) / self._sizes[:, :n]
 
     def back_transposed(self, rhs: np.ndarray) -> np.ndarray:
+        """Apply (A⁻¹ B)ᵀ."""
         n = self._first
         return self._apply("back_in_cells", self._back, rhs * self._units[:n], transposed=True) / self._units[n:]
 

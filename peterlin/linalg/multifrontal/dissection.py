@@ -1,4 +1,4 @@
-"""The order in which a rank eliminates its facets, and the dense fronts that this makes (Duff and Reid, 1983)."""
+"""The symbolic phase of the multifrontal LU: a rank's elimination order and its fronts (Duff and Reid, 1983)."""
 
 import firedrake as fd
 import numpy as np
@@ -9,22 +9,22 @@ from scipy.sparse import coo_array, csr_array
 from peterlin.assembly.layout import Layout
 from peterlin.base.runtime import gathered
 
-# For each front, its pivots and its later facets.
+# For each front, its pivots and the facets that are eliminated later.
 Fronts = list[tuple[list[int], list[int]]]
 
 
 class Dissection:
-    """This rank's facets are numbered in their order of elimination. Those that it shares with others come last.
+    """The elimination tree of this rank's facets, which it numbers in elimination order. Shared facets come last.
 
-    A front is some facets that are eliminated together, its pivots, and then all later ones that they meet. The last
-    front has the shared facets, and is left to all ranks together.
+    A front consists of its pivots, which are eliminated together, and all later facets that they are coupled to. The
+    last front holds the facets shared with other ranks, and all ranks eliminate it together.
 
-    facets      the numbers of each cell's
-    owned       the numbers of those that this rank has in a vector
-    shared      for each facet of the last front, its place among the ``shared_count`` of all ranks
+    facets      the numbers of each cell's facets
+    owned       the numbers of the facets that this rank owns in a vector
+    shared      for each facet of the last front, its index among the ``shared_count`` of all ranks
     fronts      a row for each: its first entry in ``members``, its pivots, its size, its first block of ``stored``,
-                and the front that takes its rest
-    members     the facets of all fronts in a row, and ``in_parent`` the place of each in that next front
+                and the parent front, which takes its Schur complement
+    members     the facets of all fronts in a row; ``in_parent`` has the index of each in the parent front
     where       for each pair of a cell's facets: the front, the row and the column of their block
     """
 
@@ -64,7 +64,7 @@ class Dissection:
         self.fronts = np.column_stack([firsts, pivots, sizes, np.cumsum(blocks) - blocks, parents]).astype(np.int64)
         self.largest = int(sizes.max())
 
-        # The members of each front rise, so these keys do throughout.
+        # The members of each front are sorted, so these keys are too.
         keys = numbers.repeat(sizes) * self.count + self.members
 
         def places(front: np.ndarray, facet: np.ndarray) -> np.ndarray:
@@ -77,7 +77,7 @@ class Dissection:
 
 
 def _best_order(graph: csr_array, is_shared: np.ndarray) -> tuple[np.ndarray, Fronts]:
-    """Least degree first makes the smaller factors on small or slender meshes, and nested dissection on the others."""
+    """Return the ordering with less fill: minimum degree on small or slender meshes, else nested dissection."""
     inner = np.flatnonzero(~is_shared)
     candidates = []
     for own in _orders(graph[inner][:, inner]):
@@ -98,10 +98,10 @@ def _orders(graph: csr_array) -> list[np.ndarray]:
 
 
 def _fronts(graph: csr_array, inner: int) -> Fronts:
-    """A facet joins the front of an earlier one if that adds no other."""
+    """Return the fronts. A facet joins the front of a child if that adds no fill, which makes supernodes."""
     starts = graph.indptr.tolist()
     neighbours = graph.indices.tolist()
-    # By its last pivot so far.
+    # Each front is keyed by its last pivot so far.
     fronts: dict[int, tuple[list[int], set[int]]] = {}
     children: list[list[int]] = [[] for _ in range(graph.shape[0])]
     for facet in range(inner):

@@ -1,4 +1,4 @@
-"""The condensation of the cells, carried on through ever larger patches of them.
+"""The numerical phase of the multifrontal LU: static condensation, continued through ever larger patches of cells.
 
 PETSc's own LU does this work in small blocks, and MUMPS keeps two more copies of the matrix. Neither gains much from
 a second rank. Here each rank eliminates its own facets, and only those between ranks are solved for together.
@@ -15,14 +15,18 @@ from peterlin.linalg.facet_system import CondensedSystem
 from peterlin.linalg.multifrontal.dense import Precision, call
 from peterlin.linalg.multifrontal.dissection import Dissection
 
-# With more unknowns between the ranks, their dense matrix costs more than MUMPS does.
-MOST_SHARED = 4000
+# With more unknowns on the interface between the ranks, their dense matrix costs more than MUMPS does.
+MAX_INTERFACE_SIZE = 4000
 
 
 class FrontalSystem(CondensedSystem):
-    """It has a ``block`` of unknowns on each facet. Its rows get the size 1 in the first cell that has them."""
+    """The multifrontal LU of a system with a ``block`` of unknowns on each facet.
 
-    # Measured once, so that runs repeat.
+    It is built by ``begin``, ``add`` and ``finish``, like an ``AssembledSystem``. Each row is scaled to the size 1 in
+    the first cell that contributes to it.
+    """
+
+    # Measured once, so that runs are reproducible.
     cost = 20
 
     def __init__(self, dissection: Dissection, block: int, precision: Precision, comm: MPI.Comm) -> None:
@@ -35,7 +39,7 @@ class FrontalSystem(CondensedSystem):
         self._scales = np.empty((dissection.count, block))
         self._work = np.empty(2 * dissection.largest * block)
         self._inner = dissection.count - len(dissection.shared)
-        # This rank's part of the unknowns between all ranks.
+        # This rank's part of the interface unknowns of all ranks.
         self._shared = (dissection.shared[:, None] * block + np.arange(block)).ravel()
 
     def begin(self, units: np.ndarray) -> None:
@@ -97,7 +101,7 @@ class FrontalSystem(CondensedSystem):
         return x[tree.owned].reshape(rhs.shape)
 
     def _solve_between_ranks(self, x: np.ndarray, *, transposed: bool) -> None:
-        """Each rank has scaled these rows in its own way, which is undone first."""
+        """Solve the interface system in place, after undoing each rank's own scaling of these rows."""
         scales = self._scales[self._inner :].ravel()
         whole = np.zeros(len(self._shared_sizes))
         whole[self._shared] = x if transposed else x / scales / self._shared_sizes[self._shared]
