@@ -7,7 +7,7 @@ from ufl.core.expr import Expr
 from peterlin.assembly.tabulation import CellData, Jet, ReferencePoints, jets_in, widths
 from peterlin.mesh.geometry import Geometry
 from peterlin.pointwise.graph import tangents
-from peterlin.pointwise.kernel import Kernel, SparseTable, identity
+from peterlin.pointwise.kernel import Kernel, SparseTable
 
 
 class Sampler:
@@ -46,7 +46,4 @@ class Sampler:
 
     def _run(self, kernel: Kernel, spread: SparseTable) -> np.ndarray:
         self._data.read()
-        count = len(self._points)
-        result = np.zeros((len(self._data.cells), count * kernel.output_count))
-        kernel.run(count, spread, self._data.values, SparseTable.of_used_rows(identity(result.shape[1])), result)
-        return result.reshape(len(result), count, kernel.output_count)
+        return kernel.sample(len(self._points), spread, self._data.values)

@@ -35,7 +35,7 @@ class Eigenpair(NamedTuple):
 
 
 class EigenTarget(NamedTuple):
-    """Which eigenvalues to seek: in order of ``merit``, to a relative ``accuracy``, with a Krylov ``basis`` so large.
+    """The goal of a search: eigenvalues in order of ``merit``, to a relative ``accuracy``, with this ``basis`` size.
 
     The search ends when ``is_enough`` holds, given the converged eigenvalues and the best unconverged one.
     """
@@ -64,7 +64,6 @@ class ShiftInvert:
         self._given = linear.layout.vector()
         self._product = linear.layout.vector()
         self.unsettled: complex | None = None
-        self.applications = 0
         self._random = np.random.default_rng(linear.layout.comm.rank)
 
     def search(self, target: EigenTarget, start: np.ndarray | None = None) -> list[Eigenpair]:
@@ -101,7 +100,7 @@ class ShiftInvert:
             pairs = []
             imaginary = layout.vector()
             for number in range(eps.getConverged()):
-                eigenvalue = self._back_transformed(complex(eps.getEigenpair(number, first, imaginary)))
+                eigenvalue = self._eigenvalue(complex(eps.getEigenpair(number, first, imaginary)))
                 vector = units * (first.array_r + 1j * imaginary.array_r)
                 pair = Eigenpair(eigenvalue, vector, self.shift, eps.getErrorEstimate(number))
                 if 0 < abs(eigenvalue.imag) < SPLIT_BY_ROUND_OFF * self.shift:
@@ -118,13 +117,11 @@ class ShiftInvert:
         """Make SLEPc order the eigenvalues and stop as the ``target`` asks."""
 
         def compare(first: complex, second: complex, *_: object) -> int:
-            a, b = (
-                target.merit(self._back_transformed(complex(value.real, abs(value.imag)))) for value in (first, second)
-            )
+            a, b = (target.merit(self._eigenvalue(complex(value.real, abs(value.imag)))) for value in (first, second))
             return (a < b) - (a > b)
 
         def stop(_: object, cycle: int, most: int, count: int, wanted: int) -> int:
-            eigenvalues = [self._back_transformed(value) for value in _ritz_values(eps.getDS())]
+            eigenvalues = [self._eigenvalue(value) for value in _ritz_values(eps.getDS())]
             best = eigenvalues[count] if count < len(eigenvalues) else None
             is_enough = best is None or target.is_enough(eigenvalues[:count], best)
             self.unsettled = None if is_enough else best
@@ -134,13 +131,12 @@ class ShiftInvert:
         eps.setEigenvalueComparison(compare)
         eps.setStoppingTest(stop)
 
-    def _back_transformed(self, value: complex) -> complex:
+    def _eigenvalue(self, value: complex) -> complex:
         """Return s for an eigenvalue σ μ of the operator, which is multiplied by σ to make it dimensionless."""
         return self.shift * (1 - 1 / (value or 1e-100))
 
     def _multiply(self, matrix: PETSc.Mat | None, x: PETSc.Vec, y: PETSc.Vec) -> None:
         units = self._linear.scaling.units
-        self.applications += 1
         np.multiply(x.array_r, units, out=self._given.array_w)
         self._linear.form.mixed_derivative(self._constant, self._given, self._product)
         y.array_w[:] = self.shift * self._inverse(self._product).array_r / units

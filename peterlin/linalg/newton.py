@@ -205,9 +205,8 @@ class Newton(ABC):
 
     def _diverges(self) -> bool:
         """Return whether the steps grow or stagnate. Giving up early is cheap: the caller retries a smaller change."""
-        if len(self._step_norms) > STAGNATION_WINDOW and min(self._step_norms[-STAGNATION_WINDOW:]) > min(
-            self._step_norms[:-STAGNATION_WINDOW]
-        ):
+        earlier, recent = self._step_norms[:-STAGNATION_WINDOW], self._step_norms[-STAGNATION_WINDOW:]
+        if earlier and min(recent) > min(earlier):
             return True
         sizes = self._step_norms[self._trend_start :]
         while len(sizes) > 1 and sizes[0] < min(sizes[1], SMALL_STEP):

@@ -88,7 +88,7 @@ class SplitCondensation(CellMatrixCondensation):
         to_shared, to_facets = self._joined(list(map(Elimination.back_transposed, self._groups, own_rhs)))
         shared_rhs = cell_rhs[:, self._shared] - to_shared
         on_facets = transposed_times(self._back, shared_rhs) + to_facets
-        self._gauss_seidel_transposed(facet_rhs - layout.summed_on_facets(on_facets), facet_solution)
+        self._gauss_seidel(facet_rhs - layout.summed_on_facets(on_facets), facet_solution, transposed=True)
 
         around = layout.around_cells(facet_solution)
         shared_values = transposed_times(self._forward, np.hstack([shared_rhs, -around]))
@@ -119,31 +119,22 @@ class SplitCondensation(CellMatrixCondensation):
         """Return the values of the other unknowns that a group's own are coupled to."""
         return np.hstack([shared_values, around[:, self._shared_facets], around[:, self._own_facets[group]]])
 
-    def _gauss_seidel_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+    def _gauss_seidel(self, rhs: np.ndarray, solution: np.ndarray, *, transposed: bool = False) -> None:
+        """Solve on the facets for the shared unknowns and then for the groups'. The transpose goes the other way."""
         layout = self._layout
-        rhs = rhs.reshape(-1, layout.block)
         by_facet = solution.reshape(-1, layout.block)
-        shared, *blocks = self._blocks
-        for system, block in zip(self.systems[1:], blocks, strict=True):
-            by_facet[:, block] = system.solve(rhs[:, block], transposed=True)
-        coupling = np.zeros((len(layout.cells), layout.facet_width))
-        around = layout.around_cells(solution)[:, self._own_facets.ravel()]
-        coupling[:, self._shared_facets] = transposed_times(self._lower, around)
-        rhs = rhs - layout.summed_on_facets(coupling).reshape(rhs.shape)
-        by_facet[:, shared] = self.systems[0].solve(rhs[:, shared], transposed=True)
+        stages = [(slice(1), self._shared_facets), (slice(1, None), self._own_facets.ravel())]
+        (first, source), (second, target) = stages[::-1] if transposed else stages
 
-    def _gauss_seidel(self, rhs: np.ndarray, solution: np.ndarray) -> None:
-        layout = self._layout
-        rhs = rhs.reshape(-1, layout.block)
-        by_facet = solution.reshape(-1, layout.block)
-        shared, *blocks = self._blocks
-        by_facet[:, shared] = self.systems[0].solve(rhs[:, shared])
+        def solve(chosen: slice, values: np.ndarray) -> None:
+            for system, block in zip(self.systems[chosen], self._blocks[chosen], strict=True):
+                by_facet[:, block] = system.solve(values.reshape(by_facet.shape)[:, block], transposed=transposed)
+
+        solve(first, rhs)
         coupling = np.zeros((len(layout.cells), layout.facet_width))
-        around = layout.around_cells(solution)[:, self._shared_facets]
-        coupling[:, self._own_facets.ravel()] = times(self._lower, around)
-        rhs = rhs - layout.summed_on_facets(coupling).reshape(rhs.shape)
-        for system, block in zip(self.systems[1:], blocks, strict=True):
-            by_facet[:, block] = system.solve(rhs[:, block])
+        around = layout.around_cells(solution)[:, source]
+        coupling[:, target] = (transposed_times if transposed else times)(self._lower, around)
+        solve(second, rhs - layout.summed_on_facets(coupling))
 
     def _condense(self, units: np.ndarray) -> None:
         layout = self._layout

@@ -36,7 +36,7 @@ def check_not_flat(cells: Cells) -> None:
 
 
 def check_not_tangled(cells: Cells, facets: np.ndarray) -> None:
-    """Refuse inverted cells. Two cells must lie on opposite sides of the one of ``facets`` (cell, facet) they share."""
+    """Refuse inverted cells, and neighbours on the same side of their facet. ``facets`` numbers each cell's."""
     _, place = np.unique(facets.ravel(), return_inverse=True)
     normals = np.zeros((len(place), cells.normals.shape[-1]))
     np.add.at(normals, place, cells.normals.reshape(normals.shape))

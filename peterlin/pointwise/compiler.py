@@ -14,8 +14,7 @@ from pyop2 import compilation
 def compiled(code: str) -> ctypes.CDLL:
     """Compile ``code``, or load it from the cache on disk.
 
-    The flags include -march=native, and a cluster's nodes share the cache. So a comment in the code names the
-    processor.
+    The flags include -march=native, and a cluster's nodes share the cache. So the code names its processor.
     """
     marked = f"/* {_processor()} */\n{code}"
     return compilation.load(marked, "c", cppargs=("-fopenmp-simd",), ldargs=("-lm",), comm=fd.COMM_SELF)

@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 from peterlin.base.errors import InputError
 from peterlin.pointwise.graph import Graph, Node, needed, tangents
 from peterlin.pointwise.inspection import evaluate, vanishes
-from peterlin.pointwise.kernel import Kernel, SparseTable, identity
+from peterlin.pointwise.kernel import Kernel, SparseTable
 from peterlin.pointwise.tracing import Component, Parameter, Tracer, Variable
 
 
@@ -78,12 +78,4 @@ class PointFunction:
         size = len(self._inputs)
         chosen = np.eye(size)[[self._inputs.index(node) for node in kernel.inputs]]
         spread = SparseTable.of_used_columns(csr_array(chosen))
-        collect = SparseTable.of_used_rows(identity(len(outputs)))
-
-        def apply(arguments: np.ndarray) -> np.ndarray:
-            values = np.ascontiguousarray(arguments, dtype=float).reshape(-1, size)
-            result = np.zeros((len(values), len(outputs)))
-            kernel.run(1, spread, values, collect, result)
-            return result
-
-        return apply
+        return lambda vectors: kernel.sample(1, spread, np.ascontiguousarray(vectors, dtype=float).reshape(-1, size))

@@ -32,11 +32,6 @@ class SparseTable:
         used, columns = np.unique(matrix.indices, return_inverse=True)
         return cls(csr_array((matrix.data, columns, matrix.indptr), (matrix.shape[0], len(used)), dtype=float), used)
 
-    @classmethod
-    def of_used_rows(cls, matrix: csr_array) -> "SparseTable":
-        used = np.flatnonzero(np.diff(matrix.indptr))
-        return cls(matrix[used].astype(float), used)
-
 
 class Kernel:
     """The compiled function from ``inputs``, the leaves that vary from point to point, to ``outputs``."""
@@ -92,9 +87,16 @@ class Kernel:
         if self._run(*arguments):
             raise MemoryError
 
+    def sample(self, points: int, spread: SparseTable, values: np.ndarray) -> np.ndarray:
+        """Return the outputs themselves, as an array (row of ``values``, point, output)."""
+        result = np.zeros((len(values), points * self.output_count))
+        self.run(points, spread, values, _identity(result.shape[1]), result)
+        return result.reshape(len(values), points, self.output_count)
 
-def identity(size: int) -> csr_array:
-    return eye_array(size, format="csr")
+
+@cache
+def _identity(size: int) -> SparseTable:
+    return SparseTable(eye_array(size, format="csr"), np.arange(size))
 
 
 def _statement(name: str, operation: str, operands: list[str]) -> str:
