@@ -1,7 +1,7 @@
-"""What each cell knows, as a row of numbers, and the tables that take that row to values at points."""
+"""Each cell's data as a row of numbers, and the tabulated bases that interpolate that row to quadrature points."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import firedrake as fd
@@ -14,6 +14,7 @@ from ufl.domain import extract_unique_domain
 
 from peterlin.base.components import Components
 from peterlin.base.errors import InputError
+from peterlin.mesh.cell_map import CellMap
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.reference import DIMENSION, FIRST_DERIVATIVES, VALUE, Derivative
 from peterlin.mesh.sampling import basis, cell_values, is_trace
@@ -21,12 +22,12 @@ from peterlin.pointwise.graph import Graph, Node, needed, substituted
 from peterlin.pointwise.kernel import Kernel, SparseTable
 from peterlin.pointwise.tracing import Component, Tracer
 
-# The sizes of a straight cell that UFL has beside its area. Firedrake computes them.
+# UFL's measures of a straight cell's size, other than its area. Firedrake computes them.
 CELL_LENGTHS = classes.CellDiameter | classes.Circumradius | classes.MinCellEdgeLength | classes.MaxCellEdgeLength
 
 
 class Jet(NamedTuple):
-    """A component of a field, or its derivative by a reference coordinate."""
+    """A component of a field, or its derivative with respect to a reference coordinate."""
 
     field: fd.Function | Argument
     component: int
@@ -34,18 +35,18 @@ class Jet(NamedTuple):
 
     @property
     def space(self) -> Space:
-        """That of the component, among those of a mixed field."""
+        """The subspace of a mixed field that holds the component."""
         return self._among_spaces()[0]
 
     @property
     def places(self) -> np.ndarray:
-        """Where the component's basis functions stand among the field's ``local_values``."""
+        """The indices of the component's basis functions among the field's ``local_values``."""
         space, number, component = self._among_spaces()
         *before, width = widths(self.field.function_space())[: number + 1]
         return sum(before) + np.arange(component, width, space.block_size)
 
     def _among_spaces(self) -> tuple[Space, int, int]:
-        """Return the space, its number, and the component within it."""
+        """Return the subspace, its index, and the component within it."""
         component = self.component
         for number, space in enumerate(self.field.function_space()):
             if component < space.block_size:
@@ -91,7 +92,7 @@ class ReferencePoints:
         return len(self.points)
 
     def tabulate(self, jet: Jet) -> tuple[np.ndarray, np.ndarray]:
-        """Return an array (point, basis function), and the places of those functions among the ``local_values``."""
+        """Return the basis as an array (point, basis function), and its indices among the ``local_values``."""
         space = jet.space
         key = space.ufl_element(), jet.derivative
         if key not in self._bases:
@@ -100,7 +101,11 @@ class ReferencePoints:
 
 
 class CellData:
-    """Traces expressions on a mesh, and holds ``values``: for each of ``cells``, all that those expressions read."""
+    """The inputs of the kernels on some ``cells``.
+
+    ``trace`` translates a UFL expression to the ``graph``. ``values`` has a row for each cell, with everything that the
+    traced expressions read.
+    """
 
     def __init__(self, geometry: Geometry, cells: np.ndarray) -> None:
         self.geometry = geometry
@@ -110,11 +115,11 @@ class CellData:
         self.columns: dict[fd.Function, slice] = {}
         self._versions: dict[fd.Function, int] = {}
         self._lengths: dict[Expr, fd.Function] = {}
-        # The shape of each field that has been checked. UFL is slow to tell that of a mixed one.
+        # The shape of each field that has been checked. UFL is slow to compute it for a mixed field.
         self._field_shapes: dict[Expr, Component] = {}
 
         quantities = geometry.quantities()
-        # For each quantity, how many facets and how many components it has.
+        # The number of facets and of components of each quantity.
         self._shapes = {name: values.shape[1:] for name, values in quantities.items()}
         sizes = {name: facets * width for name, (facets, width) in self._shapes.items()}
         self._quantities = Components(**sizes)
@@ -125,21 +130,21 @@ class CellData:
         return self.graph.input(Quantity(name, component))
 
     def cell_measure(self) -> Node:
-        size = self.quantity("cell_size")
-        return size if self.geometry.deformation_gradient is None else size * self._determinant
+        return self.quantity("cell_size") * self._map.determinant
 
     def facet_measure(self) -> Node:
-        size = self.quantity("facet_size")
-        return size if self.geometry.deformation_gradient is None else size * self._arc_per_chord
+        _, arc_per_chord = self._facet
+        return self.quantity("facet_size") * arc_per_chord
 
     def straightened(self, node: Node) -> Node:
-        """Return what ``node`` is in a straight cell of a curved mesh."""
+        """Return ``node`` simplified for the straight cells of a curved mesh, where F is the identity."""
         graph = self.graph
-        replacements = {self._arc_per_chord: graph.one}
-        for flat, entry in enumerate(np.eye(DIMENSION).ravel()):
-            replacements[graph.input(Jet(self.geometry.deformation_gradient, flat, VALUE))] = graph.number(entry)
-            for derivative in FIRST_DERIVATIVES:
-                replacements[graph.input(Jet(self.geometry.deformation_gradient, flat, derivative))] = graph.zero
+        F = self.geometry.deformation_gradient
+        _, arc_per_chord = self._facet
+        replacements = {arc_per_chord: graph.one}
+        for flat, entry in enumerate(np.eye(DIMENSION).flat):
+            replacements[graph.input(Jet(F, flat, VALUE))] = graph.number(entry)
+            replacements |= {graph.input(Jet(F, flat, derivative)): graph.zero for derivative in FIRST_DERIVATIVES}
         return substituted([node], replacements)[0]
 
     def place(self, function: fd.Function) -> slice:
@@ -152,7 +157,7 @@ class CellData:
         return self.columns[function]
 
     def read(self, skipped: Sequence[fd.Function] = ()) -> None:
-        """Take the functions' current values."""
+        """Copy the functions that have changed into ``values``."""
         for function, columns in self.columns.items():
             version = function.dat.dat_version
             if self._versions.get(function) != version and not any(function is other for other in skipped):
@@ -160,7 +165,7 @@ class CellData:
                 self._versions[function] = version
 
     def forget(self) -> None:
-        """Make the next ``read`` take all functions, also those that have not changed."""
+        """Make the next ``read`` copy all functions, even those that have not changed."""
         self._versions = {}
 
     def spread(self, kernel: Kernel, points: ReferencePoints) -> SparseTable:
@@ -198,7 +203,8 @@ class CellData:
             case _ if axis is not None:
                 raise unsupported(f"the gradient of {name}")
             case classes.FacetNormal():
-                return self._normal(component[0])
+                normal, _ = self._facet
+                return normal[component[0]]
             case _ if geometry.is_curved:
                 raise unsupported(f"on a curved mesh, {name}")
             case classes.FacetArea():
@@ -222,10 +228,14 @@ class CellData:
             return self.graph.input(jet)
         if is_trace(jet.space):
             raise InputError("a function on the facets (HDiv Trace) has no gradient")
-        return self._derivative(field, jet.component, axis)
+        chain_rule = (
+            self.graph.input(jet._replace(derivative=derivative)) * gradient[axis]
+            for derivative, gradient in zip(FIRST_DERIVATIVES, self._reference_gradients, strict=True)
+        )
+        return sum(chain_rule, self.graph.zero)
 
     def _check_space(self, space: Space) -> None:
-        """The tables are those of the reference cell, so they serve only for elements that need no map."""
+        """Refuse a space that the reference cell's tables cannot serve, such as one whose element needs a pullback."""
         element = space.ufl_element()
         if space.mesh() is not self.geometry.mesh:
             raise InputError("an HDG form holds a function on another mesh than the flow's, and cannot move it there")
@@ -236,50 +246,30 @@ class CellData:
         if space.finat_element.complex.is_macrocell():
             raise unsupported("a function in a space of macro elements")
 
-    def _derivative(self, field: fd.Function | Argument, component: int, axis: int) -> Node:
-        """Apply the chain rule."""
-        total = self.graph.zero
-        for number, derivative in enumerate(FIRST_DERIVATIVES):
-            slope = self.graph.input(Jet(field, component, derivative))
-            total += slope * self._covector("to_reference", axis, number, DIMENSION, per_area=True)
-        return total
-
-    def _normal(self, axis: int) -> Node:
-        normal = self._covector("normal", axis, 0, 1, per_area=False)
-        return normal if self.geometry.deformation_gradient is None else normal / self._arc_per_chord
-
-    def _covector(self, name: str, axis: int, first: int, stride: int, *, per_area: bool) -> Node:
-        """Return a component of cof A, or of A⁻ᵀ if ``per_area``, times a vector of the straight cell. A is the bend.
-
-        That vector is every ``stride``-th component of the quantity ``name``, from the ``first``.
-        """
-        if self.geometry.deformation_gradient is None:
-            return self.quantity(name, first + axis * stride)
-        x, y = (self.quantity(name, first + row * stride) for row in range(DIMENSION))
-        of_x, of_y = self._cofactors[axis]
-        mapped = of_x * x + of_y * y
-        return mapped / self._determinant if per_area else mapped
+    @cached_property
+    def _map(self) -> CellMap:
+        """The cell's map. On a straight mesh it is the identity, which the graph simplifies away."""
+        graph = self.graph
+        entries = [graph.number(entry) for entry in np.eye(DIMENSION).flat]
+        if self.geometry.is_curved:
+            entries = [graph.input(Jet(self.geometry.deformation_gradient, i, VALUE)) for i in range(DIMENSION**2)]
+        return CellMap(entries, partial(graph.apply, "sqrt"))
 
     @cached_property
-    def _cofactors(self) -> list[list[Node]]:
-        a, b, c, d = (
-            self.graph.input(Jet(self.geometry.deformation_gradient, flat, VALUE)) for flat in range(DIMENSION**2)
-        )
-        return [[d, -c], [-b, a]]
+    def _reference_gradients(self) -> list[list[Node]]:
+        """The gradient of each reference coordinate."""
+        axes = range(DIMENSION)
+        return [self._map.gradient(self.quantity("to_reference", DIMENSION * x + r) for x in axes) for r in axes]
 
     @cached_property
-    def _determinant(self) -> Node:
-        first, second = self._cofactors
-        return first[0] * second[1] - first[1] * second[0]
-
-    @cached_property
-    def _arc_per_chord(self) -> Node:
-        x, y = (self._covector("normal", axis, 0, 1, per_area=False) for axis in range(DIMENSION))
-        return self.graph.apply("sqrt", x * x + y * y)
+    def _facet(self) -> tuple[list[Node], Node]:
+        """The facet's unit normal, and its arc length per unit of chord length."""
+        normal = [self.quantity("normal", axis) for axis in range(DIMENSION)]
+        return self._map.facet(normal) if self.geometry.is_curved else (normal, self.graph.one)
 
 
 def sparse(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]) -> csr_array:
-    """Make a matrix from ``entries``, each of which has weights, their rows and their columns."""
+    """Return the matrix with these ``entries``, each of which has weights, their rows and their columns."""
     if not entries:
         return csr_array(shape)
     weights, rows, columns = map(np.concatenate, zip(*entries, strict=True))

@@ -1,4 +1,4 @@
-"""Static condensation of our own cell matrices, for the implicit scheme and variants. Slate compiles for minutes."""
+"""Static condensation of our own cell matrices, for the forms that Slate would take minutes to compile."""
 
 from abc import abstractmethod
 
@@ -6,19 +6,20 @@ import numpy as np
 
 from peterlin.assembly.cellwise import CellwiseForm
 from peterlin.linalg.condensation import Condensation
-from peterlin.linalg.facet_system import AssembledSystem, System, is_users
+from peterlin.linalg.facet_system import AssembledSystem
 from peterlin.linalg.multifrontal.dense import Elimination, Precision
 from peterlin.linalg.multifrontal.dissection import Dissection
-from peterlin.linalg.multifrontal.frontal_system import MOST_SHARED, FrontalSystem
+from peterlin.linalg.multifrontal.frontal_system import MAX_INTERFACE_SIZE, FrontalSystem
+from peterlin.linalg.options import given_options
 
 
-class OwnCondensation(Condensation):
-    """There is one system for each of the ``blocks``, which are lists of the unknowns on a facet.
+class CellMatrixCondensation(Condensation):
+    """A condensation of a ``CellwiseForm``, with one system for each of the ``blocks`` of a facet's unknowns.
 
-    The factors are at first our own in single precision. They fall back to double, and then to MUMPS.
+    It starts with the multifrontal LU in single precision, and falls back to double precision and then to MUMPS.
     """
 
-    systems: list[System]
+    systems: list[AssembledSystem | FrontalSystem]
 
     def __init__(self, form: CellwiseForm, prefix: str, blocks: list[np.ndarray]) -> None:
         self._form = form
@@ -26,7 +27,8 @@ class OwnCondensation(Condensation):
         self._prefix = prefix
         self._blocks = blocks
         self._dissection = Dissection(form.layout)
-        self._by_petsc = is_users(prefix) or self._dissection.shared_count * max(map(len, blocks)) > MOST_SHARED
+        interface_size = self._dissection.shared_count * max(map(len, blocks))
+        self._by_petsc = bool(given_options(prefix)) or interface_size > MAX_INTERFACE_SIZE
         self._allocate(np.float64 if self._by_petsc else np.float32)
 
     def factorise(self, units: np.ndarray) -> bool:
@@ -43,11 +45,7 @@ class OwnCondensation(Condensation):
     def failure(self) -> str | None:
         return super().failure() or ("single precision overflows" if self._precision is np.float32 else None)
 
-    @abstractmethod
-    def apply_transposed(self, rhs: np.ndarray, solution: np.ndarray) -> None: ...
-
     def use_double_precision(self) -> bool:
-        """Return whether that is a change. The factors are then gone."""
         is_new = self._precision is np.float32
         if is_new:
             self._allocate(np.float64)
@@ -60,8 +58,7 @@ class OwnCondensation(Condensation):
         if is_new:
             self._by_petsc = True
             self._allocate(np.float64)
-        changed = [system.fall_back() for system in self.systems if isinstance(system, AssembledSystem)]
-        return is_new or any(changed)
+        return super().fall_back() or is_new
 
     def _factorise(self, units: np.ndarray) -> bool:
         layout = self._layout
@@ -88,10 +85,12 @@ class OwnCondensation(Condensation):
 
     @abstractmethod
     def _condense(self, units: np.ndarray) -> None:
-        """Eliminate in the cells, and add what is left to the systems. ``units`` are those of a cell's unknowns."""
+        """Eliminate each cell's unknowns, which have these ``units``, and add the Schur complements to the systems."""
 
 
-class CellwiseCondensation(OwnCondensation):
+class CellwiseCondensation(CellMatrixCondensation):
+    """The exact condensation, with all of a facet's unknowns in one system."""
+
     def __init__(self, form: CellwiseForm, prefix: str) -> None:
         super().__init__(form, prefix, [np.arange(form.layout.block)])
 
@@ -108,7 +107,7 @@ class CellwiseCondensation(OwnCondensation):
         cell_rhs, facet_rhs = layout.split(rhs)
         cell_solution, facet_solution = layout.split(solution)
         on_facets = layout.summed_on_facets(self._cells.back_transposed(cell_rhs))
-        facet_solution[:] = self.systems[0].solve_transposed(facet_rhs - on_facets)
+        facet_solution[:] = self.systems[0].solve(facet_rhs - on_facets, transposed=True)
         cell_solution[:] = self._cells.forward_transposed(cell_rhs, layout.around_cells(facet_solution))
 
     def _allocate(self, precision: Precision) -> None:
