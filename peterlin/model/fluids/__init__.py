@@ -1,1 +1,1 @@
-"""Each model's stress, relaxation and rest state. A fluid knows no mesh."""
+"""Constitutive models: the stress, relaxation and equilibrium state of each. A fluid does not depend on a mesh."""

@@ -1,7 +1,7 @@
-"""The unknown c that stands for C: its own components, or those of a logarithm.
+"""The formulations of the conformation tensor C: the unknown c holds either C or the log-conformation.
 
-c has three components, four where C33 leaves 1, and six with swirl. Each form says what C is, which function of c the
-flow carries, and how that changes when C does.
+c has three components, four if C33 can differ from 1, and six with swirl. Each formulation gives C in terms of c, the
+advected variable, and that variable's time derivative for a given ∂t C.
 """
 
 import numpy as np
@@ -9,12 +9,12 @@ from ufl import Identity, as_matrix, as_vector, conditional, dot, exp, inner, ln
 from ufl.core.expr import Expr
 
 from peterlin.base.components import PLANE, WHOLE, WITH_C33, TensorComponents
-from peterlin.model.fluids.spatial_logarithm import Spatial
+from peterlin.model.fluids.log_conformation_3d import Logarithm3D
 from peterlin.model.fluids.tensors import components, embedded, plane, stretching, symmetric
 
 
 class Direct:
-    """c is C itself, stored by ``layout``. The fluid's laws take a C with ``dimension`` rows."""
+    """The standard formulation: c is C, stored by ``layout``. The fluid's laws take a C with ``dimension`` rows."""
 
     def __init__(self, layout: TensorComponents, dimension: int) -> None:
         self.layout = layout
@@ -22,18 +22,18 @@ class Direct:
 
     def tensor(self, c: Expr) -> Expr:
         """Return C."""
-        return self._completed(symmetric(c, self.layout))
+        return self._full_size(symmetric(c, self.layout))
 
     def carried(self, c: Expr) -> Expr:
-        """Return what the equation is written for."""
+        """Return the advected variable, for which the constitutive equation is written."""
         return c
 
     def rate(self, c: Expr, change: Expr) -> Expr:
-        """Return the rate of what is carried, where ∂t C = ``change``."""
+        """Return the time derivative of the advected variable, given ∂t C = ``change``."""
         return components(change, self.layout)
 
     def stretching(self, c: Expr, G: Expr) -> Expr:
-        """Return the rate of what is carried, where ∂t C = G C + C Gᵀ."""
+        """Return the time derivative of the advected variable, given ∂t C = G C + C Gᵀ."""
         C = symmetric(c) if G.ufl_shape[0] == PLANE.dimension else self.tensor(c)
         return components(stretching(G, C), self.layout)
 
@@ -41,12 +41,12 @@ class Direct:
         """Return c from the components of ``C`` (..., component)."""
         return C
 
-    def _completed(self, stored: Expr) -> Expr:
+    def _full_size(self, stored: Expr) -> Expr:
         return stored if self._dimension == self.layout.dimension else embedded(stored, 1)
 
 
 def _sinh_remainder(square: Expr) -> Expr:
-    """(sinh r / r − 1)/r² from r². Near 0 by its series, without which the Jacobian at rest is not finite."""
+    """Return (sinh r / r − 1)/r² from r². The series near 0 keeps the Jacobian finite at equilibrium."""
     series = 0
     for n in range(13, 1, -2):
         series = (1 + square * series) / (n * (n - 1))
@@ -55,10 +55,10 @@ def _sinh_remainder(square: Expr) -> Expr:
     return conditional(square < 0.25, series, ((growth - 1 / growth) / (2 * r) - 1) / r**2)
 
 
-class _Plane:
+class _PlaneLogarithm:
     """Functions of the symmetric 2 x 2 tensor Ψ = m I + Δ, without eigenvectors (Knechtges, Behr and Elgeti, 2014).
 
-    Δ has the eigenvalues ±r, and N is the direction in which Ψ moves when its eigenvectors turn.
+    Δ has the eigenvalues ±r, and N is the direction in which Ψ changes when its eigenvectors rotate.
     """
 
     def __init__(self, c: Expr) -> None:
@@ -69,7 +69,7 @@ class _Plane:
         self.Delta = as_matrix([[gamma, shear], [shear, -gamma]])
         self.N = as_matrix([[-shear, gamma], [gamma, shear]])
         square = gamma**2 + shear**2
-        # All from the half angle, so that one exponential serves: s = sinh r / r, and cosh r = 1 + r² half²/2.
+        # Half-angle formulae need only one exponential: s = sinh r / r, and cosh r = 1 + r² half²/2.
         quarter = _sinh_remainder(square / 4)
         half = 1 + square / 4 * quarter
         cosh_half = sqrt(1 + square / 4 * half**2)
@@ -85,50 +85,50 @@ class _Plane:
         return exp(self.m) * (self.cosh * Identity(2) + self.s * self.Delta)
 
     def rate(self, change: Expr) -> Expr:
-        """∂t Ψ where ∂t exp Ψ = ``change``."""
+        """Return ∂t Ψ, given ∂t exp Ψ = ``change``."""
         change = plane(change)
         scaled_inverse = self.cosh * Identity(2) - self.s * self.Delta
         return (sym(dot(scaled_inverse, change)) + self.j * inner(self.N, change) * self.N) / exp(self.m)
 
     def stretching(self, G: Expr) -> Expr:
-        """∂t Ψ where ∂t exp Ψ = G exp Ψ + exp Ψ Gᵀ."""
+        """Return ∂t Ψ, given ∂t exp Ψ = G exp Ψ + exp Ψ Gᵀ."""
         G = plane(G)
         return sym(dot(G, self.Delta) - dot(self.Delta, G) + 2 * G) + self.g * inner(self.N, G) * self.N
 
 
-class _WithC33:
-    """The same of a 3 x 3 tensor whose third axis is an eigenvector."""
+class _BlockLogarithm:
+    """Functions of a block-diagonal 3 x 3 tensor Ψ, whose third axis is an eigenvector."""
 
     def __init__(self, c: Expr) -> None:
-        self._plane = _Plane(c)
-        self._across = exp(c[WITH_C33.column(2, 2)])
+        self._plane = _PlaneLogarithm(c)
+        self._out_of_plane = exp(c[WITH_C33.column(2, 2)])
 
     @property
     def exponential(self) -> Expr:
-        return embedded(self._plane.exponential, self._across)
+        return embedded(self._plane.exponential, self._out_of_plane)
 
     def rate(self, change: Expr) -> Expr:
-        return embedded(self._plane.rate(change), change[2, 2] / self._across)
+        return embedded(self._plane.rate(change), change[2, 2] / self._out_of_plane)
 
     def stretching(self, G: Expr) -> Expr:
         return embedded(self._plane.stretching(G), 0 if G.ufl_shape[0] == PLANE.dimension else 2 * G[2, 2])
 
 
 class Logarithmic(Direct):
-    """c is Ψ = log(f C), with f = 1/(1 − tr C/L²), or f = 1 if the trace has no bound L².
+    """The log-conformation formulation: c is Ψ = log(f C), with f = 1/(1 − tr C/L²), or f = 1 without a bound L².
 
-    Every Ψ gives a C that is positive definite and has tr C < L². The equation is that for log C all the same:
-    the one for Ψ is logistic in f, and Newton's method runs away from its root when it starts far below.
+    Every Ψ gives a positive definite C with tr C < L². The equation is still written for log C: the one for Ψ is
+    logistic in f, and Newton's method diverges on it from a guess far below the root.
     """
 
     def __init__(self, layout: TensorComponents, dimension: int, max_trace: Expr | float | None) -> None:
         super().__init__(layout, dimension)
-        # The bound of the stored components' trace: a C33 that stays 1 takes that much of the whole.
+        # The bound on the trace of the stored components. A C33 that is not stored adds 1 to tr C.
         self._bound = None if max_trace is None else max_trace - (dimension - layout.dimension)
-        self._known: dict[Expr, _Plane | _WithC33 | Spatial] = {}
+        self._cache: dict[Expr, _PlaneLogarithm | _BlockLogarithm | Logarithm3D] = {}
 
     def tensor(self, c: Expr) -> Expr:
-        return self._completed(self._functions(c).exponential / self._f(c))
+        return self._full_size(self._functions(c).exponential / self._f(c))
 
     def carried(self, c: Expr) -> Expr:
         if self._bound is None:
@@ -150,11 +150,11 @@ class Logarithmic(Direct):
     def _f(self, c: Expr) -> Expr | float:
         return 1 if self._bound is None else 1 + tr(self._functions(c).exponential) / self._bound
 
-    def _functions(self, c: Expr) -> _Plane | _WithC33 | Spatial:
-        """They are kept, since UFL is slow to find out that two large expressions are equal."""
-        if c not in self._known:
+    def _functions(self, c: Expr) -> _PlaneLogarithm | _BlockLogarithm | Logarithm3D:
+        """Return the functions of Ψ. They are cached, since UFL is slow to compare large equal expressions."""
+        if c not in self._cache:
             if self.layout == WHOLE:
-                self._known[c] = Spatial(symmetric(c, WHOLE))
+                self._cache[c] = Logarithm3D(symmetric(c, WHOLE))
             else:
-                self._known[c] = _Plane(c) if self.layout == PLANE else _WithC33(c)
-        return self._known[c]
+                self._cache[c] = _PlaneLogarithm(c) if self.layout == PLANE else _BlockLogarithm(c)
+        return self._cache[c]

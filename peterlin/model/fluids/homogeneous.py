@@ -1,4 +1,4 @@
-"""One mode in a flow that is the same everywhere: a small oscillation, and a start from rest."""
+"""Homogeneous flows of one mode: small-amplitude oscillatory shear, and start-up of shear or extension."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,51 +12,51 @@ from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.tensors import components
 from peterlin.pointwise.function import PointFunction
 
-# A start-up is followed until C has grown by this power of e, which is near the end of floating point.
-LARGEST_LOGARITHM = 250
-# The relative error of a step.
+# A start-up is integrated until log C reaches this value, which is close to floating-point overflow.
+MAX_LOG_CONFORMATION = 250
+# The relative tolerance of a time step.
 TOLERANCE = 1e-7
 
 
-class Homogeneous:
-    """For fluids of one model and one mode. The velocity's gradient has a rate of shear, and one of extension along x.
+class HomogeneousFlow:
+    """A solver for flows with a uniform velocity gradient, for any single-mode fluid of one model.
 
-    With ``in_space`` the extension is uniaxial. Without, it must be 0.
+    The gradient has a shear rate and an extension rate along x. The latter must be 0 unless ``uniaxial`` is set.
     """
 
-    def __init__(self, fluid: Fluid, *, in_space: bool = False, tolerance: float = TOLERANCE) -> None:
+    def __init__(self, fluid: Fluid, *, uniaxial: bool = False, tolerance: float = TOLERANCE) -> None:
         self._tolerance = tolerance
         law = self._law = ElasticLaw(
-            fluid.modes[0], logarithmic=True, active_components=WITH_C33 if in_space else PLANE
+            fluid.modes[0], logarithmic=True, active_components=WITH_C33 if uniaxial else PLANE
         )
         arguments = self._arguments = Components(c=law.size, shear=1, extension=1)
 
-        def change(both: Expr) -> Expr:
-            c = as_vector(arguments.entries(both, "c"))
-            (shear,) = arguments.entries(both, "shear")
-            (extension,) = arguments.entries(both, "extension")
+        def evolution(packed: Expr) -> Expr:
+            c = as_vector(arguments.entries(packed, "c"))
+            (shear,) = arguments.entries(packed, "shear")
+            (extension,) = arguments.entries(packed, "extension")
             G = as_matrix([[extension, shear, 0], [0, -extension / 2, 0], [0, 0, -extension / 2]])
             return law.stretching(c, law.visible(G)) + law.relaxation(c)
 
-        self._change = PointFunction(change, arguments.width)
+        self._evolution = PointFunction(evolution, arguments.width)
         self._carried = PointFunction(law.form.carried, law.size)
         self._stress = PointFunction(lambda c: components(law.symbolic.stress(law.form.tensor(c)), WITH_C33), law.size)
 
     def complex_modulus(self, fluid: Fluid, frequencies: np.ndarray) -> np.ndarray:
-        """Return G′ + i G″ of the elastic stress, from the laws' slopes at rest."""
+        """Return G′ + i G″ of the elastic stress, from the constitutive law linearised at equilibrium."""
         self._law.assign(fluid)
         rest = self._law.resting
-        slopes = self._change.interpreted(self._arguments.pack(c=rest, shear=0, extension=0), jacobian=True)
+        jacobian = self._evolution.interpreted(self._arguments.pack(c=rest, shear=0, extension=0), jacobian=True)
         mass = self._carried.interpreted(rest, jacobian=True)
-        matrices = 1j * frequencies[:, None, None] * mass - self._arguments.of(slopes, "c")
-        response = np.linalg.solve(matrices, self._arguments.of(slopes, "shear"))[..., 0]
+        matrices = 1j * frequencies[:, None, None] * mass - self._arguments.of(jacobian, "c")
+        response = np.linalg.solve(matrices, self._arguments.of(jacobian, "shear"))[..., 0]
         stress = response @ self._stress.interpreted(rest, jacobian=True).T
         return 1j * frequencies * WITH_C33.entry(stress, 0, 1)
 
     def start_up(
         self, fluid: Fluid, times: np.ndarray, *, shear: ArrayLike = 0, extension: ArrayLike = 0
     ) -> np.ndarray:
-        """Return the elastic stress at the ``times``, as an array (time, component). Each may have its own rates."""
+        """Return the elastic stress as an array (time, component). Each time may have its own strain rates."""
         from scipy.integrate import solve_ivp
         from scipy.linalg import block_diag
 
@@ -64,38 +64,45 @@ class Homogeneous:
         law.assign(fluid)
         if not (fluid.time_scale and times.any()):
             return self._stress(np.tile(law.resting, (len(times), 1)))
-        # All runs are integrated as one, each over its own duration from 0 to 1.
+        # All runs are integrated as one system, each in a time that is scaled by its own duration.
         _, *rates = np.broadcast_arrays(times, shear, extension)
         runs, run_of = np.unique(np.column_stack(rates), axis=0, return_inverse=True)
         durations = np.array([times[run_of == run].max() or times.max() for run in range(len(runs))])
         arguments = self._arguments.pack(c=law.resting, shear=runs[:, :1], extension=runs[:, 1:])
         c = self._arguments.of(arguments, "c")
 
-        def of_c(of_carried: np.ndarray) -> np.ndarray:
-            of_carried = durations[:, None, None] * of_carried
-            return of_carried if fluid.max_trace is None else np.linalg.solve(self._carried.jacobian(c), of_carried)
+        def in_terms_of_c(derivative: np.ndarray) -> np.ndarray:
+            derivative = durations[:, None, None] * derivative
+            return derivative if fluid.max_trace is None else np.linalg.solve(self._carried.jacobian(c), derivative)
 
-        def change(time: float, values: np.ndarray) -> np.ndarray:
+        def right_hand_side(time: float, values: np.ndarray) -> np.ndarray:
             c[:] = values.reshape(c.shape)
-            return of_c(self._change(arguments)[..., None]).ravel()
+            return in_terms_of_c(self._evolution(arguments)[..., None]).ravel()
 
-        def slopes(time: float, values: np.ndarray) -> np.ndarray:
+        def jacobian(time: float, values: np.ndarray) -> np.ndarray:
             c[:] = values.reshape(c.shape)
-            return block_diag(*of_c(self._arguments.of(self._change.jacobian(arguments), "c")))
+            return block_diag(*in_terms_of_c(self._arguments.of(self._evolution.jacobian(arguments), "c")))
 
         def overflows(time: float, values: np.ndarray) -> float:
-            return float(LARGEST_LOGARITHM - np.abs(values).max())
+            return float(MAX_LOG_CONFORMATION - np.abs(values).max())
 
         overflows.terminal = True  # type: ignore[attr-defined]
-        # c is dimensionless. Much below this, Radau's own iteration would chase the round-off of C − I for ever.
+        # c is dimensionless. With a much smaller atol, Radau's iteration stalls on the round-off in C − I.
         tolerances = {"rtol": self._tolerance, "atol": 1e-11}
-        found = solve_ivp(
-            change, (0, 1), c.flatten(), "Radau", jac=slopes, dense_output=True, events=overflows, **tolerances
+        solution = solve_ivp(
+            right_hand_side,
+            (0, 1),
+            c.flatten(),
+            "Radau",
+            jac=jacobian,
+            dense_output=True,
+            events=overflows,
+            **tolerances,
         )
-        if found.status or not np.isfinite(found.y).all():
+        if solution.status or not np.isfinite(solution.y).all():
             raise RunError(
-                f"the start-up cannot be followed beyond t = {found.t[-1] * durations.max():.3g}, where C has grown "
-                "without bound or the fluid's laws fail. Ask for earlier times."
+                f"the start-up cannot be followed beyond t = {solution.t[-1] * durations.max():.3g}, where C has "
+                "grown without bound or the fluid's laws fail. Ask for earlier times."
             )
-        of_all_runs = found.sol(times / durations[run_of]).T.reshape(len(times), *c.shape)
+        of_all_runs = solution.sol(times / durations[run_of]).T.reshape(len(times), *c.shape)
         return self._stress(of_all_runs[np.arange(len(times)), run_of])

@@ -1,4 +1,4 @@
-"""The polymer models that rheometer data is fitted to."""
+"""The built-in viscoelastic constitutive models."""
 
 from typing import ClassVar
 
@@ -15,7 +15,9 @@ I = Identity(3)
 
 @documented(polymer=POLYMER_ARGUMENTS)
 class OldroydB(Polymer):
-    """Hookean dumbbells: the viscosity is constant, and the stretch has no limit.
+    """The Oldroyd-B model of Hookean dumbbells, with a constant shear viscosity and unbounded stretch.
+
+    Without a solvent it is the upper-convected Maxwell (UCM) model.
 
     Args:
         {polymer}
@@ -33,7 +35,7 @@ class OldroydB(Polymer):
 
 @documented(polymer=POLYMER_ARGUMENTS)
 class Giesekus(OldroydB):
-    """Dumbbells with anisotropic drag, which thins the fluid in shear.
+    """The Giesekus model: dumbbells with anisotropic drag, which makes the fluid shear-thinning.
 
     Args:
         {polymer}
@@ -55,13 +57,13 @@ class Giesekus(OldroydB):
 
 @documented(polymer=POLYMER_ARGUMENTS)
 class PTT(OldroydB):
-    """Phan-Thien and Tanner's network.
+    """The Phan-Thien-Tanner network model, in its linear or exponential form.
 
     Args:
         {polymer}
         extensibility: ε ≥ 0, dimensionless.
-        exponential: Whether the relaxation grows as exp(ε tr(C − I)), and not linearly. By default False.
-        slip: ζ, dimensionless, from 0 to below 1: how much the network slips in the flow. By default 0.
+        exponential: Whether the relaxation grows as exp(ε tr(C − I)), rather than linearly. By default False.
+        slip: ζ, dimensionless, from 0 to below 1: the slip in the Gordon-Schowalter derivative. By default 0.
     """
 
     extensibility: float
@@ -91,11 +93,11 @@ class PTT(OldroydB):
 
 @documented(polymer=POLYMER_ARGUMENTS)
 class FeneCR(Polymer):
-    """Chilcott and Rallison's dumbbells of finite length, with a constant viscosity.
+    """The FENE-CR model of Chilcott and Rallison: finitely extensible dumbbells with a constant shear viscosity.
 
     Args:
         {polymer}
-        L2: L² > 3, the dimensionless bound of tr C.
+        L2: L² > 3, the dimensionless extensibility, which bounds tr C.
     """
 
     L2: float
@@ -129,11 +131,11 @@ class FeneCR(Polymer):
 
 @documented(polymer=POLYMER_ARGUMENTS)
 class FeneP(FeneCR):
-    """Dumbbells of finite length with Peterlin's closure, scaled so that C = I at rest. The fluid thins in shear.
+    """The shear-thinning FENE-P model: finitely extensible dumbbells with Peterlin's closure, scaled to C = I at rest.
 
     Args:
         {polymer}
-        L2: L² > 3, the dimensionless bound of tr C.
+        L2: L² > 3, the dimensionless extensibility, which bounds tr C.
     """
 
     has_rising_flow_curve = True
@@ -144,13 +146,15 @@ class FeneP(FeneCR):
 
 @documented(polymer=POLYMER_ARGUMENTS)
 class RoliePoly(OldroydB):
-    """Likhtman and Graham's entangled linear chains. ``relaxation_time`` is that of reptation.
+    """The Rolie-Poly model of Likhtman and Graham, for entangled linear chains.
+
+    ``relaxation_time`` is the reptation time.
 
     Args:
         {polymer}
-        rouse_time: λR > 0, in time: that in which the stretch relaxes.
-        constraint_release: β ≥ 0, dimensionless. By default 1.
-        exponent: δ, dimensionless: the release goes with this power of tr C/3. By default −0.5.
+        rouse_time: λR > 0, in time: the relaxation time of chain stretch.
+        constraint_release: β ≥ 0, dimensionless: the coefficient of convective constraint release. By default 1.
+        exponent: δ, dimensionless: constraint release scales with this power of tr C/3. By default −0.5.
     """
 
     rouse_time: float
@@ -175,13 +179,13 @@ class RoliePoly(OldroydB):
 
 @documented(polymer=POLYMER_ARGUMENTS)
 class PomPom(Giesekus):
-    """The extended pom-pom model of Verbeeten, Peters and Baaijens, for branched melts.
+    """The extended pom-pom (XPP) model of Verbeeten, Peters and Baaijens, for branched melts.
 
     Args:
         {polymer}
         mobility: α, dimensionless, from 0 to 1.
-        stretch_time: λs > 0, in time: that in which the backbone's stretch relaxes.
-        arms: q > 0, dimensionless: how many arms each end of the backbone has.
+        stretch_time: λs > 0, in time: the relaxation time of backbone stretch.
+        arms: q > 0, dimensionless: the number of arms at each end of the backbone.
     """
 
     stretch_time: float
@@ -207,11 +211,11 @@ class PomPom(Giesekus):
 
 @documented(polymer=POLYMER_ARGUMENTS)
 class Saramito(OldroydB):
-    """An elastic solid below its yield stress, and an Oldroyd-B fluid far above it (Saramito, 2007).
+    """Saramito's elastoviscoplastic model (2007): an elastic solid below the yield stress, and Oldroyd-B far above it.
 
     Args:
         {polymer}
-        yield_stress: τy ≥ 0, in the unit of a stress. Of several modes, each has its own.
+        yield_stress: τy ≥ 0, in the unit of a stress. Each mode has its own.
     """
 
     yield_stress: float

@@ -1,4 +1,4 @@
-"""A model is written for one mode. Made with sequences for its numbers, it is a fluid of several."""
+"""Multi-mode fluids. A model is written for one mode, and sequences for its parameters give it several."""
 
 import copy
 import inspect
@@ -11,12 +11,15 @@ import numpy as np
 from peterlin.base.errors import InputError, check_choice
 from peterlin.model.fluids.fluid import Fluid
 
-# The numbers that belong to the fluid as a whole.
+# The parameters that all modes share.
 SHARED = ("solvent_viscosity", "density", "diffusion")
 
 
-class MakesModes(ABCMeta):
-    """Each mode is made, and so checked, as a fluid by itself. The whole has an array for each of their numbers."""
+class MultiModeMeta(ABCMeta):
+    """The metaclass that builds a multi-mode fluid when parameters are given as sequences.
+
+    Each mode is constructed, and so validated, as a fluid of its own. The result has an array per mode parameter.
+    """
 
     def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
         sequences = _sequences(cls, keywords)
@@ -28,39 +31,41 @@ class MakesModes(ABCMeta):
                 modes.append(super().__call__(*arguments, **keywords | dict(zip(sequences, values, strict=True))))
             except InputError as error:
                 raise InputError(f"in mode {number}, {error}") from None
-        return modes[0] if len(modes) == 1 else _joined(modes)
+        return modes[0] if len(modes) == 1 else _multi_mode_fluid(modes)
 
 
-def per_mode(fluid: Fluid) -> tuple[str, ...]:
-    """Return the names of the numbers that ``fluid`` has for each mode. With one mode there are none."""
+def per_mode_names(fluid: Fluid) -> tuple[str, ...]:
+    """Return the names of the parameters that have one value per mode. A single-mode fluid has none."""
     return tuple(vars(fluid).get("_per_mode", ()))
 
 
 def modes_of(fluid: Fluid) -> tuple[Any, ...]:
-    """Return those of a fluid that has several. They are made anew if its attributes have changed."""
+    """Return the modes of a multi-mode fluid. They are rebuilt if its attributes have changed."""
     attributes, modes = vars(fluid)["_modes"]
     return modes if attributes == fluid.attributes else tuple(fluid.replace().modes)
 
 
-def numbered(fluid: Fluid) -> dict[str, tuple[str, int]]:
-    """Return the name of each mode's each number, such as relaxation_time_2, with its sequence and its place there."""
+def mode_parameters(fluid: Fluid) -> dict[str, tuple[str, int]]:
+    """Map each numbered parameter, such as relaxation_time_2, to the name of its sequence and its index there."""
     return {
-        f"{name}_{place + 1}": (name, place) for name in per_mode(fluid) for place in range(np.size(vars(fluid)[name]))
+        f"{name}_{index + 1}": (name, index)
+        for name in per_mode_names(fluid)
+        for index in range(np.size(vars(fluid)[name]))
     }
 
 
 def as_sequences(fluid: Fluid, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return ``changes`` as keywords of the model. A change of one mode's number becomes one of its sequence."""
-    entries = numbered(fluid)
+    """Return ``changes`` as keywords of the model. Changing one mode's parameter replaces its whole sequence."""
+    entries = mode_parameters(fluid)
     keywords = {name: value for name, value in changes.items() if name not in entries}
     for name in keywords:
-        check_choice(f"a parameter of {type(fluid).__name__}", name, [*per_mode(fluid), *fluid.parameters])
-        if name in per_mode(fluid) and not _is_sequence(keywords[name]):
+        check_choice(f"a parameter of {type(fluid).__name__}", name, [*per_mode_names(fluid), *fluid.parameters])
+        if name in per_mode_names(fluid) and not _is_sequence(keywords[name]):
             keywords[name] = [keywords[name]] * len(fluid.modes)
     for entry in changes.keys() & entries.keys():
-        name, place = entries[entry]
+        name, index = entries[entry]
         keywords[name] = list(keywords.get(name, vars(fluid)[name]))
-        keywords[name][place] = changes[entry]
+        keywords[name][index] = changes[entry]
     return keywords
 
 
@@ -69,7 +74,7 @@ def _is_sequence(value: object) -> bool:
 
 
 def _sequences(model: type, keywords: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """A model of the user's may have a list among its own keywords. So only what is annotated as a number counts."""
+    """Return the keywords given per mode. Only those annotated as float count: a user's model may also take lists."""
     annotations: dict[str, object] = {}
     for base in reversed(model.__mro__):
         annotations |= inspect.get_annotations(base)
@@ -88,18 +93,18 @@ def _sequences(model: type, keywords: Mapping[str, Any]) -> dict[str, list[Any]]
     return sequences
 
 
-def _joined(modes: list[Fluid]) -> Fluid:
+def _multi_mode_fluid(modes: list[Fluid]) -> Fluid:
     first = modes[0]
     arguments, keywords = vars(first)["_made_with"]
     accepted = {*keywords, *inspect.signature(type(first).__init__).parameters}
     names = tuple(name for name in first.parameters if name in accepted and name not in SHARED)
     sequences = {name: [vars(mode)["_made_with"][1].get(name, vars(mode)[name]) for mode in modes] for name in names}
 
-    whole = copy.copy(first)
-    # What a model derives from its numbers is each mode's own.
+    fluid = copy.copy(first)
+    # Derived parameters differ between modes, so only the modes keep them.
     for name in first.parameters.keys() - accepted - set(SHARED):
-        del vars(whole)[name]
-    vars(whole).update({name: np.array([vars(mode)[name] for mode in modes]) for name in names})
-    vars(whole).update(_per_mode=names, _made_with=(arguments, keywords | sequences))
-    vars(whole)["_modes"] = whole.attributes, tuple(modes)
-    return whole
+        del vars(fluid)[name]
+    vars(fluid).update({name: np.array([vars(mode)[name] for mode in modes]) for name in names})
+    vars(fluid).update(_per_mode=names, _made_with=(arguments, keywords | sequences))
+    vars(fluid)["_modes"] = fluid.attributes, tuple(modes)
+    return fluid

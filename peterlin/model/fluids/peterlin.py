@@ -1,4 +1,4 @@
-"""The paper's fluid."""
+"""The diffusive Peterlin model of the paper."""
 
 import numpy as np
 from ufl import Identity, tr
@@ -14,7 +14,7 @@ class Peterlin(ElasticFluid, MeasurableFluid):
 
     Args:
         nu: The viscosity ν > 0, dimensionless.
-        eps: The diffusion ε ≥ 0 of C, dimensionless.
+        eps: The diffusivity ε ≥ 0 of C, dimensionless.
     """
 
     nu: float
@@ -48,7 +48,7 @@ class Peterlin(ElasticFluid, MeasurableFluid):
 
 
 class SpatialPeterlin(Peterlin):
-    """The same equations for a 3 x 3 C, whose trace then has the hoop component."""
+    """The Peterlin model for a 3 x 3 C, whose trace includes the hoop component of an axisymmetric flow."""
 
     rest = np.eye(3) / np.sqrt(3)
 

@@ -1,4 +1,4 @@
-"""What the models of polymer solutions and melts share."""
+"""The base class of the viscoelastic models for polymer solutions and melts."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -10,7 +10,7 @@ from ufl.core.expr import Expr
 from peterlin.base.docstrings import documented
 from peterlin.base.errors import check_number, check_real
 from peterlin.model.fluids.kinds import ElasticFluid
-from peterlin.model.fluids.modes import MakesModes, as_sequences, modes_of, numbered, per_mode
+from peterlin.model.fluids.modes import MultiModeMeta, as_sequences, mode_parameters, modes_of, per_mode_names
 from peterlin.model.fluids.rheometer import MeasurableFluid
 
 POLYMER_ARGUMENTS = """
@@ -18,16 +18,17 @@ solvent_viscosity: ηs ≥ 0, in stress · time. By default 0.
 polymer_viscosity: ηp ≥ 0, in stress · time.
 relaxation_time: λ ≥ 0, in time. At 0 the fluid is Newtonian, with the viscosity ηs + ηp.
 density: ρ ≥ 0, in mass/volume. At 0 the flow is creeping. By default 1.
-diffusion: κ ≥ 0, that of C, in length²/time. By default 0.
+diffusion: κ ≥ 0, the diffusivity of C, in length²/time. By default 0.
 """
 
 
 @documented(polymer=POLYMER_ARGUMENTS)
-class Polymer(ElasticFluid, MeasurableFluid, metaclass=MakesModes):
-    """A polymer, with or without a solvent, in any consistent units. Subclass it for a model of your own.
+class Polymer(ElasticFluid, MeasurableFluid, metaclass=MultiModeMeta):
+    """A viscoelastic fluid with a conformation tensor C and an optional Newtonian solvent, in any consistent units.
 
-    A model adds ``stress`` and ``relaxation`` for a 3 x 3 C, in UFL. Each name that it annotates is one more keyword.
-    Sequences in place of numbers give several modes, which share the solvent, the density and the diffusion.
+    For a constitutive law of your own, subclass it and define ``stress`` and ``relaxation`` for a 3 x 3 C, in UFL.
+    Each annotated attribute becomes a keyword argument. Sequences in place of numbers give a multi-mode fluid, whose
+    modes share the solvent, the density and the diffusion.
 
     Args:
         {polymer}
@@ -52,22 +53,24 @@ class Polymer(ElasticFluid, MeasurableFluid, metaclass=MakesModes):
 
     @property
     def modes(self) -> Sequence[Self]:
-        """A fluid for each of its modes, with the whole solvent."""
-        return modes_of(self) if per_mode(self) else (self,)
+        """The modes, each as a single-mode fluid with the full solvent viscosity."""
+        return modes_of(self) if per_mode_names(self) else (self,)
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The numbers that it holds, by name. Those of several modes are numbered, as in relaxation_time_2."""
-        of_modes = {key: float(np.ravel(vars(self)[name])[place]) for key, (name, place) in numbered(self).items()}
+        """The numerical parameters, by name. With several modes they are numbered, as in relaxation_time_2."""
+        of_modes = {
+            key: float(np.ravel(vars(self)[name])[index]) for key, (name, index) in mode_parameters(self).items()
+        }
         return super().parameters | of_modes
 
     @property
     def switches(self) -> dict[str, object]:
-        others = {name: value for name, value in super().switches.items() if name not in per_mode(self)}
+        others = {name: value for name, value in super().switches.items() if name not in per_mode_names(self)}
         return others | {"the number of modes": np.size(self.relaxation_time)}
 
     def replace(self, **changes: Any) -> Self:
-        """Return a fluid of this model with other parameters. It is made anew, and so is checked.
+        """Return a new fluid of this model with other parameters, which are validated again.
 
         Args:
             changes: New values of any of ``parameters``, or new sequences, in their units. By default none changes.
@@ -76,7 +79,7 @@ class Polymer(ElasticFluid, MeasurableFluid, metaclass=MakesModes):
 
     @property
     def modulus(self) -> float:
-        """G = ηp/λ."""
+        """The elastic modulus G = ηp/λ."""
         return self.polymer_viscosity / self.relaxation_time
 
     @property
@@ -95,12 +98,12 @@ class Polymer(ElasticFluid, MeasurableFluid, metaclass=MakesModes):
         return float(np.max(self.relaxation_time))
 
     def equivalent(self) -> Self:
-        """Add the viscosity of a mode without memory to the solvent's. Its C then stays at rest."""
-        remembers = np.greater(self.relaxation_time, 0)
-        if remembers.all():
+        """Return this fluid with the viscosity of each mode with λ = 0 moved to the solvent. Its C stays at rest."""
+        is_elastic = np.greater(self.relaxation_time, 0)
+        if is_elastic.all():
             return self
         return self.replace(
-            solvent_viscosity=self.solvent_viscosity + np.sum(self.polymer_viscosity * ~remembers),
-            polymer_viscosity=self.polymer_viscosity * remembers,
-            relaxation_time=np.where(remembers, self.relaxation_time, self.time_scale or 1),
+            solvent_viscosity=self.solvent_viscosity + np.sum(self.polymer_viscosity * ~is_elastic),
+            polymer_viscosity=self.polymer_viscosity * is_elastic,
+            relaxation_time=np.where(is_elastic, self.relaxation_time, self.time_scale or 1),
         )

@@ -1,4 +1,4 @@
-"""What a rheometer would measure of a fluid, and the fluid that fits what one has measured."""
+"""The public rheometry of a fluid: its material functions as tables, and the fit to measured ones."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -9,43 +9,43 @@ from numpy.typing import ArrayLike
 from peterlin.base.errors import InputError, check_real
 from peterlin.model.fluids.fitting.unknowns import Range
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.instrument import instrument_for
+from peterlin.model.fluids.material_functions import rheometer_for
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class MeasurableFluid(Fluid):
-    """A fluid with its rheometer. That solves the fluid's law, and so stands above both."""
+    """A fluid with methods for its material functions. They solve its constitutive law, and so sit a layer above it."""
 
-    # Where ``fit`` looks for each of the model's own parameters.
+    # The search range of ``fit`` for each of the model's own parameters.
     fit_ranges: ClassVar[dict[str, Range]] = {}
 
     def moduli(self, frequencies: ArrayLike) -> "pd.DataFrame":
-        """Return a table of ``storage`` and ``loss``, G′ and G″ in a small oscillation, with the index ``frequency``.
+        """Return a table of the ``storage`` and ``loss`` moduli, G′ and G″, indexed by ``frequency``.
 
         Args:
-            frequencies: One or more, > 0, in radians/time.
+            frequencies: One or more, > 0, in radians/time, of small-amplitude oscillatory shear.
         """
         given = _numbers("frequencies", frequencies).ravel()
         if not (given > 0).all():
             raise InputError(f"frequencies must be > 0, and one is {given.min():g}")
         fluid = self.replace()
-        modulus = instrument_for(fluid).complex_modulus(fluid, given)
+        modulus = rheometer_for(fluid).complex_modulus(fluid, given)
         return _table("frequency", given, {"storage": modulus.real, "loss": modulus.imag})
 
     def steady_shear(self, shear_rates: ArrayLike) -> dict[str, np.ndarray]:
-        """Compute what a rheometer measures in steady simple shear.
+        """Return the material functions in steady simple shear.
 
         Args:
-            shear_rates: One rate or an array of them, in 1/time.
+            shear_rates: One shear rate or an array of them, in 1/time.
 
         Returns:
             ``viscosity``, ``shear_stress``, ``N1`` and ``N2``, each in the shape of the rates, and any 2 x 2 ``C``.
         """
         given = _numbers("shear_rates", shear_rates)
         fluid = self.replace()
-        found = instrument_for(fluid).steady_shear(fluid, given.ravel())
+        found = rheometer_for(fluid).steady_shear(fluid, given.ravel())
         return {name: values.reshape(given.shape + values.shape[1:]) for name, values in found.items()}
 
     def flow_curve(self, shear_rates: ArrayLike) -> "pd.DataFrame":
@@ -58,7 +58,7 @@ class MeasurableFluid(Fluid):
         return _table("rate", given, {name: values for name, values in self.steady_shear(given).items() if name != "C"})
 
     def start_up_shear(self, rate: float, times: ArrayLike) -> "pd.DataFrame":
-        """Return a table like that of ``flow_curve``, indexed by the ``time`` since the shear has begun.
+        """Return a table like that of ``flow_curve`` for start-up of shear from rest, indexed by ``time``.
 
         Args:
             rate: The shear rate, in 1/time.
@@ -66,18 +66,18 @@ class MeasurableFluid(Fluid):
         """
         given = _times(times)
         fluid = self.replace()
-        return _table("time", given, instrument_for(fluid).start_up_shear(fluid, _rate(rate), given))
+        return _table("time", given, rheometer_for(fluid).start_up_shear(fluid, _nonzero_rate(rate), given))
 
     def start_up_extension(self, rate: float, times: ArrayLike) -> "pd.DataFrame":
         """Return a table of the ``viscosity`` and the ``tensile_stress`` in uniaxial extension, indexed by ``time``.
 
         Args:
-            rate: Hencky's strain rate, in 1/time. Below 0 the extension is biaxial.
-            times: One or more, ≥ 0, since the extension has begun.
+            rate: The Hencky strain rate, in 1/time. Below 0 the extension is biaxial.
+            times: One or more, ≥ 0, from the start of the extension.
         """
         given = _times(times)
         fluid = self.replace()
-        viscosity = instrument_for(fluid).start_up_extension(fluid, np.full(len(given), _rate(rate)), given)
+        viscosity = rheometer_for(fluid).start_up_extension(fluid, np.full(len(given), _nonzero_rate(rate)), given)
         return _table("time", given, {"viscosity": viscosity, "tensile_stress": viscosity * rate})
 
     @classmethod
@@ -91,29 +91,29 @@ class MeasurableFluid(Fluid):
         extension: "pd.DataFrame | Mapping[str, ArrayLike] | None" = None,
         **fixed: Any,
     ) -> Self:
-        """Return the fluid of this model that fits a rheometer's tables best, and warn of what they leave open.
+        """Return the least-squares fit of this model to rheometer data, and warn of what the data do not determine.
 
         Args:
             oscillation: A table or a dictionary with ``frequency`` in radians/time, ``storage`` and ``loss``. By
                 default none.
-            shear: One with ``rate``, ``viscosity`` or ``stress``, and perhaps ``N1``, in steady shear. By default none.
-            modes: How many a polymer shall have. By default 1.
-            cox_merz: Whether the complex viscosity stands in for a flow curve that was not measured, by Cox and Merz's
-                rule. By default False.
-            extension: A table with ``rate``, ``time`` and ``viscosity``, of start-ups in uniaxial extension at any
-                Hencky rates. By default none.
-            fixed: Keywords of the model that keep the value given. One that has a default keeps that, unless it is
-                given as None.
+            shear: A flow curve with ``rate``, ``viscosity`` or ``stress``, and optionally ``N1``. By default none.
+            modes: The number of modes in a polymer's relaxation spectrum. By default 1.
+            cox_merz: Whether to use the Cox-Merz rule, which takes the complex viscosity in place of a measured flow
+                curve. By default False.
+            extension: A table with ``rate``, ``time`` and ``viscosity``, for start-up of uniaxial extension at any
+                Hencky strain rates. By default none.
+            fixed: Parameters of the model to hold at the given values. One that has a default is held at that, unless
+                it is given as None.
         """
-        from peterlin.model.fluids.fitting.fit import fitted
+        from peterlin.model.fluids.fitting.fit import fit_model
         from peterlin.model.fluids.fitting.measurements import Measurements
 
         data = Measurements.of(oscillation, shear, extension, cox_merz=cox_merz)
-        return fitted(cls, cls.fit_ranges, data, modes, fixed)
+        return fit_model(cls, cls.fit_ranges, data, modes, fixed)
 
     @property
     def misfit(self) -> dict[str, float]:
-        """For each column that ``fit`` was given, the root mean square of log(model/data): 0.02 is 2%."""
+        """The root mean square of log(model/data), for each column that ``fit`` was given: 0.02 is 2%."""
         measurements = vars(self).get("_fitted_to")
         return {} if measurements is None else measurements.misfit(self)
 
@@ -135,7 +135,7 @@ def _times(times: ArrayLike) -> np.ndarray:
     return given
 
 
-def _rate(rate: float) -> float:
+def _nonzero_rate(rate: float) -> float:
     if check_real("rate", rate) == 0:
         raise InputError("rate must not be 0: the viscosity is a stress divided by it")
     return float(rate)

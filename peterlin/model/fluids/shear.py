@@ -1,4 +1,4 @@
-"""Steady simple shear, u = (γ y, 0), of an elastic fluid."""
+"""Steady simple shear flow, u = (γ̇ y, 0), of a viscoelastic fluid."""
 
 import numpy as np
 from ufl import as_matrix, as_vector
@@ -11,12 +11,15 @@ from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.tensors import components
 from peterlin.pointwise.function import PointFunction
 
-# A fluid that does not forget is taken to stay at rest where λγ is below this.
-SLOWEST_START_UP = 1e-7
+# A fluid without a unique steady state is taken to stay at rest below this Weissenberg number λγ̇.
+MIN_WEISSENBERG = 1e-7
 
 
 class SteadyShear:
-    """Solves for the logarithmic form's c, as an array (rate, component), in fluids of one model and one mode."""
+    """A solver for steady simple shear, for any single-mode fluid of one model.
+
+    The unknown is the log-conformation c, as an array (shear rate, component).
+    """
 
     def __init__(self, fluid: Fluid) -> None:
         law = self._law = ElasticLaw(fluid.modes[0], logarithmic=True)
@@ -25,123 +28,123 @@ class SteadyShear:
         arguments = self._arguments
         results = self._results
 
-        def balance(both: Expr) -> Expr:
-            c = as_vector(arguments.entries(both, "c"))
-            (rate,) = arguments.entries(both, "rate")
-            return law.stretching(c, as_matrix([[0, rate], [0, 0]])) + law.relaxation(c)
+        def evolution(packed: Expr) -> Expr:
+            c = as_vector(arguments.entries(packed, "c"))
+            (shear_rate,) = arguments.entries(packed, "rate")
+            return law.stretching(c, as_matrix([[0, shear_rate], [0, 0]])) + law.relaxation(c)
 
         def tensors(c: Expr) -> Expr:
             C = law.form.tensor(c)
             stress = components(law.symbolic.stress(C), WITH_C33)
             return as_vector(results.pack_entries(C=components(C, law.layout), stress=stress))
 
-        self._balance = PointFunction(balance, arguments.width)
+        self._evolution = PointFunction(evolution, arguments.width)
         self._tensors = PointFunction(tensors, law.size)
 
-    def __call__(self, fluid: Fluid, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return C and the stress at these shear ``rates``, as arrays (rate, component). The stress has σ33."""
+    def __call__(self, fluid: Fluid, shear_rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return C and the elastic stress, which includes σ33, as arrays (shear rate, component)."""
         self._law.assign(fluid)
-        c = np.tile(self._law.resting, (len(rates), 1))
+        c = np.tile(self._law.resting, (len(shear_rates), 1))
         if not self._law.has_unique_steady_state:
-            self._start_up(c, rates)
+            self._start_up(c, shear_rates)
         else:
             try:
-                self._by_doubling(c, rates)
+                self._continuation(c, shear_rates)
             except RunError:
                 # Newton's method can lose the branch where the stretch sets in steeply.
                 c[:] = self._law.resting
-                self._start_up(c, rates)
-                self._converge(c, rates, 1e-8)
-        both = self._tensors(c)
-        return self._results.of(both, "C"), self._results.of(both, "stress")
+                self._start_up(c, shear_rates)
+                self._newton(c, shear_rates, 1e-8)
+        packed = self._tensors(c)
+        return self._results.of(packed, "C"), self._results.of(packed, "stress")
 
-    def stress(self, fluid: Fluid, rates: np.ndarray) -> np.ndarray:
-        """Return the whole shear stress, of all modes and the solvent."""
-        elastic = np.sum([self(mode, rates)[1] for mode in fluid.modes], axis=0)
+    def stress(self, fluid: Fluid, shear_rates: np.ndarray) -> np.ndarray:
+        """Return the total shear stress of all modes and the solvent."""
+        elastic = np.sum([self(mode, shear_rates)[1] for mode in fluid.modes], axis=0)
         _, solvent_viscosity, _ = fluid.equivalent().coefficients
-        return solvent_viscosity * rates + WITH_C33.entry(elastic, 0, 1)
+        return solvent_viscosity * shear_rates + WITH_C33.entry(elastic, 0, 1)
 
     def turned(self, fluid: Fluid, change: np.ndarray, across: np.ndarray, layout: TensorComponents) -> np.ndarray:
-        """Return C in this ``layout``, where the velocity has this ``change`` along the unit vectors ``across``.
+        """Return C in ``layout``, for shear in which ``change`` is the velocity's derivative along ``across``.
 
-        Both are arrays (point, coordinate) in space, and are square to each other.
+        Both are arrays (point, coordinate) in 3D. ``across`` holds unit vectors, perpendicular to ``change``.
         """
-        rates = np.linalg.norm(change, axis=1)
-        along = change / np.where(rates > 0, rates, 1)[:, None]
-        C, _ = self(fluid, rates)
-        # A C33 that is not stored is as at rest.
-        neutral = (PLANE.others(C) if C.shape[1] > PLANE.size else np.full((len(C), 1), self._law.fluid.rest[0, 0]))[
+        shear_rates = np.linalg.norm(change, axis=1)
+        along = change / np.where(shear_rates > 0, shear_rates, 1)[:, None]
+        C, _ = self(fluid, shear_rates)
+        # If C33 is not stored, it has its equilibrium value.
+        isotropic = (PLANE.others(C) if C.shape[1] > PLANE.size else np.full((len(C), 1), self._law.fluid.rest[0, 0]))[
             ..., None
         ]
         axes = np.stack([along, across], axis=2)
-        excess = PLANE.unpack(C) - neutral * np.eye(2)
-        return layout.pack(neutral * np.eye(3) + axes @ excess @ axes.swapaxes(1, 2))
+        excess = PLANE.unpack(C) - isotropic * np.eye(2)
+        return layout.pack(isotropic * np.eye(3) + axes @ excess @ axes.swapaxes(1, 2))
 
     def slowest_rate(self, fluid: Fluid) -> float:
-        """Return a rate at which the viscosity is that at rest, if there is one, and is not lost in round-off."""
+        """Return a shear rate on the zero-shear plateau, if there is one, that is still clear of round-off."""
         self._law.assign(fluid)
-        return (1e-9 if self._law.has_unique_steady_state else 10 * SLOWEST_START_UP) / self._law.time_scale
+        return (1e-9 if self._law.has_unique_steady_state else 10 * MIN_WEISSENBERG) / self._law.time_scale
 
-    def _by_doubling(self, c: np.ndarray, rates: np.ndarray) -> None:
-        """The rates are doubled from where the fluid is hardly stretched."""
-        doublings = int(np.log2(max(4 * self._law.fluid.time_scale * np.abs(rates).max(initial=0), 1)))
-        for share in 0.5 ** np.arange(doublings, -1, -1):
-            self._converge(c, share * rates, 1e-8 if share == 1 else 1e-2)
+    def _continuation(self, c: np.ndarray, shear_rates: np.ndarray) -> None:
+        """Solve by continuation, doubling the shear rates from where the fluid is hardly stretched."""
+        doublings = int(np.log2(max(4 * self._law.fluid.time_scale * np.abs(shear_rates).max(initial=0), 1)))
+        for fraction in 0.5 ** np.arange(doublings, -1, -1):
+            self._newton(c, fraction * shear_rates, 1e-8 if fraction == 1 else 1e-2)
 
-    def _linearised(self, c: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return ∂t c, and its derivative by c."""
-        both = self._arguments.pack(c=c, rate=rates[:, None])
-        return self._balance(both), self._arguments.of(self._balance.jacobian(both), "c")
+    def _linearised(self, c: np.ndarray, shear_rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return ∂t c and its Jacobian with respect to c."""
+        packed = self._arguments.pack(c=c, rate=shear_rates[:, None])
+        return self._evolution(packed), self._arguments.of(self._evolution.jacobian(packed), "c")
 
-    def _converge(self, c: np.ndarray, rates: np.ndarray, tolerance: float) -> None:
-        """Improve ``c`` by Newton's method. The error left is the square of the last step."""
+    def _newton(self, c: np.ndarray, shear_rates: np.ndarray, tolerance: float) -> None:
+        """Update ``c`` in place by Newton's method. The remaining error is the square of the last step."""
         for _ in range(50):
-            residual, jacobian = self._linearised(c, rates)
+            residual, jacobian = self._linearised(c, shear_rates)
             if not (np.isfinite(jacobian).all() and np.isfinite(residual).all() and np.linalg.det(jacobian).all()):
                 break
             step = np.linalg.solve(jacobian, residual[..., None])[..., 0]
             size = np.abs(step).max(axis=1)
             c -= step / np.maximum(size, 1)[:, None]
-            # Where a law is stiff at rest, a step is small although the stretching is not balanced.
-            terms = np.abs(rates) * np.exp(np.abs(c).max(axis=1))
+            # Check the residual too: if a law is stiff at rest, the step is small even far from the solution.
+            terms = np.abs(shear_rates) * np.exp(np.abs(c).max(axis=1))
             allowed = max(tolerance, 1e-4) * terms + 1e-13 / self._law.time_scale
-            # The round-off of C's least eigenvalue grows with its condition number.
+            # The round-off in the smallest eigenvalue of C grows with the condition number.
             round_off = np.minimum(1e-15 * np.exp(2 * np.abs(c).max(axis=1)), 1e-4)
             if (size <= np.maximum(tolerance, round_off)).all() and (np.abs(residual).max(axis=1) <= allowed).all():
                 return
-        raise _not_found(rates)
+        raise _not_found(shear_rates)
 
-    def _start_up(self, c: np.ndarray, rates: np.ndarray) -> None:
-        """Follow ``c`` from rest to the end of the start-up, by steps of backward Euler that grow as they succeed."""
-        memory = self._law.time_scale
-        waiting = np.flatnonzero(np.abs(rates) * memory >= SLOWEST_START_UP)
-        strain_times = 1 / np.abs(rates[waiting])
-        steps = 0.1 * np.minimum(strain_times, memory)
-        longest = 100 * np.maximum(strain_times, memory)
+    def _start_up(self, c: np.ndarray, shear_rates: np.ndarray) -> None:
+        """Integrate ``c`` from rest to the steady state, by backward Euler steps that grow after each success."""
+        relaxation_time = self._law.time_scale
+        active = np.flatnonzero(np.abs(shear_rates) * relaxation_time >= MIN_WEISSENBERG)
+        strain_times = 1 / np.abs(shear_rates[active])
+        steps = 0.1 * np.minimum(strain_times, relaxation_time)
+        longest = 100 * np.maximum(strain_times, relaxation_time)
         for _ in range(3000):
-            if not len(waiting):
+            if not len(active):
                 return
-            # A step multiplies the round-off of the relaxation, and of the stretching, by its own length.
-            old = c[waiting]
+            # The round-off in the relaxation and stretching terms is multiplied by the step length.
+            old = c[active]
             sizes = np.exp(np.abs(old).max(axis=1))
-            tolerances = 1e-11 + 1e-14 * steps * (sizes / memory + memory * rates[waiting] ** 2)
-            new, solved = self._euler_step(old, rates[waiting], steps, tolerances)
-            c[waiting[solved]] = new[solved]
+            tolerances = 1e-11 + 1e-14 * steps * (sizes / relaxation_time + relaxation_time * shear_rates[active] ** 2)
+            new, solved = self._euler_step(old, shear_rates[active], steps, tolerances)
+            c[active[solved]] = new[solved]
             settled = solved & (steps == longest) & (np.abs(new - old).max(axis=1) <= 10 * tolerances)
             steps = np.where(solved, np.minimum(2 * steps, longest), steps / 4)[~settled]
             longest = longest[~settled]
-            waiting = waiting[~settled]
-        raise _not_found(rates)
+            active = active[~settled]
+        raise _not_found(shear_rates)
 
     def _euler_step(
-        self, old: np.ndarray, rates: np.ndarray, steps: np.ndarray, tolerances: np.ndarray
+        self, old: np.ndarray, shear_rates: np.ndarray, steps: np.ndarray, tolerances: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the c that follows ``old``, and for each rate whether Newton's method has found it."""
+        """Return c one step after ``old``, and for each shear rate whether Newton's method converged."""
         new = old.copy()
         identity = np.eye(self._law.size)
         for _ in range(10):
-            rate_of_change, jacobian = self._linearised(new, rates)
-            residual = np.nan_to_num(new - old - steps[:, None] * rate_of_change, nan=1)
+            time_derivative, jacobian = self._linearised(new, shear_rates)
+            residual = np.nan_to_num(new - old - steps[:, None] * time_derivative, nan=1)
             matrices = np.nan_to_num(identity - steps[:, None, None] * jacobian)
             matrices[np.linalg.det(matrices) == 0] = identity
             change = np.linalg.solve(matrices, residual[..., None])[..., 0]
@@ -152,5 +155,5 @@ class SteadyShear:
         return new, size <= tolerances
 
 
-def _not_found(rates: np.ndarray) -> RunError:
-    return RunError(f"no steady shear of this fluid was found at rates up to {np.abs(rates).max():.3g}")
+def _not_found(shear_rates: np.ndarray) -> RunError:
+    return RunError(f"no steady shear of this fluid was found at rates up to {np.abs(shear_rates).max():.3g}")

@@ -1,7 +1,7 @@
-"""A fluid with Constants for its parameters, which must mean what the fluid with plain numbers does.
+"""A fluid with Constants for its parameters, checked to have the same constitutive law as with plain numbers.
 
-Python can tell the two apart without a word: ``if self.order == 1`` is false for every Constant, and ``math.exp``
-takes a Constant's value once. So the laws of the two are held against each other.
+The two can differ silently: ``if self.order == 1`` is false for every Constant, and ``math.exp`` reads a Constant's
+value only once. So both versions are sampled and compared.
 """
 
 from collections.abc import Collection
@@ -19,12 +19,12 @@ from peterlin.pointwise.function import PointFunction
 
 
 class SymbolicFluid:
-    """``fluid`` has a Constant for each parameter, but for those that its laws need as plain numbers."""
+    """A copy of a fluid, ``fluid``, with a Constant for each parameter that its laws do not need as a plain number."""
 
     def __init__(self, given: ElasticFluid) -> None:
-        # Our own models are written in UFL alone.
-        self._is_ours = type(given).__module__.startswith("peterlin.")
-        self._free = list(given.parameters) if self._is_ours else _free_parameters(given)
+        # The built-in models are written purely in UFL.
+        self._is_built_in = type(given).__module__.startswith("peterlin.")
+        self._free = list(given.parameters) if self._is_built_in else _free_parameters(given)
         self._frozen = {name: value for name, value in given.parameters.items() if name not in self._free}
         self.fluid = given.with_constants(self._free)
         self.laws = laws_of(self.fluid)
@@ -37,17 +37,17 @@ class SymbolicFluid:
         return [constant for constant in self.laws.constants if constant not in own]
 
     def assign(self, other: ElasticFluid) -> None:
-        """Take the parameters of another fluid of this model, or refuse them and change nothing."""
+        """Take the parameters of another fluid of this model. If they are refused, nothing changes."""
         self.check(other)
         self._set(other.parameters)
 
     def check(self, other: ElasticFluid) -> None:
         key = tuple(other.parameters.values())
-        if self._is_ours or key in self._checked:
+        if self._is_built_in or key in self._checked:
             return
         before = {name: float(getattr(self.fluid, name)) for name in self._free} | self._frozen
         self._set(other.parameters)
-        found = self.laws.interpreted(conformations(other))
+        found = self.laws.interpreted(sample_conformations(other))
         self._set(before)
         changed = [name for name, value in other.parameters.items() if value != before[name]]
         if set(changed) & set(self._frozen) or not _agree(found, sampled_laws(other)):
@@ -64,7 +64,7 @@ class SymbolicFluid:
 
 
 def laws_of(fluid: ElasticFluid) -> PointFunction:
-    """Return the function from C's components, with C33, to a row for the stress and one for the relaxation."""
+    """Return the function from the components of C, including C33, to two rows: the stress and the relaxation."""
 
     def laws(c: Expr) -> Expr:
         C = symmetric(c, WITH_C33 if fluid.is_polymer else PLANE)
@@ -80,15 +80,14 @@ def laws_of(fluid: ElasticFluid) -> PointFunction:
     return PointFunction(laws, WITH_C33.size)
 
 
-def conformations(fluid: ElasticFluid) -> np.ndarray:
-    """Return states from compressed to stretched 10,000 times, within the bound of the trace: an array (state,
-    component).
+def sample_conformations(fluid: ElasticFluid) -> np.ndarray:
+    """Return conformations (state, component), from compressed to stretched 10,000 times, within any bound on tr C.
 
-    Stored runs know their fluid by its laws at these, so they must never change.
+    Stored runs identify their fluid by its laws at these states, so they must never change.
     """
     stretches = np.concatenate([[-0.8, -0.3, -0.02], np.geomspace(1e-2, 1e4, 19)])[:, None]
-    turns = np.arange(len(stretches))[:, None]
-    directions = np.array([0.6, 0, 0.4, 0.2]) + np.array([0.35, 0.1, 0.3, 0.15]) * np.sin(turns * [1, 2, 3, 5] + 1)
+    indices = np.arange(len(stretches))[:, None]
+    directions = np.array([0.6, 0, 0.4, 0.2]) + np.array([0.35, 0.1, 0.3, 0.15]) * np.sin(indices * [1, 2, 3, 5] + 1)
     if fluid.max_trace is not None:
         growth = WITH_C33.trace(directions)[:, None] * stretches.clip(0)
         stretches = stretches / (1 + growth / (0.99 * (fluid.max_trace - 3)))
@@ -96,14 +95,14 @@ def conformations(fluid: ElasticFluid) -> np.ndarray:
 
 
 def sampled_laws(fluid: ElasticFluid) -> np.ndarray:
-    """Return what the laws of ``fluid`` mean, as an array (state, law, component) for its ``conformations``."""
+    """Return the laws of ``fluid`` at its ``sample_conformations``, as an array (state, law, component)."""
     if (values := _sampled(fluid, ())) is not None:
         return values
-    return laws_of(fluid.with_constants(_needed_as_constants(fluid))).interpreted(conformations(fluid))
+    return laws_of(fluid.with_constants(_needed_as_constants(fluid))).interpreted(sample_conformations(fluid))
 
 
 def _needed_as_constants(fluid: ElasticFluid) -> list[str]:
-    """A law such as conditional(self.a > 0, ...) cannot be written with a plain number."""
+    """Return the parameters that cannot be plain numbers, such as a in conditional(self.a > 0, ...)."""
     if _sampled(fluid, ()) is not None:
         return []
     names = set(fluid.parameters)
@@ -111,29 +110,29 @@ def _needed_as_constants(fluid: ElasticFluid) -> list[str]:
 
 
 def _sampled(fluid: ElasticFluid, constants: Collection[str]) -> np.ndarray | None:
-    """Sample the laws with these parameters as ``constants``. Return None if they cannot be written so."""
+    """Sample the laws with the named parameters as ``constants``. Return None if the laws then raise an error."""
     try:
-        return laws_of(fluid.with_constants(constants)).interpreted(conformations(fluid))
+        return laws_of(fluid.with_constants(constants)).interpreted(sample_conformations(fluid))
     except Exception:  # Whatever the user's code raises.
         return None
 
 
 def _free_parameters(fluid: ElasticFluid) -> list[str]:
-    """Return those that can be Constants without a change of meaning."""
-    meant = sampled_laws(fluid)
+    """Return the parameters that can be Constants without changing the laws."""
+    expected = sampled_laws(fluid)
     names = list(fluid.parameters)
-    if _agree(_sampled(fluid, names), meant):
+    if _agree(_sampled(fluid, names), expected):
         return names
     free = _needed_as_constants(fluid)
     for name in names:
-        if name not in free and _agree(_sampled(fluid, [*free, name]), meant):
+        if name not in free and _agree(_sampled(fluid, [*free, name]), expected):
             free.append(name)
     return free
 
 
-def _agree(found: np.ndarray | None, meant: np.ndarray) -> bool:
+def _agree(found: np.ndarray | None, expected: np.ndarray) -> bool:
     if found is None:
         return False
     found = np.where(np.isfinite(found), found, 0)
-    meant = np.where(np.isfinite(meant), meant, 0)
-    return bool((np.abs(found - meant) <= 1e-9 * np.abs(meant).max(axis=-1, keepdims=True)).all())
+    expected = np.where(np.isfinite(expected), expected, 0)
+    return bool((np.abs(found - expected) <= 1e-9 * np.abs(expected).max(axis=-1, keepdims=True)).all())

@@ -1,4 +1,4 @@
-"""Symmetric tensors in UFL, and the vectors of components that stand for them."""
+"""Symmetric tensors in UFL, and their conversion to and from vectors of independent components."""
 
 from ufl import as_matrix, as_vector, dot
 from ufl.core.expr import Expr
@@ -7,18 +7,18 @@ from peterlin.base.components import PLANE, WITH_C33, TensorComponents, larger
 
 
 def symmetric(c: Expr, layout: TensorComponents = PLANE) -> Expr:
-    """Return the matrix that the vector ``c`` stands for, or by default its part in the plane."""
+    """Return the symmetric matrix with the components ``c``. The default ``layout`` gives its in-plane block."""
     return as_matrix(layout.unpack_entries(c))
 
 
 def components(C: Expr, layout: TensorComponents = PLANE) -> Expr:
-    """Return the vector that stands for the matrix ``C``. Components that it is too small to have are 0."""
+    """Return the vector of components of the matrix ``C``. Those that lie outside its shape are 0."""
     return as_vector(layout.pack_entries(C))
 
 
-def given_components(C: Expr, seen: TensorComponents) -> Expr:
-    """Return the components in the plane. If ``C`` has more, add C33 and all others that are ``seen`` by the flow."""
-    return components(C, PLANE if C.ufl_shape[0] == PLANE.dimension else larger(WITH_C33, seen))
+def given_components(C: Expr, active: TensorComponents) -> Expr:
+    """Return the in-plane components of ``C``. For a 3 x 3 one, add C33 and the other ``active`` components."""
+    return components(C, PLANE if C.ufl_shape[0] == PLANE.dimension else larger(WITH_C33, active))
 
 
 def plane(C: Expr) -> Expr:
@@ -30,10 +30,10 @@ def embedded(C: Expr, C33: Expr | float) -> Expr:
 
 
 def stretching(G: Expr, C: Expr) -> Expr:
-    """Return G C + C Gᵀ, where G is the velocity gradient."""
+    """Return G C + C Gᵀ, the stretching terms of the upper-convected derivative, for the velocity gradient G."""
     return dot(G, C) + dot(C, G.T)
 
 
 def of_mode(C: Expr, number: int) -> Expr:
-    """Return one mode's matrix, from data that has one for each mode, or one for all."""
+    """Return the matrix of mode ``number``, from data with either one matrix per mode or one for all modes."""
     return C[number, :, :] if len(C.ufl_shape) > 2 else C

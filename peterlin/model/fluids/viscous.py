@@ -1,4 +1,4 @@
-"""Fluids without memory, whose viscosity depends on the shear rate."""
+"""Generalised Newtonian fluids: inelastic, with a viscosity that depends on the shear rate."""
 
 from typing import ClassVar
 
@@ -12,10 +12,12 @@ from peterlin.model.fluids.rheometer import MeasurableFluid
 
 DENSITY = "density: ρ ≥ 0, in mass/volume. At 0 the flow is creeping. By default 1."
 MAY_BE_ZERO = ("density", "yield_stress", "infinite_viscosity", "time")
-INDICES = Range(0.02, 0.6, 3)
+INDEX_RANGE = Range(0.02, 0.6, 3)
 
 
-class _Viscous(ViscousFluid, MeasurableFluid):
+class _GeneralisedNewtonian(ViscousFluid, MeasurableFluid):
+    """The base class of the built-in inelastic models, with their density and the validation of their parameters."""
+
     density: float = 1.0
 
     def __post_init__(self) -> None:
@@ -29,8 +31,8 @@ class _Viscous(ViscousFluid, MeasurableFluid):
 
 
 @documented(density=DENSITY)
-class Newtonian(_Viscous):
-    """A constant viscosity.
+class Newtonian(_GeneralisedNewtonian):
+    """A Newtonian fluid, with a constant viscosity.
 
     Args:
         {density}
@@ -45,18 +47,18 @@ class Newtonian(_Viscous):
 
 
 @documented(density=DENSITY)
-class PowerLaw(_Viscous):
-    """η = K γ̇ⁿ⁻¹. In a flow it is regularised where the fluid hardly deforms.
+class PowerLaw(_GeneralisedNewtonian):
+    """The power-law fluid, η = K γ̇ⁿ⁻¹. In a flow it is regularised at vanishing shear rates.
 
     Args:
         {density}
         consistency: K > 0, in stress · timeⁿ.
-        index: n > 0, dimensionless. Below 1 the fluid thins in shear.
+        index: n > 0, dimensionless. Below 1 the fluid is shear-thinning.
     """
 
     consistency: float
     index: float
-    fit_ranges: ClassVar = {"consistency": Range(1e-40, 1, 1e40, "viscosity"), "index": INDICES}
+    fit_ranges: ClassVar = {"consistency": Range(1e-40, 1, 1e40, "viscosity"), "index": INDEX_RANGE}
 
     def viscosity_at(self, rate: Expr) -> Expr:
         return self.consistency * rate ** (self.index - 1)
@@ -68,12 +70,14 @@ class PowerLaw(_Viscous):
 
 @documented(density=DENSITY)
 class HerschelBulkley(PowerLaw):
-    """η = τy/γ̇ + K γ̇ⁿ⁻¹: rigid below its yield stress. In a flow it is regularised, so that its plugs creep a little.
+    """The viscoplastic Herschel-Bulkley fluid, η = τy/γ̇ + K γ̇ⁿ⁻¹, which is rigid below its yield stress.
+
+    In a flow it is regularised, so its unyielded plugs creep slowly.
 
     Args:
         {density}
         consistency: K > 0, in stress · timeⁿ.
-        index: n > 0, dimensionless. With 1 it is Bingham's fluid.
+        index: n > 0, dimensionless. At 1 it is a Bingham fluid.
         yield_stress: τy ≥ 0, in the unit of a stress.
     """
 
@@ -89,16 +93,16 @@ class HerschelBulkley(PowerLaw):
 
 
 @documented(density=DENSITY)
-class CarreauYasuda(_Viscous):
-    """η = η∞ + (η0 − η∞) (1 + (λγ̇)ᵃ)^((n − 1)/a): a plateau, and then a power law.
+class CarreauYasuda(_GeneralisedNewtonian):
+    """The Carreau-Yasuda fluid, η = η∞ + (η0 − η∞) (1 + (λγ̇)ᵃ)^((n − 1)/a): a Newtonian plateau, then a power law.
 
     Args:
         {density}
         zero_viscosity: η0 > 0, in stress · time.
         infinite_viscosity: η∞ ≥ 0, in stress · time. By default 0.
-        time: λ ≥ 0, in time. The plateau ends at the rate 1/λ.
+        time: λ ≥ 0, in time. The plateau ends at the shear rate 1/λ.
         index: n > 0, dimensionless.
-        transition: a > 0, dimensionless: the larger, the sharper is the plateau's end. By default 2, as Carreau has it.
+        transition: a > 0, dimensionless: a larger one ends the plateau more sharply. By default 2, the Carreau model.
     """
 
     zero_viscosity: float
@@ -110,7 +114,7 @@ class CarreauYasuda(_Viscous):
         "zero_viscosity": Range(1e-6, 3, 1e9, "viscosity"),
         "infinite_viscosity": Range(1e-9, 1e-2, 1, "viscosity"),
         "time": Range(1e-8, 1, 1e8, "time"),
-        "index": INDICES,
+        "index": INDEX_RANGE,
         "transition": Range(0.1, 2, 10),
     }
 

@@ -1,1 +1,1 @@
-"""From a rheometer's tables to a fluid."""
+"""Fitting a constitutive model to rheometer data."""

@@ -1,4 +1,4 @@
-"""Least squares on the logarithms of all that was measured."""
+"""The nonlinear least-squares fit of a model, on the logarithms of all measured values."""
 
 import inspect
 from collections.abc import Mapping
@@ -11,25 +11,26 @@ import numpy as np
 from peterlin.base.errors import InputError, RunError, check_choice, check_count
 from peterlin.base.progress import tell
 from peterlin.base.runtime import warn
-from peterlin.model.fluids.fitting.doubts import ACCURACY, doubts, is_solid
+from peterlin.model.fluids.fitting.identifiability import MEASUREMENT_ERROR, fit_warnings, is_solid
 from peterlin.model.fluids.fitting.measurements import Measurements, root_mean_squares
-from peterlin.model.fluids.fitting.spectrum import LINEAR, STEP, improved, with_spectrum
+from peterlin.model.fluids.fitting.spectrum import DIFFERENCE_STEP, LINEAR_PARAMETERS, fit_spectrum, minimise
 from peterlin.model.fluids.fitting.unknowns import Range, Unknowns
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.instrument import instrument_for
 from peterlin.model.fluids.kinds import ViscousFluid
+from peterlin.model.fluids.material_functions import rheometer_for
 
 F = TypeVar("F", bound=Fluid)
-# A time may lie this many times beyond what the data reach.
-BEYOND = 100
-# The deviation of every value, for a fluid that has no steady shear.
-FAILED = 30.0
-# The tolerance of a start-up during the search, and the step of the differences, which must be well above its error.
-ROUGH = 1e-4
-WIDE_STEP = 3e-3
+# A relaxation time may lie this factor outside the range that the data cover.
+TIME_MARGIN = 100
+# The residual of every value, for a trial fluid that has no steady shear solution.
+FAILURE_RESIDUAL = 30.0
+# The tolerance of a start-up during the search. The finite-difference step must be well above the resulting error.
+SEARCH_TOLERANCE = 1e-4
+EXTENSION_DIFFERENCE_STEP = 3e-3
 
 
-def fitted(model: type[F], ranges: Mapping[str, Range], data: Measurements, modes: int, fixed: dict[str, Any]) -> F:
+def fit_model(model: type[F], ranges: Mapping[str, Range], data: Measurements, modes: int, fixed: dict[str, Any]) -> F:
+    """Return the fluid of ``model`` that fits ``data`` best. Report its misfit, and warn of what is undetermined."""
     if issubclass(model, ViscousFluid):
         data = replace(data, shear=data.shear[["viscosity"]])
         if data.is_by_cox_merz:
@@ -41,16 +42,16 @@ def fitted(model: type[F], ranges: Mapping[str, Range], data: Measurements, mode
             f"the tables have too few rows: {data.count} values cannot determine {len(unknowns.vector)} parameters. "
             "Measure more, fit fewer modes, or give some of the parameters."
         )
-    # What is wrong with a given value is said in the model's own words.
+    # Let the model validate the fixed values, with its own messages.
     model(**unknowns.keywords())
-    nonlinear = [name for name in unknowns.ranges if name not in LINEAR]
+    nonlinear = [name for name in unknowns.ranges if name not in LINEAR_PARAMETERS]
     guessed = [] if len(data.shear) or len(data.extension) else nonlinear
-    unknowns = with_spectrum(unknowns, data, modes)
-    search = _Search(model, data, unknowns, held=guessed)
-    search.start_a_solid()
+    unknowns = fit_spectrum(unknowns, data, modes)
+    search = _Optimiser(model, data, unknowns, held=guessed)
+    search.initialise_solid()
     search.run()
     if modes > 1 and nonlinear and not guessed:
-        search.try_for_each_mode(nonlinear, modes)
+        search.try_per_mode(nonlinear, modes)
 
     fluid = model(**search.unknowns.keywords())
     vars(fluid)["_fitted_to"] = data
@@ -62,27 +63,27 @@ def fitted(model: type[F], ranges: Mapping[str, Range], data: Measurements, mode
             f"the moduli do not determine {', '.join(guessed)}, which only large deformations show. The fluid has a "
             "mere guess there: give a value, a flow curve as shear=, or cox_merz=True.",
         )
-    for doubt in doubts(fluid, search.sought, data, search.jacobian, misfit):
-        warn(fd.COMM_WORLD, doubt)
+    for message in fit_warnings(fluid, search.free, data, search.jacobian, misfit):
+        warn(fd.COMM_WORLD, message)
     return fluid
 
 
-class _Search:
-    """Improves ``unknowns``, but for those that are ``held``. ``jacobian`` is that of the last run."""
+class _Optimiser:
+    """The least-squares search over all ``unknowns`` that are not ``held``. ``jacobian`` is from the last run."""
 
     def __init__(self, model: type[Fluid], data: Measurements, unknowns: Unknowns, held: list[str]) -> None:
         self._model = model
         self._data = data
         self._held = held
         self.unknowns = unknowns
-        self._instrument = instrument_for(model(**unknowns.keywords()), ROUGH)
+        self._rheometer = rheometer_for(model(**unknowns.keywords()), SEARCH_TOLERANCE)
         self._count = data.oscillation.count().sum() + data.shear.count().sum() + len(data.extension)
         self.jacobian = np.empty((0, 0))
-        # The values that those of single modes are drawn towards, weakly.
+        # The values shared by all modes, towards which per-mode values are weakly regularised.
         self._common: dict[str, np.ndarray] = {}
 
     @property
-    def sought(self) -> Unknowns:
+    def free(self) -> Unknowns:
         names = [name for name in self.unknowns.ranges if name not in self._held]
         ranges = {name: self.unknowns.ranges[name] for name in names}
         return replace(
@@ -90,14 +91,16 @@ class _Search:
         )
 
     def run(self) -> None:
-        if self.sought.ranges:
-            best, found = improved(self.sought, self._deviations, WIDE_STEP if len(self._data.extension) else STEP)
+        if self.free.ranges:
+            best, found = minimise(
+                self.free, self._residuals, EXTENSION_DIFFERENCE_STEP if len(self._data.extension) else DIFFERENCE_STEP
+            )
             self.unknowns = self.unknowns.with_values(**best.logarithms)
             self.jacobian = found.jac
             self._sort_modes()
 
-    def start_a_solid(self) -> None:
-        """The moduli of a solid tell its modulus, but not its time. So try times across the data, at that modulus."""
+    def initialise_solid(self) -> None:
+        """Scan a solid's relaxation time across the data at a fixed modulus, since its moduli give only the latter."""
         logarithms = self.unknowns.logarithms
         if not {"polymer_viscosity", "relaxation_time"} <= set(logarithms) or not len(self._data.shear):
             return
@@ -109,38 +112,38 @@ class _Search:
             shift = np.log(time) - logarithms["relaxation_time"].max()
             shifted = {name: logarithms[name] + shift for name in ("polymer_viscosity", "relaxation_time")}
             trials.append(self.unknowns.with_values(**shifted))
-        self.unknowns = min(trials, key=lambda trial: (self._deviations(trial) ** 2).sum())
+        self.unknowns = min(trials, key=lambda trial: (self._residuals(trial) ** 2).sum())
 
-    def try_for_each_mode(self, names: list[str], modes: int) -> None:
-        """Give each mode its own value of these parameters, if that halves a misfit which is worth it."""
+    def try_per_mode(self, names: list[str], modes: int) -> None:
+        """Give each mode its own value of these parameters, if that halves a misfit above the measurement error."""
         before = self.unknowns, self.jacobian
-        misfit = self._worst_beyond_the_moduli()
-        if misfit > ACCURACY:
+        misfit = self._nonlinear_misfit()
+        if misfit > MEASUREMENT_ERROR:
             self._common = {name: self.unknowns.logarithms[name] for name in names}
             self.unknowns = self.unknowns.with_values(**{n: v.repeat(modes) for n, v in self._common.items()})
             self.run()
-            if self._worst_beyond_the_moduli() > misfit / 2:
+            if self._nonlinear_misfit() > misfit / 2:
                 self.unknowns, self.jacobian = before
 
     def _columns(self, unknowns: Unknowns) -> dict[str, np.ndarray]:
         fluid = self._model(**unknowns.keywords())
-        return self._data.deviations(self._data.modelled(fluid, self._instrument))
+        return self._data.residuals(self._data.modelled(fluid, self._rheometer))
 
-    def _worst_beyond_the_moduli(self) -> float:
+    def _nonlinear_misfit(self) -> float:
         misfit = root_mean_squares(self._columns(self.unknowns))
         return max(misfit.get(name, 0) for name in (*self._data.shear.columns, "extension"))
 
-    def _deviations(self, trial: Unknowns) -> np.ndarray:
+    def _residuals(self, trial: Unknowns) -> np.ndarray:
         whole = self.unknowns.with_values(**trial.logarithms)
-        ties = [2 * ACCURACY * (whole.logarithms[name] - common) for name, common in self._common.items()]
+        penalties = [2 * MEASUREMENT_ERROR * (whole.logarithms[name] - common) for name, common in self._common.items()]
         try:
             columns = list(self._columns(whole).values())
         except RunError:
-            columns = [np.full(self._count, FAILED)]
-        return np.concatenate([*columns, *ties])
+            columns = [np.full(self._count, FAILURE_RESIDUAL)]
+        return np.concatenate([*columns, *penalties])
 
     def _sort_modes(self) -> None:
-        """Put the slowest first, unless the user has given any numbers mode by mode."""
+        """Put the slowest mode first, unless the user has fixed any parameter per mode."""
         logarithms = self.unknowns.logarithms
         if "relaxation_time" not in logarithms or any(np.ndim(value) for value in self.unknowns.fixed.values()):
             return
@@ -150,12 +153,12 @@ class _Search:
             own = {name: values[order] for name, values in unknowns.logarithms.items() if len(values) == len(order)}
             return unknowns.with_values(**own)
 
-        self.jacobian = self.jacobian[:, in_order(self.sought.at(np.arange(self.jacobian.shape[1]))).vector.astype(int)]
+        self.jacobian = self.jacobian[:, in_order(self.free.at(np.arange(self.jacobian.shape[1]))).vector.astype(int)]
         self.unknowns = in_order(self.unknowns)
 
 
 def _mode_count(model: type[Fluid], data: Measurements, modes: int, fixed: Mapping[str, Any]) -> int:
-    """Sequences among the ``fixed`` values tell it too."""
+    """Return the number of modes: ``modes``, or the length of the sequences among the ``fixed`` values."""
     if issubclass(model, ViscousFluid):
         if len(data.oscillation) or len(data.extension) or modes > 1:
             raise InputError(f"{model.__name__} has no elasticity and no modes: fit it to shear= alone")
@@ -172,22 +175,22 @@ def _unknowns(
     accepted = dict(list(inspect.signature(model.__init__).parameters.items())[1:])
     for name in fixed:
         check_choice(f"a keyword of {model.__name__}", name, accepted)
-    sought = [
+    free = [
         name
         for name, parameter in accepted.items()
         if fixed.get(name) is None and (name in fixed or parameter.default is parameter.empty)
     ]
     lowest, highest = data.window
-    span = BEYOND * (highest / lowest) ** 0.5
+    span = TIME_MARGIN * (highest / lowest) ** 0.5
     known = {
         "polymer_viscosity": Range(1e-12, 1, 1e12, "viscosity"),
         "relaxation_time": Range(1 / span, 1, span, "time"),
         "solvent_viscosity": Range(1e-12, 1e-2, 1e6, "viscosity"),
         **ranges,
     }
-    if unknown := [name for name in sought if name not in known]:
+    if unknown := [name for name in free if name not in known]:
         raise InputError(f"fit does not know where to look for {', '.join(unknown)} of {model.__name__}: give a value")
-    chosen = {name: found for name, found in known.items() if name in sought}
+    chosen = {name: found for name, found in known.items() if name in free}
     counts = {name: modes if name in ("polymer_viscosity", "relaxation_time") else 1 for name in chosen}
     logarithms = {name: np.full(counts[name], np.log(found.typical)) for name, found in chosen.items()}
     given = {name: value for name, value in fixed.items() if value is not None}

@@ -1,4 +1,4 @@
-"""A rheometer's tables, checked, and how far a fluid is from them."""
+"""Validated rheometer data, and a fluid's residuals against them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,24 +8,24 @@ import pandas as pd
 
 from peterlin.base.errors import InputError, check_switch
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.instrument import Columns, ElasticInstrument, ViscousInstrument, instrument_for
+from peterlin.model.fluids.material_functions import Columns, ElasticRheometer, ViscousRheometer, rheometer_for
 
-# For each table: the column that is set, those that must be measured, and those that may be.
+# For each table: its independent variable, its required columns and its optional columns.
 TABLES = {
     "oscillation": ("frequency", ("storage", "loss"), ()),
     "shear": ("rate", ("viscosity",), ("N1",)),
     "extension": ("time", ("rate", "viscosity"), ()),
 }
-# A model that gives less than this share of a measured value, such as 0, counts as giving that share.
-LEAST_SHARE = 1e-12
-# Rates in extension that follow each other within this fraction belong to one start-up.
-SAME_RATE = 0.03
-MOST_START_UPS = 30
+# The floor of model/data, which keeps its logarithm finite where the model gives 0.
+MIN_RATIO = 1e-12
+# Neighbouring strain rates within this relative tolerance belong to one start-up of extension.
+STRAIN_RATE_TOLERANCE = 0.03
+MAX_START_UPS = 30
 
 
 @dataclass(frozen=True)
 class Measurements:
-    """Each table is indexed by what was set, in rising order. A value that was not measured is NaN."""
+    """The data of a fit. Each table is indexed by its independent variable, ascending. A missing value is NaN."""
 
     oscillation: pd.DataFrame
     shear: pd.DataFrame
@@ -55,75 +55,81 @@ class Measurements:
         return self.oscillation.index.to_numpy(float)
 
     @property
-    def rates(self) -> np.ndarray:
+    def shear_rates(self) -> np.ndarray:
         return self.shear.index.to_numpy(float)
 
     @property
     def window(self) -> tuple[float, float]:
-        """The least and the greatest frequency or rate."""
-        both = np.concatenate([self.frequencies, self.rates])
+        """The lowest and the highest frequency or shear rate."""
+        both = np.concatenate([self.frequencies, self.shear_rates])
         return both.min(), both.max()
 
     @property
     def count(self) -> int:
-        """How many values were measured, not counting repeats at one frequency or rate."""
+        """The number of measured values, not counting repeats at one frequency or shear rate."""
         return len(self.extension) + sum(
             table.groupby(level=0).first().count().sum() for table in (self.oscillation, self.shear)
         )
 
-    def greatest_strain(self, least_rate: float) -> float:
-        """Return Hencky's, among the start-ups in extension that have at least this rate."""
-        rates = self.extension.rate.to_numpy()
-        return float(np.max(rates * self.extension.index.to_numpy(float), where=rates >= least_rate, initial=0))
+    def max_hencky_strain(self, min_strain_rate: float) -> float:
+        """Return the largest Hencky strain among the start-ups of extension with at least this strain rate."""
+        strain_rates = self.extension.rate.to_numpy()
+        return float(
+            np.max(
+                strain_rates * self.extension.index.to_numpy(float), where=strain_rates >= min_strain_rate, initial=0
+            )
+        )
 
     @property
     def scales(self) -> dict[str, float]:
-        """A viscosity, a time and a stress in the middle of the data."""
+        """The characteristic viscosity, time and stress, from the middle of the data."""
         complex_viscosity = np.hypot(self.oscillation.storage, self.oscillation.loss) / self.frequencies
         viscosity = np.exp(np.nanmean(np.log(np.concatenate([complex_viscosity, self.shear.viscosity]))))
         time = np.prod(self.window) ** -0.5
         return {"viscosity": viscosity, "time": time, "stress": viscosity / time}
 
-    def modelled(self, fluid: Fluid, instrument: ElasticInstrument | ViscousInstrument) -> Columns:
+    def modelled(self, fluid: Fluid, rheometer: ElasticRheometer | ViscousRheometer) -> Columns:
         found: Columns = {}
         if len(self.oscillation):
-            modulus = instrument.complex_modulus(fluid, self.frequencies)
+            modulus = rheometer.complex_modulus(fluid, self.frequencies)
             found |= {"storage": modulus.real, "loss": modulus.imag}
         if len(self.shear):
-            found |= instrument.steady_shear(fluid, self.rates)
+            found |= rheometer.steady_shear(fluid, self.shear_rates)
         if len(self.extension):
-            rates = self.extension.rate.to_numpy()
-            found["extension"] = instrument.start_up_extension(fluid, rates, self.extension.index.to_numpy(float))
+            strain_rates = self.extension.rate.to_numpy()
+            found["extension"] = rheometer.start_up_extension(fluid, strain_rates, self.extension.index.to_numpy(float))
         return found
 
-    def deviations(self, modelled: Columns) -> Columns:
+    def residuals(self, modelled: Columns) -> Columns:
         """Return log(model/data), for the columns that both have."""
         found = {}
         for table in (self.oscillation, self.shear, self.extension[["viscosity"]].set_axis(["extension"], axis=1)):
             for name in table.columns.intersection(list(modelled)):
                 data = table[name].to_numpy()
                 if (known := ~np.isnan(data)).any():
-                    found[name] = np.log(np.fmax(modelled[name][known] / data[known], LEAST_SHARE))
+                    found[name] = np.log(np.fmax(modelled[name][known] / data[known], MIN_RATIO))
         return found
 
     def misfit(self, fluid: Fluid) -> dict[str, float]:
-        return root_mean_squares(self.deviations(self.modelled(fluid, instrument_for(fluid))))
+        return root_mean_squares(self.residuals(self.modelled(fluid, rheometer_for(fluid))))
 
 
-def root_mean_squares(deviations: Columns) -> dict[str, float]:
-    return {name: float(np.sqrt(np.mean(values**2))) for name, values in deviations.items()}
+def root_mean_squares(residuals: Columns) -> dict[str, float]:
+    return {name: float(np.sqrt(np.mean(values**2))) for name, values in residuals.items()}
 
 
 def _start_ups(given: Any) -> pd.DataFrame:
-    """An instrument may record the rate that it has measured. The rows of one start-up then get their mean."""
+    """Return the extension table with one strain rate per start-up: the mean, as a rheometer may log measured ones."""
     table = _checked("extension", given).dropna(subset="viscosity")
     if table.rate.isna().any():
         raise InputError("each row of extension needs the rate of its start-up")
-    rates = np.unique(table.rate)
-    firsts = rates[np.diff(np.log(rates), prepend=-np.inf) > SAME_RATE]
+    strain_rates = np.unique(table.rate)
+    firsts = strain_rates[np.diff(np.log(strain_rates), prepend=-np.inf) > STRAIN_RATE_TOLERANCE]
     by_start_up = table.rate.groupby(np.searchsorted(firsts, table.rate, side="right"))
-    if len(firsts) > MOST_START_UPS or (by_start_up.max() > (1 + 5 * SAME_RATE) * by_start_up.min()).any():
-        raise InputError(f"extension has {len(rates)} different rates: give all rows of a start-up its nominal one")
+    if len(firsts) > MAX_START_UPS or (by_start_up.max() > (1 + 5 * STRAIN_RATE_TOLERANCE) * by_start_up.min()).any():
+        raise InputError(
+            f"extension has {len(strain_rates)} different rates: give all rows of a start-up its nominal one"
+        )
     return table.assign(rate=by_start_up.transform("mean").to_numpy())
 
 

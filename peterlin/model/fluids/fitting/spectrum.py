@@ -1,4 +1,4 @@
-"""A first guess at the modes, which holds for every polymer: that of Maxwell's linear model."""
+"""The discrete relaxation spectrum: a fit of linear Maxwell modes, as the initial guess for any polymer model."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,21 +8,21 @@ from scipy.optimize import OptimizeResult, least_squares
 from peterlin.model.fluids.fitting.measurements import Measurements
 from peterlin.model.fluids.fitting.unknowns import Unknowns
 
-LINEAR = ("polymer_viscosity", "relaxation_time", "solvent_viscosity")
-# That of the differences, in the logarithms.
-STEP = 1e-6
+LINEAR_PARAMETERS = ("polymer_viscosity", "relaxation_time", "solvent_viscosity")
+# The finite-difference step, in the logarithms of the parameters.
+DIFFERENCE_STEP = 1e-6
 
 
-def improved(
-    unknowns: Unknowns, deviations: Callable[[Unknowns], np.ndarray], step: float = STEP
+def minimise(
+    unknowns: Unknowns, residuals: Callable[[Unknowns], np.ndarray], step: float = DIFFERENCE_STEP
 ) -> tuple[Unknowns, OptimizeResult]:
-    """Run least squares from ``unknowns``."""
+    """Minimise the sum of the squared ``residuals``, starting from ``unknowns``."""
     low, high = unknowns.bounds
     start = unknowns.vector.clip(low, high)
-    # SciPy takes its first step, and its differences, in proportion to the vector. So that is made all ones.
+    # SciPy scales its first step and its finite differences with the vector, so shift that to all ones.
     shift = start - 1
     found = least_squares(
-        lambda x: deviations(unknowns.at(x + shift)),
+        lambda x: residuals(unknowns.at(x + shift)),
         start - shift,
         bounds=(low - shift, high - shift),
         diff_step=step,
@@ -32,35 +32,37 @@ def improved(
     return unknowns.at(found.x + shift), found
 
 
-def with_spectrum(unknowns: Unknowns, data: Measurements, modes: int) -> Unknowns:
-    """Fit the moduli, from several spreads of the times. Else a flow curve stands in, by Cox and Merz's rule."""
-    at = data.frequencies if len(data.oscillation) else data.rates
+def fit_spectrum(unknowns: Unknowns, data: Measurements, modes: int) -> Unknowns:
+    """Fit Maxwell modes to the moduli from several initial guesses, or else to a flow curve by the Cox-Merz rule."""
+    at = data.frequencies if len(data.oscillation) else data.shear_rates
 
-    def deviations(trial: Unknowns) -> np.ndarray:
+    def residuals(trial: Unknowns) -> np.ndarray:
         keywords = trial.keywords()
-        each = np.asarray(keywords["polymer_viscosity"]) / (1 + 1j * np.outer(at, keywords["relaxation_time"]))
-        viscosity = each.sum(axis=1) + keywords.get("solvent_viscosity", 0)
+        mode_viscosities = np.asarray(keywords["polymer_viscosity"]) / (
+            1 + 1j * np.outer(at, keywords["relaxation_time"])
+        )
+        viscosity = mode_viscosities.sum(axis=1) + keywords.get("solvent_viscosity", 0)
         modelled = {"storage": -at * viscosity.imag, "loss": at * viscosity.real}
-        found = data.deviations(modelled if len(data.oscillation) else {"viscosity": np.abs(viscosity)})
+        found = data.residuals(modelled if len(data.oscillation) else {"viscosity": np.abs(viscosity)})
         return np.concatenate(list(found.values()))
 
-    linear = {name: values for name, values in unknowns.logarithms.items() if name in LINEAR}
+    linear = {name: values for name, values in unknowns.logarithms.items() if name in LINEAR_PARAMETERS}
     if not linear:
         return unknowns
-    starts = _starts(Unknowns(unknowns.ranges, linear, unknowns.fixed, unknowns.scales), data, at, modes)
-    best, _ = min((improved(start, deviations) for start in starts), key=lambda pair: pair[1].cost)
+    starts = _initial_guesses(Unknowns(unknowns.ranges, linear, unknowns.fixed, unknowns.scales), data, at, modes)
+    best, _ = min((minimise(start, residuals) for start in starts), key=lambda pair: pair[1].cost)
     return unknowns.with_values(**best.logarithms)
 
 
-def _starts(unknowns: Unknowns, data: Measurements, at: np.ndarray, modes: int) -> Iterator[Unknowns]:
+def _initial_guesses(unknowns: Unknowns, data: Measurements, at: np.ndarray, modes: int) -> Iterator[Unknowns]:
     viscosities = data.oscillation.loss / at if len(data.oscillation) else data.shear.viscosity
     known = viscosities.dropna()
     for slow, fast in ((0, 1), (0.1, 0.9), (0.25, 1), (0, 0.75)):
-        shares = np.linspace(slow, fast, modes) if modes > 1 else np.array([slow + 0.2])
-        logarithms = np.log(at[0]) + shares * np.log(at[-1] / at[0])
+        fractions = np.linspace(slow, fast, modes) if modes > 1 else np.array([slow + 0.2])
+        logarithms = np.log(at[0]) + fractions * np.log(at[-1] / at[0])
         if "relaxation_time" in unknowns.fixed:
             logarithms = -np.log(np.broadcast_to(unknowns.fixed["relaxation_time"], modes))
-        at_times = np.interp(logarithms, np.log(known.index), np.log(known)) if len(known) else 0 * shares
+        at_times = np.interp(logarithms, np.log(known.index), np.log(known)) if len(known) else 0 * fractions
         guesses = {
             "relaxation_time": -logarithms - np.log(unknowns.scales["time"]),
             "polymer_viscosity": at_times - np.log(unknowns.scales["viscosity"]),

@@ -1,4 +1,4 @@
-"""The numbers that a fit looks for, as a vector of logarithms."""
+"""The free parameters of a fit, as a vector of logarithms."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,9 +8,9 @@ import numpy as np
 
 
 class Range(NamedTuple):
-    """Where a parameter lies, in a ``unit``: a mode's relaxation_time or modulus, or one of the data's scales.
+    """A parameter's search range, in a ``unit``: a mode's relaxation_time or modulus, or one of the data's scales.
 
-    One that ``is_extensional`` is meant to be set from a measurement of extension.
+    A parameter that ``is_extensional`` should be determined from extensional data.
     """
 
     low: float
@@ -22,7 +22,7 @@ class Range(NamedTuple):
 
 @dataclass(frozen=True)
 class Unknowns:
-    """``logarithms`` has an array for each name in ``ranges``: with an entry for each mode, or one for all."""
+    """The free parameters. ``logarithms`` has an array for each name in ``ranges``, with one entry or one per mode."""
 
     ranges: dict[str, Range]
     logarithms: dict[str, np.ndarray]
@@ -35,12 +35,12 @@ class Unknowns:
 
     @property
     def names(self) -> list[str]:
-        """That of the parameter which each entry of the vector belongs to."""
+        """The name of the parameter behind each entry of the vector."""
         return [name for name, values in self.logarithms.items() for _ in values]
 
     @property
     def labels(self) -> list[str]:
-        """The same, with the number of the mode."""
+        """The ``names``, with the mode's number where a parameter has one value per mode."""
         return [
             f"{name}_{number}" if len(values) > 1 else name
             for name, values in self.logarithms.items()
@@ -60,7 +60,7 @@ class Unknowns:
         return replace(self, logarithms=self.logarithms | logarithms)
 
     def keywords(self) -> dict[str, Any]:
-        """Return those that make the fluid."""
+        """Return the keyword arguments that construct the fluid."""
         keywords = dict(self.fixed)
         for name, logarithms in self.logarithms.items():
             values = np.exp(logarithms) * self.unit(name, keywords)
