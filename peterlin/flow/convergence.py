@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Level(NamedTuple):
+    """One refinement level of a convergence study, with its errors."""
+
     size: float
     cells: int
     steps: int
@@ -23,15 +25,15 @@ class Level(NamedTuple):
 
 
 def convergence(make: Callable[[Any], Simulation | Steady], sizes: Iterable[float]) -> "pd.DataFrame":
-    """Solve a flow at each size. Return a table of its ``errors()``, each with its order as in ``c_l2_rate``.
+    """Run a convergence study. Return a table of the ``errors()``, each with its observed order, as in ``c_l2_rate``.
 
-    The table has a row for each size, and ``plot`` draws it. An order is that from the row before: in the mean size of
-    the cells if the mesh changes, and else in the time step. If a later solve fails, it warns and returns the rows so
-    far.
+    The table has a row for each size, and ``plot`` draws it. Each order is measured from the previous row: against the
+    mean cell size if the mesh changes, and else against the time step. If a solve after the first fails, it warns and
+    returns the rows so far.
 
     Args:
-        make: From a size to a ``Simulation`` or a ``Steady`` with an ``Exact`` solution, which need not have been run.
-        sizes: Such as the numbers of cells across, or of time steps.
+        make: A function from a size to a ``Simulation`` or ``Steady`` with an ``Exact`` solution, run or not.
+        sizes: The refinement levels, such as the numbers of cells across, or of time steps.
     """
     import pandas as pd
 
@@ -44,7 +46,7 @@ def convergence(make: Callable[[Any], Simulation | Steady], sizes: Iterable[floa
         if not isinstance(flow, Simulation | Steady) or flow.problem.exact is None:
             raise InputError(f"make({size}) must return a Simulation or a Steady whose Problem has exact=Exact(...)")
         try:
-            steps = _finish(flow)
+            steps = _solve(flow)
         except RunError as error:
             if not levels:
                 raise
@@ -53,7 +55,7 @@ def convergence(make: Callable[[Any], Simulation | Steady], sizes: Iterable[floa
         levels.append(Level(size, flow.problem.geometry.cell_count, steps, flow.errors()))
 
     errors = pd.DataFrame([level.errors for level in levels], index=pd.Index(sizes[: len(levels)], name="size"))
-    refinements = [math.nan, *map(_refinement, levels, levels[1:])]
+    refinements = [math.nan, *map(_refinement_ratio, levels, levels[1:])]
     table = pd.DataFrame(index=errors.index)
     for name in errors:
         table[name] = errors[name]
@@ -71,18 +73,18 @@ def _checked(sizes: Iterable[float]) -> list[float]:
     return sizes
 
 
-def _finish(flow: Simulation | Steady) -> int:
-    """Return the number of time steps."""
+def _solve(flow: Simulation | Steady) -> int:
+    """Run or solve the flow, and return the number of time steps."""
     if isinstance(flow, Simulation):
         return flow.run().step
     flow.solve()
     return 0
 
 
-def _refinement(coarse: Level, fine: Level) -> float:
-    """Return by what factor the cells, or else the time steps, have become smaller."""
+def _refinement_ratio(coarse: Level, fine: Level) -> float:
+    """Return the factor by which the cell size, or else the time step, has decreased."""
     if fine.cells == coarse.cells:
         return fine.steps / coarse.steps if fine.steps != coarse.steps else math.nan
-    # The number of cells is in proportion to the size if they are refined in one direction alone, as across a channel.
+    # The number of cells is proportional to the size if only one direction is refined, as across a channel.
     directions = 1 if fine.cells * coarse.size == coarse.cells * fine.size else 2
     return (fine.cells / coarse.cells) ** (1 / directions)

@@ -1,4 +1,4 @@
-"""When a run is saved, and how far it has come."""
+"""The output schedule and the progress of a time-dependent run."""
 
 import math
 from typing import Any
@@ -10,49 +10,49 @@ from peterlin.base.errors import InputError, check_count
 from peterlin.discretisation.scheme import Scheme
 from peterlin.solvers.adaptive_steps import AdaptiveHDG
 
-USUAL_SAVES = 50
+DEFAULT_SAVES = 50
 
 
 class Schedule:
-    """It saves every so many steps, or at the ``times`` asked for. By default it does about 50 times in all."""
+    """The output schedule: every ``save_every`` steps, or at the given ``times``. By default about 50 saves in all."""
 
     def __init__(self, scheme: Scheme, save_every: int | None, times: ArrayLike | None) -> None:
         self._scheme = scheme
         settings = scheme.settings
         self._every = None if save_every is None else check_count("save_every", save_every)
         if self._every is None and not settings.tolerance:
-            self._every = math.ceil(settings.steps / USUAL_SAVES)
+            self._every = math.ceil(settings.steps / DEFAULT_SAVES)
         self._times = None if times is None else self._checked(times)
-        self._before = 0.0
+        self._previous_time = 0.0
 
     @property
     def progress(self) -> tuple[float, float]:
-        """What is done, and the whole: in steps if those are equal, and else in time."""
+        """The completed and the total amount: in steps if the time step is fixed, and in time if it is adaptive."""
         scheme = self._scheme
         settings = scheme.settings
         return (scheme.time, settings.final_time) if settings.tolerance else (scheme.state.step, settings.steps)
 
     @property
     def look(self) -> dict[str, Any]:
-        """That of the progress bar."""
+        """The format options of the progress bar."""
         in_time = {"bar_format": "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:g}, {elapsed}"}
         return in_time if self._scheme.settings.tolerance else {}
 
     def prepare_step(self) -> None:
         scheme = self._scheme
-        self._before = scheme.time
+        self._previous_time = scheme.time
         if isinstance(scheme, AdaptiveHDG) and self._times is not None:
             scheme.stop = float(self._times[self._times > scheme.time].min(initial=scheme.settings.final_time))
 
     def is_due(self) -> bool:
-        """Tell whether to save after the step."""
+        """Return whether to save after the step just taken."""
         scheme = self._scheme
         if self._times is not None and scheme.time in self._times:
             return True
         if self._every is not None:
             return scheme.state.step % self._every == 0
-        interval = scheme.settings.final_time / USUAL_SAVES
-        return self._times is None and scheme.time // interval > self._before // interval
+        interval = scheme.settings.final_time / DEFAULT_SAVES
+        return self._times is None and scheme.time // interval > self._previous_time // interval
 
     def _checked(self, times: ArrayLike) -> np.ndarray:
         settings = self._scheme.settings
@@ -62,7 +62,7 @@ class Schedule:
             given = np.array(times, dtype=float).ravel()
         except (TypeError, ValueError):
             given = np.array([np.nan])
-        # The last of np.arange may be off by round-off.
+        # The last value of np.arange may miss final_time by round-off.
         given[np.isclose(given, settings.final_time, rtol=1e-12, atol=0)] = settings.final_time
         if not ((given >= 0) & (given <= settings.final_time)).all():
             raise InputError(f"times must be numbers from 0 to final_time = {settings.final_time:g}, not {times!r}")

@@ -1,4 +1,4 @@
-"""The stream function of a velocity that is a polynomial in each cell."""
+"""The stream function of a piecewise polynomial velocity."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -8,8 +8,8 @@ from peterlin.mesh.cells import Cells, quarter_turn, search_tree
 from peterlin.mesh.reference import DIMENSION, FACET_VERTICES, lattice, monomials
 from peterlin.mesh.snapshot import Snapshot
 
-# With an axis, the flux through the facets counts this many times as much as the velocity inside.
-FACETS_FIRST = 1e5
+# In axisymmetric flow, the weight of the flux through the facets relative to the velocity inside the cell.
+FACET_WEIGHT = 1e5
 
 
 def stream_order(state: Snapshot) -> int:
@@ -19,11 +19,11 @@ def stream_order(state: Snapshot) -> int:
 def stream_function(state: Snapshot) -> np.ndarray:
     """Return ψ on ``lattice(stream_order(state))`` in each cell.
 
-    In the plane u = (∂ψ/∂y, −∂ψ/∂x), and ψ = 0 at the lowest left vertex. With an axis it is Stokes's: ∂ψ/∂r is r times
-    the axial velocity, and ψ = 0 at the first of the innermost vertices.
+    In the plane u = (∂ψ/∂y, −∂ψ/∂x), and ψ = 0 at the lowest left vertex. With an axis, ψ is the Stokes stream
+    function: ∂ψ/∂r is r times the axial velocity, and ψ = 0 at the first of the innermost vertices.
 
-    It is integrated in each cell, and joined from cell to cell. That is exact for a divergence-free velocity, whatever
-    holes and openings there are. A net flux jumps: at periodic sides, and along a cut from a hole that is a source.
+    ψ is integrated in each cell, and matched from cell to cell. That is exact for a divergence-free velocity, with any
+    holes and openings. A net flux makes ψ jump: at periodic sides, and along a cut from a hole that is a source.
     """
     order = stream_order(state)
     points, directions, weights = _samples(order, state.radial is not None)
@@ -34,36 +34,36 @@ def stream_function(state: Snapshot) -> np.ndarray:
     slopes = np.einsum("pr,crx,cpx->cp", directions, cells.from_reference, quarter_turn(w))
     derivatives = sum(directions[:, [axis]] * monomials(points, order, axis) for axis in range(DIMENSION))
     coefficients = (weights * slopes) @ np.linalg.pinv(weights[:, None] * derivatives, rcond=1e-14).T
-    levels = _levels(cells, coefficients @ monomials(lattice(1), order).T, state.radial or 0)
-    return coefficients @ monomials(lattice(order), order).T + levels[:, None]
+    constants = _integration_constants(cells, coefficients @ monomials(lattice(1), order).T, state.radial or 0)
+    return coefficients @ monomials(lattice(order), order).T + constants[:, None]
 
 
 def _samples(order: int, has_axis: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return reference points, a direction at each in which the slope of ψ is fitted, and weights for those.
+    """Return the reference points, directions and weights for a least-squares fit of the derivatives of ψ.
 
-    With an axis, ∇·u is 0 only in the mean. But the fluxes through a cell's facets still cancel, so they go first.
+    With an axis, ∇·u is 0 only in the mean. The fluxes through a cell's facets still cancel, so they get priority.
     """
     inside = lattice(order - 1)
     points = [inside] * DIMENSION
     directions = [np.tile(direction, (len(inside), 1)) for direction in np.eye(DIMENSION)]
     weights = [np.ones(len(inside))] * DIMENSION
-    places, shares = np.polynomial.legendre.leggauss(order + 2)
+    gauss_points, gauss_weights = np.polynomial.legendre.leggauss(order + 2)
     for start, end in lattice(1)[FACET_VERTICES] if has_axis else ():
-        points.append(start + np.outer((1 + places) / 2, end - start))
-        directions.append(np.tile(end - start, (len(places), 1)))
-        weights.append(FACETS_FIRST * np.sqrt(shares))
+        points.append(start + np.outer((1 + gauss_points) / 2, end - start))
+        directions.append(np.tile(end - start, (len(gauss_points), 1)))
+        weights.append(FACET_WEIGHT * np.sqrt(gauss_weights))
     return np.concatenate(points), np.concatenate(directions), np.concatenate(weights)
 
 
-def _levels(cells: Cells, at_corners: np.ndarray, first: int) -> np.ndarray:
-    """Return the constant for each cell that makes the cells agree, along a tree through cells and their vertices.
+def _integration_constants(cells: Cells, at_corners: np.ndarray, first: int) -> np.ndarray:
+    """Return the constant in each cell that makes ψ continuous along a spanning tree of cells and vertices.
 
-    It starts where the coordinate ``first`` is least.
+    The root is the vertex with the smallest coordinate along the axis ``first``.
     """
     count, per_cell, dimension = cells.vertices.shape
     corners = cells.vertices.reshape(-1, dimension)
-    near = 1e-6 * cells.facet_sizes.min()
-    pairs = search_tree(corners).query_pairs(near, output_type="ndarray")
+    tolerance = 1e-6 * cells.facet_sizes.min()
+    pairs = search_tree(corners).query_pairs(tolerance, output_type="ndarray")
     same = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(corners), len(corners)))
     # The nodes of the graph are the cells, and then the vertices.
     vertex = count + connected_components(same, directed=False)[1].reshape(count, per_cell)
@@ -71,7 +71,7 @@ def _levels(cells: Cells, at_corners: np.ndarray, first: int) -> np.ndarray:
     links = coo_array(
         (np.ones(len(corners)), (np.arange(count).repeat(per_cell), vertex.ravel())), shape=(nodes, nodes)
     )
-    start = vertex.ravel()[np.lexsort(np.round(corners / near).T[[1 - first, first]])[0]]
+    start = vertex.ravel()[np.lexsort(np.round(corners / tolerance).T[[1 - first, first]])[0]]
     visits, parents = breadth_first_order(links, start, directed=False)
     values = np.zeros(len(parents))
     for node, parent in zip(visits[1:].tolist(), parents[visits[1:]].tolist(), strict=True):

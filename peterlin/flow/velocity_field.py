@@ -9,10 +9,10 @@ from peterlin.mesh.sampling import basis, combine, degree_of, node_points, sampl
 
 
 class VelocityField:
-    """``function`` is the velocity that the polynomials ``w`` stand for. On straight cells it is ``w`` itself.
+    """The physical velocity, as a Firedrake ``function``, of the polynomials ``w``. On straight cells it is ``w``.
 
-    On curved ones it is in the broken space of Brezzi, Douglas and Marini, which has Piola's map too, and so is exact.
-    That space has no room for a swirl, so such a velocity is interpolated in a higher degree.
+    On curved cells it is in the broken Brezzi-Douglas-Marini space, which uses the same Piola map, and so is exact.
+    That space has no swirl component, so a velocity with swirl is interpolated at a higher degree.
     """
 
     def __init__(self, w: fd.Function, geometry: Geometry) -> None:

@@ -1,4 +1,4 @@
-"""Turning what users type into UFL expressions of a known shape."""
+"""Conversion of the user's data to UFL expressions of a known shape."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -26,14 +26,14 @@ SHAPE_NAMES = {
 }
 
 
-def _holds_ufl(value: Data) -> bool:
-    return any(map(_holds_ufl, value)) if isinstance(value, list | tuple) else isinstance(value, Expr)
+def _contains_ufl(value: Data) -> bool:
+    return any(map(_contains_ufl, value)) if isinstance(value, list | tuple) else isinstance(value, Expr)
 
 
 def expression(
     name: str, value: Data, shapes: Sequence[tuple[int, ...]], mesh: fd.MeshGeometry, *, movable: bool = False
 ) -> Expr:
-    """Return ``value`` in UFL. Numbers become Constants. What is ``movable`` may come from another mesh."""
+    """Return ``value`` in UFL, with Constants for numbers. A ``movable`` value may come from another mesh."""
     wanted = " or ".join(
         SHAPE_NAMES.get(shape) or f"{shape[0]} of size {shape[1]}, one for each mode" for shape in shapes
     )
@@ -47,7 +47,7 @@ def expression(
             result = fd.Constant(np.zeros(value.ufl_shape))
         elif isinstance(value, Expr):
             result = value
-        elif _holds_ufl(value):
+        elif _contains_ufl(value):
             result = ufl.as_tensor([exact_form(entry) for entry in value] if movable else value)  # type: ignore[union-attr]
         else:
             result = fd.Constant(np.array(value, dtype=float))
@@ -66,9 +66,9 @@ def expression(
         )
     if movable:
         result = exact_form(result)
-    if movable and _is_foreign(result, mesh):
+    if movable and _is_on_other_mesh(result, mesh):
         result = moved(result, mesh, name)
-    if _is_foreign(result, mesh):
+    if _is_on_other_mesh(result, mesh):
         raise InputError(f"{name} is defined on another mesh than the problem's")
     return result
 
@@ -80,7 +80,7 @@ def vector(name: str, value: Data, geometry: Geometry, *, movable: bool = False)
 
 
 def resized(u: Expr, components: int) -> Expr:
-    """Drop the swirl of ``u``, or give it one that is 0."""
+    """Return ``u`` with this many components, by dropping its swirl or adding a zero one."""
     return u if len(u) == components else ufl.as_vector([*u, 0][:components])
 
 
@@ -89,13 +89,11 @@ def is_uniform(value: Expr) -> bool:
 
 
 def exact_form(value: Expr) -> Expr:
-    """Return a flow's C as the exponential that it is, and so positive, in place of the polynomials that stand
-    for it.
-    """
+    """Return a flow's C as the exponential of its log-conformation, which, unlike its polynomials, is positive."""
     return getattr(value, "stands_for", value)
 
 
-def _is_foreign(value: Expr, mesh: fd.MeshGeometry) -> bool:
+def _is_on_other_mesh(value: Expr, mesh: fd.MeshGeometry) -> bool:
     return any(domain is not mesh for domain in ufl.domain.extract_domains(value))
 
 
@@ -105,20 +103,20 @@ def flattened(value: Expr) -> Expr:
 
 
 def anchored(value: Expr, mesh: fd.MeshGeometry) -> Expr:
-    """UFL takes a gradient only of what it can place on a mesh, so a uniform field is tied to one."""
+    """Return ``value``, tied to the mesh if it is uniform: UFL takes gradients only of expressions with a domain."""
     if not is_uniform(value):
         return value
     return value * (1 + fd.Constant(0.0) * fd.SpatialCoordinate(mesh)[0])
 
 
 def terminals(*expressions: Expr) -> list[Expr]:
-    """Return the leaves of the ``expressions``, each once."""
+    """Return the distinct UFL terminals of the ``expressions``."""
     found = (leaf for e in expressions for leaf in ufl.corealg.traversal.traverse_unique_terminals(e))
     return list(dict.fromkeys(found))
 
 
 class Watch:
-    """Tells whether expressions can have changed, so that steady data is evaluated once."""
+    """A change detector for expressions, so that constant data is evaluated only once."""
 
     def __init__(self, *expressions: Expr) -> None:
         leaves = terminals(*expressions)
@@ -126,5 +124,5 @@ class Watch:
         self._has_functions = any(isinstance(leaf, fd.Function) for leaf in leaves)
 
     def values(self) -> object:
-        """Return something that equals the result of an earlier call only if nothing can have changed since."""
+        """Return a token that equals an earlier one only if the expressions cannot have changed since."""
         return object() if self._has_functions else [constant.values().tobytes() for constant in self._constants]

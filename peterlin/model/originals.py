@@ -1,22 +1,22 @@
-"""A solver works on copies of the user's fluid and problem. A change of the original must not pass unnoticed."""
+"""Detection of changes to the user's fluid or problem after a solver has copied it."""
 
 from collections.abc import Callable, Mapping
 
 
 class Original:
-    """An object that has been copied. ``state`` gives what it holds at any moment, by name."""
+    """A record of an object that has been copied. ``state`` returns its current attributes, by name."""
 
     def __init__(self, original: object, state: Callable[[], Mapping[str, object]]) -> None:
         self._state = state
         self._when_copied = state()
-        # All who have copied this object share the list, whose one entry is its state at the latest copy.
+        # All records of one object share this list, whose only entry is the state at the latest copy.
         self._latest = vars(original).setdefault("_copied_as", [None])
         self._latest[0] = self._when_copied
 
     def lost_changes(self) -> list[str]:
-        """Return the names of what has changed.
+        """Return the names of the attributes that have changed since the copy.
 
-        Changes that went into a later copy were meant for that one, and are none.
+        Changes that went into a later copy were meant for that one, and do not count.
         """
         now = self._state()
         if now == self._latest[0]:

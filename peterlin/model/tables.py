@@ -1,4 +1,4 @@
-"""Data from a table."""
+"""Piecewise linear interpolation of tabulated data, in UFL."""
 
 import numpy as np
 import ufl
@@ -11,7 +11,7 @@ from peterlin.base.errors import InputError
 def piecewise_linear(variable: Expr, points: ArrayLike, values: ArrayLike) -> Expr:
     """Return a table as a UFL expression: linear between its rows, and constant beyond the first and the last.
 
-    NumPy's ``interp`` cannot serve for this. It takes the value that a Constant has at that moment, once.
+    NumPy's ``interp`` is no substitute: it reads a Constant's value only once, when it is called.
 
     Args:
         variable: The scalar that the table depends on, such as the problem's ``time`` or a coordinate.
@@ -34,14 +34,14 @@ def piecewise_linear(variable: Expr, points: ArrayLike, values: ArrayLike) -> Ex
     if (unordered := np.diff(knots) <= 0).any():
         raise InputError(f"a table's points must increase, and that of row {unordered.argmax() + 2} does not")
 
-    within = ufl.max_value(float(knots[0]), ufl.min_value(variable, float(knots[-1])))
+    clamped = ufl.max_value(float(knots[0]), ufl.min_value(variable, float(knots[-1])))
     if rows.ndim == 1:
-        return _by_bisection(within, knots.tolist(), rows.tolist())
-    return ufl.as_vector([_by_bisection(within, knots.tolist(), column) for column in rows.T.tolist()])
+        return _by_bisection(clamped, knots.tolist(), rows.tolist())
+    return ufl.as_vector([_by_bisection(clamped, knots.tolist(), column) for column in rows.T.tolist()])
 
 
 def _by_bisection(variable: Expr, knots: list[float], values: list[float]) -> Expr:
-    """Return a balanced tree of conditions, since UFL cannot take one that is as deep as a table is long."""
+    """Return a balanced tree of conditionals, since a chain as long as the table is too deep for UFL."""
     if len(knots) == 2:
         slope = (values[1] - values[0]) / (knots[1] - knots[0])
         return values[0] + slope * (variable - knots[0])

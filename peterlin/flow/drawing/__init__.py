@@ -1,1 +1,1 @@
-"""Pictures of a flow. They are drawn from plain arrays, without Firedrake."""
+"""Plots of flows and of their analyses. They are drawn from plain arrays, without Firedrake."""

@@ -1,4 +1,4 @@
-"""Where the error of a goal arises."""
+"""The map of the error indicators: each cell's contribution to the error of a goal functional."""
 
 import numpy as np
 from matplotlib.collections import PolyCollection

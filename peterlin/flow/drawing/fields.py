@@ -1,4 +1,4 @@
-"""The paper's six panels, and those that an axis adds. Each cell is drawn from its own polynomial, so jumps show."""
+"""Field plots: the paper's six panels, and more with an axis. Each cell shows its own polynomial, jumps included."""
 
 import math
 from dataclasses import dataclass
@@ -21,14 +21,14 @@ from peterlin.mesh.reference import DIMENSION, lattice, subtriangles
 from peterlin.mesh.snapshot import Snapshot, StressSnapshot
 
 ARROWS = 400
-# A field is painted in about this many triangles.
+# A field is drawn with about this many triangles.
 TRIANGLES = 100_000
-# A picture that is longer than this, beside its width, is stretched to it.
-LONGEST = 10
+# A more slender window is stretched to this aspect ratio.
+MAX_ASPECT_RATIO = 10
 
 
 class Panel(NamedTuple):
-    """It has ``values`` (cell, point), or else the arrows."""
+    """One panel of a field plot: a scalar with ``values`` (cell, point), or the velocity arrows if those are None."""
 
     label: str
     values: np.ndarray | None
@@ -38,7 +38,7 @@ class Panel(NamedTuple):
 
 @dataclass(frozen=True)
 class Window:
-    """The corners of the part of the plane that is drawn."""
+    """The rectangle that is drawn, given by two opposite corners."""
 
     low: np.ndarray
     high: np.ndarray
@@ -51,11 +51,11 @@ class Window:
     @property
     def stretch(self) -> np.ndarray:
         size = self.high - self.low
-        return np.maximum(size.max() / LONGEST / size, 1)
+        return np.maximum(size.max() / MAX_ASPECT_RATIO / size, 1)
 
     @property
     def height(self) -> float:
-        """As drawn, for a width of 1."""
+        """The height as drawn, for a width of 1."""
         width, height = (self.high - self.low) * self.stretch
         return float(height / width)
 
@@ -63,19 +63,19 @@ class Window:
         outline = _outline(state)
         return ((outline.max(axis=1) > self.low) & (outline.min(axis=1) < self.high)).all(axis=1)
 
-    def holds(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def contains(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         margin = 1e-9 * (self.high - self.low)
         points = np.column_stack([x, y])
         return ((points >= self.low - margin) & (points <= self.high + margin)).all(axis=1)
 
 
 def _outline(state: Snapshot) -> np.ndarray:
-    """Return points (cell, point, coordinate) that reach as far as each cell does."""
+    """Return points (cell, point, coordinate) that span the extent of each cell."""
     return state.vertices if state.bulge is None else state.positions(lattice(8))
 
 
 def for_drawing(state: Snapshot) -> tuple[Snapshot, Triangulation]:
-    """A triangle is drawn in one colour, so large cells are cut into small triangles first."""
+    """Return the state on subdivided cells, with their triangulation: each triangle is drawn in one colour."""
     fine = state.resampled(int(np.clip(round((TRIANGLES / len(state.vertices)) ** 0.5), 2, 24)))
     points = fine.positions(lattice(fine.order))
     triangles = subtriangles(fine.order) + points.shape[1] * np.arange(len(points))[:, None, None]
@@ -94,8 +94,8 @@ def frame(axes: Axes, window: Window, title: str) -> None:
 
 def colour_bar(axes: Axes, drawn: ScalarMappable, label: str, extend: str = "neither") -> Colorbar:
     height = axes.get_data_ratio() * float(axes.get_aspect())
-    share = max(height, 0.5) if height >= 0.2 else 0.3
-    place = axes.inset_axes((1 + 0.04 * share, 0, 0.05 * share, 1))
+    relative_size = max(height, 0.5) if height >= 0.2 else 0.3
+    place = axes.inset_axes((1 + 0.04 * relative_size, 0, 0.05 * relative_size, 1))
     bar = axes.figure.colorbar(drawn, cax=place, label=label, extend=extend)
     if isinstance(drawn.norm, SymLogNorm):
         decades = int(np.log10(drawn.get_clim()[1]))
@@ -106,13 +106,13 @@ def colour_bar(axes: Axes, drawn: ScalarMappable, label: str, extend: str = "nei
 
 
 def _scale(values: np.ndarray, *, signed: bool, dimensionless: bool) -> Normalize:
-    """White is zero in a signed field. A dimensionless one is logarithmic once a few values dwarf the rest."""
+    """Return the colour scale. Zero is white if ``signed``. A dimensionless field with outliers gets a log scale."""
     size = np.abs(values)
-    dwarfed = dimensionless and size.max() > 20 * max(np.median(size), 1)
+    has_outliers = dimensionless and size.max() > 20 * max(np.median(size), 1)
     if signed:
-        return SymLogNorm(1, vmin=-size.max(), vmax=size.max()) if dwarfed else CenteredNorm(0, size.max() or 1)
+        return SymLogNorm(1, vmin=-size.max(), vmax=size.max()) if has_outliers else CenteredNorm(0, size.max() or 1)
     linear = Normalize(values.min(), values.max())
-    wide = dwarfed or (dimensionless and values.max() > 200 * values.min())
+    wide = has_outliers or (dimensionless and values.max() > 200 * values.min())
     if not wide or values.min() <= 0:
         return linear
     # A few values near zero, such as the speed on a wall, must not use up the colours.
@@ -124,20 +124,20 @@ def _scale(values: np.ndarray, *, signed: bool, dimensionless: bool) -> Normaliz
 def draw_field(
     axes: Axes, mesh: Triangulation, values: np.ndarray, label: str, *, signed: bool = False, dimensionless: bool = True
 ) -> None:
-    """A field that is negative anywhere gets a diverging map, so that its sign can be read."""
-    seen = values.ravel()[Window(*np.transpose([axes.get_xlim(), axes.get_ylim()])).holds(mesh.x, mesh.y)]
-    seen = seen if len(seen) else values.ravel()
-    signed = signed or seen.min() < 0
-    look: dict[str, Any] = {
+    """Draw a scalar field. If it is negative anywhere, it gets a diverging colour map that shows its sign."""
+    visible = values.ravel()[Window(*np.transpose([axes.get_xlim(), axes.get_ylim()])).contains(mesh.x, mesh.y)]
+    visible = visible if len(visible) else values.ravel()
+    signed = signed or visible.min() < 0
+    options: dict[str, Any] = {
         "cmap": "RdBu_r" if signed else "viridis",
-        "norm": _scale(seen, signed=signed, dimensionless=dimensionless),
+        "norm": _scale(visible, signed=signed, dimensionless=dimensionless),
     }
-    drawn = axes.tripcolor(mesh, values.ravel()[mesh.triangles].mean(axis=1), antialiased=False, **look)
-    colour_bar(axes, drawn, label, extend="min" if look["norm"].vmin > seen.min() else "neither")
+    drawn = axes.tripcolor(mesh, values.ravel()[mesh.triangles].mean(axis=1), antialiased=False, **options)
+    colour_bar(axes, drawn, label, extend="min" if options["norm"].vmin > visible.min() else "neither")
 
 
 def _draw_arrows(axes: Axes, fine: Snapshot, window: Window) -> None:
-    """Draw them at the points nearest to a regular grid, and none in holes."""
+    """Draw velocity arrows at the points nearest to a regular grid, and none in holes."""
     points = fine.positions(lattice(fine.order)).reshape(-1, 2)
     u = fine.u[..., :DIMENSION].reshape(-1, DIMENSION)
     low = window.low * window.stretch
@@ -160,8 +160,8 @@ def _draw_arrows(axes: Axes, fine: Snapshot, window: Window) -> None:
     colour_bar(axes, drawn, "$|u_h|$" if fine.u.shape[-1] == DIMENSION else "$|(u_{1h}, u_{2h})|$")
 
 
-def _places(height: float, count: int) -> tuple[Figure, np.ndarray]:
-    """Return ``count`` panels, in the order in which they are read."""
+def _panel_axes(height: float, count: int) -> tuple[Figure, np.ndarray]:
+    """Return a figure with ``count`` axes, in reading order."""
     if height < 0.2:
         figure, grid = panels(count, 1, (11, 0.85 + 9 * height))
     elif height < 0.5:
@@ -193,12 +193,12 @@ def _panels_of(fine: Snapshot, *, any_units: bool) -> list[Panel]:
 def field_panels(
     state: Snapshot, title: str, *, window: Window | None = None, any_units: bool = False, streamlines: bool = False
 ) -> Figure:
-    """Only C is dimensionless if the solution is in ``any_units``."""
+    """Return the figure of all fields. With ``any_units``, only C is treated as dimensionless."""
     window = window or Window.around(state)
     fine, mesh = for_drawing(state.within(window.cells(state)))
     shown = _panels_of(fine, any_units=any_units)
-    figure, places = _places(window.height, len(shown))
-    for letter, axes, panel in zip(ascii_lowercase, places, shown, strict=False):
+    figure, grid = _panel_axes(window.height, len(shown))
+    for letter, axes, panel in zip(ascii_lowercase, grid, shown, strict=False):
         addition = " and streamlines" if streamlines and letter == "a" else ""
         frame(axes, window, f"({letter}) {panel.label}{addition}")
         if panel.values is None:
@@ -206,7 +206,7 @@ def field_panels(
         else:
             draw_field(axes, mesh, panel.values, panel.label, signed=panel.signed, dimensionless=panel.dimensionless)
     if streamlines:
-        draw_streamlines(places[0], state, window.cells(state), "white")
+        draw_streamlines(grid[0], state, window.cells(state), "white")
     if window.stretch.max() > 1:
         title += f" ($x_{window.stretch.argmax() + 1}$ is stretched {window.stretch.max():.3g} times)"
     figure.suptitle(title.strip())

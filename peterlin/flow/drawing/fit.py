@@ -1,4 +1,4 @@
-"""A fitted fluid's curves, over the measurements."""
+"""The plot of a fitted fluid's material functions against the measurements."""
 
 from typing import TYPE_CHECKING
 
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from peterlin.model.fluids.rheometer import MeasurableFluid
 
 LABELS = {"storage": "storage modulus $G'$", "loss": "loss modulus $G''$", "viscosity": "viscosity", "N1": "$N_1$"}
-# The curves go on for this factor beyond the data, to show what the fluid does there.
-BEYOND = 5
+# The curves extend beyond the data by this factor, to show how the model extrapolates.
+EXTRAPOLATION = 5
 
 
 def fit_panels(fluid: "MeasurableFluid", title: str | None) -> Figure:
@@ -40,7 +40,7 @@ def fit_panels(fluid: "MeasurableFluid", title: str | None) -> Figure:
     if "extension" in misfit:
         _draw_extension(row[-1], fluid, data.extension, misfit["extension"])
     for axes, (table, names, measure, label) in zip(row, shown, strict=False):
-        curves = measure(np.geomspace(table.index.min() / BEYOND, table.index.max() * BEYOND, 120))
+        curves = measure(np.geomspace(table.index.min() / EXTRAPOLATION, table.index.max() * EXTRAPOLATION, 120))
         for number, name in enumerate(names):
             legend = f"{LABELS[name]}: misfit {misfit[name]:.1%}"
             axes.loglog(table[name], **line(number, linestyle="", markerfacecolor="none", label=legend))

@@ -9,7 +9,7 @@ from peterlin.flow.drawing.style import COLOURS, ERROR_LABELS, legend_below, lin
 
 
 def orders_panel(table: pd.DataFrame, title: str) -> Figure:
-    """Each error's label has its last order."""
+    """Return the convergence plot. Each error is labelled with its last observed order."""
     names = [name for name in table if f"{name}_rate" in table]
     if not names:
         raise InputError("plot draws a table from convergence(), which has columns such as u_l2 and u_l2_rate")

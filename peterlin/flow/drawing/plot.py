@@ -1,4 +1,4 @@
-"""The public way to draw a flow."""
+"""The public ``plot`` function."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -44,18 +44,18 @@ def plot(
 
     Args:
         simulation: A ``Simulation`` or a ``Steady``. Or what ``estimate``, ``stability``, ``convergence`` or a fluid's
-            ``fit`` has returned, or one of the modes of a disturbance.
-        path: The file. Its ending, such as .png or .pdf, chooses the format.
+            ``fit`` has returned, or an eigenmode from ``stability``.
+        path: The file. Its extension, such as .png or .pdf, chooses the format.
         title: The heading. By default the time, or what is drawn.
         window: (left, right, bottom, top), in the mesh's unit of length. By default the whole mesh.
-        streamlines: Whether the first panel has them. By default True.
-        mode: The number, from 1, of the mode whose C is drawn. By default a fluid of several shows its whole stress.
+        streamlines: Whether to draw streamlines in the first panel. By default True.
+        mode: The number, from 1, of the mode whose C is drawn. By default a multi-mode fluid shows its total stress.
     """
     path = Path(path)
     check_choice("the ending of the plot's name", path.suffix[1:].lower(), FigureCanvasBase.get_supported_filetypes())
 
-    def heading(usual: str) -> str:
-        return usual if title is None else title
+    def heading(default: str) -> str:
+        return default if title is None else title
 
     comm = MPI.COMM_WORLD
     if isinstance(simulation, MeasurableFluid):
@@ -63,8 +63,8 @@ def plot(
     elif isinstance(simulation, pd.DataFrame):
         draw = partial(orders_panel, simulation, heading("Errors against the exact solution"))
     elif isinstance(simulation, Stability):
-        usual = "\n".join([simulation.verdict.capitalize(), *wrap("".join(simulation.doubts[:1]), 60)])
-        draw = partial(spectrum_panel, simulation.rates, simulation.is_continuous, simulation.covered, heading(usual))
+        default = "\n".join([simulation.verdict.capitalize(), *wrap("".join(simulation.doubts[:1]), 60)])
+        draw = partial(spectrum_panel, simulation.rates, simulation.is_continuous, simulation.covered, heading(default))
     elif isinstance(simulation, Estimate):
         comm = simulation.map.comm
         cells, errors = simulation.by_cell()
@@ -75,15 +75,15 @@ def plot(
         if isinstance(simulation, Mode):
             comm = simulation.parts[0].comm
             state: Snapshot = simulation.snapshot()
-            usual = f"The mode with the rate {in_words(simulation.rate)}"
+            default = f"The mode with the rate {in_words(simulation.rate)}"
         else:
             comm = simulation.problem.mesh.comm
             state = simulation.snapshot(mode)
-            usual = f"t = {state.time:g}" if hasattr(simulation, "time") else "Steady flow"
+            default = f"t = {state.time:g}" if hasattr(simulation, "time") else "Steady flow"
         shown = Window.around(state) if window is None else _window(window)
         if not shown.cells(state).any():
             raise InputError(f"the window {window} shows none of the mesh: it is (left, right, bottom, top)")
-        draw = partial(field_panels, state, heading(usual), window=shown, any_units=True, streamlines=streamlines)
+        draw = partial(field_panels, state, heading(default), window=shown, any_units=True, streamlines=streamlines)
     on_root(comm, lambda: _write(draw(), path))
 
 

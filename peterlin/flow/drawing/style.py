@@ -1,4 +1,4 @@
-"""What all figures share. They are made without pyplot, so a user's own backend and settings stay as they are."""
+"""The style of all figures. They are made without pyplot, which leaves the user's backend and settings alone."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -11,7 +11,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from peterlin.base.files import atomic
 
-# Okabe and Ito's colours, which stay apart under colour blindness.
+# The Okabe-Ito palette, which is safe for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "os^Dv<"
 ERROR_LABELS = {
@@ -26,7 +26,7 @@ ERROR_LABELS = {
 
 
 def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, np.ndarray]:
-    """``size`` is that of one panel, in inches."""
+    """Return a figure and its grid of axes. ``size`` is that of one panel, in inches."""
     figure = Figure(figsize=(columns * size[0], rows * size[1] + 0.4), layout=ConstrainedLayoutEngine(wspace=0.05))
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
@@ -41,7 +41,7 @@ def line(number: int, **options: Any) -> dict[str, Any]:
 
 
 def legend_below(figure: Figure, columns: int) -> None:
-    """Give each label one entry, whichever panels it is in."""
+    """Put one legend below the figure, with one entry for each distinct label of any panel."""
     entries = {label: h for axes in figure.axes for h, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns, frameon=False)
 
@@ -52,7 +52,7 @@ def reciprocal_ticks(axes: Axes, denominators: Collection[float]) -> None:
 
 
 def note_rate(axes: Axes, point: tuple[float, float], rate: float, number: int, *, above: bool) -> None:
-    """Write the rate to the left of a line's finest point."""
+    """Write the order of convergence to the left of a line's finest point."""
     place: dict[str, Any] = {
         "xytext": (-5, 1 if above else -1),
         "textcoords": "offset points",
@@ -62,7 +62,7 @@ def note_rate(axes: Axes, point: tuple[float, float], rate: float, number: int, 
 
 
 def save(figure: Figure, path: Path, *, tight: bool = False) -> None:
-    """A ``tight`` picture takes the size that its labels need."""
+    """Save the figure atomically. With ``tight``, its size is fitted to its contents and labels."""
     with atomic(path) as draft:
         figure.savefig(
             draft,

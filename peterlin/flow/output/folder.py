@@ -1,4 +1,4 @@
-"""The folder that a run writes to."""
+"""The output folder of a run: its file names, and how it is checked and cleared."""
 
 import os
 from pathlib import Path
@@ -13,9 +13,9 @@ SUMMARY = "summary.json"
 PLOT = "state.png"
 # Firedrake puts the frames of fields.pvd in this folder.
 FRAMES = "fields"
-# A sweep keeps a checkpoint of each solution in this one.
+# A sweep keeps a checkpoint of each solution in this folder.
 SOLUTIONS = "solutions"
-# Open MPI aborts when the path of a checkpoint, with what it adds to it, exceeds 255 bytes.
+# Open MPI aborts if a checkpoint's path, with the suffix that it appends, exceeds 255 bytes.
 LONGEST_PATH = 200
 
 
@@ -27,7 +27,7 @@ def check_folder(folder: Path, *, resume: bool = False, overwrite: bool = False)
     check_writable(folder)
     if resume and (folder / CHECKPOINT).exists():
         return True
-    if (found := _our_files(folder)) and not overwrite:
+    if (found := _run_files(folder)) and not overwrite:
         cure = f"It has no {CHECKPOINT} to resume from. Use" if resume else "Use --resume to continue it,"
         raise InputError(
             f"'{folder}' holds an earlier run ({found[0].name}). {cure} --overwrite to replace it, or another folder."
@@ -50,7 +50,7 @@ def solutions(folder: Path) -> list[Path]:
 def clear_folder(folder: Path) -> None:
     """Remove what a run writes, and nothing else."""
     folder.mkdir(parents=True, exist_ok=True)
-    for path in [*solutions(folder), *_our_files(folder)]:
+    for path in [*solutions(folder), *_run_files(folder)]:
         if path.is_dir():
             for frame in path.glob(f"{FRAMES}_*vtu"):
                 frame.unlink()
@@ -58,5 +58,5 @@ def clear_folder(folder: Path) -> None:
             path.unlink()
 
 
-def _our_files(folder: Path) -> list[Path]:
+def _run_files(folder: Path) -> list[Path]:
     return [path for name in (HISTORY, FIELDS, FRAMES, SUMMARY, PLOT, CHECKPOINT) if (path := folder / name).exists()]

@@ -1,4 +1,4 @@
-"""The history as a CSV file, a row for each step."""
+"""The history of a run as a CSV file, with one row per time step."""
 
 import csv
 import math
@@ -22,7 +22,7 @@ def append_row(path: Path, row: Row) -> None:
 
 
 def read_history(path: Path, last_step: int) -> list[Row]:
-    """Return the rows up to ``last_step``. A last line that a killed run left unfinished is passed over."""
+    """Return the rows up to ``last_step``. An unfinished last line, left by a killed run, is skipped."""
     lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1] if path.exists() else []
     rows = [{name: float(value) for name, value in row.items()} for row in csv.DictReader(lines)]
     return [row | {"step": int(row["step"])} for row in rows if row["step"] <= last_step]

@@ -1,4 +1,4 @@
-"""One writer to a folder at a time. The lock is the system's own, so it ends with its process."""
+"""A lock that allows one writer per output folder. The operating system releases it when its process ends."""
 
 import errno
 import fcntl
@@ -16,16 +16,16 @@ from peterlin.base.files import check_writable, writing
 from peterlin.base.runtime import on_root
 from peterlin.flow.output.folder import check_length
 
-# The file is empty while a sweep holds it, and has this length while a run does. That needs no room on the disk.
+# The file is empty while a sweep holds the lock, and has this size while a run does. Neither needs disk space.
 LOCK = ".lock"
-OF_A_RUN = 1
-# A sweep that holds it for more seconds is taken to be stuck.
-PATIENCE = 600
+RUN_FILE_SIZE = 1
+# A sweep that holds the lock for more than this many seconds is assumed to be stuck.
+TIMEOUT = 600
 
 
 @contextmanager
 def locked(folder: Path, comm: MPI.Comm, *, briefly: bool) -> Iterator[None]:
-    """A sweep holds it ``briefly``, to store one solution, and others wait. While a run holds it, they are refused."""
+    """Lock ``folder``. Others wait while a sweep locks it ``briefly`` to store a solution, and are refused by a run."""
     with ExitStack() as stack:
         on_root(comm, lambda: stack.enter_context(_held(folder, briefly)))
         yield
@@ -42,14 +42,14 @@ def _held(folder: Path, briefly: bool) -> Iterator[None]:
     with file:
         try:
             with writing(folder):
-                file.truncate(0 if briefly else OF_A_RUN)
+                file.truncate(0 if briefly else RUN_FILE_SIZE)
             yield
         finally:
             path.unlink(missing_ok=True)
 
 
 def _acquired(path: Path) -> BinaryIO:
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while True:
         file = path.open("ab")
         is_ours = _try_to_lock(file)
@@ -59,7 +59,7 @@ def _acquired(path: Path) -> BinaryIO:
             if is_ours and os.path.samestat(status, path.stat()):
                 return file
         file.close()
-        if not is_ours and (status.st_size == OF_A_RUN or time.monotonic() > deadline):
+        if not is_ours and (status.st_size == RUN_FILE_SIZE or time.monotonic() > deadline):
             raise InputError(f"another run is writing to '{path.parent}'. Wait for it to end, or use another folder.")
         time.sleep(0.02)
 
@@ -70,7 +70,7 @@ def _try_to_lock(file: BinaryIO) -> bool:
     except BlockingIOError:
         return False
     except OSError as error:
-        # Some file systems of clusters have no locks.
+        # Some cluster file systems do not support locks.
         if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
             raise
     return True
