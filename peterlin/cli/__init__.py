@@ -1,1 +1,1 @@
-"""The `peterlin` command. Imports anything, as late as it can."""
+"""The `peterlin` command. It may import any layer, and does so as late as possible."""

@@ -1,4 +1,4 @@
-"""Reading the command line, and turning what goes wrong into a message and an exit status."""
+"""The entry point: it parses the command line, and turns errors into a message and an exit status."""
 
 import argparse
 import signal
@@ -52,7 +52,7 @@ def _show_our_warnings_plainly() -> None:
 
 
 def _report(message: str, status: int) -> int:
-    """Tell of a failure that all ranks share. Only the first speaks, and mpiexec must not cut it short."""
+    """Report a failure common to all ranks. Only rank 0 prints, and the others wait so that mpiexec lets it finish."""
     if launched_rank():
         time.sleep(1)
     else:
@@ -61,7 +61,7 @@ def _report(message: str, status: int) -> int:
 
 
 def _abort_other_ranks() -> None:
-    """End all ranks after a failure that may be this one's alone: the others would wait for ever."""
+    """Abort all ranks after a failure that may be local to this one, since the others would deadlock."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is not None and mpi.COMM_WORLD.size > 1:
         traceback.print_exc()

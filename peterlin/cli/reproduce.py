@@ -1,4 +1,4 @@
-"""`peterlin reproduce` and `peterlin check`. Their imports wait until they run, to keep the other commands quick."""
+"""`peterlin reproduce` and `peterlin check`. Their imports are deferred, so that the other commands start quickly."""
 
 import argparse
 from pathlib import Path

@@ -81,7 +81,7 @@ def _petsc_options(text: str) -> dict[str, object]:
 
 
 def _check_early(arguments: argparse.Namespace, settings: dict[str, Any]) -> None:
-    """Refuse what can be refused before Firedrake has even started."""
+    """Validate the arguments that can be checked before Firedrake starts."""
     checked = Settings(**settings)
     for name, value in _given(arguments, "nu", "eps").items():
         check_number(name, value, zero_allowed=name == "eps")
@@ -121,7 +121,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 @contextmanager
 def _stdout_to_stderr(*, active: bool) -> Iterator[None]:
-    """Redirect the file descriptor itself, because PETSc's monitors print from C."""
+    """Redirect stdout to stderr at the level of the file descriptor, because PETSc's monitors print from C."""
     if not active:
         yield
         return

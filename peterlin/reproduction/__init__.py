@@ -1,1 +1,1 @@
-"""All that serves the paper alone. Nothing below this part knows of it."""
+"""The reproduction of the paper. No lower layer imports it."""

@@ -24,7 +24,7 @@ def unit_square(n: int, *, graded: bool = False) -> fd.MeshGeometry:
     return mesh
 
 
-def _chosen(n: int, mesh: fd.MeshGeometry | None) -> fd.MeshGeometry:
+def _mesh_or_square(n: int, mesh: fd.MeshGeometry | None) -> fd.MeshGeometry:
     if mesh is None:
         return unit_square(n)
     checked_geometry(mesh)
@@ -43,10 +43,10 @@ def example1(n: int = 32, *, nu: float = 1.0, eps: float = 1.0, mesh: fd.MeshGeo
     Args:
         n: The unit square has n x n squares, each cut in two. By default 32.
         nu: The viscosity, dimensionless. By default 1.
-        eps: The diffusion of C, dimensionless. By default 1.
+        eps: The diffusivity of C, dimensionless. By default 1.
         mesh: Another mesh, in place of that square. By default none.
     """
-    mesh = _chosen(n, mesh)
+    mesh = _mesh_or_square(n, mesh)
     x, y = fd.SpatialCoordinate(mesh)
     t = fd.Constant(0.0)
     bump = sin(pi * x) ** 2 * sin(pi * y) ** 2
@@ -62,17 +62,17 @@ def example1(n: int = 32, *, nu: float = 1.0, eps: float = 1.0, mesh: fd.MeshGeo
 
 
 def example2(n: int = 64, *, nu: float = 1e-2, eps: float = 1e-4, mesh: fd.MeshGeometry | None = None) -> Problem:
-    """Return the paper's Example 2: a vortex that a rotating body force drives, with C at rest at first.
+    """Return the paper's Example 2: a vortex driven by a rotational body force, with C initially at rest.
 
     The problem carries the paper's final time, time step and penalties, as defaults for ``Simulation``.
 
     Args:
         n: The unit square has n x n squares, each cut in two. By default 64.
         nu: The viscosity, dimensionless. By default 0.01.
-        eps: The diffusion of C, dimensionless. By default 1e-4.
+        eps: The diffusivity of C, dimensionless. By default 1e-4.
         mesh: Another mesh, in place of that square. By default none.
     """
-    mesh = _chosen(n, mesh)
+    mesh = _mesh_or_square(n, mesh)
     x, y = fd.SpatialCoordinate(mesh)
     psi = -200 * (x * (1 - x) * y * (1 - y)) ** 2
     problem = Problem(mesh, nu=nu, eps=eps, u0=_curl(psi), f=as_vector([-70 * (y - 0.5), 70 * (x - 0.5)]))

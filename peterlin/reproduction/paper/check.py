@@ -1,4 +1,4 @@
-"""Comparing results with the numbers in stored.csv, which only `peterlin check --update` writes."""
+"""The regression check against the numbers in stored.csv, which only `peterlin check --update` writes."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,7 +48,7 @@ def update(found: pd.DataFrame) -> None:
 
 
 def compare(found: pd.DataFrame) -> str:
-    """Return a line of assurance, or raise RunError with what moved. A number that is not stored has moved."""
+    """Return a one-line summary, or raise RunError with the numbers that changed or are not stored."""
     both = found.merge(pd.read_csv(STORED), on=["run", "quantity"], how="left", suffixes=("", "_stored"))
     both["change"] = (both.value / both.value_stored - 1).where(both.value != both.value_stored, 0.0)
     moved = both[~(both.change.abs() <= TOLERANCE)]

@@ -21,6 +21,8 @@ Finding = tuple[bool, str]
 
 @dataclass(frozen=True)
 class Claim:
+    """A claim of the paper, with the findings that support or contradict it."""
+
     text: str
     findings: list[Finding]
 
@@ -31,6 +33,8 @@ class Claim:
 
 
 class Evidence:
+    """The tests that turn stored results into findings."""
+
     def __init__(self, store: Store, quick: bool) -> None:
         self._store = store
         self._quick = quick
@@ -41,12 +45,15 @@ class Evidence:
         worst = {str(quantity): max(deviations, key=abs) for quantity, deviations in columns}
         return [(abs(value) <= AGREEMENT, f"{NAMES[quantity]}: {value:+.1%}") for quantity, value in worst.items()]
 
-    def rates(self, table: Table, quantity: str) -> np.ndarray:
+    def orders(self, table: Table, quantity: str) -> np.ndarray:
         return table.errors(self._store, self._quick)[f"{quantity}_rate"].to_numpy()[1:]
 
     def order(self, table: Table, quantity: str, order: int) -> Finding:
-        rate = self.rates(table, quantity)[-1]
-        return rate >= order - RATE_SLACK, f"{NAMES[quantity]}{' as printed' if table.is_companion else ''}: {rate:.2f}"
+        observed = self.orders(table, quantity)[-1]
+        return (
+            observed >= order - RATE_SLACK,
+            f"{NAMES[quantity]}{' as printed' if table.is_companion else ''}: {observed:.2f}",
+        )
 
     def similar(self, table: Table) -> list[Finding]:
         first = self._store[TABLES[1].cases(self._quick)[-1]].state
@@ -82,8 +89,8 @@ def claims(store: Store, quick: bool) -> list[Claim]:
     t = TABLES
     both7 = (t[7], AS_PRINTED[7])
     both8 = (t[8], AS_PRINTED[8])
-    c_h1_rates = e.rates(t[5], "sqrt_eps_c_h1")
-    c_l2_rates = e.rates(t[7], "c_l2")
+    c_h1_orders = e.orders(t[5], "sqrt_eps_c_h1")
+    c_l2_orders = e.orders(t[7], "c_l2")
     return [
         *(Claim(f"The values of Table {number}", e.values(table)) for number, table in t.items()),
         Claim(
@@ -96,7 +103,7 @@ def claims(store: Store, quick: bool) -> list[Claim]:
         Claim("ε = 1e-3: O(h) for p in L² and u in H¹", [e.order(t[4], q, 1) for q in ("p_l2", "u_h1")]),
         Claim("ε = 1e-3: nearly O(h²) for u and C in L²", [e.order(t[4], "u_l2", 2), e.order(t[5], "c_l2", 2)]),
         Claim(
-            "ε = 1e-3: better than O(h) for C in H¹", [(c_h1_rates.min() > 1, f"least rate: {c_h1_rates.min():.2f}")]
+            "ε = 1e-3: better than O(h) for C in H¹", [(c_h1_orders.min() > 1, f"least rate: {c_h1_orders.min():.2f}")]
         ),
         Claim("ε = 1e-3: O(τ) for u and C", [e.order(t[6], q, 1) for q in t[6].quantities]),
         Claim("ε = 0: the solution looks like that at ε = 1", e.similar(t[7])),
@@ -104,7 +111,7 @@ def claims(store: Store, quick: bool) -> list[Claim]:
         Claim("ε = 0: nearly O(h²) for u and C in L²", [e.order(x, q, 2) for x in both7 for q in ("u_l2", "c_l2")]),
         Claim(
             "ε = 0: the rate of C falls as h shrinks",
-            [(c_l2_rates[-1] < c_l2_rates[0], "rates: " + ", ".join(f"{rate:.2f}" for rate in c_l2_rates))],
+            [(c_l2_orders[-1] < c_l2_orders[0], "rates: " + ", ".join(f"{order:.2f}" for order in c_l2_orders))],
         ),
         Claim("ε = 0: O(τ) for u and C", [e.order(x, q, 1) for x in both8 for q in x.quantities]),
         Claim(

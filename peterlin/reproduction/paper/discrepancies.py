@@ -1,4 +1,4 @@
-"""Other ways to measure the three columns that differ from the paper. None has a constant to adjust."""
+"""Alternative error measures for the three columns that differ from the paper. None has an adjustable constant."""
 
 from collections.abc import Callable
 
@@ -28,7 +28,7 @@ def _pressure(state: Snapshot, exact: Snapshot, rule: Rule = EXACT) -> float:
 
 
 def _pinned(corner: tuple[int, int]) -> Measure:
-    """The pressure is given the exact value of a corner in the cell nearest to it, and the mean is left."""
+    """Return the error with the pressure pinned to the exact value at ``corner``, without removing the mean."""
 
     def measure(state: Snapshot, exact: Snapshot) -> float:
         cell = np.linalg.norm(state.cells.centres - corner, axis=1).round(12).argmin()

@@ -22,7 +22,7 @@ EXAMPLE2 = {
 
 
 def case_of(figure: int, quick: bool) -> Case:
-    """The paper does not give Figure 1's mesh. It is taken from the finest row of Table 1."""
+    """Return the run behind a figure. The paper does not give Figure 1's mesh, so the finest of Table 1 is used."""
     if figure == 1:
         return TABLES[1].cases(quick)[-1]
     return replace(EXAMPLE2[figure], n=EXAMPLE2[figure].n // 4) if quick else EXAMPLE2[figure]
@@ -58,9 +58,9 @@ def _eigenvalues(store: Store, out: Destination) -> None:
     whole, near_zero = grid[0]
     for number, case in enumerate(example2_cases(out.quick)):
         history = store[case].history
-        look = style.line(number, markevery=[-1], linestyle="--" if number == 3 else "-", label=_label(case))
+        options = style.line(number, markevery=[-1], linestyle="--" if number == 3 else "-", label=_label(case))
         for axes in (whole, near_zero):
-            axes.plot(history.time, history.min_eigenvalue, **look)
+            axes.plot(history.time, history.min_eigenvalue, **options)
     whole.set_yscale("symlog", linthresh=1)
     whole.set(title="(a) Whole range, logarithmic below $-1$", ylim=(None, 1))
     near_zero.set(title="(b) Near zero", ylim=(-0.3, 0.75))
@@ -83,8 +83,8 @@ def _errors(store: Store, out: Destination) -> None:
             name = r"$\epsilon = 0$, as printed" if table.is_companion else kinds[table.eps]
             axes.loglog(1 / rows["size"], rows.ours, **style.line(number, marker=".", label=f"ours, {name}"))
             if not table.is_companion:
-                look = style.line(number, linestyle="", fillstyle="none", markersize=8)
-                axes.loglog(1 / rows["size"], rows.paper, **look, label=f"paper, {name.split(',')[0]}")
+                options = style.line(number, linestyle="", fillstyle="none", markersize=8)
+                axes.loglog(1 / rows["size"], rows.paper, **options, label=f"paper, {name.split(',')[0]}")
             axes.set(
                 title=style.ERROR_LABELS[str(quantity)], xlabel="$h$" if table.varied == "inverse_h" else r"$\tau$"
             )

@@ -1,4 +1,4 @@
-"""The 80 errors and their rates, as printed in Tables 1-8 of
+"""The 80 errors and their orders of convergence, as printed in Tables 1-8 of
 
 S. Gou, J. Hu, Q. Wang, F. Jing, G. Zhou, "A Linear HDG scheme for the diffusion type Peterlin viscoelastic
 problem", arXiv:2503.08127.

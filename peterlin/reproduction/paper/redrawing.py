@@ -1,4 +1,4 @@
-"""Drawing every artifact anew, and holding it against the copy that is kept."""
+"""The regression check of the artifacts: each is regenerated and compared with the stored copy."""
 
 import io
 import shutil
@@ -19,7 +19,7 @@ from peterlin.reproduction.writing.pictures import flat_panels, picture_differen
 
 
 class _Draft(Destination):
-    """A destination that looks at each figure as it is saved."""
+    """A scratch destination that checks each figure for flat panels as it is saved."""
 
     def __init__(self, folder: Path, *, quick: bool) -> None:
         super().__init__(folder, quick=quick)
@@ -32,9 +32,9 @@ class _Draft(Destination):
 
 
 def check(artifacts: Sequence[Artifact], store: Store, folder: Path, *, quick: bool) -> str:
-    """Return a line of assurance, or raise RunError with every fault. Nothing in ``folder`` is changed.
+    """Return a one-line summary, or raise RunError with every fault. Nothing in ``folder`` is changed.
 
-    A file is missed only if the folder's provenance has its artifact on record, so a folder may hold a few or none.
+    A file counts as missing only if the folder's provenance lists its artifact, so a folder may hold a few or none.
     """
     kept = Destination(folder, quick=quick).root
     on_record = read_record(kept)
@@ -57,7 +57,7 @@ def check(artifacts: Sequence[Artifact], store: Store, folder: Path, *, quick: b
 
 
 def _draw(artifacts: Sequence[Artifact], store: Store, draft: _Draft, kept: Path) -> Iterator[tuple[str, Path]]:
-    """Yield the name of each artifact with each of its files. The README is one, for its excerpt of the report."""
+    """Yield each artifact's name with each of its files. The README counts as one, for its excerpt of the report."""
     readme = Path("README.md")
     has_readme = (kept / readme).exists()
     if has_readme:
@@ -72,7 +72,7 @@ def _draw(artifacts: Sequence[Artifact], store: Store, draft: _Draft, kept: Path
 
 
 def _difference(kept: Path, fresh: Path) -> str | None:
-    """Return how the two files differ, in words. None if they agree."""
+    """Describe how the two files differ, or return None if they agree."""
     try:
         if kept.suffix == ".png":
             return picture_difference(pixels(kept), pixels(fresh))

@@ -20,7 +20,7 @@ IN_TIME = ("u_l2", "c_l2")
 
 @dataclass(frozen=True)
 class Table:
-    """Example 1 with its default penalties, which are the paper's. ``varied`` is ``inverse_h`` or ``inverse_tau``."""
+    """A convergence table of Example 1, with the paper's penalties. ``varied`` is ``inverse_h`` or ``inverse_tau``."""
 
     number: int
     eps: float
@@ -44,7 +44,7 @@ class Table:
         return [Case("example1", n, steps, eps=self.eps, unscaled_penalty=self.unscaled_penalty) for n, steps in sizes]
 
     def errors(self, store: Store, quick: bool) -> pd.DataFrame:
-        """Return a row for each run. Each row halves h or τ, so a rate is a logarithm to base 2."""
+        """Return a row for each run. Each row halves h or τ, so the order of convergence is a logarithm to base 2."""
         cases = self.cases(quick)
         found = pd.DataFrame([store[case].summary for case in cases])
         found["sqrt_eps_c_h1"] = self.eps**0.5 * found["c_h1"]

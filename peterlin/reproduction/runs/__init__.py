@@ -1,1 +1,1 @@
-"""The runs of the paper's examples: computing them side by side, and keeping them."""
+"""The runs of the paper's examples: their parallel computation and their storage."""

@@ -1,4 +1,4 @@
-"""The parameters that name a run of one of the paper's examples."""
+"""The parameters that identify a run of one of the paper's examples."""
 
 from dataclasses import dataclass, fields
 
@@ -8,11 +8,11 @@ from peterlin.discretisation.settings import IMPLICIT, Method
 
 @dataclass(frozen=True)
 class Case(Method):
-    """What is None is the example's default. Two equal cases are one run.
+    """The parameters of one run. None stands for the example's default, and equal cases share one run.
 
-    A ``graded`` mesh is finer towards the walls. ``until_indefinite`` ends the run when C loses positivity.
-    A ``timed`` run has the machine to itself and warm kernels, and is never taken from an earlier call, so that
-    times can be compared.
+    A ``graded`` mesh is finer towards the walls. ``until_indefinite`` ends the run when C loses positivity. A ``timed``
+    run has the machine to itself and warm kernels, and is never reused from an earlier call, so that times can be
+    compared.
     """
 
     example: str
@@ -26,7 +26,7 @@ class Case(Method):
     timed: bool = False
 
     def __str__(self) -> str:
-        """Spell the name of the run, by which its numbers are stored. So the order must not change."""
+        """Return the run's name. Results are stored under it, so the order of its parts must not change."""
         defaults = {field.name: field.default for field in fields(self)}
         method = [field.name for field in fields(Method)]
         words = [self.example]
@@ -41,5 +41,5 @@ class Case(Method):
 
     @property
     def effort(self) -> float:
-        """Only to start the longest runs first."""
+        """A rough cost, used only to start the longest runs first."""
         return self.steps * (self.n * self.degree) ** 2.5 * (3 if self.example == "example2" else 1)

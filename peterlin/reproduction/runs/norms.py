@@ -1,4 +1,4 @@
-"""Norms of the difference of two snapshots on one mesh, for measures of the error that the solver does not take."""
+"""Norms of the difference of two snapshots on one mesh, for error measures that the solver does not compute."""
 
 import numpy as np
 
@@ -23,14 +23,14 @@ EXACT = _collapsed_gauss(7)
 
 
 def difference(first: Snapshot, second: Snapshot, field: str, rule: Rule = EXACT) -> np.ndarray:
-    """Return an array (cell, point, component)."""
+    """Return the difference of a field at the quadrature points, as an array (cell, point, component)."""
     a = first.interpolation(rule[0]) @ getattr(first, field)
     b = second.interpolation(rule[0]) @ getattr(second, field)
     return a - b
 
 
 def gradient_difference(first: Snapshot, second: Snapshot, field: str) -> np.ndarray:
-    """Return an array (direction, cell, point, component), on the exact rule."""
+    """Return the difference's gradient on the ``EXACT`` rule, as an array (direction, cell, point, component)."""
     a = [first.interpolation(EXACT[0], d) @ getattr(first, field) for d in (0, 1)]
     b = [second.interpolation(EXACT[0], d) @ getattr(second, field) for d in (0, 1)]
     return first.cells.gradient(np.subtract(a, b))

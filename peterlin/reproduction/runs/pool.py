@@ -1,4 +1,4 @@
-"""Computing runs side by side, on the cores available and within memory."""
+"""A process pool that computes runs in parallel, within the available cores and memory."""
 
 import multiprocessing
 import os
@@ -17,14 +17,14 @@ from peterlin.base.runtime import launched_rank, require_firedrake
 from peterlin.reproduction.runs.case import Case
 from peterlin.reproduction.runs.provenance import provenance, route
 
-# All the workers together stay below this, or below most of the machine's memory if that is less.
+# The memory budget of all workers together. It is lowered to 80% of the machine's memory if that is less.
 BUDGET_GB = 6.0
-# An idle worker, with Firedrake and the kernels loaded.
+# The memory of an idle worker, with Firedrake and the kernels loaded.
 WORKER_GB = 0.5
 
 
 def compute_all(paths: dict[Case, Path], solver: str, jobs: int | None) -> None:
-    """Each worker saves its own result, so whatever has finished survives an interruption."""
+    """Compute the cases in parallel. Each worker saves its own result, so finished runs survive an interruption."""
     if not paths:
         return
     require_firedrake()
@@ -74,7 +74,7 @@ def _say(message: str) -> None:
 
 
 def _start_worker() -> None:
-    """Ctrl-C is the parent's to handle, and a worker does not outlive it."""
+    """Set up a worker. It leaves Ctrl-C to the parent process, and exits when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow_parent() -> None:

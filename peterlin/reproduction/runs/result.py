@@ -1,4 +1,4 @@
-"""What is kept of a run, and its file.
+"""The stored result of a run, and its file format.
 
 Format 1 is a NumPy .npz archive. ``description`` is JSON with ``format_version``, ``case``, ``summary``, ``columns``
 and ``provenance``. ``history`` has a row for each step. ``state_*`` are the fields of the final ``Snapshot``, and
@@ -25,7 +25,7 @@ STORED = ("time", "order", "vertices", "u", "p", "c")
 
 @dataclass(frozen=True)
 class Result:
-    """``summary`` is that of the Simulation, with ``cells``, ``seconds`` and, if the run broke down, ``failure``."""
+    """A finished run. ``summary`` is the Simulation's, plus ``cells``, ``seconds`` and any ``failure``."""
 
     case: Case
     summary: dict[str, Any]

@@ -1,4 +1,4 @@
-"""The folder of finished runs."""
+"""The on-disk cache of finished runs."""
 
 import hashlib
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from peterlin.reproduction.runs.result import Result
 
 
 class Store:
-    """A run is found by its parameters, its route and the solver's source, so a changed solver finds none."""
+    """A cache of runs, keyed by their parameters, solver route and source digest. A changed solver finds none."""
 
     def __init__(self, folder: Path, solver: str = "auto") -> None:
         self._folder = folder

@@ -1,4 +1,4 @@
-"""The unit square without a grid."""
+"""An unstructured mesh of the unit square."""
 
 import tempfile
 from pathlib import Path
@@ -12,7 +12,7 @@ DELAUNAY = 5
 
 
 def unstructured_square(n: int) -> fd.MeshGeometry:
-    """Mesh it with edges of about 1/n. Gmsh's default algorithm would give a nearly regular grid."""
+    """Return a Delaunay mesh with edges of about 1/n. Gmsh's default algorithm would give a nearly regular one."""
     gmsh = optional_module("gmsh", "An unstructured mesh")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "square.msh")

@@ -1,4 +1,4 @@
-"""Rates in h for degrees 1, 2 and 3."""
+"""A study of the order of convergence in h, for degrees 1, 2 and 3."""
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,25 @@ QUANTITIES = ["u_l2", "u_h1", "p_l2", "c_l2", "c_h1"]
 
 
 def _cases(quick: bool) -> list[Case]:
-    """BDF2 over a short time keeps the error of the time step below that of degree 3.
+    """Return the runs. BDF2 over a short time keeps the temporal error below the spatial error of degree 3.
 
-    The penalties are fixed for each degree. The defaults follow the worst cell, and would blur the rates.
+    The penalties are fixed for each degree: the defaults follow the worst cell, and would blur the orders.
     """
     kinds = [(1, 12), (2, 36)] if quick else [(1, 12), (2, 36), (3, 72)]
     steps, sizes = (4, (2, 4)) if quick else (100, (8, 16, 32))
     return [
-        Case("example1", n, steps, 0.02, degree=k, alpha=alpha, beta=6 * k * (k + 1), time_order=2, unstructured=free)
-        for free in (False, True)
+        Case(
+            "example1",
+            n,
+            steps,
+            0.02,
+            degree=k,
+            alpha=alpha,
+            beta=6 * k * (k + 1),
+            time_order=2,
+            unstructured=unstructured_mesh,
+        )
+        for unstructured_mesh in (False, True)
         for k, alpha in kinds
         for n in sizes
     ]
@@ -41,12 +51,12 @@ def _write(store: Store, out: Destination) -> str:
             k, mesh = runs[["degree", "mesh"]].iloc[0]
             h = (2 / runs.cells.to_numpy()) ** 0.5
             errors = runs[quantity].to_numpy()
-            look = {} if mesh == "structured" else {"linestyle": "--", "fillstyle": "none"}
-            axes.loglog(h, errors, **style.line(k - 1, label=f"k = {k}, {mesh}", **look))
-            rate = np.log(errors[-2] / errors[-1]) / np.log(h[-2] / h[-1])
+            options = {} if mesh == "structured" else {"linestyle": "--", "fillstyle": "none"}
+            axes.loglog(h, errors, **style.line(k - 1, label=f"k = {k}, {mesh}", **options))
+            order = np.log(errors[-2] / errors[-1]) / np.log(h[-2] / h[-1])
             if mesh == "structured":
                 place = h[-1] * 0.87, errors[-1]
-            style.note_rate(axes, place, rate, k - 1, above=mesh == "structured")
+            style.note_rate(axes, place, order, k - 1, above=mesh == "structured")
         axes.set(title=style.ERROR_LABELS[quantity], xlabel="$h$", xlim=(0.45 / data.n.max(), None))
         axes.margins(y=0.1)
         style.reciprocal_ticks(axes, data.n.unique())

@@ -1,4 +1,4 @@
-"""Does the error stay bounded as ε → 0?"""
+"""A study of whether the error stays bounded as ε → 0."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""How accurate is each scheme on Example 2, against the reference?"""
+"""A study of each scheme's accuracy on Example 2, against the reference solution."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ COLOURS = (*style.COLOURS, "#7f7f7f", "#8c510a", "#6a3d9a", "#b2df8a")
 
 
 def _runs(quick: bool) -> dict[str, Case]:
-    """12 is the default penalty on this mesh. The larger implicit run costs no more than the paper's."""
+    """Return the runs by label. The default penalty here is 12. The larger implicit run costs at most the paper's."""
     papers = case_of(2, quick)
     n = 16 if quick else 64
     lifted = replace(papers, scheme="hdg-lifted")
@@ -57,10 +57,10 @@ def _write(store: Store, out: Destination) -> str:
     results = {name: store[case] for name, case in _runs(out.quick).items()}
     figure, ((energy, error, eigenvalue),) = style.panels(1, 3, (4.4, 4.2))
     for colour, (name, result) in zip(COLOURS, results.items(), strict=True):
-        look = {"color": colour, "label": name, "linewidth": 1.4, "linestyle": "--" if "FEM" in name else "-"}
-        energy.plot(result.history.time, result.history.kinetic_energy, **look)
-        error.semilogy(100 * _deviation(result.history, exact, "kinetic_energy").abs(), **look)
-        eigenvalue.plot(result.history.time, result.history.min_eigenvalue, **look)
+        options = {"color": colour, "label": name, "linewidth": 1.4, "linestyle": "--" if "FEM" in name else "-"}
+        energy.plot(result.history.time, result.history.kinetic_energy, **options)
+        error.semilogy(100 * _deviation(result.history, exact, "kinetic_energy").abs(), **options)
+        eigenvalue.plot(result.history.time, result.history.min_eigenvalue, **options)
     for axes, quantity in ((energy, "kinetic_energy"), (eigenvalue, "min_eigenvalue")):
         axes.plot(exact.time, exact[quantity], "k.", markersize=4, label="reference")
     energy.set(title="(a) Kinetic energy", ylim=(0, 9))

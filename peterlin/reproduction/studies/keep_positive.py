@@ -1,4 +1,4 @@
-"""How often and how strongly ``keep_positive`` acts, and what it does to the errors."""
+"""A study of how often and how strongly ``keep_positive`` corrects C, and of its effect on the errors."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ COUNTS = ("corrected_steps", "corrected_cells", "shrunk_cells", "reset_cells", "
 
 
 def _example2(quick: bool) -> list[Case]:
-    """At ε = 0 the printed penalty vanishes, whatever β is."""
+    """Return the runs of Example 2. At ε = 0 the printed penalty vanishes, whatever β is."""
     return [
         Case("example2", n, steps, eps=eps, beta=10, keep_positive=True)
         for eps in (1e-4, 0.0)
@@ -49,13 +49,13 @@ def _record(result: Result) -> dict[str, object]:
 
 def _write(store: Store, out: Destination) -> str:
     data = pd.DataFrame(_record(store[case]) for case in _cases(out.quick))
-    figure, ((share, change, error),) = style.panels(1, 3, (4, 3.4))
+    figure, ((fraction, change, error),) = style.panels(1, 3, (4, 3.4))
     for number, (_, runs) in enumerate(data[data.example == "example2"].groupby(["steps", "eps"])):
         eps = runs.eps.iloc[0]
         steps = runs.steps.iloc[0]
         label = rf"Example 2, $\epsilon = {eps:g}$, $\tau = 1/{steps}$"
         hollow = {"linestyle": "--", "fillstyle": "none"}
-        for axes, quantity in ((share, "corrected_share"), (change, "largest_correction")):
+        for axes, quantity in ((fraction, "corrected_share"), (change, "largest_correction")):
             axes.semilogx(1 / runs.n, 100 * runs[quantity], **style.line(number, label=label, **hollow if eps else {}))
     for number, (_, runs) in enumerate(data[data.example == "example1"].groupby("eps"), start=4):
         kept = runs[runs.keep_positive]
@@ -64,10 +64,10 @@ def _write(store: Store, out: Destination) -> str:
             1 / kept.n, kept.c_l2, **style.line(number, label=rf"Example 1, $\epsilon = {runs.eps.iloc[0]:g}$")
         )
         error.loglog(1 / plain.n, plain.c_l2, "ko", fillstyle="none", markersize=9, label="Example 1, uncorrected")
-    share.set(title="(a) Cells corrected, over all steps", ylabel="per cent")
+    fraction.set(title="(a) Cells corrected, over all steps", ylabel="per cent")
     change.set(title="(b) Largest change of C in a cell", ylabel="per cent")
     error.set(title="(c) " + style.ERROR_LABELS["c_l2"])
-    for axes, example in ((share, "example2"), (change, "example2"), (error, "example1")):
+    for axes, example in ((fraction, "example2"), (change, "example2"), (error, "example1")):
         style.reciprocal_ticks(axes, data.n[data.example == example].unique())
         axes.set_xlabel("$h$")
     style.legend_below(figure, 4)

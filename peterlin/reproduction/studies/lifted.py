@@ -1,4 +1,4 @@
-"""What the lifted gradient does to the error of C in Example 1."""
+"""A study of the lifted gradient's effect on the error of C in Example 1."""
 
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ SCHEMES = {"hdg": "the paper's", "hdg-lifted": "lifted"}
 
 
 def _runs(quick: bool) -> list[tuple[str, Case]]:
-    """Give each degree enough steps of BDF2 that the time step does not show."""
+    """Return the runs by label. Each degree has enough BDF2 steps to make the temporal error negligible."""
     sizes = {1: ((2, 4), 4)} if quick else {1: ((8, 16, 32), 50), 2: ((4, 8, 16), 100), 3: ((3, 6, 12), 200)}
     runs = []
     for k, (meshes, steps) in sizes.items():
@@ -45,8 +45,8 @@ def _write(store: Store, out: Destination) -> str:
         for _, runs in data[(data.eps == eps) & (data.unscaled_penalty == unscaled)].groupby(["degree", "scheme"]):
             k, scheme = runs[["degree", "scheme"]].iloc[0]
             coarse, fine = runs.c_l2.iloc[-2:]
-            look = {"linestyle": "--", "fillstyle": "none"} if scheme == "hdg" else {}
-            axes.loglog(1 / runs.n, runs.c_l2, **style.line(k - 1, label=f"k = {k}, {SCHEMES[scheme]}", **look))
+            options = {"linestyle": "--", "fillstyle": "none"} if scheme == "hdg" else {}
+            axes.loglog(1 / runs.n, runs.c_l2, **style.line(k - 1, label=f"k = {k}, {SCHEMES[scheme]}", **options))
             style.note_rate(axes, (1 / runs.n.iloc[-1], fine), np.log2(coarse / fine), k - 1, above=scheme == "hdg")
         axes.set(title=title, xlabel="$h$", xlim=(1 / (1.7 * data.n.max()), None))
         style.reciprocal_ticks(axes, (4, 8, 16, 32))

@@ -1,4 +1,4 @@
-"""What keeps C positive in Example 2? A map over β, h and τ, and one ingredient changed at a time."""
+"""A study of what keeps C positive definite in Example 2: a map over β, h and τ, and one change at a time."""
 
 from dataclasses import replace
 from typing import Any
@@ -41,7 +41,7 @@ def _map(quick: bool) -> list[Case]:
 
 
 def _variants(quick: bool) -> list[tuple[str, Case]]:
-    """The FEM gets one more refinement, in h or in τ, so that it costs at least as much as HDG at n = 64."""
+    """Return the runs by label. The FEM is refined once more, in h or τ, to cost at least as much as HDG at n = 64."""
     runs = []
     for name, options in VARIANTS.items():
         finer = (128,) if name.startswith(("FEM", "HDG, the paper's")) and "steps" not in options else ()

@@ -1,4 +1,4 @@
-"""Where a study's files go: apart from the paper's."""
+"""The output of a study, which is kept apart from the paper's files."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

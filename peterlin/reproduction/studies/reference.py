@@ -1,4 +1,4 @@
-"""A converged solution of Example 2. It takes long, so `make reference` stores its numbers in reference.csv."""
+"""The converged reference solution of Example 2. It is slow, so `make reference` stores it in reference.csv."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -27,7 +27,7 @@ def implicit(n: int, degree: int, steps: int) -> Case:
 
 
 def history() -> pd.DataFrame:
-    """Return the reference's history, at every 0.02."""
+    """Return the history of the reference solution, at time intervals of 0.02."""
     stored = pd.read_csv(Path(__file__).with_suffix(".csv"))
     return stored[(stored[["n", "degree", "steps"]] == LADDER[-1]).all(axis=1)]
 

@@ -1,4 +1,4 @@
-"""BDF2 against backward Euler: accuracy on Example 1, and stability on Example 2."""
+"""A study of BDF2 against backward Euler: accuracy on Example 1, and stability on Example 2."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ METHODS = {1: "backward Euler", 2: "BDF2"}
 
 
 def _cases(quick: bool) -> list[Case]:
-    """Degree 3 keeps the error of the mesh below that of the time step."""
+    """Return the runs. Degree 3 keeps the spatial error below the temporal error."""
     accuracy = Case("example1", 8, 0) if quick else Case("example1", 24, 0, degree=3)
     accuracy_steps = (2, 4) if quick else (2, 4, 8, 16)
     stability = Case("example2", 8 if quick else 32, 0)
@@ -44,8 +44,8 @@ def _write(store: Store, out: Destination) -> str:
         tau = FINAL_TIME / first.steps
         for quantity, linestyle in (("u_l2", "-"), ("c_l2", "--")):
             errors.loglog(tau, first[quantity], **style.line(number, linestyle=linestyle))
-            rate = np.log2(first[quantity].iloc[-2] / first[quantity].iloc[-1])
-            label = f"  {quantity[0].replace('c', 'C')}: rate {rate:.2f}"
+            observed_order = np.log2(first[quantity].iloc[-2] / first[quantity].iloc[-1])
+            label = f"  {quantity[0].replace('c', 'C')}: rate {observed_order:.2f}"
             errors.annotate(label, (tau.iloc[0], first[quantity].iloc[0]), va="center", fontsize=9)
         energy.loglog(1 / second.steps, second.greatest_energy, **style.line(number, label=name))
         eigenvalue.semilogx(1 / second.steps, second.least_eigenvalue, **style.line(number))

@@ -1,4 +1,4 @@
-"""Work against precision, over degree and time order."""
+"""A work-precision study over the polynomial degree and the order in time."""
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from peterlin.reproduction.writing.destination import Destination
 from peterlin.reproduction.writing.tables import NAMES, error_text
 
 QUANTITIES = ["u_l2", "u_h1", "c_l2", "c_h1"]
-# (n, steps) for each degree and time order, with errors of about one size from the mesh and from the time step.
+# (n, steps) for each degree and time order, chosen to balance the spatial and the temporal error.
 LADDERS = {
     (1, 1): [(8, 10), (16, 40), (32, 160)],
     (1, 2): [(8, 4), (16, 10), (32, 20), (48, 30)],
@@ -26,7 +26,7 @@ QUICK_LADDERS = {(1, 1): [(4, 4), (8, 8)], (2, 2): [(2, 2), (6, 8)]}
 
 
 def _cases(quick: bool) -> list[Case]:
-    """The first has the paper's settings."""
+    """Return the runs. The first has the paper's settings."""
     return [
         Case("example1", *((8, 40) if quick else (32, 820)), timed=True),
         *(
@@ -57,8 +57,10 @@ def _write(store: Store, out: Destination) -> str:
         for _, runs in others.groupby(["degree", "time_order"]):
             degree = runs.degree.iloc[0]
             order = runs.time_order.iloc[0]
-            look = style.line(degree - 1, linestyle=":" if order == 1 else "-", label=f"k = {degree}, {METHODS[order]}")
-            axes.loglog(runs.seconds, runs[quantity], **look)
+            options = style.line(
+                degree - 1, linestyle=":" if order == 1 else "-", label=f"k = {degree}, {METHODS[order]}"
+            )
+            axes.loglog(runs.seconds, runs[quantity], **options)
         axes.axhline(targets[quantity], color="grey", linewidth=0.8)
         axes.plot(papers.seconds, papers[quantity], "k*", markersize=11, label="the paper's settings")
         axes.set(xlabel="seconds, from making the mesh to the last step", ylabel=style.ERROR_LABELS[quantity])

@@ -1,1 +1,1 @@
-"""From kept runs to LaTeX, Markdown and PNG files, with a record of where they came from."""
+"""Writers of LaTeX, Markdown and PNG files from stored runs, with a record of their provenance."""

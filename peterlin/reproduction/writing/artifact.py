@@ -1,4 +1,4 @@
-"""What a table, a figure or a study is to the commands that make it."""
+"""The common interface of tables, figures and studies."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from peterlin.reproduction.writing.destination import Destination
 
 @dataclass(frozen=True)
 class Artifact:
-    """``cases`` gives the runs it needs, full or quick. ``write`` makes its files, and may return text to show."""
+    """A table, figure or study. ``cases`` gives its runs, full or quick. ``write`` saves it, and may return text."""
 
     name: str
     cases: Callable[[bool], Iterable[Case]]

@@ -1,4 +1,4 @@
-"""Where artifacts are written, and the record of where they came from."""
+"""The output folder of the artifacts, and the record of their provenance."""
 
 import hashlib
 import io
@@ -27,7 +27,7 @@ def read_record(root: Path) -> dict[str, dict[str, Any]]:
 
 
 class Destination:
-    """Quick versions go to a folder of their own, and say what they are."""
+    """The folder that artifacts are written to. Quick versions go to a subfolder, and are marked as such."""
 
     def __init__(self, folder: Path, *, quick: bool) -> None:
         self.root = folder / "quick" if quick else folder
@@ -35,11 +35,11 @@ class Destination:
         self._written: list[Path] = []
 
     def text(self, name: str, text: str) -> None:
-        write_text(self._note(name), text)
+        write_text(self._register(name), text)
 
     def csv(self, name: str, frame: pd.DataFrame) -> None:
-        """A file that differs by no more than the solver's tolerance is left as it is, and so is `git diff`."""
-        path = self._note(name)
+        """Write a CSV file, unless the existing one agrees to the solver's tolerance. That keeps `git diff` clean."""
+        path = self._register(name)
         text = (frame.assign(quick=True) if self.quick else frame).to_csv(index=False, lineterminator="\n")
         try:
             pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(io.StringIO(text)), rtol=1e-8, atol=0)
@@ -49,7 +49,7 @@ class Destination:
     def figure(self, name: str, figure: Figure) -> None:
         if self.quick:
             figure.suptitle(f"{QUICK_MARK}\n{figure.get_suptitle()}".strip(), color="firebrick")
-        save(figure, self._note(name))
+        save(figure, self._register(name))
 
     def excerpt(self, page: str, name: str, text: str) -> None:
         """Refresh the part of a written page between ``<!-- name -->`` and ``<!-- end -->``, if there is one."""
@@ -59,7 +59,7 @@ class Destination:
             write_text(path, part.sub(lambda found: f"{found[1]}{text}\n{found[2]}", path.read_text(encoding="utf-8")))
 
     def finish(self, artifact: str, origins: Iterable[dict[str, str]]) -> list[Path]:
-        """Record the code and the route behind the files just written, unless those files are on record by it."""
+        """Return the files just written. Record their provenance, unless the same content and route are on record."""
         written = self._written
         self._written = []
         distinct = list({str(origin): origin for origin in origins}.values())
@@ -74,6 +74,6 @@ class Destination:
             write_text(self.root / PROVENANCE, json.dumps(dict(sorted(record.items())), indent=1) + "\n")
         return written
 
-    def _note(self, name: str) -> Path:
+    def _register(self, name: str) -> Path:
         self._written.append(self.root / name)
         return self._written[-1]

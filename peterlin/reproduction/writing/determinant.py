@@ -1,4 +1,4 @@
-"""det C, drawn so that its sign is plain however large it is."""
+"""Plots of det C that show its sign clearly at any magnitude."""
 
 from collections.abc import Mapping
 
@@ -24,12 +24,12 @@ def _at_centres(state: Snapshot, order: int) -> np.ndarray:
 
 
 def negative_share(state: Snapshot) -> float:
-    """Return the share of the area with det C < 0, from 64 equal parts of each cell."""
+    """Return the fraction of the area with det C < 0, from 64 equal parts of each cell."""
     return float(np.average((_at_centres(state, 8) < 0).mean(axis=1), weights=state.cells.sizes))
 
 
 def least_determinant(state: Snapshot) -> float:
-    """Search a lattice in each cell. For degree 1 the least is at a vertex wherever C is positive definite."""
+    """Return the minimum of det C on a lattice in each cell. For degree 1 and positive definite C it is at a vertex."""
     return float(_on_lattice(state).min())
 
 
@@ -50,7 +50,7 @@ def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
-    """Each panel has a stepped scale of its own. In all, blues are positive, reds negative, and nothing is white."""
+    """Return the figure of det C. Each panel has its own stepped scale: blue is positive, red negative, none white."""
     figure, grid = panels(2, 2, (5.1, 4.3))
     for letter, axes, (title, state) in zip("abcd", grid.ravel(), states.items(), strict=True):
         fine, mesh = for_drawing(state)
@@ -65,8 +65,8 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
             *positive,
             max(extremes.max(), 1.01 * positive.max(initial=1e-9)),
         ]
-        look = {"cmap": ListedColormap(np.vstack([reds, blues])), "norm": BoundaryNorm(levels, len(levels) - 1)}
-        drawn = axes.tripcolor(mesh, facecolors=values.ravel(), antialiased=False, **look)
+        options = {"cmap": ListedColormap(np.vstack([reds, blues])), "norm": BoundaryNorm(levels, len(levels) - 1)}
+        drawn = axes.tripcolor(mesh, facecolors=values.ravel(), antialiased=False, **options)
         least = scientific(extremes.min())
         greatest = scientific(extremes.max())
         facts = f"least ${least}$, greatest ${greatest}$\nnegative on {100 * negative_share(state):.3g}% of the area"

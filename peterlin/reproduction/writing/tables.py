@@ -1,4 +1,4 @@
-"""Tables of errors and rates, as LaTeX and Markdown."""
+"""Tables of errors and orders of convergence, as LaTeX and Markdown."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -34,7 +34,7 @@ def markdown(rows: Sequence[Mapping[str, Any]]) -> str:
 
 
 def latex(errors: pd.DataFrame, varied: str, quantities: Sequence[str], caption: str, label: str) -> str:
-    """``errors`` has each quantity, its rate, and ``varied``, which is ``inverse_h`` or ``inverse_tau``."""
+    """Return a LaTeX table. ``errors`` has each quantity, its order, and ``varied``: inverse_h or inverse_tau."""
     lines = [["$h$" if varied == "inverse_h" else r"$\tau$"]]
     for quantity in quantities:
         lines[0] += [f"${HEADINGS[quantity]}$", "Rate"]
