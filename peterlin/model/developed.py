@@ -82,17 +82,15 @@ class FlowCurve:
         fine = np.linspace(knots[0], knots[-1], 200 * len(knots))
         values = np.maximum.accumulate(CubicSpline(knots, np.log(stresses[rising]))(fine))
         low_slope = (values[200] - values[0]) / (fine[200] - fine[0])
-        self._log_shear_rates = np.concatenate([[fine[0] - 100], fine, [fine[-1] + 100]])
+        self._log_rates = np.concatenate([[fine[0] - 100], fine, [fine[-1] + 100]])
         self._log_stresses = np.concatenate([[values[0] - 100 * low_slope], values, [values[-1] + 100]])
 
     def shear_rates(self, stresses: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            return np.sign(stresses) * np.exp(
-                np.interp(np.log(np.abs(stresses)), self._log_stresses, self._log_shear_rates)
-            )
+            return np.sign(stresses) * np.exp(np.interp(np.log(np.abs(stresses)), self._log_stresses, self._log_rates))
 
     def stress(self, shear_rate: float) -> float:
-        return float(np.exp(np.interp(math.log(shear_rate), self._log_shear_rates, self._log_stresses)))
+        return float(np.exp(np.interp(math.log(shear_rate), self._log_rates, self._log_stresses)))
 
 
 class Profile:
@@ -143,13 +141,13 @@ class Profile:
                 )
         raise RunError(f"no developed flow was found at the rate {self._Q:g}: all its shear would be at the wall")
 
-    def _stresses(self, positions: np.ndarray, drop: float, first_stress: float) -> np.ndarray:
-        """Return the shear stress, if the pressure falls by 2 ``drop`` over a length equal to the width."""
+    def _stresses(self, positions: np.ndarray, drop: float, tau0: float) -> np.ndarray:
+        """Return the shear stress, which is ``tau0`` at the first side. The pressure falls by 2 ``drop`` per width."""
         low = self._section.low
         gradient = 2 * drop / (self._section.high - low)
         if not self._section.is_round:
-            return first_stress - gradient * (positions - low)
-        inner = low * (first_stress + gradient * low / 2) / positions if low > 0 else 0
+            return tau0 - gradient * (positions - low)
+        inner = low * (tau0 + gradient * low / 2) / positions if low > 0 else 0
         return inner - gradient * positions / 2
 
     def _first_stress(self, drop: float) -> float:
@@ -162,41 +160,33 @@ class Profile:
             spreading = section.low / section.high if section.is_round else 1
             return -float(self._stresses(high, drop, 0)) / spreading
         return _root(
-            lambda first_stress: self._first_speed(drop, first_stress) - self._speed_from_second(drop, first_stress),
-            self._stress_scale,
-            drop,
+            lambda tau0: self._first_speed(drop, tau0) - self._from_second(drop, tau0), self._stress_scale, drop
         )
 
-    def _first_speed(self, drop: float, first_stress: float) -> float:
+    def _first_speed(self, drop: float, tau0: float) -> float:
         first = self._section.first
-        return (
-            first.speed + self._slip_velocity(first, first_stress)
-            if first.holds
-            else self._speed_from_second(drop, first_stress)
-        )
+        return first.speed + self._slip_speed(first, tau0) if first.holds else self._from_second(drop, tau0)
 
-    def _slip_velocity(self, side: Side, stress: float) -> float:
-        shear_rate = (
-            float(self._curve.shear_rates(np.array(stress))) if side.viscosity is None else stress / side.viscosity
-        )
+    def _slip_speed(self, side: Side, stress: float) -> float:
+        rate = float(self._curve.shear_rates(np.array(stress))) if side.viscosity is None else stress / side.viscosity
         slip = side.slip
-        return slip.length * shear_rate + math.copysign(slip.coefficient * abs(stress) ** slip.index, stress)
+        return slip.length * rate + math.copysign(slip.coefficient * abs(stress) ** slip.index, stress)
 
-    def _speed_from_second(self, drop: float, first_stress: float) -> float:
+    def _from_second(self, drop: float, tau0: float) -> float:
         """Return the speed at the first side, by integrating from the condition at the second."""
         second = self._section.second
-        at_wall = second.speed - self._slip_velocity(
-            second, float(self._stresses(np.array(self._section.high), drop, first_stress))
+        at_wall = second.speed - self._slip_speed(
+            second, float(self._stresses(np.array(self._section.high), drop, tau0))
         )
         return float(
-            at_wall - (self._weights * self._curve.shear_rates(self._stresses(self._points, drop, first_stress))).sum()
+            at_wall - (self._weights * self._curve.shear_rates(self._stresses(self._points, drop, tau0))).sum()
         )
 
-    def _flow_rate(self, drop: float, first_stress: float) -> float:
+    def _flow_rate(self, drop: float, tau0: float) -> float:
         section = self._section
-        shear_rates = self._curve.shear_rates(self._stresses(self._points, drop, first_stress))
+        shear_rates = self._curve.shear_rates(self._stresses(self._points, drop, tau0))
         sheared = (self._weights * shear_rates * section.area(self._points)).sum()
-        return float(self._first_speed(drop, first_stress) * section.area(section.low) + sheared)
+        return float(self._first_speed(drop, tau0) * section.area(section.low) + sheared)
 
 
 def _gauss_rule(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
