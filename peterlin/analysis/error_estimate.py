@@ -126,9 +126,9 @@ def doubt_of_geometry(flaw: Flaw | None, estimate: Estimate) -> str | None:
             f"near {place} a polygon seems to stand for a curve, and the estimate does not count the error of that. "
             "Read the .geo file itself, or a mesh of a higher order."
         )
-    if BY_THE_RADIUS * flaw.share * abs(estimate.value) <= estimate.error:
+    if BY_THE_RADIUS * flaw.relative_error * abs(estimate.value) <= estimate.error:
         return None
     return (
-        f"near {place} the curved sides miss their curve by about {flaw.share:.0e} of its radius. That may matter as "
-        "much as the estimated error, which does not count it. Begin with more edges on that curve."
+        f"near {place} the curved sides miss their curve by about {flaw.relative_error:.0e} of its radius. That may "
+        "matter as much as the estimated error, which does not count it. Begin with more edges on that curve."
     )

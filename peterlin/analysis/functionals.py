@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 from firedrake.petsc import PETSc
@@ -13,7 +12,6 @@ from peterlin.assembly.sampler import Sampler
 from peterlin.base.errors import InputError
 from peterlin.discretisation.system import System
 from peterlin.discretisation.tractions import Readings
-from peterlin.mesh.geometry import Quadrature
 from peterlin.mesh.sampling import basis, cell_rule, facet_rule
 
 
@@ -122,4 +120,4 @@ class Integral(Functional):
 
     def _add_slopes(self, rows: np.ndarray, layout: Layout) -> None:
         for cells, sampler, weights in self._integrals:
-            rows[cells] += sampler.pulled_back(weights, self._system.solution)
+            rows[cells] += sampler.gradient(weights, self._system.solution)

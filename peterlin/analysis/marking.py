@@ -20,7 +20,7 @@ MOST_FOR_A_LAYER = 12
 
 
 def marked_cells(estimate: Estimate) -> np.ndarray:
-    """Return a mask of this rank's cells. Cells with nearly equal errors are marked together, which keeps any symmetry."""
+    """Return a mask of this rank's cells. Nearly equal errors are marked together, which keeps any symmetry."""
     if estimate.layer:
         return estimate.layer.cells
     own = cell_values(estimate.map).ravel()

@@ -20,9 +20,8 @@ from peterlin.mesh.reference import on_facets
 from peterlin.mesh.sampling import facet_rule
 from peterlin.model.boundaries import Marker, marked
 from peterlin.model.fluids.tensors import components
-from peterlin.model.fluids.viscous_law import inverse_flow_curve
 
-# In a shear-thinning fluid, the penalty may bear these fractions of the shear stress on the walls, and of the dissipation.
+# In a shear-thinning fluid, the penalty may bear these fractions of the walls' shear stress, and of the dissipation.
 OF_WALL_STRESS = 0.12
 OF_DISSIPATION = 0.01
 # In any other it only stands in for a viscosity like its own, so the same error takes far more of it.
@@ -77,7 +76,7 @@ class Resolution:
         leniency = AT_DEGREE_1 if system.settings.degree == 1 else 1.0
         if curve := self._stress_driven_curve:
             # The flow rate magnifies an error of the stress by the inverse of the power-law index.
-            leniency *= min(max(curve.index, LEAST_INDEX) / USUAL_INDEX, 1)
+            leniency *= min(max(curve.power_law_index, LEAST_INDEX) / USUAL_INDEX, 1)
         return (
             self._doubt_of_walls(penalty, shear_stress + noise, leniency)
             or self._doubt_of_velocity(loss, dissipation, leniency)
@@ -114,7 +113,7 @@ class Resolution:
         weights, (_, shear_stress, loss, power, _) = self._weighted()
         is_unborne = shear_stress > weights * _bearable_stresses(curve)
         rates = np.zeros_like(weights)
-        rates[is_unborne] = inverse_flow_curve(curve.stresses_at, shear_stress[is_unborne] / weights[is_unborne])
+        rates[is_unborne] = curve.rates_at(shear_stress[is_unborne] / weights[is_unborne])
         hidden = (shear_stress * rates / 2 * UNSEEN * geometry.cells.heights[..., None]).sum(axis=(1, 2))
         return np.asarray(hidden / (geometry.comm.allreduce((loss + power).sum()) or np.inf))
 

@@ -24,7 +24,7 @@ class Sampler:
         """Return its current values, as an array (cell, point, component)."""
         return self._run(self._kernel, self._spread)
 
-    def pulled_back(self, weights: np.ndarray, function: fd.Function) -> np.ndarray:
+    def gradient(self, weights: np.ndarray, function: fd.Function) -> np.ndarray:
         """Return the gradient of the weighted sum of its values, with respect to each cell's values of ``function``."""
         graph = self._data.graph
         jets = [node for node, jet in jets_in(self._outputs) if jet.field is function]

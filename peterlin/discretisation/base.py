@@ -48,6 +48,8 @@ class Discretisation(ABC):
         fields = [field for physics in self.physics for field in physics.fields]
         _check_fields(fields, settings.degree)
         self.fields = {field.name: field for field in fields}
+        self.added_fields = [field.name for physics in self.added for field in physics.fields]
+        self.added_data = [datum for physics in self.added for datum in physics.data]
         self.state = State(fields, spaces or {field.name: field.space(problem.mesh) for field in fields})
         self.quadrature = Quadrature(self.geometry, settings.degree)
         self.one_cell = _one_cell(self.geometry)
@@ -83,7 +85,7 @@ class Discretisation(ABC):
         return {name: output for physics in self.physics for name, output in physics.outputs(values).items()}
 
     def departures(self, values: Values | None = None) -> Values:
-        """Return how far the nodal ``values`` of each transient field are from rest. By default they are the state's."""
+        """Return how far the nodal ``values`` of each transient field are from rest: by default the state's."""
         values = values or nodal_values(self.state)
         rest = self.rest()
         return {name: values[name] - rest[name] for name in self.state.transient}

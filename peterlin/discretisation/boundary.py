@@ -11,7 +11,7 @@ from peterlin.discretisation.conditions.dirichlet import DirichletTerms
 from peterlin.discretisation.conditions.opening import OpeningTerms
 from peterlin.discretisation.facet_data import FacetData
 from peterlin.discretisation.facet_markers import FacetMarkers
-from peterlin.model.expressions import Watch
+from peterlin.model.expressions import ChangeDetector
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 from peterlin.model.problem import Problem
 
@@ -47,7 +47,7 @@ class Boundary:
         self.values = NodalData(self.data.nodes, problem.geometry.components)
         data = [value for condition in conditions.values() for value in condition.data.values()]
         self._has_data = bool(data)
-        self._watch = Watch(*data, *law.foreign_constants)
+        self._watch = ChangeDetector(*data, *law.foreign_constants)
         self._evaluated_for: object = None
 
     @property

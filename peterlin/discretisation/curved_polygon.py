@@ -11,7 +11,7 @@ import numpy as np
 from ufl import dot
 from ufl.core.expr import Expr
 
-from peterlin.mesh.axis import AROUND, Axisymmetric
+from peterlin.mesh.axis import AZIMUTHAL, Axisymmetric
 from peterlin.mesh.curvature import curvatures
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import facet_rule, fit, set_cell_values
@@ -20,7 +20,7 @@ from peterlin.mesh.tags import Tags
 
 @dataclass(frozen=True)
 class CurvedPolygon:
-    """Two fields on the facets: the ``curvature``, which is 0 where none slides, and the ``offset`` from the facet's middle."""
+    """Two fields on the facets: the ``curvature``, 0 where none slides, and the ``offset`` from their middles."""
 
     geometry: Geometry
     curvature: fd.Function
@@ -36,7 +36,7 @@ class CurvedPolygon:
         width = self.curvature / 2 * (geometry.facet_size**2 / 4 - dot(self.offset, self.offset))
         spreading = dot(t, dot(geometry.grad(u), t))
         if isinstance(geometry, Axisymmetric):
-            spreading += dot(u, t) * geometry.around(t)[AROUND]
+            spreading += dot(u, t) * geometry.azimuthal_derivative(t)[AZIMUTHAL]
         return width * spreading - self.curvature * dot(geometry.vector(self.offset), u)
 
 

@@ -51,7 +51,7 @@ class DirichletCheck:
 
     def find_miss(self, floor: float) -> Miss | None:
         """Return the worst miss, if the prescribed velocity is missed widely, and by more than ``floor``."""
-        found = self._maps.pushed(combine(self._u_basis, cell_values(self._u, self._cells)), self._points)
+        found = self._maps.piola(combine(self._u_basis, cell_values(self._u, self._cells)), self._points)
         wanted = combine(self._data_basis, cell_values(self._data, self._cells))
         misses = self._facet_means(found - wanted)
         speeds = self._facet_means(wanted)

@@ -17,7 +17,7 @@ from peterlin.model.problem import Problem
 
 
 class FacetNodes:
-    """This rank's nodes of a trace space. They have ``positions`` and ``normals`` (node, coordinate), and lie on the numbered ``facets``.
+    """This rank's nodes of a trace space, with their ``positions``, ``normals`` and the numbers of their ``facets``.
 
     The nodes of a trace space are each facet's Gauss points, so on its chord its mass matrix is diagonal, and is the
     ``weights``. ``areas`` are the same for the true surface.

@@ -6,9 +6,8 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-from ufl import Form, as_vector, outer
+from ufl import Form, as_vector
 from ufl.algorithms import expand_derivatives
-from ufl.classes import ScalarValue
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
@@ -16,7 +15,6 @@ from peterlin.base.runtime import warn
 from peterlin.discretisation.forms import Forms, Pair
 from peterlin.discretisation.settings import IMPLICIT
 from peterlin.mesh.geometry import Geometry
-from peterlin.mesh.sampling import node_points, set_cell_values
 from peterlin.mesh.tags import Tags
 from peterlin.model.expressions import terminals
 

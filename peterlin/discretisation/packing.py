@@ -95,7 +95,10 @@ class Packing:
             own = self._columns[place].of(_by_node(on_cells[place].dat.data, self._columns[place]), name)
             own[:] = functions[name].dat.data_ro.reshape(len(own), field.width)
         points, weights = mean_rule(facet.function_space())
-        traces = {name: self.fields[name].sample(functions[name], self._geometry, points) for name in dict.fromkeys(self.facet.names)}
+        traces = {
+            name: self.fields[name].sample(functions[name], self._geometry, points)
+            for name in dict.fromkeys(self.facet.names)
+        }
         fit(facet, (points, weights), self.facet.pack(**traces))
 
     def _place(self, name: str) -> int:

@@ -68,7 +68,7 @@ class Penalties:
 
 
 class LocalPenalties(Penalties):
-    """The implicit scheme's penalties: 2k(k + 1) |F|/|K| on each facet F of each cell K, times a viscosity or a diffusion.
+    """The implicit scheme's penalties: a viscosity or a diffusion times 2k(k + 1) |F|/|K|, on a facet F of a cell K.
 
     docs/method.md says why that is stable. An α or a β that the user gives takes its place, as in the paper.
     """

@@ -120,7 +120,12 @@ class MeanVelocity:
 
 
 def mean_velocity_constraint(
-    problem: Problem, settings: Settings, markers: FacetMarkers, u0: fd.Function, one_cell: fd.Function, viscosity: float
+    problem: Problem,
+    settings: Settings,
+    markers: FacetMarkers,
+    u0: fd.Function,
+    one_cell: fd.Function,
+    viscosity: float,
 ) -> MeanVelocity | None:
     """Return it if a flow without inertia needs one."""
     check_rotation_is_held(problem, markers)

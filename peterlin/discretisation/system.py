@@ -67,7 +67,7 @@ class System(Discretisation):
 
         for physics in self.physics:
             physics.initialise(self.state)
-        for name in self.state:
+        for name in self.added_fields:
             if name in problem.initial_fields:
                 project_into(self.state[name], problem.initial_fields[name], geometry)
         u0 = self.state["u"]
@@ -192,7 +192,7 @@ class System(Discretisation):
             terms.check(self)
         if self.mean_velocity:
             points = self.mean_velocity.points
-            u = self.geometry.cells.pushed(self.packing.sample(self.solution, "u", points), points)
+            u = self.geometry.cells.piola(self.packing.sample(self.solution, "u", points), points)
             self.mean_velocity.check(u, self.scale_of("u"))
 
     @cached_property
@@ -234,7 +234,7 @@ class System(Discretisation):
         return self._dirichlet_check.find_miss(floor)
 
     def own_leaves(self) -> list[Expr]:
-        of_added = terminals(*(datum.value for physics in self.added for datum in physics.data))
+        of_added = terminals(*(datum.value for datum in self.added_data))
         return of_added + (leaves_of_form(self.form) if self.variant else [])
 
     def _tractions(self) -> Tractions:

@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 
 from peterlin.assembly.sampler import Sampler
 from peterlin.base.components import Components
-from peterlin.mesh.axis import AROUND
+from peterlin.mesh.axis import AZIMUTHAL
 from peterlin.mesh.cells import quarter_turn
 from peterlin.mesh.sampling import facet_rule
 from peterlin.mesh.tags import Tags
@@ -79,7 +79,7 @@ class Tractions:
         values = self._sampled() if sampled is None else sampled
         transposed = self._geometry.transposed_gradient(components.of(values, "u"), self.frames)
         traction = components.of(values, "flux") - float(self._law.viscosity) * transposed
-        outwards = (components.of(values, "inner_u")[..., :AROUND] * self.frames.normals).sum(axis=3)
+        outwards = (components.of(values, "inner_u")[..., :AZIMUTHAL] * self.frames.normals).sum(axis=3)
         return traction, components.of(values, "p").squeeze(-1), outwards
 
     def facets_of(self, tags: list[int]) -> np.ndarray:
@@ -110,7 +110,7 @@ class Tractions:
             weights[:, :, point, component] = (combined * self._densities(probe)).sum(axis=(2, 3))
         for number in range(self._law.mode_count):
             self._select(number)
-            yield self._sampler.pulled_back(weights.reshape(len(weights), len(self.points), weights.shape[3]), solution)
+            yield self._sampler.gradient(weights.reshape(len(weights), len(self.points), weights.shape[3]), solution)
 
     def _sampled(self) -> np.ndarray:
         by_mode = []
@@ -122,7 +122,7 @@ class Tractions:
     def _densities(self, sampled: np.ndarray) -> np.ndarray:
         """Return what the readings are integrals of, as an array (cell, facet, point, reading)."""
         traction, p, outwards = self.values(sampled)
-        force = traction[..., :AROUND].copy()
+        force = traction[..., :AZIMUTHAL].copy()
         positions = self.frames.positions
         radial = self._geometry.radial
         if radial is None:
@@ -130,7 +130,7 @@ class Tractions:
         else:
             # Around the axis, radial forces cancel.
             force[..., radial] = 0
-            torque = positions[..., radial] * traction[..., AROUND:].sum(axis=3)
+            torque = positions[..., radial] * traction[..., AZIMUTHAL:].sum(axis=3)
         return np.concatenate([force, np.stack([torque, outwards, p], axis=3)], axis=3)
 
     def _measures(self, tag: int) -> np.ndarray:

@@ -48,9 +48,10 @@ def convection_diffusion(
     d, dbar = test
     free = (1 - data.is_given) * dbar
     conditions = data.is_given * inner(cbar - data.value, dbar)
-    for a, b in data.mirrored:
-        free -= on.mirror * dot(b, dbar) * a
-        conditions += on.mirror * weight * (penalty + stagnant) * dot(a, cbar) * dot(b, dbar)
+    if on.mirror is not None:
+        for a, b in data.mirrored:
+            free -= on.mirror * dot(b, dbar) * a
+            conditions += on.mirror * weight * (penalty + stagnant) * dot(a, cbar) * dot(b, dbar)
     if data.slope is not None:
         conditions -= weight * forms.eps * inner(data.slope, free)
     weighted = weight * free

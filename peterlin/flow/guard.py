@@ -5,13 +5,15 @@ from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import everywhere
+from peterlin.discretisation.base import Discretisation
 from peterlin.mesh.geometry import Geometry
+from peterlin.model.expressions import terminals
 from peterlin.model.originals import Original
 from peterlin.model.problem import Problem
 
 
 class Guard:
-    """A flow follows the Constants and Functions of its data. All else it takes once, when it is made."""
+    """A watch on a flow's problem. A flow follows the Constants and Functions of its data, and takes all else once."""
 
     def __init__(self, problem: Problem, geometry: Geometry) -> None:
         self._geometry = geometry
@@ -30,10 +32,12 @@ class Guard:
                     "new Problem and a new flow, or sweep a parameter with Steady.solve(name=value)."
                 )
 
-    def note_data(self, problem: Problem) -> None:
+    def note_data(self, discretisation: Discretisation) -> None:
         """Remember the values of the data that have no name, as those of a solution."""
+        problem = discretisation.problem
         named = [problem.time, *problem.parameters.values()]
-        self._leaves = [leaf for leaf in self._leaves or problem.leaves() if leaf not in named]
+        leaves = self._leaves or [*problem.leaves(), *terminals(*(datum.value for datum in discretisation.added_data))]
+        self._leaves = [leaf for leaf in leaves if leaf not in named]
         self._noted = self._values()
 
     def check_data(self) -> None:

@@ -29,15 +29,15 @@ class Particle(NamedTuple):
     is_outside: bool
 
 
-class Path(NamedTuple):
+class Pathline(NamedTuple):
     """A pathline, with the time of flight to each point. Unless it ``has_ended``, it was cut off at the step limit."""
 
     times: np.ndarray
-    places: np.ndarray
+    positions: np.ndarray
     has_ended: bool
 
 
-class Tracer:
+class ParticleTracer:
     """A particle tracer for the flow ``state``. The masks (cell, facet) mark openings, and no-slip walls at rest."""
 
     def __init__(self, state: Snapshot, may_leave: np.ndarray, no_slip: np.ndarray) -> None:
@@ -45,14 +45,14 @@ class Tracer:
         self._no_slip = no_slip
         self._order = state.order
         self._cells = state.cells
-        self._polynomials = self._cells.pulled(state.u, lattice(state.order))[..., :DIMENSION]
+        self._polynomials = self._cells.inverse_piola(state.u, lattice(state.order))[..., :DIMENSION]
         self._stagnation_speed = STAGNATION * np.abs(state.u[..., :DIMENSION]).max()
 
-    def path(self, start: np.ndarray) -> Path:
+    def path(self, start: np.ndarray) -> Pathline:
         """Follow a particle until it leaves the mesh, stagnates, or returns to its ``start``."""
         first = here = self._particle_at(start, 0)
         times = [0.0]
-        places = [here.position]
+        positions = [here.position]
 
         def progress(position: np.ndarray) -> float:
             return float((position - first.position) @ first.velocity)
@@ -71,9 +71,9 @@ class Tracer:
                 has_ended = True
             here = self._particle_at(self._runge_kutta_step(here, dt), here.cell) if has_ended else there
             times.append(times[-1] + dt)
-            places.append(here.position)
+            positions.append(here.position)
             has_ended |= np.linalg.norm(here.velocity) <= self._stagnation_speed
-        return Path(np.array(times), np.array(places), bool(has_ended))
+        return Pathline(np.array(times), np.array(positions), bool(has_ended))
 
     def _time_step(self, here: Particle) -> float:
         dt = COURANT_NUMBER / np.abs(barycentric(here.velocity @ self._cells.to_reference[here.cell]) - [1, 0, 0]).max()
@@ -121,7 +121,7 @@ class Tracer:
             reference = weights[:, 1:] / weights.sum()
             position = self._cells[np.array([cell])].positions(reference)[0, 0]
         w = from_lattice(self._order, reference) @ self._polynomials[[cell]]
-        velocity = self._cells[np.array([cell])].pushed(w, reference)[0, 0]
+        velocity = self._cells[np.array([cell])].piola(w, reference)[0, 0]
         # No-slip is imposed weakly, so the discrete velocity on a wall is not exactly 0.
         is_on_wall = (self._no_slip[cell] & (barycentric(reference[0]) < FACET_TOLERANCE)).any()
         return Particle(position, velocity * (not is_on_wall), cell, outside > 0)

@@ -6,49 +6,36 @@ import firedrake as fd
 import numpy as np
 
 from peterlin.base.errors import InputError
-from peterlin.discretisation.scheme import Scheme
-from peterlin.flow.observer import Observer, by_mode
-from peterlin.mesh.axis import AROUND
+from peterlin.discretisation.base import Discretisation
+from peterlin.mesh.axis import AZIMUTHAL
+from peterlin.mesh.cells import Points, checked_points
 from peterlin.mesh.reference import DIMENSION, FIRST_DERIVATIVES, VALUE, Derivative
 from peterlin.mesh.sampling import basis, cell_values
 
-Points = Sequence[Sequence[float]] | np.ndarray
-# A share of the cell. It admits a point on a curved boundary that the mesh cuts off.
+# A fraction of the cell. It admits a point on a curved boundary that the mesh cuts off.
 REACH = 0.1
 # Where points off the mesh are expected, only this much is admitted.
 ON_THE_BOUNDARY = 1e-6
 
 
-def checked_points(points: Points | Sequence[float]) -> np.ndarray:
-    """Return an array (point, coordinate)."""
-    try:
-        array = np.array(points, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
-        array = np.empty(0)
-    if array.shape[1:] != (DIMENSION,) or not np.isfinite(array).all():
-        raise InputError(f"points must be pairs (x, y) of finite numbers, not {points!r}")
-    return array
-
-
 class Probes:
-    """A point on a facet takes its value from one of the cells that meet there.
+    """The fields at given points. One on a facet takes its value from one of the cells that meet there.
 
     Those off the mesh are refused, unless there is a value for the ``outside``. Firedrake's PointEvaluator builds a
     mesh for each new set of points, which is too slow for a call at every step.
     """
 
     def __init__(
-        self, scheme: Scheme, observer: Observer, points: Points | Sequence[float], outside: float | None = None
+        self, discretisation: Discretisation, points: Points | Sequence[float], outside: float | None = None
     ) -> None:
         self.points = checked_points(points)
         self._outside = outside
-        state = self._state = scheme.state
-        self._geometry = scheme.geometry
-        self._law = scheme.law
-        self._observer = observer
-        comm = scheme.geometry.comm
-        near = np.flatnonzero(scheme.geometry.cells.may_hold(self.points, REACH))
-        cells, reference, distances = scheme.geometry.cells.locate(self.points[near])
+        self._discretisation = discretisation
+        self._u = discretisation.state["u"]
+        self._geometry = discretisation.geometry
+        comm = discretisation.geometry.comm
+        near = np.flatnonzero(discretisation.geometry.cells.may_hold(self.points, REACH))
+        cells, reference, distances = discretisation.geometry.cells.locate(self.points[near])
         all_distances = np.full(len(self.points), np.inf)
         all_distances[near] = distances
         by_rank = np.array(comm.allgather(all_distances))
@@ -59,21 +46,25 @@ class Probes:
         is_own = (self._is_inside & (by_rank.argmin(axis=0) == comm.rank))[near]
         self._own = near[is_own]
         self._cells = cells[is_own]
-        self._maps = scheme.geometry.cells[self._cells]
+        self._maps = discretisation.geometry.cells[self._cells]
         self._reference = reference[is_own, None]
-        self._bases = {function: self._basis(function, VALUE) for function in (state.u, state.p, state.c)}
+        self._bases = {name: self._basis(function, VALUE) for name, function in discretisation.state.items()}
 
     def values(self) -> dict[str, np.ndarray]:
         """Return the fields, at the points inside."""
-        w, p, c = (self._sampled(function, weights) for function, weights in self._bases.items())
-        return self._observer.named(*map(self._shared, (self._maps.pushed(w, self._reference), p, c)))
+        discretisation = self._discretisation
+        values = {}
+        for name, field in discretisation.fields.items():
+            own = self._sampled(discretisation.state[name], self._bases[name])
+            values[name] = self._shared(self._maps.piola(own, self._reference) if field.is_piola_mapped else own)
+        return discretisation.outputs(values)
 
     def all_values(self) -> dict[str, np.ndarray]:
         """Return them at all points, with what velocimetry and birefringence measure."""
         values = self.values()
         G = self._gradient(values["u"])
         twice_D = G + G.swapaxes(1, 2)
-        whole = values["stress"] + float(self._law.viscosity) * twice_D
+        whole = values["stress"] + float(self._discretisation.law.viscosity) * twice_D
         values["grad_u"] = G
         values.setdefault("shear_rate", np.sqrt((twice_D**2).sum(axis=(1, 2)) / 2))
         values["principal_stress_difference"] = np.hypot(whole[:, 0, 0] - whole[:, 1, 1], 2 * whole[:, 0, 1])
@@ -83,16 +74,9 @@ class Probes:
         return values
 
     def by_column(self, values: dict[str, np.ndarray], *, with_stress: bool) -> dict[str, np.ndarray]:
-        """Return u, p and the tensors by component. Without a C, or with several, there is always the stress."""
-        layout = self._law.active_components
-        named = {f"u{axis}": column for axis, column in enumerate(values["u"].T, start=1)} | {"p": values["p"]}
-        tensors = by_mode(values["C"], self._law.mode_count) if "C" in values else {}
-        if with_stress or len(tensors) != 1:
-            tensors["stress"] = values["stress"]
-        for name, tensor in tensors.items():
-            prefix = f"{name}_" if name[-1].isdigit() else name
-            named |= dict(zip((prefix + label for label in layout.labels), layout.pack(tensor).T, strict=True))
-        return named
+        """Return them by component. Without a C, or with several, there is always the stress."""
+        each = (physics.columns(values, with_stress=with_stress) for physics in self._discretisation.physics)
+        return {name: column for columns in each for name, column in columns.items()}
 
     def columns(self) -> dict[str, float]:
         """Return those of a row of the history."""
@@ -107,15 +91,13 @@ class Probes:
         """Return ∂ui/∂xj as an array (point, i, j). With an axis it has three rows, and needs the velocity ``u``."""
         maps = self._maps
         at = self._reference
-        w = self._sampled(self._state.u, self._bases[self._state.u])
+        w = self._sampled(self._u, self._bases["u"])
         slopes = []
         for derivative in FIRST_DERIVATIVES:
             # Piola's map changes across a curved cell, and slowly.
             step = 1e-5 * np.array(derivative)
-            of_map = (maps.pushed(w, at + step) - maps.pushed(w, at - step)) / 2e-5
-            slopes.append(
-                maps.pushed(self._sampled(self._state.u, self._basis(self._state.u, derivative)), at) + of_map
-            )
+            of_map = (maps.piola(w, at + step) - maps.piola(w, at - step)) / 2e-5
+            slopes.append(maps.piola(self._sampled(self._u, self._basis(self._u, derivative)), at) + of_map)
         in_straight_cell = np.moveaxis(maps.gradient(np.array(slopes)), 0, -1)
         in_plane = self._shared(in_straight_cell @ np.linalg.inv(maps.deformation_gradients(at)))
         radial = self._geometry.radial
@@ -128,8 +110,8 @@ class Probes:
         over_radius = G[..., radial].copy()
         off_axis = self._geometry.depths(places) > 0
         over_radius[off_axis, : u.shape[1]] = u[off_axis] / places[off_axis, radial, None]
-        G[:, AROUND, AROUND] = over_radius[:, radial]
-        G[:, radial, AROUND] = -over_radius[:, AROUND]
+        G[:, AZIMUTHAL, AZIMUTHAL] = over_radius[:, radial]
+        G[:, radial, AZIMUTHAL] = -over_radius[:, AZIMUTHAL]
         return G
 
     def _basis(self, function: fd.Function, derivative: Derivative) -> np.ndarray:

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peterlin.base.errors import InputError, check_count
-from peterlin.discretisation.scheme import Scheme
-from peterlin.solvers.adaptive_steps import AdaptiveHDG
+from peterlin.solvers.time_stepping import Stepper
 
 DEFAULT_SAVES = 50
 
@@ -16,9 +15,9 @@ DEFAULT_SAVES = 50
 class Schedule:
     """The output schedule: every ``save_every`` steps, or at the given ``times``. By default about 50 saves in all."""
 
-    def __init__(self, scheme: Scheme, save_every: int | None, times: ArrayLike | None) -> None:
-        self._scheme = scheme
-        settings = scheme.settings
+    def __init__(self, stepper: Stepper, save_every: int | None, times: ArrayLike | None) -> None:
+        self._stepper = stepper
+        settings = stepper.settings
         self._every = None if save_every is None else check_count("save_every", save_every)
         if self._every is None and not settings.tolerance:
             self._every = math.ceil(settings.steps / DEFAULT_SAVES)
@@ -28,34 +27,34 @@ class Schedule:
     @property
     def progress(self) -> tuple[float, float]:
         """The completed and the total amount: in steps if the time step is fixed, and in time if it is adaptive."""
-        scheme = self._scheme
-        settings = scheme.settings
-        return (scheme.time, settings.final_time) if settings.tolerance else (scheme.state.step, settings.steps)
+        stepper = self._stepper
+        settings = stepper.settings
+        return (stepper.time, settings.final_time) if settings.tolerance else (stepper.step, settings.steps)
 
     @property
-    def look(self) -> dict[str, Any]:
+    def bar_options(self) -> dict[str, Any]:
         """The format options of the progress bar."""
         in_time = {"bar_format": "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:g}, {elapsed}"}
-        return in_time if self._scheme.settings.tolerance else {}
+        return in_time if self._stepper.settings.tolerance else {}
 
     def prepare_step(self) -> None:
-        scheme = self._scheme
-        self._previous_time = scheme.time
-        if isinstance(scheme, AdaptiveHDG) and self._times is not None:
-            scheme.stop = float(self._times[self._times > scheme.time].min(initial=scheme.settings.final_time))
+        stepper = self._stepper
+        self._previous_time = stepper.time
+        if self._times is not None:
+            stepper.stop_at(float(self._times[self._times > stepper.time].min(initial=stepper.settings.final_time)))
 
     def is_due(self) -> bool:
         """Return whether to save after the step just taken."""
-        scheme = self._scheme
-        if self._times is not None and scheme.time in self._times:
+        stepper = self._stepper
+        if self._times is not None and stepper.time in self._times:
             return True
         if self._every is not None:
-            return scheme.state.step % self._every == 0
-        interval = scheme.settings.final_time / DEFAULT_SAVES
-        return self._times is None and scheme.time // interval > self._previous_time // interval
+            return stepper.step % self._every == 0
+        interval = stepper.settings.final_time / DEFAULT_SAVES
+        return self._times is None and stepper.time // interval > self._previous_time // interval
 
     def _checked(self, times: ArrayLike) -> np.ndarray:
-        settings = self._scheme.settings
+        settings = self._stepper.settings
         if not settings.tolerance:
             raise InputError("times is for a Simulation with a tolerance. With equal steps, give save_every.")
         try:

@@ -1,4 +1,4 @@
-"""The time loop."""
+"""A time-dependent flow: the public face of time stepping."""
 
 from contextlib import nullcontext
 from pathlib import Path
@@ -14,21 +14,23 @@ from peterlin.base import progress as terminal
 from peterlin.base.docstrings import documented
 from peterlin.base.errors import InputError, Interrupted, RunError, check_number
 from peterlin.base.interrupts import holds_interrupts, raise_if_interrupted
-from peterlin.discretisation.form_variants import leaves_of
 from peterlin.discretisation.settings import IMPLICIT, Settings
 from peterlin.flow.compilation import compiling
-from peterlin.flow.flow import SHARED_ARGUMENTS, Flow, check_names, is_indefinite
+from peterlin.flow.flow import SHARED_ARGUMENTS, Flow
+from peterlin.flow.monitor import Monitor, is_indefinite
 from peterlin.flow.output.lock import locked
 from peterlin.flow.output.recorder import RunRecorder
-from peterlin.flow.points import Points, Probes
+from peterlin.flow.points import Probes
 from peterlin.flow.schedule import Schedule
+from peterlin.flow.setup import check_names, setting_up
 from peterlin.flow.signals import deferred_signals
 from peterlin.flow.start import Start
+from peterlin.mesh.cells import Points
 from peterlin.model.data_checks import warn_of_frozen_time
 from peterlin.model.problem import Problem
-from peterlin.solvers.adaptive_steps import AdaptiveHDG
-from peterlin.solvers.nonlinear import StepFailure
-from peterlin.solvers.schemes import default_scheme, make_scheme
+from peterlin.solvers.adaptive_steps import AdaptiveStepper
+from peterlin.solvers.schemes import default_scheme, make_stepper
+from peterlin.solvers.time_stepping import StepFailure
 
 
 def _settings(problem: Problem, final_time: float | None, steps: int | None, others: dict[str, Any]) -> Settings:
@@ -70,8 +72,7 @@ class Simulation(Flow):
         keep_positive: Whether a linear HDG step corrects C so that it stays positive definite. By default False.
     """
 
-    _is_in_time = True
-
+    @holds_interrupts
     def __init__(
         self,
         problem: Problem,
@@ -81,20 +82,23 @@ class Simulation(Flow):
         start: Flow | Start | str | Path | None = None,
         **settings: Any,
     ) -> None:
-        super().__init__(problem, _settings(problem, final_time, steps, settings), make_scheme, start)
+        self._settings = _settings(problem, final_time, steps, settings)
+        with setting_up(problem, self._settings, self._checked_start(start), self._settings.final_time) as setup:
+            self._stepper = make_stepper(setup.problem, self._settings)
+        super().__init__(problem, Monitor(setup, self._stepper.discretisation))
         self._seconds: list[float] = []
-        self._growth = GrowthWatch(self._scheme) if isinstance(self._scheme, AdaptiveHDG) else None
+        self._growth = GrowthWatch(self._stepper) if isinstance(self._stepper, AdaptiveStepper) else None
         self._observe_step()
 
     @property
     def step(self) -> int:
         """How many steps have been taken."""
-        return self._state.step
+        return self._stepper.step
 
     @property
     def time(self) -> float:
         """The time of the current state."""
-        return self._scheme.time
+        return self._stepper.time
 
     @holds_interrupts
     def advance(self) -> None:
@@ -102,16 +106,16 @@ class Simulation(Flow):
         raise_if_interrupted(self._comm)
         self._guard.check()
         started = perf_counter()
-        if self._settings.tolerance and self._scheme.is_finished:
+        if self._settings.tolerance and self._stepper.is_finished:
             raise InputError(f"the run has reached its final_time, {self.time:g}")
         if self._growth:
             self._growth.limit_next_step()
-        where = f"step {self.step + 1}, t = {self._scheme.time_of(self.step + 1):g}"
+        where = f"step {self.step + 1}, t = {self._stepper.time_of(self.step + 1):g}"
         try:
             with nullcontext() if self._seconds else compiling(self.problem, self._settings):
-                self._scheme.advance()
+                self._stepper.advance()
         except RunError as error:
-            hint = f" {self._observer.largest_stress()}" if isinstance(error, StepFailure) else ""
+            hint = f" {self._monitor.observer.largest_stress()}" if isinstance(error, StepFailure) else ""
             raise RunError(f"{where}: {error}{hint}") from error
         self._observe_step()
         if self._comm.size > 1:
@@ -141,19 +145,19 @@ class Simulation(Flow):
             points: Pairs (x, y), in the mesh's unit of length, whose values go into the history. By default none.
             progress: Whether to show a bar. By default it is shown on a terminal.
         """
-        schedule = Schedule(self._scheme, save_every, times)
+        schedule = Schedule(self._stepper, save_every, times)
         if output is None and (resume or save_every or len(points)):
             raise InputError("resume, save_every and points need an output folder")
         self._guard.check()
         if self.step == 0:
-            warn_of_frozen_time(self.problem, leaves_of(self._scheme.form) if self._scheme.variant else [])
+            warn_of_frozen_time(self.problem, self._discretisation.own_leaves())
         with (
             nullcontext() if output is None else locked(Path(output), self._comm, briefly=False),
             deferred_signals(self._comm, active=output is not None) as caught_signal,
         ):
             recorder = None if output is None else self._open(Path(output), resume, overwrite, points)
-            with terminal.progress_bar(self._comm, *schedule.progress, progress, **schedule.look) as bar:
-                while not self._scheme.is_finished:
+            with terminal.progress_bar(self._comm, *schedule.progress, progress, **schedule.bar_options) as bar:
+                while not self._stepper.is_finished:
                     self._advance_and_record(recorder, schedule)
                     done, _ = schedule.progress
                     bar.update(done - bar.n)
@@ -168,7 +172,7 @@ class Simulation(Flow):
 
     def summary(self) -> dict[str, Any]:
         """Return what ``peterlin run --json`` prints."""
-        summary = self._summary("time")
+        summary = self._monitor.summary("time")
         summary["positivity_lost_at"] = next((row["time"] for row in self.history if is_indefinite(row)), None)
         summary["seconds_per_step"] = float(np.mean(self._seconds[1:])) if len(self._seconds) > 1 else None
         if self._settings.keep_positive:
@@ -183,16 +187,20 @@ class Simulation(Flow):
             summary["divided_steps"] = sum(row["substeps"] > 1 for row in self.history)
         return summary | (self.errors() if self.problem.exact else {})
 
+    @property
+    def _time(self) -> float:
+        return self.time
+
     def _open(self, folder: Path, resume: bool, overwrite: bool, points: Points) -> RunRecorder:
-        probes = Probes(self._scheme, self._observer, points) if len(points) else None
-        recorder = RunRecorder(folder, self._scheme, self._observer, self.history, probes)
+        probes = Probes(self._discretisation, points) if len(points) else None
+        recorder = RunRecorder(folder, self._stepper, self._monitor.observer, self.history, probes)
         resumed = recorder.open(resume=resume, overwrite=overwrite)
         if resume:
             found = f"Resuming at step {self.step}, t = {self.time:g}."
             terminal.tell(self._comm, found if resumed else f"'{folder}' has no checkpoint: starting anew.")
         if not self.history or self.history[-1]["step"] != self.step:
             self._observe_step()
-        self._update_fields()
+        self._monitor.update_fields()
         recorder.start(resumed=resumed)
         return recorder
 
@@ -210,4 +218,5 @@ class Simulation(Flow):
                 recorder.save()
 
     def _observe_step(self) -> None:
-        self._observe({"step": self.step, "time": self.time}, f"step {self.step}, t = {self.time:g}")
+        when = f"step {self.step}, t = {self.time:g}"
+        self._monitor.observe({"step": self.step, "time": self.time}, self._stepper.report(), when)

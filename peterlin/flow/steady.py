@@ -1,46 +1,47 @@
-"""A steady flow, and what can be told of it: its errors and its derivatives."""
+"""A steady flow: the public face of continuation, error estimation and stability analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import firedrake as fd
-import numpy as np
 from ufl import Form
 
-from peterlin.analysis.error_estimate import Estimate, doubt_of_geometry, doubt_of_size, estimated
-from peterlin.analysis.goal_functionals import Symbols, functional_of
+from peterlin.analysis.error_estimate import Estimate
 from peterlin.analysis.goals import Goal
-from peterlin.analysis.marking import Rounds, marked_cells
-from peterlin.analysis.sensitivities import Sensitivities
+from peterlin.analysis.marking import Rounds
+from peterlin.analysis.stability.linear_stability import Stability
+from peterlin.analysis.stability.modes import Mode
+from peterlin.analysis.stability.threshold import Threshold
 from peterlin.base.docstrings import documented
-from peterlin.base.errors import InputError, RunError
+from peterlin.base.errors import check_number
 from peterlin.base.interrupts import holds_interrupts
-from peterlin.base.progress import tell
-from peterlin.base.runtime import gathered, warn
-from peterlin.flow.bifurcation import Bifurcating
+from peterlin.discretisation.settings import IMPLICIT, Settings
+from peterlin.flow import bifurcation
+from peterlin.flow.accuracy import Accuracy, refine
 from peterlin.flow.flow import SHARED_ARGUMENTS, Flow
-from peterlin.flow.pathlines import Tracer
-from peterlin.flow.points import Probes
+from peterlin.flow.monitor import Monitor
+from peterlin.flow.setup import check_names, setting_up
 from peterlin.flow.start import Start
-from peterlin.flow.sweep import OF_TIME
-from peterlin.mesh.outline import Flaw, worst_flaw
-from peterlin.mesh.refining import refined_mesh
+from peterlin.flow.sweep import Sweep
+from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.problem import Problem
 from peterlin.model.remeshing import on_mesh
+from peterlin.solvers.steady_state import SteadySolver
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# The settings that a steady flow has no use for.
+OF_TIME = ("final_time", "steps", "tolerance", "time_order", "keep_positive", "scheme")
 GOAL = """
 goal: ``Drag``, ``PressureDrop``, ``Torque``, ``Discharge``, or a UFL integral of this flow's fields over dx or ds.
 """
 
 
 @documented(shared=SHARED_ARGUMENTS)
-class Steady(Bifurcating):
+class Steady(Flow):
     """A problem's steady flow, with its data at t = 0. ``fluid`` has the parameters of the current solution.
 
     ``u`` and ``p`` are Firedrake functions that always show the current state, and ``history`` has a row of
@@ -50,13 +51,53 @@ class Steady(Bifurcating):
         {shared}
     """
 
+    @holds_interrupts
     def __init__(self, problem: Problem, *, start: Flow | Start | str | Path | None = None, **settings: Any) -> None:
-        super().__init__(problem, start, settings)
+        check_names(settings, without=OF_TIME)
+        chosen = Settings(scheme=IMPLICIT, **settings)
+        with setting_up(problem, chosen, self._checked_start(start), 0.0) as setup:
+            solver = SteadySolver.of(setup.problem, chosen)
+        super().__init__(problem, Monitor(setup, solver.system))
+        self._sweep = Sweep(solver, self._monitor, has_start=start is not None)
+        self._accuracy = Accuracy(self._sweep)
         self.rounds: list[dict[str, float]] = []
-        self._symbols = [Symbols(self.u, self.p, self._state.c, self._scheme.law.stress_constants)]
-        # The last estimate with its key, and the key of the goal whose tolerance this mesh was refined to.
-        self._estimated: tuple[object, Estimate] | None = None
-        self._has_met: object = None
+
+    @property
+    def fluid(self) -> Fluid:
+        """The fluid of the current solution. A change of its parameters takes effect at the next ``solve``."""
+        return self._sweep.fluid
+
+    @fluid.setter
+    def fluid(self, fluid: Fluid) -> None:
+        self._sweep.fluid = fluid
+
+    @holds_interrupts
+    def solve(
+        self,
+        output: str | Path | None = None,
+        *,
+        overwrite: bool = False,
+        progress: bool | None = None,
+        **parameters: Any,
+    ) -> Self:
+        """Solve at new parameters, by continuation from the last solution or from rest. Return the flow.
+
+        If it cannot arrive, it raises RunError and keeps the last solution that it has found.
+
+        Args:
+            output: A folder for each solution. One that is there already is taken from there. By default none.
+            overwrite: Whether to replace an earlier sweep there, at the first call. By default False.
+            progress: Whether to show a bar. By default it is shown on a terminal, and a log gets a line now and then.
+            parameters: New values of the fluid's parameters or the problem's, in their units. With several modes,
+                a sequence, or one entry by a name such as relaxation_time_2. By default they stay.
+        """
+        self._sweep.solve(parameters, output, overwrite=overwrite, progress=progress)
+        self._sweep.warn_if_unresolved()
+        return self
+
+    def summary(self) -> dict[str, Any]:
+        """Return the parameters and the diagnostics of the current solution."""
+        return self._sweep.summary()
 
     @holds_interrupts
     def pathline(self, start: Sequence[float]) -> "pd.DataFrame":
@@ -68,24 +109,10 @@ class Steady(Bifurcating):
         Args:
             start: A point (x, y), in the mesh's unit of length.
         """
-        import pandas as pd
+        from peterlin.flow.path_table import pathline_table
 
-        self._require_solution()
-        self._guard.check_mesh()
-        first, *others = Probes(self._scheme, self._observer, start).points
-        if others:
-            raise InputError("a pathline has one start, (x, y): call it once for each")
-        on = self._scheme.switches
-        tags = self._scheme.problem.tags
-        masks = ~on.impermeable_facets, on.resting_facets & ~on.slip_facets
-        path = Tracer(self._observer.snapshot(), *(gathered(self._comm, tags.of_cells(m)) for m in masks)).path(first)
-        if not path.has_ended:
-            warn(self._comm, f"the pathline has not ended after {len(path.times) - 1} steps, and is cut off there.")
-        probes = Probes(self._scheme, self._observer, path.places)
-        values = probes.all_values()
-        scalars = {name: values[name] for name in ("shear_rate", "principal_stress_difference")}
-        x, y = path.places.T
-        return pd.DataFrame({"time": path.times, "x": x, "y": y} | probes.by_column(values, with_stress=True) | scalars)
+        self._sweep.require_solution()
+        return pathline_table(self._sweep.system, self._monitor.observer, start)
 
     @documented(goal=GOAL)
     @holds_interrupts
@@ -97,26 +124,20 @@ class Steady(Bifurcating):
         Args:
             {goal}
         """
-        if self._scheme.drift:
-            warn(self._comm, "this flow does not quite come to rest, so its derivatives are rough. Compare two solves.")
-        with self._at_solution(), self._scheme.linearised() as linear:
-            functional = functional_of(goal, self._scheme, self._symbols)
-            derivatives = Sensitivities(self._scheme, linear, functional, self._point)
-            return {name: derivatives.by(name) for name in self._point.parameters}
+        return self._accuracy.sensitivities(goal)
 
     @documented(goal=GOAL)
     @holds_interrupts
     def estimate(self, goal: Goal | Form) -> Estimate:
         """Return the goal's ``value``, with an ``error`` that is meant as a bound, and a ``map`` of where that arises.
 
-        It solves once more, at the next degree. It is no theorem: docs/validation.md tells how often it holds.
+        It is a dual-weighted residual estimate, which solves once more at the next degree. It is no theorem:
+        docs/validation.md tells how often it holds.
 
         Args:
             {goal}
         """
-        estimate = self._estimate(goal)
-        self._warn_of_estimate(estimate, may_be_zero=self._has_met == self._key_of(goal))
-        return estimate
+        return self._accuracy.estimate(goal)
 
     @documented(goal=GOAL)
     @holds_interrupts
@@ -135,89 +156,84 @@ class Steady(Bifurcating):
 
         Args:
             {goal}
-            tolerance: The error that will do, as a share of the goal. By default only the absolute one counts.
+            tolerance: The error that will do, as a fraction of the goal. By default only the absolute one counts.
             absolute: One that will do too, in the goal's unit. A goal that is 0 needs it. By default there is none.
             max_cells: The most cells that a mesh may have. By default only the memory limits them.
             progress: Whether to print each round. By default True.
         """
         rounds = Rounds(tolerance, absolute, max_cells)
         if not self.history:
-            self._solve(None, overwrite=False, progress=None, changes={})
-        with self._at_solution():
-            best, why = self._refine(goal, rounds, progress)
+            self._sweep.solve({}, progress=None)
+        with self._sweep.at_solution():
+            best, why = refine(self, goal, rounds, lambda flow: flow._accuracy, Steady._solved_on, progress=progress)
             if best is self:
-                best = self._on_mesh(self.problem.mesh)
+                best = self._solved_on(self.problem.mesh)
         best.rounds = rounds.rows
-        estimate = best._estimate(goal)
-        if not why:
-            best._has_met = best._key_of(goal)
-        best._warn_of_estimate(estimate, may_be_zero=True)
-        if why:
-            cells = best.problem.geometry.cell_count
-            warn(self._comm, f"refinement has stopped short, with {estimate} on {cells:,} cells: {why}.")
+        best._accuracy.conclude_refinement(goal, why)
         return best
 
-    def _refine(self, goal: Goal | Form, rounds: Rounds, progress: bool) -> "tuple[Steady, str | None]":
-        """Return the flow with the least error, and the reason if that is not small enough."""
-        best = flow = self
-        least = np.inf
-        while True:
-            cells = flow.problem.geometry.cell_count
-            try:
-                estimate = flow._estimate(goal)
-                vars(flow).pop("_higher", None)
-                rounds.add(cells, estimate)
-                if progress:
-                    tell(self._comm, f"Round {len(rounds.rows)}: {estimate} on {cells:,} cells")
-                if rounds.is_met_by(estimate):
-                    return flow, None
-                if estimate.layer or estimate.error < least:
-                    best = flow
-                    least = np.inf if estimate.layer else estimate.error
-                if why := rounds.why_it_is_futile(estimate):
-                    return best, why
-                mesh = refined_mesh(flow._scheme.problem.tags, marked_cells(estimate))
-                cells = self._comm.allreduce(mesh.cell_set.size)
-                if why := rounds.why_it_is_too_large(cells, self._settings.degree, self._scheme.law.mode_count):
-                    return best, why
-                flow = flow._on_mesh(mesh)
-            except RunError as error:
-                if not rounds.rows:
-                    raise
-                return best, f"on {cells:,} cells, {str(error).rstrip('.')}"
+    @holds_interrupts
+    def stability(self, up_to: float | None = None) -> Stability:
+        """Return the rightmost eigenvalues as ``rates``, their ``modes``, and the ``verdict``.
 
-    def _estimate(self, goal: Goal | Form) -> Estimate:
-        with self._at_solution():
-            functional = functional_of(goal, self._scheme, self._symbols)
-            key = self._key_of(goal)
-            # An integral may hold Constants of the user's, and so is never taken for the same.
-            if isinstance(goal, Goal) and self._estimated and self._estimated[0] == key:
-                return self._estimated[1]
-            higher = self._higher
-            higher.solve(self._point)
-            estimate = estimated(self._scheme, functional, higher, functional_of(goal, higher.scheme, self._symbols))
-        self._estimated = key, estimate
-        return estimate
+        That is "stable", "unstable" or "undecided", after a comparison with the next degree. ``is_stable`` is True for
+        the first alone. The last draws a warning, and has its reasons in ``doubts``. Printed, it says what was tested.
 
-    def _key_of(self, goal: Goal | Form) -> object:
-        """Return what the goal measures now, and of which solution. The user may change a goal after it is made."""
-        return goal.factors(self._scheme) if isinstance(goal, Goal) else id(goal), self._state.step
+        Args:
+            up_to: The highest frequency and growth rate to cover, in 1/time. By default twice the usual shear rate,
+                or nine times the flow's slowest frequency if that is more.
+        """
+        return bifurcation.stability(self._sweep, None if up_to is None else check_number("up_to", up_to))
 
-    def _warn_of_estimate(self, estimate: Estimate, *, may_be_zero: bool) -> None:
-        of_size = doubt_of_size(estimate) if estimate.layer or not may_be_zero else None
-        for doubt in filter(None, [of_size, doubt_of_geometry(self._flaw, estimate)]):
-            warn(self._comm, doubt)
+    @holds_interrupts
+    def threshold(self, **parameter: Any) -> Threshold:
+        """Return the value of a parameter at which stability is lost, with its ``frequency`` and its ``mode``.
 
-    def _on_mesh(self, mesh: fd.MeshGeometry) -> "Steady":
-        names = (field.name for field in fields(self._settings) if field.name not in OF_TIME)
-        settings = {name: getattr(self._settings, name) for name in names}
-        flow = Steady(on_mesh(self.problem, mesh, self._point.fluid), start=self, **settings)
-        flow._symbols += self._symbols
-        # A polygon that has been refined is no longer known for one.
-        vars(flow)["_flaw"] = self._flaw
-        flow._solve(None, overwrite=False, progress=False, changes={})
+        The flow is left just on its stable side. If there is no crossing in the range, it raises RunError. Where a
+        symmetry that the mesh lacks is lost, it returns that value as ``is_imperfect``, and warns how it knows.
+
+        Args:
+            parameter: One of the fluid's or the problem's, with a range such as relaxation_time=(0.3, 0.4).
+        """
+        return bifurcation.threshold(self._sweep, parameter)
+
+    @holds_interrupts
+    def follow(
+        self,
+        mode: Mode | None = None,
+        *,
+        each: Callable[[Self], object] | None = None,
+        steps: int = 100,
+        **parameter: Any,
+    ) -> Self:
+        """Follow the branch by pseudo-arclength continuation, round any fold, to a parameter's value. Return the flow.
+
+        Each solution on the way gets a row of the history. If it cannot arrive, it raises RunError and keeps the last.
+
+        Args:
+            mode: One that does not oscillate, from ``threshold`` or ``stability``. The flow then steps onto the branch
+                that leaves along it. By default it stays on its own.
+            each: A function that is called with the flow at each solution. By default none.
+            steps: The most solutions that it may take. By default 100.
+            parameter: One of the fluid's or the problem's, with its value.
+        """
+        bifurcation.follow(self._sweep, mode, lambda: each and each(self), steps, parameter)
+        return self
+
+    @holds_interrupts
+    def disturbed(self, mode: Mode, amplitude: float = 1e-3) -> Start:
+        """Return the flow plus a multiple of a mode's real part, as a ``start`` for a Simulation.
+
+        Args:
+            mode: One from ``stability`` or ``threshold``.
+            amplitude: The greatest change of the velocity, or of C, as a fraction of its size. By default 0.001.
+        """
+        return bifurcation.disturbed(self._sweep, mode, amplitude)
+
+    def _solved_on(self, mesh: fd.MeshGeometry) -> "Steady":
+        given = self._sweep.system.settings
+        settings = {field.name: getattr(given, field.name) for field in fields(given) if field.name not in OF_TIME}
+        flow = Steady(on_mesh(self.problem, mesh, self._sweep.point.fluid), start=self, **settings)
+        flow._accuracy.inherit(self._accuracy)
+        flow._sweep.solve({})
         return flow
-
-    @cached_property
-    def _flaw(self) -> Flaw | None:
-        return worst_flaw(self._scheme.problem.tags)

@@ -6,19 +6,19 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.core.expr import Expr
 
 from peterlin.flow.observer import Observer
-from peterlin.mesh.sampling import degree_of, node_points, set_cell_values
+from peterlin.mesh.sampling import node_points, set_cell_values
 
 
 class TensorFields:
-    """UFL takes an exponential of C for a polynomial of a degree in the hundreds, and its compiler then crashes.
+    """Functions that stand in for C and the stress, and are kept up to date.
 
-    So such an expression is handed out as a Function that interpolates it, and is kept up to date.
+    UFL takes an exponential of C for a polynomial of a degree in the hundreds, and its compiler then crashes.
     """
 
-    def __init__(self, c: fd.Function, observer: Observer) -> None:
-        self._mesh = c.function_space().mesh()
+    def __init__(self, observer: Observer) -> None:
+        self._mesh = observer.discretisation.problem.mesh
         self._observer = observer
-        self._degree = 2 * degree_of(c) + 4
+        self._degree = 2 * observer.discretisation.settings.degree + 4
         self._functions: dict[tuple[str, int | None], fd.Function] = {}
 
     def field(self, name: str, expression: Expr, mode: int | None = None) -> Expr:
@@ -36,6 +36,6 @@ class TensorFields:
     def update(self) -> None:
         fields = None
         for (name, mode), function in self._functions.items():
-            fields = fields or self._observer.fields(node_points(function.function_space()))
+            fields = fields or self._observer.outputs(node_points(function.function_space()))
             values = fields[name] if mode is None else fields[name][:, :, mode]
             set_cell_values(function, values.reshape(*values.shape[:2], function.dat.cdim))

@@ -1,4 +1,4 @@
-"""What the fluid does to a boundary, point by point along it."""
+"""The traction and the stress on a boundary, point by point along it."""
 
 from collections.abc import Sequence
 
@@ -6,30 +6,30 @@ import numpy as np
 import pandas as pd
 
 from peterlin.base.runtime import gathered
-from peterlin.discretisation.scheme import Scheme
 from peterlin.flow.observer import Observer
-from peterlin.mesh.axis import AROUND
+from peterlin.mesh.axis import AZIMUTHAL
 from peterlin.mesh.cells import quarter_turn, search_tree
 from peterlin.mesh.sampling import gauss_integral
 
 
-def boundary_table(scheme: Scheme, observer: Observer, tags: list[int]) -> pd.DataFrame:
+def boundary_table(observer: Observer, tags: list[int]) -> pd.DataFrame:
     """Return a row for each quadrature point of the forces, in order along the boundary with the fluid on the left."""
-    tractions = scheme.tractions
-    cells = scheme.geometry.cells[tractions.cells]
+    discretisation = observer.discretisation
+    tractions = discretisation.tractions
+    cells = discretisation.geometry.cells[tractions.cells]
     chosen = tractions.facets_of(tags)
 
     def of_all_facets(values: np.ndarray) -> np.ndarray:
         """Turn an array (cell, facet, ...) into one (facet, ...) of the chosen facets of all ranks."""
-        return gathered(scheme.geometry.comm, values[chosen])
+        return gathered(discretisation.geometry.comm, values[chosen])
 
     def by_facet(values: np.ndarray) -> np.ndarray:
         """Turn an array (cell, point, component) into one (cell, facet, point, component)."""
         return values.reshape(*tractions.weights.shape, values.shape[-1])
 
-    seen = scheme.law.active_components
+    active = discretisation.law.active_components
     traction, p, _ = map(of_all_facets, tractions.values())
-    stress = of_all_facets(by_facet(seen.pack(observer.fields(tractions.points)["stress"][tractions.cells])))
+    stress = of_all_facets(by_facet(active.pack(observer.outputs(tractions.points)["stress"][tractions.cells])))
     tangents = quarter_turn(of_all_facets(tractions.frames.normals))
     ends = of_all_facets(cells.facet_ends)
     backwards = of_all_facets((cells.facet_vectors * quarter_turn(cells.normals)).sum(axis=2) < 0)
@@ -45,8 +45,8 @@ def boundary_table(scheme: Scheme, observer: Observer, tags: list[int]) -> pd.Da
         "s": before[:, None] + within,
         **_named("", "xy", of_all_facets(tractions.frames.positions)),
         "p": p,
-        "shear_stress": (traction[..., :AROUND] * tangents).sum(axis=2),
-        **_named("stress", seen.labels, stress),
+        "shear_stress": (traction[..., :AZIMUTHAL] * tangents).sum(axis=2),
+        **_named("stress", active.labels, stress),
         **_named("traction_", ["x", "y", "swirl"][: traction.shape[2]], traction),
         "weight": of_all_facets(tractions.weights),
     }

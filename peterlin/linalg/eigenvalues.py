@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import NamedTuple
 
-import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
@@ -19,6 +18,9 @@ from peterlin.linalg.linearisation import Linearisation
 
 # A conjugate pair whose imaginary part is below this fraction of the shift is a double real eigenvalue.
 SPLIT_BY_ROUND_OFF = 1e-5
+
+# It writes the product of a matrix with the first vector into the second.
+Product = Callable[[PETSc.Vec, PETSc.Vec], None]
 
 
 class Eigenpair(NamedTuple):
@@ -50,20 +52,20 @@ class EigenTarget(NamedTuple):
 class ShiftInvert:
     """A shift-and-invert eigensolver, with the ``inverse`` of the matrix J + σ M that ``linear`` holds.
 
-    The real ``shift`` σ enters the form as ``constant``. If a search stops before its target is met, ``unsettled`` is
+    The ``shift`` σ is real, and ``mass`` applies M. If a search stops before its target is met, ``unconverged`` is
     the best eigenvalue that has not converged.
     """
 
     def __init__(
-        self, linear: Linearisation, inverse: Callable[[PETSc.Vec], PETSc.Vec], constant: fd.Constant, shift: float
+        self, linear: Linearisation, inverse: Callable[[PETSc.Vec], PETSc.Vec], mass: Product, shift: float
     ) -> None:
         self._linear = linear
         self._inverse = inverse
-        self._constant = constant
+        self._mass = mass
         self.shift = shift
         self._given = linear.layout.vector()
         self._product = linear.layout.vector()
-        self.unsettled: complex | None = None
+        self.unconverged: complex | None = None
         self._random = np.random.default_rng(linear.layout.comm.rank)
 
     def search(self, target: EigenTarget, start: np.ndarray | None = None) -> list[Eigenpair]:
@@ -124,7 +126,7 @@ class ShiftInvert:
             eigenvalues = [self._eigenvalue(value) for value in _ritz_values(eps.getDS())]
             best = eigenvalues[count] if count < len(eigenvalues) else None
             is_enough = best is None or target.is_enough(eigenvalues[:count], best)
-            self.unsettled = None if is_enough else best
+            self.unconverged = None if is_enough else best
             ends = is_enough or cycle >= most or count >= wanted or is_interrupted(self._linear.layout.comm)
             return eps.ConvergedReason.CONVERGED_USER if ends else eps.ConvergedReason.CONVERGED_ITERATING
 
@@ -138,7 +140,7 @@ class ShiftInvert:
     def _multiply(self, matrix: PETSc.Mat | None, x: PETSc.Vec, y: PETSc.Vec) -> None:
         units = self._linear.scaling.units
         np.multiply(x.array_r, units, out=self._given.array_w)
-        self._linear.form.mixed_derivative(self._constant, self._given, self._product)
+        self._mass(self._given, self._product)
         y.array_w[:] = self.shift * self._inverse(self._product).array_r / units
 
 
@@ -168,7 +170,7 @@ def _ritz_values(projection: PETSc.Object) -> list[complex]:
 
 
 @contextmanager
-def shift_invert(linear: Linearisation, constant: fd.Constant) -> Iterator[ShiftInvert]:
-    """Factorise ``linear``, and yield an eigensolver whose shift is the value of ``constant``."""
+def shift_invert(linear: Linearisation, mass: Product, shift: float) -> Iterator[ShiftInvert]:
+    """Factorise ``linear``, which holds J + ``shift`` M, and yield its eigensolver."""
     with linear.factorised() as inverse:
-        yield ShiftInvert(linear, inverse, constant, float(constant))
+        yield ShiftInvert(linear, inverse, mass, shift)

@@ -16,7 +16,7 @@ from peterlin.mesh.geometry import CellBoundaries, Geometry, Weighted
 from peterlin.mesh.reference import FACET_MIDDLES, lattice
 
 # The index of the azimuthal direction. The other two are the mesh's own.
-AROUND = 2
+AZIMUTHAL = 2
 # A radius below this fraction of the largest counts as 0.
 ON_AXIS = 1e-9
 
@@ -50,22 +50,22 @@ class Axisymmetric(Geometry):
     def vector(self, stored: Expr) -> Expr:
         return stored if len(stored) == 3 else ufl.as_vector([*stored, 0])
 
-    def around(self, field: Expr) -> Expr:
+    def azimuthal_derivative(self, field: Expr) -> Expr:
         """Return the azimuthal derivative (1/r) ∂/∂θ of a vector or a tensor, which comes from the rotating basis."""
         entries = _entries(field)
         change = np.zeros_like(entries)
         for slot in range(entries.ndim):
             before = np.moveaxis(entries, slot, 0)
             after = np.moveaxis(change, slot, 0)
-            after[self.radial] = after[self.radial] - before[AROUND]
-            after[AROUND] = after[AROUND] + before[self.radial]
+            after[self.radial] = after[self.radial] - before[AZIMUTHAL]
+            after[AZIMUTHAL] = after[AZIMUTHAL] + before[self.radial]
         return ufl.as_tensor(np.vectorize(lambda entry: entry * self._inverse_radius, [object])(change).tolist())
 
     def grad(self, field: Expr) -> Expr:
         """Return the gradient. A vector of a tensor's stored components, never three long, is treated as scalars."""
         shape = field.ufl_shape
         is_tensor = set(shape) == {3}
-        around = _entries(self.around(field)) if is_tensor else np.zeros(shape, dtype=object)
+        around = _entries(self.azimuthal_derivative(field)) if is_tensor else np.zeros(shape, dtype=object)
         return ufl.as_tensor(np.concatenate([_entries(ufl.grad(field)), around[..., None]], axis=-1).tolist())
 
     def div(self, field: Expr) -> Expr:
@@ -90,8 +90,8 @@ class Axisymmetric(Geometry):
         depths = self.depths(frames.positions)[..., None]
         over_radius = 2 * math.pi * u / np.where(depths > 0, depths, np.inf)
         hoop_strain = over_radius[..., [self.radial]]
-        in_plane = super().transposed_gradient(u[..., :AROUND], frames) - hoop_strain * frames.normals
-        return np.concatenate([in_plane, -over_radius[..., AROUND:] * frames.normals[..., [self.radial]]], axis=-1)
+        in_plane = super().transposed_gradient(u[..., :AZIMUTHAL], frames) - hoop_strain * frames.normals
+        return np.concatenate([in_plane, -over_radius[..., AZIMUTHAL:] * frames.normals[..., [self.radial]]], axis=-1)
 
     def per_depth(self, integrand: Expr) -> Expr:
         return integrand * self._inverse_radius / (2 * math.pi)

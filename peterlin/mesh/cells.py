@@ -1,5 +1,6 @@
 """Straight triangles in NumPy: their affine maps, their facets, and point location. This needs no Firedrake."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from peterlin.base.errors import InputError
 from peterlin.mesh.cell_map import CellMap
 from peterlin.mesh.reference import DIMENSION, FACETS, barycentric, lattice, on_facets
+
+Points = Sequence[Sequence[float]] | np.ndarray
 
 
 class Location(NamedTuple):
@@ -29,6 +33,17 @@ class Frames(NamedTuple):
     lengths: np.ndarray
     tangents: np.ndarray
     normals: np.ndarray
+
+
+def checked_points(points: Points | Sequence[float]) -> np.ndarray:
+    """Return an array (point, coordinate)."""
+    try:
+        array = np.array(points, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape[1:] != (DIMENSION,) or not np.isfinite(array).all():
+        raise InputError(f"points must be pairs (x, y) of finite numbers, not {points!r}")
+    return array
 
 
 def search_tree(points: np.ndarray) -> KDTree:
@@ -101,6 +116,11 @@ class Cells:
         """The lengths of the facets: an array (cell, facet)."""
         return np.linalg.norm(self.facet_vectors, axis=2)
 
+    @property
+    def heights(self) -> np.ndarray:
+        """The height of each cell above each of its facets: an array (cell, facet)."""
+        return 2 * self.sizes[:, None] / self.facet_sizes
+
     @cached_property
     def normals(self) -> np.ndarray:
         """The outward unit normals, as an array (cell, facet, coordinate)."""
@@ -126,11 +146,11 @@ class Cells:
         """Return the map at the reference ``points``. Its scalars are arrays (cell, point)."""
         return array_map(self.deformation_gradients(points))
 
-    def pushed(self, w: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def piola(self, w: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Return the velocity at ``points``: the Piola transform of the polynomials ``w`` (cell, point, component)."""
         return w
 
-    def pulled(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def inverse_piola(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Return the inverse Piola transform of ``u``."""
         return u
 

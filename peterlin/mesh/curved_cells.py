@@ -60,10 +60,10 @@ class CurvedCells(Cells):
         F[self.curved] = self._curved_gradients(points)
         return F
 
-    def pushed(self, w: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def piola(self, w: np.ndarray, points: np.ndarray) -> np.ndarray:
         return self._transformed(CellMap.piola, w, points)
 
-    def pulled(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def inverse_piola(self, u: np.ndarray, points: np.ndarray) -> np.ndarray:
         return self._transformed(CellMap.inverse_piola, u, points)
 
     def _bulge_at(self, points: np.ndarray, derivative: int | None = None) -> np.ndarray:

@@ -142,7 +142,7 @@ class Geometry:
         """Return the velocity for the cell polynomials ``w``. On curved cells that is their Piola transform."""
         return self.vector(ufl.as_vector(self._map.piola(w)) if self.is_curved else w)
 
-    def polynomials_for(self, u: Expr) -> Expr:
+    def inverse_piola(self, u: Expr) -> Expr:
         """Return the inverse of ``velocity``."""
         return ufl.as_vector(self._map.inverse_piola(u)) if self.is_curved else u
 
@@ -220,7 +220,7 @@ class Geometry:
 
     def sample_velocity(self, w: fd.Function, points: np.ndarray) -> np.ndarray:
         """Return the velocity for the polynomials ``w`` at reference ``points``: an array (cell, point, component)."""
-        return self.cells.pushed(sample(w, points), points)
+        return self.cells.piola(sample(w, points), points)
 
     def transposed_gradient(self, u: np.ndarray, frames: Frames) -> np.ndarray:
         """Return (∇u)ᵀn from ``u`` (cell, facet, Gauss point, component), at the points of the ``frames``.

@@ -15,10 +15,10 @@ CORNER = 0.1
 
 
 class Flaw(NamedTuple):
-    """A ``place`` where the outline ``is_polygon``, or is off by about the fraction ``share`` of its radius."""
+    """A ``place`` where the outline ``is_polygon``, or its radius has about this ``relative_error``."""
 
     place: np.ndarray
-    share: float
+    relative_error: float
     is_polygon: bool = False
 
 

@@ -1,7 +1,7 @@
 """A solution as plain arrays, for drawing and storing without Firedrake."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,6 +30,13 @@ class Snapshot:
     bulge: np.ndarray | None = None
     radial: int | None = None
 
+    @classmethod
+    def on(
+        cls, cells: Cells, time: float, order: int, u: np.ndarray, p: np.ndarray, c: np.ndarray, radial: int | None
+    ) -> Self:
+        bulge = cells.bulge if isinstance(cells, CurvedCells) else None
+        return cls(time, order, cells.vertices, u, p, c, bulge, radial)
+
     @property
     def cells(self) -> Cells:
         return Cells(self.vertices) if self.bulge is None else CurvedCells(self.vertices, self.bulge)
@@ -41,7 +48,7 @@ class Snapshot:
 
     def velocity_polynomials(self, reference_points: np.ndarray) -> np.ndarray:
         """Return the inverse Piola transform of u, as an array (cell, point, component)."""
-        return self.interpolation(reference_points) @ self.cells.pulled(self.u, lattice(self.order))
+        return self.interpolation(reference_points) @ self.cells.inverse_piola(self.u, lattice(self.order))
 
     def positions(self, reference_points: np.ndarray) -> np.ndarray:
         return self.cells.positions(reference_points)
@@ -54,7 +61,7 @@ class Snapshot:
         """Return the same polynomials on a finer lattice, or their nodal interpolants on a coarser one."""
         points = lattice(order)
         matrix = self.interpolation(points)
-        u = self.cells.pushed(self.velocity_polynomials(points), points)
+        u = self.cells.piola(self.velocity_polynomials(points), points)
         return replace(self, order=order, u=u, p=matrix @ self.p, c=matrix @ self.c)
 
 

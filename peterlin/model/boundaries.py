@@ -15,7 +15,7 @@ from peterlin.model.expressions import expression, is_uniform, vector
 
 
 class Marker(Flag):
-    """The ways in which a boundary differs from a no-slip wall at rest. Other code asks for these, not for its class."""
+    """The ways in which a boundary differs from a no-slip wall at rest. Other code asks for these, not its class."""
 
     NONE = 0
     # The velocity is prescribed: by the user's expression, or as a developed profile.

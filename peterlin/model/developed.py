@@ -37,12 +37,12 @@ class Slip:
 
 @dataclass(frozen=True)
 class Side:
-    """One side of a section: a wall with its ``speed`` along the flow if it ``holds``, and else a line of symmetry.
+    """One side of a section: a wall with its ``speed`` along the flow if it ``is_wall``, and else a line of symmetry.
 
     A slip length multiplies the shear stress divided by ``viscosity``, or by the fluid's own if that is None.
     """
 
-    holds: bool
+    is_wall: bool
     speed: float = 0.0
     slip: Slip = Slip()
     viscosity: float | None = None
@@ -50,17 +50,17 @@ class Side:
 
 @dataclass(frozen=True)
 class Section:
-    """A cross-section from ``low`` to ``high``. If it ``is_round``, these are radii."""
+    """A cross-section from ``low`` to ``high``. If it ``is_axisymmetric``, these are radii."""
 
     low: float
     high: float
-    is_round: bool
+    is_axisymmetric: bool
     first: Side
     second: Side
 
     def area(self, start: np.ndarray | float) -> np.ndarray | float:
         """Return the area between ``start`` and ``high``."""
-        return math.pi * (self.high**2 - start**2) if self.is_round else self.high - start
+        return math.pi * (self.high**2 - start**2) if self.is_axisymmetric else self.high - start
 
 
 class FlowCurve:
@@ -103,7 +103,9 @@ class Profile:
         self._edges = section.low + (section.high - section.low) * np.sin(np.linspace(0, math.pi / 2, PANELS + 1)) ** 2
         self._points, self._weights = _gauss_rule(self._edges[:-1], self._edges[1:])
         self._mean_speed = Q / section.area(section.low)
-        relative_speeds = [abs(side.speed - self._mean_speed) for side in (section.first, section.second) if side.holds]
+        relative_speeds = [
+            abs(side.speed - self._mean_speed) for side in (section.first, section.second) if side.is_wall
+        ]
         shear_rate = max(relative_speeds, default=0) / (section.high - section.low)
         self.is_plug = shear_rate == 0
         if not self.is_plug:
@@ -145,7 +147,7 @@ class Profile:
         """Return the shear stress, which is ``tau0`` at the first side. The pressure falls by 2 ``drop`` per width."""
         low = self._section.low
         gradient = 2 * drop / (self._section.high - low)
-        if not self._section.is_round:
+        if not self._section.is_axisymmetric:
             return tau0 - gradient * (positions - low)
         inner = low * (tau0 + gradient * low / 2) / positions if low > 0 else 0
         return inner - gradient * positions / 2
@@ -153,11 +155,11 @@ class Profile:
     def _first_stress(self, drop: float) -> float:
         """Return the shear stress at the first side for which the profile satisfies the condition at the second."""
         section = self._section
-        if not section.first.holds:
+        if not section.first.is_wall:
             return 0.0
         high = np.array(section.high)
-        if not section.second.holds:
-            spreading = section.low / section.high if section.is_round else 1
+        if not section.second.is_wall:
+            spreading = section.low / section.high if section.is_axisymmetric else 1
             return -float(self._stresses(high, drop, 0)) / spreading
         return _root(
             lambda tau0: self._first_speed(drop, tau0) - self._from_second(drop, tau0), self._stress_scale, drop
@@ -165,7 +167,7 @@ class Profile:
 
     def _first_speed(self, drop: float, tau0: float) -> float:
         first = self._section.first
-        return first.speed + self._slip_speed(first, tau0) if first.holds else self._from_second(drop, tau0)
+        return first.speed + self._slip_speed(first, tau0) if first.is_wall else self._from_second(drop, tau0)
 
     def _slip_speed(self, side: Side, stress: float) -> float:
         rate = float(self._curve.shear_rates(np.array(stress))) if side.viscosity is None else stress / side.viscosity

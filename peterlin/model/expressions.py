@@ -115,7 +115,7 @@ def terminals(*expressions: Expr) -> list[Expr]:
     return list(dict.fromkeys(found))
 
 
-class Watch:
+class ChangeDetector:
     """A change detector for expressions, so that constant data is evaluated only once."""
 
     def __init__(self, *expressions: Expr) -> None:

@@ -64,8 +64,7 @@ class AdaptiveStepper(ImplicitStepper):
         self.longest = math.inf
         self._stop = settings.final_time
         self._clock = self._next_clock = Clock([0.0] * len(system.state.transient))
-        data = [datum for physics in system.added for datum in physics.data]
-        self._signals = Signals(system.problem, data, settings.final_time, settings.tolerance)
+        self._signals = Signals(system.problem, system.added_data, settings.final_time, settings.tolerance)
         self._thinnest = 1 / largest(system.geometry.comm, 1 / system.geometry.cells.heights.min(axis=1))
         # The last few solutions, at the clock's times, to start Newton's method from.
         self._trail: list[fd.Function] = []

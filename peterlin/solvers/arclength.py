@@ -53,7 +53,7 @@ class Branch:
         self._sliding = np.append(np.random.default_rng(self._comm.rank).normal(size=len(self._place) - 1), 0)
 
     def points(self, mode: fd.Function | None) -> Iterator[Point]:
-        """Yield each solution, once it is the continuation's last. Set out along the ``mode``, or towards the target."""
+        """Yield each solution, once the continuation has it. Set out along the ``mode``, or towards the target."""
         direction = self._first_direction(mode)
         length = self._longest(direction) / 2
         # The first step along a mode goes back to where the branch leaves, wherever it has begun. So it tells nothing
@@ -121,7 +121,7 @@ class Branch:
         return None
 
     def _accept(self, found: np.ndarray, *, may_pass: bool) -> bool:
-        """Make it the continuation's last solution. If the step has passed the target, and may not, take that instead."""
+        """Give it to the continuation. If the step has passed the target, and may not, take that instead."""
         before = self._place[-1] * self._units[-1]
         value = found[-1] * self._units[-1]
         if not may_pass and (before - self._target) * (value - self._target) < 0:

@@ -12,7 +12,7 @@ from peterlin.base.errors import InputError
 from peterlin.linalg.extrapolation import extrapolate_into
 from peterlin.linalg.failure import Cause, SolveFailure
 from peterlin.linalg.step_control import StepControl
-from peterlin.model.fluids.times import times_of
+from peterlin.model.fluids.times import time_constants
 from peterlin.model.point import Point
 from peterlin.solvers.steady_state import SteadySolver
 
@@ -114,7 +114,7 @@ class Continuation:
 
     def _nearly_newtonian(self, target: Point) -> Point:
         """Return ``target`` itself, if its fluid has no relaxation time that can change."""
-        times = times_of(target.fluid)
+        times = time_constants(target.fluid)
         if any(times.values()):
             with suppress(InputError):
                 gentle = target.changed({name: NEARLY_NEWTONIAN * value for name, value in times.items()})
@@ -143,7 +143,9 @@ class Continuation:
                 raise SolveFailure(self.failure)
             return end
 
-        control = StepControl(self._system.solution, first_step, most_failures=MOST_FAILURES, most_attempts=MOST_ATTEMPTS)
+        control = StepControl(
+            self._system.solution, first_step, most_failures=MOST_FAILURES, most_attempts=MOST_ATTEMPTS
+        )
         with suppress(SolveFailure):
             for done in control.steps(step):
                 if done == 1:

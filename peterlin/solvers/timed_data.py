@@ -51,7 +51,7 @@ class Signal:
 
 
 class Signals:
-    """The data of a problem, and ``more``. In a step each must stay within ``tolerance`` of its range from a parabola."""
+    """The data of a problem, and ``more``. In a step each must be a parabola, within ``tolerance`` of its range."""
 
     def __init__(self, problem: Problem, more: Sequence[Datum], final_time: float, tolerance: float) -> None:
         self._final_time = final_time

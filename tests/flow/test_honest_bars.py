@@ -19,7 +19,7 @@ from peterlin import (
     Steady,
     Symmetry,
 )
-from peterlin.model.fluids.times import times_of
+from peterlin.model.fluids.times import time_constants
 
 
 @pytest.mark.slow
@@ -81,6 +81,6 @@ def test_a_derivative_does_not_depend_on_its_parameters_name():
 
 
 def test_times_are_told_by_the_law():
-    assert list(times_of(polymer(Named, epsilon=0.1))) == ["relaxation_time", "tau"]
+    assert list(time_constants(polymer(Named, epsilon=0.1))) == ["relaxation_time", "tau"]
     melt = RoliePoly(polymer_viscosity=[1, 1], relaxation_time=[1, 0.1], rouse_time=[0.1, 0.02])
-    assert set(times_of(melt)) == {f"{name}_time_{mode}" for name in ("relaxation", "rouse") for mode in (1, 2)}
+    assert set(time_constants(melt)) == {f"{name}_time_{mode}" for name in ("relaxation", "rouse") for mode in (1, 2)}

@@ -21,7 +21,7 @@ HUGE = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Mesh.MeshSize
 CONTROLS = np.array([(1.3, 0.5), (1.1, 0.8), (0.7, 0.7), (0.7, 0.3), (1.1, 0.2)])
 BODY = "".join(f"Point({n}) = {{{x}, {y}, 0, 0.1}};" for n, (x, y) in enumerate(CONTROLS, start=5))
 BODY += "BSpline(5) = {5:9, 5}; Curve Loop(2) = {5};"
-AROUND = SQUARE.replace("Plane Surface(1) = {1};", BODY + "Plane Surface(1) = {1, 2};")
+AZIMUTHAL = SQUARE.replace("Plane Surface(1) = {1};", BODY + "Plane Surface(1) = {1, 2};")
 
 
 def length(mesh, tag):
@@ -73,7 +73,7 @@ def test_reading_writes_nothing():
 
 
 def test_a_closed_bspline_bounds_a_hole():
-    assert Geometry(read_mesh(written(AROUND))).size == pytest.approx(2 - spline_area(CONTROLS), rel=1e-6)
+    assert Geometry(read_mesh(written(AZIMUTHAL))).size == pytest.approx(2 - spline_area(CONTROLS), rel=1e-6)
 
 
 @pytest.mark.parametrize("version", [None, 2.2, 4.1])

@@ -24,8 +24,8 @@ from peterlin import (
 )
 from peterlin.model.developed import Profile, Section, Side, Slip
 
-WALL = Side(holds=True)
-MIDDLE = Side(holds=False)
+WALL = Side(is_wall=True)
+MIDDLE = Side(is_wall=False)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from peterlin.reproduction.runs.case import Case
 from peterlin.reproduction.runs.result import Result
 from peterlin.reproduction.runs.store import Store
 from peterlin.reproduction.writing.destination import read_record
-from peterlin.reproduction.writing.determinant import least_determinant, negative_share
+from peterlin.reproduction.writing.determinant import least_determinant, negative_fraction
 
 
 @pytest.mark.slow
@@ -157,7 +157,7 @@ def test_share_of_the_area_with_a_negative_determinant():
     """det C = x − ½ on the reference triangle."""
     c = np.array([[[-0.5, 0, 1], [0.5, 0, 1], [-0.5, 0, 1]]])
     state = Snapshot(0.0, 1, np.array([[[0.0, 0], [1, 0], [0, 1]]]), np.zeros((1, 3, 2)), np.zeros((1, 3, 1)), c)
-    assert (negative_share(state), least_determinant(state)) == pytest.approx((0.75, -0.5))
+    assert (negative_fraction(state), least_determinant(state)) == pytest.approx((0.75, -0.5))
 
 
 def test_a_format_1_result_opens():

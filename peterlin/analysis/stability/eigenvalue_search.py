@@ -64,7 +64,7 @@ class Search:
         self.fastest = fastest or max(2 * self.shear_rate, BAND**2 * self.slowest)
         self.slowest = min(self.slowest, self.fastest / BAND**2)
         # The best rates that a search had to leave before they converged.
-        self.unsettled: list[complex] = []
+        self.unconverged: list[complex] = []
 
     @property
     def shifts(self) -> list[float]:
@@ -79,7 +79,7 @@ class Search:
         """Return the same search, for this flow at another degree."""
         other = copy.copy(self)
         other.solver = solver
-        other.unsettled = []
+        other.unconverged = []
         return other
 
     def growth(self, rate: complex) -> float:
@@ -136,7 +136,11 @@ class Search:
 
     @contextmanager
     def _eigensolver(self, shift: float) -> Iterator[ShiftInvert]:
-        with self.solver.linearised(shift) as linear, shift_invert(linear, self.solver.system.mass) as eps:
+        system = self.solver.system
+        with (
+            self.solver.linearised(shift) as linear,
+            shift_invert(linear, system.mass, float(system.state.shift)) as eps,
+        ):
             yield eps
 
     def _add_rightmost(self, found: list[Eigenpair], eps: ShiftInvert, basis: int, *, copies: bool) -> None:
@@ -144,8 +148,8 @@ class Search:
         earlier = [pair.rate for pair in found]
         for _ in range(MOST_COPIES if copies else 1):
             new = self._add(found, eps.search(self._rightmost(eps.shift, earlier, basis)))
-            if eps.unsettled is not None:
-                self.unsettled.append(eps.unsettled)
+            if eps.unconverged is not None:
+                self.unconverged.append(eps.unconverged)
             leading = max((pair.rate.real for pair in found), default=0)
             least = max(min(leading - self.cluster, 0), -CONTINUOUS * self.relaxation)
             if not any(pair.rate.real >= least for pair in new):

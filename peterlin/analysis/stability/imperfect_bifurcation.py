@@ -68,7 +68,9 @@ def _as_pitchfork(trials: Trials, seen: list[Trial], flows: list[np.ndarray]) ->
     if peak.mode is None or top in (0, len(seen) - 1):
         return None
     error = -peak.growth / max(abs(slope(*pair)) for pair in pairwise(seen[: top + 1]))
-    along = cosine(trials.solver.system.geometry.comm, flows[top + 1] - flows[top - 1], [peak.mode.values(peak.mode.telling)])
+    along = cosine(
+        trials.solver.system.geometry.comm, flows[top + 1] - flows[top - 1], [peak.mode.values(peak.mode.telling)]
+    )
     if along < ALONG or error > SHARP * max(abs(peak.value), abs(seen[0].value)):
         return None
     evidence = (

@@ -146,7 +146,7 @@ class Judgement:
                 self.doubts.append(Doubt(f"the rate {own} grows at the next degree, and this one does not have it"))
             elif search.growth(mode.rate) + self._movement(mode, nearest) > 0:
                 self.doubts.append(Doubt(f"the next degree has the rate {own}, which this one does not resolve"))
-        for rate in filter(search.grows, [*search.unsettled, *higher.unsettled]):
+        for rate in filter(search.grows, [*search.unconverged, *higher.unconverged]):
             self.doubts.append(Doubt(f"the search could not settle whether a rate near {in_words(rate)} grows"))
 
     def _movement(self, mode: Eigenmode, nearest: complex | None) -> float:
@@ -197,7 +197,9 @@ def _disturbances(problem: Problem) -> str:
     if problem.axis:
         kind = f"axisymmetric disturbances {'with' if problem.swirl else 'without'} swirl"
     limits = []
-    if mirrors := [tag for tag in marked(problem.boundaries, Marker.MIRROR) if tags.any(tags.facets([tag]) & ~tags.on_axis)]:
+    if mirrors := [
+        tag for tag in marked(problem.boundaries, Marker.MIRROR) if tags.any(tags.facets([tag]) & ~tags.on_axis)
+    ]:
         limits.append(f"are symmetric about boundary {', '.join(map(tags.describe, mirrors))}")
     if tags.is_periodic:
         limits.append("have the period of the mesh")

@@ -26,7 +26,7 @@ class Trial(NamedTuple):
 
 
 class Trials:
-    """The trials of a search for a threshold. ``solve`` takes the ``solver``'s flow to a value of the parameter ``name``."""
+    """The trials of a search for a threshold. ``solve`` takes the flow to a value of the parameter ``name``."""
 
     def __init__(self, solver: SteadySolver, name: str, solve: Callable[[float], None]) -> None:
         self.solver = solver

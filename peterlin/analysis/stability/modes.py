@@ -15,7 +15,6 @@ from peterlin.base.runtime import gathered, largest, on_root
 from peterlin.discretisation.fields import Values
 from peterlin.discretisation.system import System
 from peterlin.linalg.eigenvalues import Eigenpair, cosine
-from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.paraview import TimeSeries, require_vtk
 from peterlin.mesh.reference import from_lattice, lattice
 from peterlin.mesh.sampling import facet_rule, function_like
@@ -115,12 +114,10 @@ class Mode(Eigenmode):
         """Return the real part as plain arrays, for ``plot``."""
         geometry = self._geometry
         u, p, stress = (gathered(geometry.comm, self._fields[name].real) for name in ("u", "p", "stress"))
-        cells = geometry.all_cells()
-        bulge = cells.bulge if isinstance(cells, CurvedCells) else None
-        return StressSnapshot(0.0, self._degree, cells.vertices, u, p, stress, bulge, geometry.radial)
+        return StressSnapshot.on(geometry.all_cells(), 0.0, self._degree, u, p, stress, geometry.radial)
 
     def write(self, path: str | Path) -> None:
-        """Write u, p, the stress and any further field to a .pvd file for ParaView. A mode that oscillates has frames over one period."""
+        """Write its fields and stress to a .pvd file for ParaView. One that oscillates has frames over a period."""
         path = Path(path)
         if path.suffix != ".pvd":
             raise InputError(f"the name of a file for ParaView must end in .pvd, not '{path}'")

@@ -10,9 +10,9 @@ from ufl.core.expr import Expr
 from peterlin.assembly.assembled import Assembled
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import largest, warn
-from peterlin.mesh.axis import AROUND
-from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.discretisation.conditions.velocity import Velocity
+from peterlin.mesh.axis import AZIMUTHAL
+from peterlin.mesh.geometry import ELSEWHERE
 from peterlin.model.boundaries import Marker
 from peterlin.model.expressions import anchored
 from peterlin.model.manufactured import exact_stress
@@ -56,7 +56,7 @@ class ExactBoundaries:
                 for name, (miss, size) in terms.misses(problem, condition, u, p).items():
                     misses[f"{name} that the {where} asks for"] = miss, size, facets
         if geometry.radial is not None:
-            misses["velocity that the axis asks for"] = as_vector([u[geometry.radial], u[AROUND]]), "u", tags.on_axis
+            misses["velocity that the axis asks for"] = as_vector([u[geometry.radial], u[AZIMUTHAL]]), "u", tags.on_axis
         # What must not jump across a periodic side, by the name of its size.
         fields = {"u": u, "stress": p, "C": sizes.get("C")}
         periodic = {name: field for name, field in fields.items() if tags.is_periodic and field is not None}

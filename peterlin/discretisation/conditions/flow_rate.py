@@ -64,9 +64,9 @@ class FlowRateTerms(BoundaryTerms):
 
 
 class Neighbour(NamedTuple):
-    """The boundary at one end of an inlet: this rank's ``nodes`` on that facet, and ``weights`` that extrapolate there."""
+    """The boundary at one end of an inlet: this rank's ``nodes`` on it, and ``weights`` that extrapolate there."""
 
-    holds: bool
+    is_wall: bool
     nodes: np.ndarray
     weights: np.ndarray
 
@@ -110,17 +110,17 @@ class Inlet:
         self._neighbours = [
             self._neighbour(tag, numbers[end], corners[end]) for end in (places.argmin(), places.argmax())
         ]
-        if geometry.radial is not None and not self._neighbours[0].holds and self._low < STRAIGHT * width:
+        if geometry.radial is not None and not self._neighbours[0].is_wall and self._low < STRAIGHT * width:
             self._low = 0.0
 
     def develop(self, Q: float, rheology: "Rheology", values: NodalData) -> Developed:
         """Write the developed velocity into ``values``, which have the velocity and the slip of the walls."""
         u = values.u
         sides = []
-        for holds, nodes, weights in self._neighbours:
+        for is_wall, nodes, weights in self._neighbours:
             speed = self._comm.allreduce(weights @ u[nodes, : len(self._along)] @ self._along)
             numbers = np.maximum(self._comm.allreduce(weights @ values.slip[nodes]), astuple(Slip()))
-            sides.append(Side(holds, speed, Slip(*numbers.tolist()), rheology.constant_slip_viscosity))
+            sides.append(Side(is_wall, speed, Slip(*numbers.tolist()), rheology.constant_slip_viscosity))
         section = Section(self._low, self._high, self._problem.axis is not None, *sides)
         try:
             profile = Profile(section, rheology.shear_stress, Q)
@@ -151,7 +151,7 @@ class Inlet:
             raise InputError(
                 f"{self._name} ends at ({x:g}, {y:g}) on another opening, and needs a wall or a Symmetry there"
             )
-        holds = tags.any(facet & ~tags.on_axis & ~tags.facets(marked(problem.boundaries, Marker.MIRROR)))
+        is_wall = tags.any(facet & ~tags.on_axis & ~tags.facets(marked(problem.boundaries, Marker.MIRROR)))
         nodes = np.flatnonzero(facet[self._nodes.facets])
         distances = np.linalg.norm(self._nodes.positions[nodes] - place, axis=1)
-        return Neighbour(holds, nodes, lagrange_weights(distances.tolist(), 0))
+        return Neighbour(is_wall, nodes, lagrange_weights(distances.tolist(), 0))

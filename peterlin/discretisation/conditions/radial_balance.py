@@ -18,7 +18,7 @@ from peterlin.base.runtime import everywhere, gathered, largest
 from peterlin.discretisation.conditions.flow_rate import STRAIGHT
 from peterlin.discretisation.facet_data import FacetData, FacetNodes
 from peterlin.linalg.bordered import Border, GlobalUnknowns
-from peterlin.mesh.axis import AROUND
+from peterlin.mesh.axis import AZIMUTHAL
 from peterlin.mesh.sampling import gauss_integral
 from peterlin.model.problem import Problem
 
@@ -51,7 +51,7 @@ class Section:
         # Where each node's unknowns stand among this rank's facet unknowns: an array (node, component).
         self.places = components.width * self.nodes[:, None] + np.arange(components.width)
         forces = (all_nodes.areas[self.nodes, None] * all_nodes.normals[self.nodes])[..., None] * self.integral[:, None]
-        rows, columns = np.broadcast_arrays(components.of(self.places, "u")[:, :AROUND, None], np.arange(len(areas)))
+        rows, columns = np.broadcast_arrays(components.of(self.places, "u")[:, :AZIMUTHAL, None], np.arange(len(areas)))
         shape = components.width * len(all_nodes.facets), len(areas)
         self.columns = csc_array((forces.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
 
@@ -117,12 +117,12 @@ class RadialBalance(GlobalUnknowns):
 
     def _loads(self, values: np.ndarray) -> np.ndarray:
         """Return σrr − σθθ + ρ uθ², from the facet unknowns (node, component)."""
-        swirl = self._components.of(values, "u")[:, AROUND:]
+        swirl = self._components.of(values, "u")[:, AZIMUTHAL:]
         inertia = float(self._rheology.law.density) * (swirl**2).sum(axis=1)
         return inertia + self._rheology.hoop_stress_difference(self._components, values, self._radial)
 
     def _load_jacobian(self, values: np.ndarray) -> np.ndarray:
         jacobian = self._rheology.hoop_stress_jacobian(self._components, values, self._radial)
-        swirl = self._components.of(values, "u")[:, AROUND:]
-        self._components.of(jacobian, "u")[:, AROUND:] = 2 * float(self._rheology.law.density) * swirl
+        swirl = self._components.of(values, "u")[:, AZIMUTHAL:]
+        self._components.of(jacobian, "u")[:, AZIMUTHAL:] = 2 * float(self._rheology.law.density) * swirl
         return jacobian

@@ -61,7 +61,9 @@ class LaggedPeterlin(Conformation):
         return lagged.elastic_stress(trace, symmetric(system.state.lagged["c"]))
 
     def residual(self, system: System) -> Form:
-        return self.equation(system, system.x["c"], system.test["c"], lagged.trace_part if self.is_split else components)
+        return self.equation(
+            system, system.x["c"], system.test["c"], lagged.trace_part if self.is_split else components
+        )
 
     def equation(self, system: System, trial: Pair, test: Pair, part: lagged.Part) -> Form:
         """Equation (2.1c), for ``part`` of C."""
@@ -71,7 +73,9 @@ class LaggedPeterlin(Conformation):
         d, _ = test
         w = state.lagged["u"]
         C_lag = symmetric(state.lagged["c"])
-        change = state.shift * (c - part(symmetric(state.past["c"]))) - lagged.reaction(c, C_lag, system.forcing.F, part)
+        change = state.shift * (c - part(symmetric(state.past["c"]))) - lagged.reaction(
+            c, C_lag, system.forcing.F, part
+        )
         data = self.boundary_data.for_transport(system.boundary, lambda c: part(symmetric(c)))
         penalty = system.penalties.of_conformation()
         on_facets = {"upwind": self._upwind, "weight": self.weight, "stagnant": self.stagnant}

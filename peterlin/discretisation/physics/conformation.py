@@ -20,7 +20,7 @@ from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import State
 from peterlin.mesh.sampling import degree_of
 from peterlin.mesh.snapshot import LogSnapshot, Snapshot
-from peterlin.model.fluids.conformation import Direct, Logarithmic
+from peterlin.model.fluids.conformation import LogConformation, StandardConformation
 from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.shear import SteadyShear
@@ -99,14 +99,17 @@ class Conformation(Rheology):
         layout = self.law.active_components
         each = self._by_mode(outputs["C"])
         C = layout.pack(np.array(list(each.values())))
-        least = {"det_C": determinant(C, layout).min(axis=0), "least_eigenvalue": least_eigenvalue(C, layout).min(axis=0)}
+        least = {
+            "det_C": determinant(C, layout).min(axis=0),
+            "least_eigenvalue": least_eigenvalue(C, layout).min(axis=0),
+        }
         # The linear steps do not use the stress of their own C, but a lagged one.
         return ({} if self.is_lagged else {"stress": outputs["stress"]}) | each | least
 
     def columns(self, outputs: Values, *, with_stress: bool) -> Values:
         """With several modes there is always the stress."""
         several = self.law.mode_count > 1
-        columns = {}
+        columns: Values = {}
         for name, C in self._by_mode(outputs["C"]).items():
             columns |= self._tensor_columns(f"{name}_" if several else name, C)
         return columns | (super().columns(outputs, with_stress=True) if with_stress or several else {})
@@ -115,7 +118,7 @@ class Conformation(Rheology):
         if mode is None:
             return super().tensor_to_draw(values, mode)
         law, c = self.law.split(values["c"])[mode]
-        return LogSnapshot if law.logarithmic else Snapshot, law.active_components.take(law.carried(c))
+        return LogSnapshot if law.logarithmic else Snapshot, law.active_components.take(law.conserved(c))
 
     def diagnostics(self, sampler: StateSampler) -> dict[str, float]:
         """Integrals are summed over the modes, and extremes are taken over them."""
@@ -125,7 +128,9 @@ class Conformation(Rheology):
         totals = np.sum([sampler.quadrature.integrate(mode.observables(c)) for mode, c in at_rule], axis=0)
         C = np.array([mode.active_conformation(c) for mode, c in law.split(sampler.at_lattice("c"))])
         least, x, y = sampler.least(least_eigenvalue(C, active).min(axis=0))
-        own = [values.min(initial=np.inf) for values in (determinant(C, active), active.entry(C, 0, 0), -active.trace(C))]
+        own = [
+            values.min(initial=np.inf) for values in (determinant(C, active), active.entry(C, 0, 0), -active.trace(C))
+        ]
         min_det, min_c11, minus_max_trace = np.min(sampler.geometry.comm.allgather(own), axis=0).tolist()
         return {
             "energy": law.observed.of(totals, "energy").item(),
@@ -169,7 +174,7 @@ class Conformation(Rheology):
         return {"C": C} if count == 1 else {f"C_{number + 1}": C[..., number, :, :] for number in range(count)}
 
 
-def stored_modes(c: fd.Function, encoding: dict[str, Any]) -> Iterator[tuple[Direct, Expr]]:
+def stored_modes(c: fd.Function, encoding: dict[str, Any]) -> Iterator[tuple[StandardConformation, Expr]]:
     """Yield the representation of each mode of a stored ``c``, with its part of that."""
     count = encoding.get("modes", 1)
     for number in range(count):
@@ -177,6 +182,6 @@ def stored_modes(c: fd.Function, encoding: dict[str, Any]) -> Iterator[tuple[Dir
         own = as_vector(list(c)[number * layout.size : (number + 1) * layout.size])
         if encoding["logarithmic"]:
             bound = encoding["max_trace"] if count == 1 else encoding["max_trace"][number]
-            yield Logarithmic(layout, encoding["dimension"], bound), own
+            yield LogConformation(layout, encoding["dimension"], bound), own
         else:
-            yield Direct(layout, encoding["dimension"]), own
+            yield StandardConformation(layout, encoding["dimension"]), own

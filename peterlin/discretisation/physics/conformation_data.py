@@ -15,12 +15,12 @@ from peterlin.base.runtime import failing_together
 from peterlin.discretisation.forms import Pair
 from peterlin.discretisation.projection import data_degree, project_into, uniform_values
 from peterlin.discretisation.transport import TransportData
-from peterlin.mesh.axis import AROUND
+from peterlin.mesh.axis import AZIMUTHAL
 from peterlin.mesh.cells import quarter_turn
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import cell_rule, degree_of, fit, sample
 from peterlin.model.boundaries import Marker, marked
-from peterlin.model.expressions import Watch, anchored
+from peterlin.model.expressions import ChangeDetector, anchored
 from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.shear import SteadyShear
 from peterlin.model.fluids.tensors import components, given_components, of_mode
@@ -71,7 +71,7 @@ class ConformationData:
         exact_C = [problem.exact.C] if problem.exact and problem.has_flux_of_C and problem.eps > 0 else []
         self._slope = fd.Function(space) if exact_C else None
         self._slope_moments: Assembled | None = None
-        self._watch = Watch(*exact_C)
+        self._watch = ChangeDetector(*exact_C)
         self._evaluated_for: object = None
 
     @cached_property
@@ -82,8 +82,7 @@ class ConformationData:
         """Return the conditions of an equation for ``part`` of the components."""
         value = part(self._c)
         slope = None if self._slope is None else part(self._slope)
-        is_mirrored = boundary.markers.mirror is not None and len(value) > 1
-        mirrored = _no_shear(self._problem.geometry, len(value)) if is_mirrored else []
+        mirrored = _no_shear(self._problem.geometry, len(value)) if len(value) > 1 else []
         return TransportData(value, boundary.inflow, self._is_offered, slope, mirrored)
 
     def select(self, number: int) -> None:
@@ -135,7 +134,7 @@ class ConformationData:
             return boundary.values.gradients[tag](), None
         if law.has_unique_steady_state:
             return flow.rates[:, None, None] * flow.shear, None
-        slowest = max(self.shear.slowest_rate(mode) for mode in law.fluid.modes)
+        slowest = max(self.shear.plateau_shear_rate(mode) for mode in law.fluid.modes)
         (at_edge,) = self.shear.stress(law.fluid, np.array([slowest]))
         rates = np.sign(flow.stresses) * np.maximum(np.abs(flow.rates), slowest)
         return rates[:, None, None] * flow.shear, np.minimum(np.abs(flow.stresses) / at_edge, 1)
@@ -153,16 +152,16 @@ class ConformationData:
     def _sheared(self, mode: ElasticLaw, u: np.ndarray, G: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Return the components of C in steady shear, as ``u`` changes across its own direction in the plane."""
         geometry = self._problem.geometry
-        in_plane = u[:, :AROUND]
+        in_plane = u[:, :AZIMUTHAL]
         along = np.where(in_plane.any(axis=1, keepdims=True), in_plane, normals)
         across = _in_space(quarter_turn(along) / np.linalg.norm(along, axis=1, keepdims=True))
         G = _in_space(_in_space(G).swapaxes(1, 2)).swapaxes(1, 2)
         if geometry.swirl:
             # A turning with the base around the axis is no shear.
-            G[:, AROUND, geometry.radial] += G[:, geometry.radial, AROUND]
+            G[:, AZIMUTHAL, geometry.radial] += G[:, geometry.radial, AZIMUTHAL]
         change = np.einsum("pij,pj->pi", G, across)
         change -= (change * across).sum(axis=1, keepdims=True) * across
-        return self.shear.turned(mode.fluid, change, across, mode.layout)
+        return self.shear.rotated_conformation(mode.fluid, change, across, mode.layout)
 
 
 def _no_shear(geometry: Geometry, size: int) -> list[Pair]:

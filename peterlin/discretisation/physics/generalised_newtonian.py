@@ -23,7 +23,7 @@ from peterlin.linalg.failure import Cause
 from peterlin.mesh.geometry import Quadrature
 from peterlin.mesh.sampling import cell_rule, fit, sample
 from peterlin.model.fluids.tensors import symmetric
-from peterlin.model.fluids.viscous_law import ViscousLaw
+from peterlin.model.fluids.viscous_law import ViscousLaw, inverse_flow_curve
 from peterlin.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -173,7 +173,10 @@ class GeneralisedNewtonian(Rheology):
             return None
         rates = law.shear_rates(system.packing.sample(system.solution, "D", points)).max(axis=1)
         index = power_law_index(law.shear_stresses, float(law.usual_rate))
-        return LocalFlowCurve(index, np.hypot(rates, float(law.regularisation)), law.shear_stresses)
+        curve = law.shear_stresses
+        return LocalFlowCurve(
+            index, np.hypot(rates, float(law.regularisation)), curve, partial(inverse_flow_curve, curve)
+        )
 
     # Output.
 

@@ -51,7 +51,7 @@ class IncompressibleFlow(Physics):
     def initialise(self, state: State) -> None:
         uniform = uniform_values(self.problem.u0)
         if uniform is None or uniform.any():
-            project_into(state["u"], self._geometry.polynomials_for(self.problem.u0), self._geometry)
+            project_into(state["u"], self._geometry.inverse_piola(self.problem.u0), self._geometry)
 
     def scales(self, sizes: Mapping[str, float], known: Mapping[str, float], shift: float) -> dict[str, float]:
         law = self._law
@@ -64,7 +64,7 @@ class IncompressibleFlow(Physics):
         return {"u": velocity, "p": max(stress, (viscous + SLOWEST * inertial) * velocity)}
 
     def diagnostics(self, sampler: StateSampler) -> dict[str, float]:
-        u = self._geometry.cells.pushed(sampler.at_rule("u"), sampler.quadrature.points)
+        u = self._geometry.cells.piola(sampler.at_rule("u"), sampler.quadrature.points)
         half_square = float(sampler.quadrature.integrate(u**2).sum()) / 2
         density = float(self._law.density)
         return {

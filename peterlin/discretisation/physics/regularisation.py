@@ -46,7 +46,7 @@ class Regularisation:
         self._shift = float(system.state.shift)
 
     def converge(self, tolerance: float) -> None:
-        """Try the final ε from the solution as it stands. If that fails, or there is no flow yet, begin with a large."""
+        """Try the final ε from the solution as it stands. If that fails, or there is no flow yet, come down to it."""
         law = self._law
         if law.is_linear:
             self._newton(tolerance)
@@ -140,7 +140,9 @@ class Regularisation:
         """Return a shear rate that the data, and the velocity so far, can hardly exceed in a channel."""
         system = self._system
         length = system.geometry.length
-        speed = max(system.boundary.greatest_speed, largest(system.geometry.comm, np.abs(system.state["u"].dat.data_ro)))
+        speed = max(
+            system.boundary.greatest_speed, largest(system.geometry.comm, np.abs(system.state["u"].dat.data_ro))
+        )
         stress = system.boundary.pressure_difference + system.forcing.greatest_force * length
         rate = max(10 * speed / length, self._rate_of(stress) if stress else 0)
         return rate or float(self._law.usual_rate)

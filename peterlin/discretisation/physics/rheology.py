@@ -30,12 +30,13 @@ Functions = Mapping[str, Expr]
 class LocalFlowCurve(NamedTuple):
     """The flow curve of a fluid whose stress is a nonlinear function of the local shear rate.
 
-    ``index`` is its power-law index at the flow's usual rate. ``rates`` has the greatest shear rate of each cell.
+    Its ``power_law_index`` is that at the flow's usual rate. ``rates`` has the greatest shear rate of each cell.
     """
 
-    index: float
+    power_law_index: float
     rates: np.ndarray
     stresses_at: Callable[[np.ndarray], np.ndarray]
+    rates_at: Callable[[np.ndarray], np.ndarray]
 
 
 class FittedNumber(NamedTuple):

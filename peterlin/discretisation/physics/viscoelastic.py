@@ -21,10 +21,10 @@ from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import State
 from peterlin.discretisation.transport import axisymmetric_terms, convection_diffusion, pure_convection
 from peterlin.linalg.failure import Cause, SolveFailure
-from peterlin.mesh.axis import AROUND, Axisymmetric
+from peterlin.mesh.axis import AZIMUTHAL, Axisymmetric
 from peterlin.mesh.reference import lattice
 from peterlin.mesh.sampling import cell_rule, fit, sample
-from peterlin.model.expressions import Watch
+from peterlin.model.expressions import ChangeDetector
 from peterlin.model.fluids.elastic_law import ElasticLaw, promises
 from peterlin.model.fluids.tensors import components, symmetric
 from peterlin.model.problem import Problem
@@ -58,7 +58,7 @@ class Viscoelastic(Conformation):
         # It is 1 for a fluid that has a cross stress, and else 0.
         self._cross_stress = fd.Constant(0.0)
         self._cross_stress_for: object = None
-        self._law_watch = Watch(*law.foreign_constants)
+        self._law_watch = ChangeDetector(*law.foreign_constants)
         self._has_warned_of_banding = False
 
     # The equations.
@@ -88,7 +88,7 @@ class Viscoelastic(Conformation):
         trial = c, cbar = system.x["c"]
         test = d, _ = system.test["c"]
         data = self.boundary_data.for_transport(system.boundary)
-        conserved = law.form.carried
+        conserved = law.form.conserved
 
         def change(c: Expr) -> Expr:
             return system.time_derivative("c", conserved(c)) - law.relaxation(c, system.load_factor * system.forcing.F)
@@ -133,10 +133,10 @@ class Viscoelastic(Conformation):
     def _turning(self, geometry: Axisymmetric, u: Expr, c: Expr) -> Expr:
         """Complete the convection and the diffusion, which take the components as scalars: their base turns."""
         law = self.law
-        turned = geometry.around(symmetric(law.form.carried(c), law.layout))
-        turning = u[AROUND] * turned
+        turned = geometry.azimuthal_derivative(symmetric(law.form.conserved(c), law.layout))
+        turning = u[AZIMUTHAL] * turned
         if not law.logarithmic:
-            turning -= law.diffusion * geometry.around(turned)
+            turning -= law.diffusion * geometry.azimuthal_derivative(turned)
         return components(turning, law.layout)
 
     def _thinning_and_tension(self, system: "System") -> tuple[Expr, Expr]:
@@ -152,7 +152,7 @@ class Viscoelastic(Conformation):
         points, weights = cell_rule(system.forms.cell_degree)
         work = system.state.past["c"]
         work.dat.data_wo[:] = values["c"]
-        by_mode = [mode.carried(c) for mode, c in self.law.split(sample(work, points))]
+        by_mode = [mode.conserved(c) for mode, c in self.law.split(sample(work, points))]
         fit(work, (points, weights), np.concatenate(by_mode, axis=-1))
         return {"c": work.dat.data_ro.copy()}
 
@@ -199,7 +199,7 @@ class Viscoelastic(Conformation):
 
     def _radial_less_hoop(self, stress: np.ndarray, radial: int) -> np.ndarray:
         active = self.law.active_components
-        return active.entry(stress, radial, radial) - active.entry(stress, AROUND, AROUND)
+        return active.entry(stress, radial, radial) - active.entry(stress, AZIMUTHAL, AZIMUTHAL)
 
     # Solving, and failing to.
 

@@ -44,7 +44,7 @@ class Window:
     high: np.ndarray
 
     @classmethod
-    def around(cls, state: Snapshot) -> "Window":
+    def azimuthal_derivative(cls, state: Snapshot) -> "Window":
         outline = _outline(state)
         return cls(outline.min(axis=(0, 1)), outline.max(axis=(0, 1)))
 
@@ -194,7 +194,7 @@ def field_panels(
     state: Snapshot, title: str, *, window: Window | None = None, any_units: bool = False, streamlines: bool = False
 ) -> Figure:
     """Return the figure of all fields. With ``any_units``, only C is treated as dimensionless."""
-    window = window or Window.around(state)
+    window = window or Window.azimuthal_derivative(state)
     fine, mesh = for_drawing(state.within(window.cells(state)))
     shown = _panels_of(fine, any_units=any_units)
     figure, grid = _panel_axes(window.height, len(shown))

@@ -80,7 +80,7 @@ def plot(
             comm = simulation.problem.mesh.comm
             state = simulation.snapshot(mode)
             default = f"t = {state.time:g}" if hasattr(simulation, "time") else "Steady flow"
-        shown = Window.around(state) if window is None else _window(window)
+        shown = Window.azimuthal_derivative(state) if window is None else _window(window)
         if not shown.cells(state).any():
             raise InputError(f"the window {window} shows none of the mesh: it is (left, right, bottom, top)")
         draw = partial(field_panels, state, heading(default), window=shown, any_units=True, streamlines=streamlines)

@@ -1,12 +1,16 @@
 """Checkpoints: a Firedrake CheckpointFile with the cell fields, and a JSON description as an attribute.
 
-Format 1 holds the mesh, the functions u, u_old, p, c and c_old, and on the group /peterlin the attributes
-``format_version`` and ``description``. Facet fields are not needed: they follow from the others.
-c is the components of C. Format 2 is the same but for c, which is what ``Description.unknown`` says.
-Format 3 has the same fields. Its description knows the problem by other fingerprints, and has ``swept``.
-Format 4 may have curved cells, where u is the polynomials before Piola's map, and a swirl. Its ``forces`` have the
-other readings of each boundary too. Its c may be that of several modes in a row, or a viscous fluid's D and σ.
-Format 5 may be of a run whose steps adapt. That has u_older and c_older too, and a ``clock`` in its description.
+Format 6 holds the mesh, a function for each field, and on the group /peterlin the attributes ``format_version`` and
+``description``. A run has each transient field of the step before too, with the suffix _old, and with adaptive steps
+that of the one before as _older. Facet fields are not needed: they follow from the others. On curved cells, u is the
+polynomials before the Piola transform. ``Description.unknown`` says what c is.
+
+Earlier formats differ as follows.
+5  The fields are u, p and c, all but p with their earlier levels. A viscous fluid's c has D and then the stress.
+4  The steps are equal, and the description has no ``clock``.
+3  The mesh is plane and straight, the fluid has one mode, and ``forces`` has the force alone.
+2  The description knows the problem by the fingerprints of ``old_identity.py``, and has no ``swept``.
+1  c is always the components of C.
 """
 
 import json
@@ -23,8 +27,9 @@ from mpi4py import MPI
 from peterlin.base.errors import InputError
 from peterlin.base.files import check_room, publish, writing
 from peterlin.base.runtime import on_root
+from peterlin.mesh.sampling import degree_of
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 GROUP = "/peterlin"
 # Bounds on what a file needs beside its fields.
 BYTES_PER_CELL = 1000
@@ -33,11 +38,12 @@ BYTES_PER_FILE = 500_000
 
 @dataclass(frozen=True)
 class Description:
-    """``parameters`` must be the same for a run to resume.
+    """What a checkpoint is of. Its ``parameters`` must be the same for a run to resume.
 
     ``unknown`` has the ``dimension`` of the fluid's C, whether c is ``logarithmic``, and the fluid's ``max_trace``.
     With several modes, or none, it has their number as ``modes``, and a list of the bounds.
     A solution of a sweep has the ``fluid`` parameters that it is for, and those of the problem as ``swept``.
+    ``added_fields`` names the fields beyond those of the flow and its fluid.
     """
 
     step: int
@@ -49,6 +55,7 @@ class Description:
     fluid: dict[str, float]
     swept: dict[str, float]
     clock: dict[str, Any]
+    added_fields: list[str]
     version: int = FORMAT_VERSION
 
     def completed(self, implied: dict[str, float]) -> "Description":
@@ -115,14 +122,25 @@ def describe(path: Path) -> Description:
         raise InputError(f"'{path}' is damaged, or is no peterlin checkpoint ({error})") from None
     if version > FORMAT_VERSION:
         raise InputError(f"'{path}' has format {version} and this peterlin reads up to {FORMAT_VERSION}: upgrade it")
-    since_format_1 = {"unknown": {"dimension": 2, "logarithmic": False, "max_trace": None}, "fluid": {}}
-    return Description(
-        **since_format_1 | {"swept": {}, "clock": {}} | json.loads(description) | {"version": int(version)}
-    )
+    plain_C = {"dimension": 2, "logarithmic": False, "max_trace": None}
+    since_format_1: dict[str, Any] = {"unknown": plain_C, "fluid": {}, "swept": {}, "clock": {}, "added_fields": []}
+    return Description(**since_format_1 | json.loads(description) | {"version": int(version)})
 
 
 def read(path: Path, names: Sequence[str], description: Description, comm: MPI.Comm) -> list[fd.Function]:
-    """On the file's own mesh, which is numbered and distributed in its own way."""
+    """Return these functions on the file's own mesh, which is numbered and distributed in its own way."""
     with fd.CheckpointFile(str(path), "r", comm=comm) as file:
         mesh = file.load_mesh(description.mesh_name)
-        return [file.load_function(mesh, name) for name in names]
+        migrated = {}
+        if description.version < 6 and description.unknown.get("modes") == 0 and "stress" in names:
+            migrated = _split_viscous(file.load_function(mesh, "c"))
+        return [migrated[name] if name in migrated else file.load_function(mesh, name) for name in names]
+
+
+def _split_viscous(c: fd.Function) -> dict[str, fd.Function]:
+    """Return the two fields that a viscous fluid's c has side by side, before format 6."""
+    space = fd.VectorFunctionSpace(c.function_space().mesh(), "DG", degree_of(c), dim=len(c) // 2)
+    fields = {name: fd.Function(space, name=name) for name in ("D", "stress")}
+    for function, values in zip(fields.values(), np.hsplit(c.dat.data_ro, 2), strict=True):
+        function.dat.data_wo[:] = values
+    return fields

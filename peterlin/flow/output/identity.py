@@ -16,16 +16,13 @@ from ufl import as_vector, inner
 from ufl.core.expr import Expr
 
 from peterlin.assembly.assembled import Assembled
-from peterlin.discretisation.form_variants import Fingerprint
+from peterlin.discretisation.base import Discretisation
 from peterlin.discretisation.projection import uniform_values
-from peterlin.discretisation.scheme import Scheme
+from peterlin.flow.output.forms_fingerprint import Fingerprint
 from peterlin.mesh.reference import FACET_MIDDLES
-from peterlin.model.boundaries import Wall
+from peterlin.model.boundaries import is_default
 from peterlin.model.expressions import flattened, terminals
-from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.fluid import Fluid
-from peterlin.model.fluids.kinds import ElasticFluid
-from peterlin.model.fluids.symbolic import sampled_laws
 
 # Data that varies in time is compared at the first and the last step, and at up to this many between.
 MOST_TIMES = 32
@@ -34,14 +31,14 @@ Times = dict[bool, list[float]]
 
 
 class Identity:
-    """That of a run in time, or else of a ``steady`` flow, which has no initial data and whose parameters are swept."""
+    """The identity of a run, or else of a ``steady`` flow, which has no initial data and whose parameters are swept."""
 
-    def __init__(self, scheme: Scheme, *, steady: bool) -> None:
-        self._scheme = scheme
-        self._problem = scheme.problem
+    def __init__(self, discretisation: Discretisation, *, steady: bool) -> None:
+        self._discretisation = discretisation
+        self._problem = discretisation.problem
         self._steady = steady
-        self._comm = scheme.problem.mesh.comm
-        cells = scheme.geometry.cells
+        self._comm = discretisation.problem.mesh.comm
+        cells = discretisation.geometry.cells
         vertices = cells.vertices
         self._low = np.min(self._comm.allgather(vertices.min(axis=(0, 1), initial=np.inf)), axis=0)
         self._size = np.max(self._comm.allgather(vertices.max(axis=(0, 1), initial=-np.inf)), axis=0) - self._low
@@ -58,49 +55,53 @@ class Identity:
 
     def _settings(self, fluid: Fluid) -> dict[str, Any]:
         """The final time, the solver and the number of ranks are left out: they may change."""
-        scheme = self._scheme
+        discretisation = self._discretisation
         problem = self._problem
-        tolerance = scheme.settings.tolerance
+        tolerance = discretisation.settings.tolerance
         names = ("scheme", "degree", "unscaled_penalty", "time_order", "keep_positive")
         conditions = [f"{tag}: {type(condition).__name__}" for tag, condition in self._conditions.items()]
+        added = [f"{name} ({discretisation.fields[name].width})" for name in discretisation.added_fields]
         return {
             "the fluid": type(fluid).__name__,
             **fluid.attributes,
             "the list of parameters": ", ".join(sorted(problem.parameters)) or "empty",
             **problem.parameter_values,
-            "log_conformation": scheme.law.logarithmic,
-            **({"tolerance": tolerance} if tolerance else {"the time step (final_time/steps)": scheme.settings.tau}),
-            **{name: getattr(scheme.settings, name) for name in names},
-            **scheme.penalty_values,
+            "log_conformation": discretisation.law.logarithmic,
+            **(
+                {"tolerance": tolerance}
+                if tolerance
+                else {"the time step (final_time/steps)": discretisation.settings.tau}
+            ),
+            **{name: getattr(discretisation.settings, name) for name in names},
+            **discretisation.penalty_values,
             "boundaries": ", ".join(conditions) or "all walls",
+            **({"the list of further fields": ", ".join(added)} if added else {}),
         }
 
     def _variant(self, times: Times) -> dict[str, Any]:
         """A user's own forms are known by their name and their fingerprint."""
-        if self._scheme.variant is None:
+        if self._discretisation.variant is None:
             return {}
         rows = []
         for time in times[self._problem.time in self._of_forms.leaves]:
             self._problem.time.assign(time)
             rows += self._of_forms.rows()
-        return {"the variant of the forms": self._scheme.variant.__name__, "what that variant computes": rows}
+        return {"the variant of the forms": self._discretisation.variant.__name__, "what that variant computes": rows}
 
     @cached_property
     def _of_forms(self) -> Fingerprint:
-        scheme = self._scheme
-        assert scheme.variant is not None
-        size = scheme.law.size if isinstance(scheme.law, ElasticLaw) else scheme.geometry.tensors.size
-        return Fingerprint(scheme.variant, scheme.geometry, scheme.settings.degree, size)
+        discretisation = self._discretisation
+        assert discretisation.variant is not None
+        size = discretisation.rheology.fields[0].size
+        assert size
+        return Fingerprint(discretisation.variant, discretisation.geometry, discretisation.settings.degree, size)
 
     @cached_property
     def _conditions(self) -> dict[int, Any]:
         """An outer Wall() is left out, since a boundary without a condition is the same."""
         problem = self._problem
-        return {
-            tag: condition
-            for tag, condition in sorted(problem.given_boundaries.items())
-            if condition.data or not isinstance(condition, Wall) or problem.tags.is_inside(tag)
-        }
+        given = sorted(problem.given_boundaries.items())
+        return {tag: condition for tag, condition in given if not is_default(condition, tag, problem.tags)}
 
     @cached_property
     def _geometry(self) -> dict[str, Any]:
@@ -108,13 +109,13 @@ class Identity:
         box = [*self._size.tolist(), *self._low.tolist()]
         outline = self._middles[tags.of_cells(tags.exterior)]
         geometry = {
-            "the mesh's number of cells (2n²)": self._scheme.geometry.cell_count,
+            "the mesh's number of cells (2n²)": self._discretisation.geometry.cell_count,
             "the mesh": [box, self._places(self._centres), self._places(self._middles), self._places(outline)],
         }
         if self._problem.axis is not None:
             geometry |= {"the axis": self._problem.axis, "swirl": self._problem.swirl}
-        if self._scheme.geometry.is_curved:
-            on_arcs = (self._scheme.geometry.cells.positions(FACET_MIDDLES) - self._low) / self._size
+        if self._discretisation.geometry.is_curved:
+            on_arcs = (self._discretisation.geometry.cells.positions(FACET_MIDDLES) - self._low) / self._size
             geometry["the mesh's curves"] = [self._places(on_arcs)]
         for tag in tags.known:
             geometry[f"the place of boundary {tag}"] = [self._places(self._middles[tags.of_cells(tags.facets([tag]))])]
@@ -124,13 +125,12 @@ class Identity:
         return self._comm.allreduce(np.array([points.size / 2, _weights(points).sum()])).tolist()
 
     def _laws(self, times: Times, fluid: Fluid) -> dict[str, Any]:
-        if not isinstance(fluid, ElasticFluid):
-            return {}
-        varies = self._problem.time in self._scheme.law.foreign_constants
+        varies = self._problem.time in self._discretisation.law.foreign_constants
         rows: list[list[list[float]]] = [[], []]
         for time in times[varies]:
             self._problem.time.assign(time)
-            values = np.concatenate([sampled_laws(mode.equivalent()) for mode in fluid.modes])
+            if (values := self._discretisation.law.samples(fluid)) is None:
+                return {}
             # Far from rest a law may overflow, or be undefined.
             values = np.where(np.abs(values) < 1e150, values, 0)
             for law, row in enumerate(rows):
@@ -148,12 +148,14 @@ class Identity:
         return found
 
     def _times(self, step: int, time: float, *, varies: bool) -> list[float]:
-        if self._scheme.settings.tolerance:
+        if self._steady:
+            return [0.0]
+        if self._discretisation.settings.tolerance:
             return np.linspace(0, time, MOST_TIMES + 1).tolist() if varies else [0.0]
-        return [self._scheme.time_of(at) for at in self._steps(step, varies=varies)]
+        return [self._discretisation.settings.time_of(at) for at in self._steps(step, varies=varies)]
 
     def _steps(self, last: int, *, varies: bool) -> list[int]:
-        if self._steady or not varies or last <= 1:
+        if not varies or last <= 1:
             return [1]
         stride = 1
         while last > MOST_TIMES * stride:
@@ -182,11 +184,13 @@ class Identity:
         for tag, condition in self._conditions.items():
             for name, value in condition.data.items():
                 moments[f"{name} on boundary {tag}"] = value, self._integrals(value, tag)
+        for name, value, where in self._discretisation.added_data:
+            moments[name if where is None else f"{name} on boundary {where}"] = value, self._integrals(value, where)
         return moments
 
     def _integrals(self, value: Expr, tag: int | None) -> Assembled:
         """Integrate each component, plain and with a weight, over each cell or its part of the boundary ``tag``."""
-        geometry = self._scheme.geometry
+        geometry = self._discretisation.geometry
         tags = self._problem.tags
         entries = flattened(value) if value.ufl_shape else as_vector([value])
         if not any(isinstance(leaf, fd.Constant) for leaf in terminals(entries)):

@@ -13,7 +13,7 @@ from peterlin.model.fluids.log_conformation_3d import Logarithm3D
 from peterlin.model.fluids.tensors import components, embedded, plane, stretching, symmetric
 
 
-class Direct:
+class StandardConformation:
     """The standard formulation: c is C, stored by ``layout``. The fluid's laws take a C with ``dimension`` rows."""
 
     def __init__(self, layout: TensorComponents, dimension: int) -> None:
@@ -24,7 +24,7 @@ class Direct:
         """Return C."""
         return self._full_size(symmetric(c, self.layout))
 
-    def carried(self, c: Expr) -> Expr:
+    def conserved(self, c: Expr) -> Expr:
         """Return the advected variable, for which the constitutive equation is written."""
         return c
 
@@ -114,7 +114,7 @@ class _BlockLogarithm:
         return embedded(self._plane.stretching(G), 0 if G.ufl_shape[0] == PLANE.dimension else 2 * G[2, 2])
 
 
-class Logarithmic(Direct):
+class LogConformation(StandardConformation):
     """The log-conformation formulation: c is Ψ = log(f C), with f = 1/(1 − tr C/L²), or f = 1 without a bound L².
 
     Every Ψ gives a positive definite C with tr C < L². The equation is still written for log C: the one for Ψ is
@@ -130,7 +130,7 @@ class Logarithmic(Direct):
     def tensor(self, c: Expr) -> Expr:
         return self._full_size(self._functions(c).exponential / self._f(c))
 
-    def carried(self, c: Expr) -> Expr:
+    def conserved(self, c: Expr) -> Expr:
         if self._bound is None:
             return c
         return c - ln(self._f(c)) * as_vector(self.layout.identity.tolist())

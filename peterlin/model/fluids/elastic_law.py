@@ -14,7 +14,7 @@ from peterlin.base.errors import InputError
 from peterlin.base.invariants import least_eigenvalue
 from peterlin.base.runtime import failing_together
 from peterlin.mesh.geometry import Geometry
-from peterlin.model.fluids.conformation import Direct, Logarithmic
+from peterlin.model.fluids.conformation import LogConformation, StandardConformation
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.kinds import ElasticFluid
@@ -63,9 +63,9 @@ class ElasticLaw(ConstitutiveLaw):
         self.size = self.layout.size
         self.fixes_C33 = self.layout == PLANE
         self.dimension = len(fluid.rest)
-        self.form = Direct(self.layout, self.dimension)
+        self.form = StandardConformation(self.layout, self.dimension)
         if logarithmic:
-            self.form = Logarithmic(self.layout, self.dimension, self.symbolic.max_trace)
+            self.form = LogConformation(self.layout, self.dimension, self.symbolic.max_trace)
         self._rest = self.layout.pack(fluid.rest)
 
         self.polymer_viscosity = fd.Constant(0.0)
@@ -278,8 +278,8 @@ class ElasticLaw(ConstitutiveLaw):
         return PointFunction(function, self.size)
 
     @cached_property
-    def carried(self) -> PointFunction:
-        return PointFunction(self.form.carried, self.size)
+    def conserved(self) -> PointFunction:
+        return PointFunction(self.form.conserved, self.size)
 
     def active_conformation(self, c: np.ndarray) -> np.ndarray:
         return self.observed.of(self.observables(c), "C") if self.logarithmic else self.active_components.take(c)

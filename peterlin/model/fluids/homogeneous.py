@@ -39,7 +39,7 @@ class HomogeneousFlow:
             return law.stretching(c, law.visible(G)) + law.relaxation(c)
 
         self._evolution = PointFunction(evolution, arguments.width)
-        self._carried = PointFunction(law.form.carried, law.size)
+        self._conserved = PointFunction(law.form.conserved, law.size)
         self._stress = PointFunction(lambda c: components(law.symbolic.stress(law.form.tensor(c)), WITH_C33), law.size)
 
     def complex_modulus(self, fluid: Fluid, frequencies: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ class HomogeneousFlow:
         self._law.assign(fluid)
         rest = self._law.resting
         jacobian = self._evolution.interpreted(self._arguments.pack(c=rest, shear=0, extension=0), jacobian=True)
-        mass = self._carried.interpreted(rest, jacobian=True)
+        mass = self._conserved.interpreted(rest, jacobian=True)
         matrices = 1j * frequencies[:, None, None] * mass - self._arguments.of(jacobian, "c")
         response = np.linalg.solve(matrices, self._arguments.of(jacobian, "shear"))[..., 0]
         stress = response @ self._stress.interpreted(rest, jacobian=True).T
@@ -73,7 +73,7 @@ class HomogeneousFlow:
 
         def in_terms_of_c(derivative: np.ndarray) -> np.ndarray:
             derivative = durations[:, None, None] * derivative
-            return derivative if fluid.max_trace is None else np.linalg.solve(self._carried.jacobian(c), derivative)
+            return derivative if fluid.max_trace is None else np.linalg.solve(self._conserved.jacobian(c), derivative)
 
         def right_hand_side(time: float, values: np.ndarray) -> np.ndarray:
             c[:] = values.reshape(c.shape)

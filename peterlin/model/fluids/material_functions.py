@@ -37,7 +37,7 @@ class ElasticRheometer:
         nonzero = shear_rates
         nonzero_stress = stress
         if not shear_rates.all():
-            nonzero = np.where(shear_rates == 0, max(map(self._shear.slowest_rate, fluid.modes)), shear_rates)
+            nonzero = np.where(shear_rates == 0, max(map(self._shear.plateau_shear_rate, fluid.modes)), shear_rates)
             nonzero_stress = PLANE.others(self._by_mode(self._steady_shear_state, fluid, nonzero))
         viscosity = _solvent_viscosity(fluid) + WITH_C33.entry(nonzero_stress.sum(axis=0), 0, 1) / nonzero
         C = PLANE.unpack(C[0] if len(C) == 1 else C.swapaxes(0, 1))

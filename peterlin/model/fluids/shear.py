@@ -64,7 +64,9 @@ class SteadyShear:
         _, solvent_viscosity, _ = fluid.equivalent().coefficients
         return solvent_viscosity * shear_rates + WITH_C33.entry(elastic, 0, 1)
 
-    def turned(self, fluid: Fluid, change: np.ndarray, across: np.ndarray, layout: TensorComponents) -> np.ndarray:
+    def rotated_conformation(
+        self, fluid: Fluid, change: np.ndarray, across: np.ndarray, layout: TensorComponents
+    ) -> np.ndarray:
         """Return C in ``layout``, for shear in which ``change`` is the velocity's derivative along ``across``.
 
         Both are arrays (point, coordinate) in 3D. ``across`` holds unit vectors, perpendicular to ``change``.
@@ -80,7 +82,7 @@ class SteadyShear:
         excess = PLANE.unpack(C) - isotropic * np.eye(2)
         return layout.pack(isotropic * np.eye(3) + axes @ excess @ axes.swapaxes(1, 2))
 
-    def slowest_rate(self, fluid: Fluid) -> float:
+    def plateau_shear_rate(self, fluid: Fluid) -> float:
         """Return a shear rate on the zero-shear plateau, if there is one, that is still clear of round-off."""
         self._law.assign(fluid)
         return (1e-9 if self._law.has_unique_steady_state else 10 * MIN_WEISSENBERG) / self._law.time_scale

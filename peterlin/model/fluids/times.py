@@ -20,7 +20,7 @@ SAMPLE_CONFORMATIONS = np.array(
 MAX_EXTRA_TIMES = 3
 
 
-def times_of(fluid: Fluid) -> dict[str, float]:
+def time_constants(fluid: Fluid) -> dict[str, float]:
     """Return the time constants: the parameters that must all be halved for the fluid to relax twice as fast."""
     if not isinstance(fluid, Polymer):
         return {}

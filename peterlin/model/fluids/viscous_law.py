@@ -26,6 +26,7 @@ class ViscousLaw(ConstitutiveLaw):
     history_columns = ("regularisation", "max_shear_rate")
 
     def __init__(self, fluid: Fluid, active_components: TensorComponents) -> None:
+        assert isinstance(fluid, ViscousFluid)
         super().__init__(active_components)
         self._symbolic = fluid.with_constants()
         self.usual_rate = fd.Constant(1.0)

@@ -13,7 +13,7 @@ from peterlin.reproduction.paper.tables import AS_PRINTED, TABLES
 from peterlin.reproduction.runs.store import Store
 from peterlin.reproduction.writing.artifact import Artifact
 from peterlin.reproduction.writing.destination import QUICK_MARK, Destination
-from peterlin.reproduction.writing.determinant import least_determinant, negative_share
+from peterlin.reproduction.writing.determinant import least_determinant, negative_fraction
 from peterlin.reproduction.writing.tables import error_text, markdown
 
 
@@ -42,7 +42,7 @@ def _example2(store: Store, quick: bool) -> str:
                 "run": f"{case.scheme.upper()}, h = 1/{case.n}, {case.steps} steps to t = {result.state.time:g}",
                 "positivity lost at": "never" if lost is None else f"{lost:.3g}",
                 "least det C": f"{least_determinant(result.state):.3g}",
-                "area with det C < 0": f"{100 * negative_share(result.state):.3g}%",
+                "area with det C < 0": f"{100 * negative_fraction(result.state):.3g}%",
                 "greatest tr C at any step": f"{result.history.max_trace.max():.3g}",
             }
         )

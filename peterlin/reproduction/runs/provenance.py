@@ -18,8 +18,12 @@ NOT_THE_SOLVER = (
     *("reproduction/paper/", "reproduction/studies/", "reproduction/writing/"),
     *(f"base/{name}.py" for name in ("errors", "files", "memory", "own_process", "progress")),
     *(f"reproduction/runs/{name}.py" for name in ("pool", "provenance", "store")),
-    *(f"flow/{name}.py" for name in ("compilation", "continuation", "guard", "points", "signals", "start", "steady")),
-    *(f"flow/{name}.py" for name in ("stream", "tensor_fields", "walls")),
+    *(
+        f"flow/{name}.py"
+        for name in ("accuracy", "bifurcation", "compilation", "failure_report", "guard", "path_table")
+    ),
+    *(f"flow/{name}.py" for name in ("pathlines", "points", "signals", "start", "steady", "stream", "sweep")),
+    *(f"flow/{name}.py" for name in ("tensor_fields", "walls")),
 )
 
 

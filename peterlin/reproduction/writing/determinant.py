@@ -23,7 +23,7 @@ def _at_centres(state: Snapshot, order: int) -> np.ndarray:
     return determinant(state.interpolation(lattice(order)[subtriangles(order)].mean(axis=1)) @ state.c)
 
 
-def negative_share(state: Snapshot) -> float:
+def negative_fraction(state: Snapshot) -> float:
     """Return the fraction of the area with det C < 0, from 64 equal parts of each cell."""
     return float(np.average((_at_centres(state, 8) < 0).mean(axis=1), weights=state.cells.sizes))
 
@@ -69,8 +69,8 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
         drawn = axes.tripcolor(mesh, facecolors=values.ravel(), antialiased=False, **options)
         least = scientific(extremes.min())
         greatest = scientific(extremes.max())
-        facts = f"least ${least}$, greatest ${greatest}$\nnegative on {100 * negative_share(state):.3g}% of the area"
-        frame(axes, Window.around(state), f"({letter}) {title}\n{facts}")
+        facts = f"least ${least}$, greatest ${greatest}$\nnegative on {100 * negative_fraction(state):.3g}% of the area"
+        frame(axes, Window.azimuthal_derivative(state), f"({letter}) {title}\n{facts}")
         axes.title.set_fontsize(10)
         labels = [f"$-10^{{{np.log10(-x):.0f}}}$" if x < -10 else f"${scientific(x)}$" for x in levels]
         colour_bar(axes, drawn, r"$\det C_h$").set_ticks(levels, labels=labels)

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 
 from peterlin import PTT, FeneCR, FeneP, Giesekus, InputError, OldroydB, Peterlin, Polymer
 from peterlin.base.components import tensor_components
-from peterlin.model.fluids.conformation import Logarithmic
+from peterlin.model.fluids.conformation import LogConformation
 from peterlin.model.fluids.elastic_law import ElasticLaw
 from peterlin.model.fluids.tensors import components, embedded, stretching
 from peterlin.pointwise.function import PointFunction
@@ -45,7 +45,7 @@ def test_only_fene_p_carries_c33():
 def logarithm(request):
     """Of c and of a velocity gradient: C, its change by stretching, that of log C in two ways, and log C."""
     size, bound = request.param
-    form = Logarithmic(tensor_components(size), 3, bound)
+    form = LogConformation(tensor_components(size), 3, bound)
 
     def everything(x):
         c, G = ufl.as_vector(list(x)[:size]), ufl.as_matrix([[x[4], x[5]], [x[6], x[7]]])
@@ -55,7 +55,7 @@ def logarithm(request):
             components(change, form.layout),
             form.stretching(c, G),
             form.rate(c, change),
-            form.carried(c),
+            form.conserved(c),
         )
         return ufl.as_matrix([list(part) for part in parts])
 
