@@ -83,12 +83,11 @@ def from_geo(text, version=4.1):
 
 
 def fields(simulation):
-    state = simulation._state
-    return [function.dat.data_ro.copy() for function in (state.u, state.p, state.c)]
+    return [function.dat.data_ro.copy() for function in simulation._discretisation.state.values()]
 
 
 def difference(first, second):
-    """The largest relative difference in u, p or C."""
+    """The largest relative difference in any field."""
     return max(np.abs(a - b).max() / np.abs(b).max() for a, b in zip(fields(first), fields(second), strict=True))
 
 

@@ -146,8 +146,10 @@ def test_c_is_positive_and_shorter_than_l2_everywhere_in_a_violent_flow(model):
     simulation = Simulation(
         cavity(polymer(model, L2=10, relaxation_time=20), speed=5), final_time=2, steps=10, degree=2
     ).run()
-    law = simulation._scheme.law
-    values = np.linalg.eigvalsh(PointFunction(law.form.tensor, law.size)(sample(simulation._state.c, lattice(12))))
+    law = simulation._discretisation.law
+    values = np.linalg.eigvalsh(
+        PointFunction(law.form.tensor, law.size)(sample(simulation._discretisation.state["c"], lattice(12)))
+    )
     assert values.min() > 0 and 9.5 < values.sum(axis=-1).max() < 10
 
 
@@ -161,7 +163,8 @@ def test_a_step_that_fails_is_taken_in_parts_and_the_history_says_so():
 
     # In backward Euler, steps that all fail once are those of a run with twice as many.
     halved = Simulation(problem, final_time=2, steps=4)
-    scheme, converge = halved._scheme, halved._scheme.converge
+    solver = halved._stepper.solver
+    converge = solver.converge
     failed = set()
 
     def fail_at_first():
@@ -170,7 +173,7 @@ def test_a_step_that_fails_is_taken_in_parts_and_the_history_says_so():
             raise SolveFailure(Cause.NONLINEAR)
         converge()
 
-    scheme.converge = fail_at_first
+    solver.converge = fail_at_first
     first_order = Simulation(problem, final_time=2, steps=8).run()
     assert halved.run().summary()["divided_steps"] == 4
     assert difference(halved, first_order) < 1e-8

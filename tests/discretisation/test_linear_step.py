@@ -31,7 +31,7 @@ def test_lifted_step_has_the_error_of_an_independent_implementation():
 @pytest.mark.parametrize("eps", [1, 0])
 def test_condensed_solution_equals_lu_of_the_whole_system(eps):
     simulation = Simulation(example1(4, eps=eps), final_time=0.02, steps=2, solver="monolithic").run()
-    system = simulation._scheme
+    system = simulation._discretisation
     whole = fd.Function(system.solution.function_space())
     fd.solve(
         fd.replace(system.form, {system.solution: whole}) == 0,
@@ -115,9 +115,9 @@ def test_discrete_energy_identity(seed, tau, eps, scheme):
     )
     # The identity needs a divergence-free uⁿ, so it holds from the second step on.
     simulation.run()
-    state, unknowns = simulation._state, simulation._scheme.packing.unpack(simulation._scheme.solution)
-    (u, ubar), (T, Tbar) = unknowns.velocity, (c[0] for c in unknowns.conformation)
-    u_old, C_old = state.u_old, symmetric(state.c_lag)
+    system = simulation._discretisation
+    (u, ubar), (T, Tbar) = system.x["u"], (c[0] for c in system.x["c"])
+    u_old, C_old = system.state.lagged["u"], symmetric(system.state.lagged["c"])
     n, h = fd.FacetNormal(mesh), fd.FacetArea(mesh)
 
     def cells(integrand):
@@ -153,7 +153,7 @@ def test_at_eps_zero_a_fluid_at_rest_relaxes_as_the_ordinary_differential_equati
     simulation = Simulation(Problem(fd.UnitSquareMesh(3, 3), nu=1, eps=0, C0=C), final_time=0.5, steps=5).run()
     for _ in range(5):
         C = (C + 0.1 * np.trace(C) * np.eye(2)) / (1 + 0.1 * np.trace(C) ** 2)
-    assert np.abs(simulation._state.c.dat.data_ro - C[[0, 0, 1], [0, 1, 1]]).max() < 1e-10
+    assert np.abs(simulation._discretisation.state["c"].dat.data_ro - C[[0, 0, 1], [0, 1, 1]]).max() < 1e-10
     assert fd.norm(simulation.u) < 1e-12
 
 

@@ -70,7 +70,7 @@ def test_the_forces_of_a_variant_are_its_own_fluxes_and_balance_the_momentum():
     problem = example2(4, nu=0.1, eps=0.1)
     problem.f = fd.Constant([1.0, 2.0]) + problem.f
     run = Simulation(problem, **SHORT, forms=Coupled).run()
-    change = (run.u - run._state.u_old) / 0.01
+    change = (run.u - run._stepper.earlier[0]["u"]) / 0.01
     total = sum(run.force(tag) for tag in (LEFT, RIGHT, BOTTOM, TOP))
     assert total == pytest.approx([fd.assemble((problem.f - change)[i] * fd.dx) for i in range(2)], abs=1e-8)
 
@@ -124,7 +124,7 @@ def test_a_variant_and_its_fingerprint_on_two_ranks():
         """
 import firedrake as fd
 from peterlin import Forms, Simulation, example2
-from peterlin.discretisation.form_variants import Fingerprint
+from peterlin.flow.output.forms_fingerprint import Fingerprint
 
 class Rough(Forms):
     def a_h(self, velocity, test, penalty):

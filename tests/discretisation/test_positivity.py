@@ -57,7 +57,7 @@ def test_example2_stays_positive_everywhere_at_every_step(eps, options):
     simulation = Simulation(example2(8, eps=eps), beta=10 if eps else None, keep_positive=True, **options)
     for _ in range(options["steps"]):
         simulation.advance()
-        assert least_eigenvalue(sample(simulation._state.c, lattice(9))).min() > 0
+        assert least_eigenvalue(sample(simulation._discretisation.state["c"], lattice(9))).min() > 0
     summary = simulation.summary()
     assert summary["corrected_cells"] >= summary["corrected_steps"] > 0
     assert 0 < summary["largest_correction"] <= 2

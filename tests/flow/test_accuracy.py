@@ -78,7 +78,7 @@ CASES = {
 @pytest.mark.parametrize("name", ["drag", "discharge"])
 def test_the_transposed_jacobian_and_its_solve(name):
     flow = Steady(CASES[name][0](), degree=2).solve()
-    with flow._scheme.linearised() as linear:
+    with flow._sweep.solver.linearised() as linear:
         x, y, Jx, JTy = (linear.layout.vector() for _ in range(4))
         x.array[:], y.array[:] = np.random.default_rng(0).normal(size=(2, x.size))
         linear.form.derivative(x, Jx)

@@ -109,14 +109,14 @@ def test_output_is_at_the_times_asked_for_and_a_run_resumes_where_it_was_killed(
 
 def test_a_step_that_fails_is_tried_again(monkeypatch):
     run = Simulation(couette(polymer(density=0)), final_time=1, tolerance=1e-3, degree=2)
-    converge = run._scheme.converge
+    converge = run._stepper.solver.converge
 
     def failing_in_long_steps():
-        if float(run._state.rate) < 60:
+        if float(run._discretisation.state.shift) < 60:
             raise SolveFailure(Cause.NONLINEAR)
         converge()
 
-    monkeypatch.setattr(run._scheme, "converge", failing_in_long_steps)
+    monkeypatch.setattr(run._stepper.solver, "converge", failing_in_long_steps)
     assert run.run().force(BOTTOM)[0] == pytest.approx(0.6 + 0.4 * (1 - np.exp(-2)), rel=1e-3)
     assert run.summary()["rejected_steps"] > 3
 

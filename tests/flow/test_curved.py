@@ -79,7 +79,7 @@ def test_a_wall_that_stretches_along_its_curve_lets_nothing_through_and_gravity_
     flows = [Steady(ring(speed=lambda x, y: 1 + x * y + x, f=(0, g)), degree=3).solve() for g in (0, -1e3)]
     for flow in flows:
         assert flow.summary()["max_div"] < 1e-9
-        assert not flow._scheme.data.C_given.dat.data_ro.any()
+        assert not flow._discretisation.boundary.inflow.dat.data_ro.any()
     assert flows[1].u.dat.data_ro == pytest.approx(flows[0].u.dat.data_ro, abs=1e-8)
     assert (flows[1].force("inner") - flows[0].force("inner")) == pytest.approx([0, 1e3 * np.pi], abs=1e-3)
 
@@ -107,17 +107,17 @@ def test_a_run_resumes_and_another_starts_from_it():
 def test_our_assembly_on_curved_cells_is_firedrakes():
     mesh = read_mesh(RING, {"edges": 3})
     problem = Problem(mesh, fluid=Peterlin(nu=1, eps=0), boundaries={"outer": Symmetry()})
-    scheme = Steady(problem, degree=1)._scheme
-    for part in scheme.solution.dat:
+    system = Steady(problem, degree=1)._discretisation
+    for part in system.solution.dat:
         part.data[:] += np.random.default_rng(0).uniform(-0.3, 0.3, part.data.shape)
-    form = scheme.newton.form
+    form = system.operator
     x, result = form.layout.vector(), form.layout.vector()
-    form.layout.read(scheme.solution, x)
+    form.layout.read(system.solution, x)
     form.refresh()
     form.residual(x, result)
-    ours = fd.Function(scheme.solution.function_space())
+    ours = fd.Function(system.solution.function_space())
     form.layout.write(result, ours)
-    for found, expected in zip(ours.dat.data_ro, fd.assemble(scheme.form).dat.data_ro, strict=True):
+    for found, expected in zip(ours.dat.data_ro, fd.assemble(system.form).dat.data_ro, strict=True):
         assert np.abs(found - expected).max() < 1e-11 * np.abs(expected).max()
 
 

@@ -217,9 +217,10 @@ def test_a_flow_that_is_dropped_frees_its_factors_at_once():
     flow = sweep().solve()
     flow.estimate(Drag(TOP))
     assert not gc.isenabled()
-    schemes = [weakref.ref(flow._scheme), weakref.ref(flow._higher.scheme)]
-    del flow
-    assert [scheme() for scheme in schemes] == [None, None]
+    solvers = flow._sweep.solver, flow._sweep.enrichment.solver
+    references = [weakref.ref(part) for solver in solvers for part in (solver.system, solver.newton)]
+    del flow, solvers
+    assert [reference() for reference in references] == [None] * 4
 
 
 def test_data_that_would_underflow_is_refused_or_is_the_tail_of_a_pulse():
@@ -256,10 +257,10 @@ def test_an_interrupted_paste_keeps_the_regularisation_of_its_solution(monkeypat
     right = flow.sensitivities(Drag(TOP))
 
     def loosely_and_no_further(*_):
-        flow._scheme.law.regularise(100.0, 1)
+        flow._discretisation.law.regularise(100.0, 1)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(flow._scheme.newton, "solve", loosely_and_no_further)
+    monkeypatch.setattr(flow._sweep.solver.newton, "solve", loosely_and_no_further)
     with pytest.raises(KeyboardInterrupt):
         flow.solve(yield_stress=3)
     assert flow.sensitivities(Drag(TOP))["yield_stress"] == pytest.approx(right["yield_stress"], rel=1e-6)

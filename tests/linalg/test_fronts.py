@@ -17,7 +17,7 @@ def cavity(n, **settings):
 @may_be_unresolved
 @pytest.mark.parametrize("n", [2, 9])
 def test_the_factors_invert_the_jacobian_and_its_transpose_to_their_precision(n):
-    with cavity(n)._scheme.linearised() as linear:
+    with cavity(n)._sweep.solver.linearised() as linear:
         inverse = linear.corrector.inverse
         units = linear.scaling.units
         x, product, found = (linear.layout.vector() for _ in range(3))
@@ -47,7 +47,7 @@ def test_factors_that_fail_give_way_to_double_precision_and_then_to_mumps(monkey
 
     monkeypatch.setattr(FrontalSystem, "finish", failing)
     flow = cavity(4)
-    (system,) = flow._scheme.newton.corrector.inverse.systems
+    (system,) = flow._sweep.solver.newton.corrector.inverse.systems
     assert tried == {np.float32, np.float64}
     assert isinstance(system, AssembledSystem) and system.ksp.pc.getFactorSolverType() == "mumps"
     assert flow.force(LEFT) == pytest.approx(expected, rel=1e-8)
@@ -65,7 +65,7 @@ problem = Problem(UnitSquareMesh(7, 7), fluid=fluid, boundaries={4: Velocity((1,
 numbers = []
 for options in ({}, {"implicit_condensed_pc_factor_mat_solver_type": "mumps"}):
     flow = Steady(problem, degree=2, petsc_options=options).solve()
-    corrector = flow._scheme.newton.corrector
+    corrector = flow._sweep.solver.newton.corrector
     is_own = type(corrector.inverse.systems[0]).__name__ == "FrontalSystem"
     numbers += [flow.force(1)[0], corrector.iterations, int(is_own)]
 """

@@ -30,7 +30,7 @@ def test_equals_the_monolithic_solver(degree, example, eps, options):
 
 def test_small_steps_share_one_factorisation_and_runs_repeat_exactly():
     first, second = (Simulation(example1(6), final_time=40 / 4096, steps=40).run() for _ in range(2))
-    assert first._scheme.flow_solver.corrector.factorisations == 1
+    assert first._stepper.scheme.flow_solver.corrector.factorisations == 1
     assert difference(first, second) == 0
 
 
@@ -49,7 +49,7 @@ def test_rule_refactorises_when_a_step_costs_more_than_the_mean():
 def test_a_solve_that_does_not_converge_is_retried_with_a_fresh_factorisation():
     problem = example2(4)
     starved = Simulation(problem, final_time=0.2, steps=4, petsc_options={"flow_ksp_max_it": 1}).run()
-    assert starved._scheme.flow_solver.corrector.factorisations == 4
+    assert starved._stepper.scheme.flow_solver.corrector.factorisations == 4
     assert difference(starved, Simulation(problem, final_time=0.2, steps=4).run()) < 1e-8
 
 

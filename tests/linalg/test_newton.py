@@ -8,7 +8,6 @@ from ufl import Identity, as_matrix, as_vector, inner, ln, sign, tr
 from peterlin import Giesekus, OldroydB, Problem, RunError, Simulation, Steady, Velocity
 from peterlin.linalg import newton
 from peterlin.linalg.failure import Cause
-from peterlin.solvers.advice import advice
 
 I = Identity(3)
 SHEAR = [[0, 1, 0], [1, 0, 0], [0, 0, 0]]
@@ -52,7 +51,7 @@ def test_a_law_that_is_stiff_at_rest_is_not_taken_for_solved_there(floor):
 def test_a_failed_factorisation_leaves_the_solver_usable():
     options = {"implicit_condensed_pc_factor_mat_solver_type": "mumps"}
     flow = Steady(cavity(polymer()), degree=2, petsc_options=options).solve()
-    force, corrector = flow.force(TOP), flow._scheme.newton.corrector
+    force, corrector = flow.force(TOP), flow._sweep.solver.newton.corrector
     (system,) = corrector.inverse.systems
     factorise = system.factorise
 
@@ -93,5 +92,5 @@ def test_advice_names_the_cause(fluid, options, cure):
 
 
 def test_a_newtonian_flow_is_not_told_of_its_stress():
-    scheme = Steady(cavity(newtonian(1e-9, density=1)))._scheme
-    assert "the cause is inertia" in advice(scheme, Cause.NONLINEAR, at_first_motion=False)
+    solver = Steady(cavity(newtonian(1e-9, density=1)))._sweep.solver
+    assert "the cause is inertia" in solver.advice(Cause.NONLINEAR)

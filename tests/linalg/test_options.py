@@ -18,7 +18,9 @@ def test_an_unused_option_warns_once(name):
 
 
 def test_nested_options_arrive_and_mumps_gets_its_workspace():
-    inverse = run({"flow": {"condensed": {"pc_factor_mat_solver_type": "mumps"}}})._scheme.flow_solver.corrector.inverse
+    inverse = run(
+        {"flow": {"condensed": {"pc_factor_mat_solver_type": "mumps"}}}
+    )._stepper.scheme.flow_solver.corrector.inverse
     (system,) = inverse.systems
     assert system.ksp.pc.getFactorSolverType() == "mumps"
     assert system.ksp.pc.getFactorMatrix().getMumpsIcntl(14) == 200
@@ -27,7 +29,9 @@ def test_nested_options_arrive_and_mumps_gets_its_workspace():
 def test_the_users_absolute_tolerance_wins_and_reaches_no_other_run():
     loose, usual = run({"-flow_ksp_atol": np.float64(1e-3)}), run({})
     assert 1e-9 < difference(loose, usual) < 1e-1
-    assert loose._scheme.flow_solver.corrector.iterations < usual._scheme.flow_solver.corrector.iterations
+    assert (
+        loose._stepper.scheme.flow_solver.corrector.iterations < usual._stepper.scheme.flow_solver.corrector.iterations
+    )
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,7 @@ def test_small_penalty_draws_a_warning_with_a_safe_value(name):
 
 def test_the_papers_penalties_are_the_defaults_and_draw_no_warning():
     problems = [example1(4), example1(4, eps=1e-3), example1(4, eps=0), example2(4)]
-    used = [tuple(Simulation(problem)._scheme.penalty_values.values()) for problem in problems]
+    used = [tuple(Simulation(problem)._discretisation.penalty_values.values()) for problem in problems]
     assert used == [(8, 10), (8, 300), (8, 10), (600, 600)]
 
 

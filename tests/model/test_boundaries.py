@@ -42,7 +42,7 @@ def test_forces_balance_the_change_of_momentum():
     f = as_vector([3 * y, x**2])
     problem = Problem(mesh, nu=0.1, eps=0.1, f=f, C0=as_matrix([[1 + x, y / 2], [y / 2, 1]]))
     simulation = Simulation(problem, final_time=0.3, steps=3).run()
-    change = (simulation.u - simulation._state.u_old) / 0.1
+    change = (simulation.u - simulation._stepper.earlier[0]["u"]) / 0.1
     total = sum(simulation.force(tag) for tag in (LEFT, RIGHT, BOTTOM, TOP))
     assert total == pytest.approx([fd.assemble((f - change)[i] * fd.dx) for i in range(2)], abs=1e-9)
 
@@ -69,7 +69,7 @@ def test_default_penalties_suit_stretched_cells():
     x, y = fd.SpatialCoordinate(mesh)
     problem = Problem(mesh, nu=1, eps=1, u0=as_vector([sin(pi * x) * sin(100 * pi * y), 0]), C0=np.zeros((2, 2)))
     simulation = Simulation(problem, final_time=2e-5, steps=20).run()
-    assert simulation._scheme.penalty_values["alpha"] > 200
+    assert simulation._discretisation.penalty_values["alpha"] > 200
     assert (np.diff([row["kinetic_energy"] for row in simulation.history]) < 0).all()
 
 

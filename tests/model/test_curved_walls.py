@@ -85,7 +85,7 @@ def test_a_velocity_along_a_curve_is_a_wall_and_one_across_it_is_not():
     rim = Velocity(4 * x * y * as_vector([-2 * y, x / 2]) + across * as_vector([x, y]))
     flow = Steady(Problem(mesh, fluid=polymer(relaxation_time=0.1), boundaries={"rim": rim}), degree=2).solve()
     assert flow.summary()["max_div"] < 1e-9
-    assert not flow._scheme.data.C_given.dat.data_ro.any()
+    assert not flow._discretisation.boundary.inflow.dat.data_ro.any()
     across.assign(0.1)
     with pytest.raises(InputError, match="net outflow"):
         flow.solve()

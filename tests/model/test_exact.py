@@ -76,7 +76,7 @@ def test_a_mesh_without_tags_in_microns():
 
 
 def test_example_1_keeps_the_papers_walls():
-    problem = Simulation(example1(2), steps=1)._scheme.problem
+    problem = Simulation(example1(2), steps=1)._discretisation.problem
     assert not problem.boundaries and not problem.has_flux_of_C
 
 

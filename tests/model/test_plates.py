@@ -58,7 +58,7 @@ def test_the_flow_goes_round_a_plate_and_the_forces_balance(eps):
     simulation = Simulation(problem, final_time=0.2, steps=2, degree=2).run()
     through = dot(simulation.u, n) ** 2
     assert fd.assemble((through("+") + through("-")) * fd.dS(7)) < 1e-24 < 1e-4 < fd.norm(simulation.u)
-    change = (simulation.u - simulation._state.u_old) / 0.1
+    change = (simulation.u - simulation._stepper.earlier[0]["u"]) / 0.1
     total = sum(simulation.force(tag) for tag in problem.tags.known)
     assert total == pytest.approx([fd.assemble((problem.f - change)[i] * fd.dx) for i in range(2)], abs=1e-8)
 

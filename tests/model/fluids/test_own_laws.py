@@ -144,7 +144,7 @@ def test_a_law_with_an_invariant_keeps_the_value_that_it_has_at_rest():
 def test_c_and_the_stress_are_safe_in_plain_ufl_and_stay_current():
     simulation = Simulation(channel(polymer(FeneP, relaxation_time=0.2), 0.25), final_time=1, steps=2, degree=2)
     stress, C = simulation.stress, simulation.C
-    exact = simulation.run()._scheme.law.stress(simulation._state.c)
+    exact = simulation.run()._discretisation.law.stress(simulation._discretisation.state["c"])
     assert fd.norm(stress) == pytest.approx(fd.assemble(inner(exact, exact) * fd.dx(degree=8)) ** 0.5, rel=1e-8)
     assert fd.norm(grad(C)) > 0.1
 
