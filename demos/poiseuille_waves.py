@@ -11,8 +11,8 @@ from firedrake import PeriodicRectangleMesh
 from peterlin import Newtonian, OldroydB, Problem, Steady, plot
 
 POLYMER = OldroydB(solvent_viscosity=0.5 / 3960, polymer_viscosity=0.5 / 3960, relaxation_time=3.96)
-# Each has the fluid, Re, the wavenumber and the rightmost rate. That is computed, by Chebyshev collocation, and the
-# first is also Orszag's (1971).
+# Each has the fluid, Re, the wavenumber and the rightmost eigenvalue. That is computed, by Chebyshev collocation,
+# and the first is also Orszag's (1971).
 CASES: dict[str, tuple[Any, float, float, complex]] = {
     "Newtonian, Re = 10000": (Newtonian(viscosity=1e-4), 1e4, 1, 0.00373967 + 0.23752649j),
     "Oldroyd-B, Re = 3960, Wi = 3.96": (POLYMER, 3960, 1.15, 1.99e-7 + 0.34089441j),

@@ -35,7 +35,7 @@ class Taylor(NamedTuple):
         return cls(inner, length, gap, speed, density, body)
 
     def rate(self, reynolds: float) -> float:
-        """Return the rightmost rate of the waves that fit, for a gap and a speed of 1."""
+        """Return the rightmost eigenvalue of the waves that fit, for a gap and a speed of 1."""
         wavenumbers = [2 * math.pi * waves / self.length for waves in range(1, math.ceil(1.5 * self.length) + 1)]
         return max(taylor_rate(reynolds, wavenumber, self.inner) for wavenumber in wavenumbers)
 
@@ -98,7 +98,7 @@ def expansion(lots: Lots) -> Case:
     ratio, scale = lots.uniform(2.7, 3.5), lots.log_uniform(1e-6, 10)
     body = f"""import warnings
 from firedrake import RectangleMesh
-warnings.filterwarnings("ignore", "no rate crosses 0")
+warnings.filterwarnings("ignore", "no eigenvalue crosses 0")
 def threshold(diagonal):
     mesh = RectangleMesh(24, 6, 1, 2, diagonal=diagonal)
     x, y = mesh.coordinates.dat.data.T

@@ -18,7 +18,10 @@ def waves() -> None:
         for along, across in ((3, 16), (4, 20), (6, 28)):
             stability = poiseuille_waves.channel(name, along, across).stability()
             rate = stability.rates[~stability.is_continuous][0]
-            ours = {"rightmost rate": f"{rate.real:.8f} ± {rate.imag:.8f}i", "off by": f"{abs(rate - reference):.0e}"}
+            ours = {
+                "rightmost eigenvalue": f"{rate.real:.8f} ± {rate.imag:.8f}i",
+                "off by": f"{abs(rate - reference):.0e}",
+            }
             rows.append({"fluid": name, "cells": 2 * along * across} | ours | {"verdict": stability.verdict})
     table("waves", rows)
 
@@ -92,7 +95,7 @@ def diagram() -> None:
 
 
 def measured_rate(flow: Steady, place: tuple[float, float], final_time: float, steps: int) -> tuple[complex, complex]:
-    """Return the rightmost rate, and that with which a Simulation leaves the flow, by Prony's method."""
+    """Return the rightmost eigenvalue, and that with which a Simulation leaves the flow, by Prony's method."""
     mode = flow.stability().modes[0]
     start = flow.disturbed(mode, 1e-5)
     run = Simulation(flow.problem, start=start, final_time=final_time, steps=steps, degree=2, time_order=2)

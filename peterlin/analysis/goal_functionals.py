@@ -17,7 +17,7 @@ from peterlin.model.expressions import exact_form, resized, terminals
 
 
 class Symbols(NamedTuple):
-    """What a user's integral of one flow is made of: a Function for each field, and the fluid's Constants."""
+    """The symbols of a user's integral of one flow: a Function for each field, and the fluid's Constants."""
 
     functions: dict[str, fd.Function]
     constants: list[fd.Constant]

@@ -53,7 +53,7 @@ class Drag(Goal):
 
 @dataclass(frozen=True)
 class Torque(Goal):
-    """``torque(boundary, about)``.
+    """The torque on a boundary, as ``torque(boundary, about)`` gives it.
 
     Args:
         boundary: Its tag or its name.
@@ -75,7 +75,7 @@ class Torque(Goal):
 
 @dataclass(frozen=True)
 class Discharge(Goal):
-    """``flow_rate(boundary)``: the volume that leaves through it in unit time.
+    """The volume that leaves through a boundary in unit time, as ``flow_rate(boundary)`` gives it.
 
     Args:
         boundary: Its tag or its name.
@@ -96,7 +96,7 @@ class Discharge(Goal):
 
 @dataclass(frozen=True)
 class PressureDrop(Goal):
-    """``mean_pressure(a)`` less ``mean_pressure(b)``.
+    """The pressure drop ``mean_pressure(a)`` less ``mean_pressure(b)``.
 
     Args:
         a: The tag or the name of a boundary, or of a tagged curve inside the domain.

@@ -27,6 +27,8 @@ CHUNK = 500_000
 
 @dataclass(frozen=True)
 class Pass:
+    """A kernel for one integral, with the tables that lead to its points and back."""
+
     kernel: Kernel
     spread: SparseTable
     collect: SparseTable

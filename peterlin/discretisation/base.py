@@ -1,4 +1,4 @@
-"""What the HDG system and the paper's continuous elements share: the fields, their state, and the tractions."""
+"""The base of the HDG system and of the paper's continuous elements: the fields, their state, and the tractions."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Boundary:
-    """``terms`` has one ``BoundaryTerms`` of each class that a condition names, for all tags that name it.
+    """The whole boundary. Its ``terms`` have one ``BoundaryTerms`` of each class that any condition names.
 
     The Dirichlet terms and those of an opening are always there, so that the usual problems share their kernels.
     ``u`` is the prescribed velocity in UFL, of the Function ``velocity``. ``values`` are those of the last ``update``.

@@ -11,7 +11,7 @@ from peterlin.mesh.sampling import basis, cell_values, combine, degree_of
 
 
 class StateSampler:
-    """Integrals take the points of the ``quadrature``, and extremes a ``lattice`` of order 2k for the degree k.
+    """The state at the points of a ``quadrature`` for integrals, and of a ``lattice`` of order 2k for extremes.
 
     For degree 1 the vertices suffice: the least eigenvalue of C is concave, so there its minimum is exact.
     Each method returns an array (cell, point, component) of a field's polynomials.

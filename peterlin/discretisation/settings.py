@@ -1,4 +1,4 @@
-"""How a problem is discretised and solved. docs/interface.md explains each setting."""
+"""The settings of a discretisation and of its solver. docs/interface.md explains each setting."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -31,7 +31,7 @@ class FacetFields(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """What instruments read on one tagged curve. The torque is about the origin or the axis.
+    """The integrals over one tagged curve that instruments read. The torque is about the origin or the axis.
 
     Older checkpoints have the force alone.
     """

@@ -61,7 +61,7 @@ def threshold(sweep: Sweep, parameter: dict[str, Any]) -> Threshold:
     if found.is_imperfect:
         warn(
             sweep.system.geometry.comm,
-            f"no rate crosses 0, but the flow leaves its symmetry near {name} = {found:.3g}. "
+            f"no eigenvalue crosses 0, but the flow leaves its symmetry near {name} = {found:.3g}. "
             f"That is an imperfect bifurcation, as on a mesh that lacks the symmetry: "
             f"{found.evidence}. A symmetric mesh gives a sharp value.",
         )

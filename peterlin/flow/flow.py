@@ -1,4 +1,4 @@
-"""What a time-dependent flow and a steady one both offer."""
+"""The public members that a time-dependent flow and a steady one share."""
 
 import os
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Refusing to go on when the problem has changed in a way that a flow cannot follow."""
+"""A guard against changes of a problem that a flow cannot follow."""
 
 import firedrake as fd
 from ufl.core.expr import Expr

@@ -1,4 +1,4 @@
-"""Checking a problem, and making the copy of it that a flow works on."""
+"""The checked copy of a problem that a flow works on."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Holding back Ctrl-C and SIGTERM until the step is done."""
+"""Signal handlers that defer Ctrl-C and SIGTERM until the step is done."""
 
 import signal
 import threading

@@ -24,12 +24,12 @@ Product = Callable[[PETSc.Vec, PETSc.Vec], None]
 
 
 class Eigenpair(NamedTuple):
-    """An eigenvalue ``rate``, with its complex ``vector`` in the layout's order and the ``shift`` that found it.
+    """An ``eigenvalue``, with its complex ``vector`` in the layout's order and the ``shift`` that found it.
 
     Of two conjugate pairs, the one with Im s ≥ 0 stands for both.
     """
 
-    rate: complex
+    eigenvalue: complex
     vector: np.ndarray
     shift: float
     # The relative residual.
@@ -107,7 +107,7 @@ class ShiftInvert:
                 pair = Eigenpair(eigenvalue, vector, self.shift, eps.getErrorEstimate(number))
                 if 0 < abs(eigenvalue.imag) < SPLIT_BY_ROUND_OFF * self.shift:
                     part = vector.real if eigenvalue.imag > 0 else vector.imag
-                    pairs.append(pair._replace(rate=complex(eigenvalue.real), vector=part + 0j))
+                    pairs.append(pair._replace(eigenvalue=complex(eigenvalue.real), vector=part + 0j))
                 elif eigenvalue.imag >= 0:
                     pairs.append(pair)
             return pairs

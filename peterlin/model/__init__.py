@@ -1,1 +1,1 @@
-"""What is solved: a fluid on a mesh, with its boundaries and its data."""
+"""The continuous problem: a fluid on a mesh, with its boundaries and its data."""

@@ -128,7 +128,7 @@ Physical Curve("in") = {1}; Physical Curve("out") = {4, 10}; Physical Curve("als
     fluid = OldroydB(solvent_viscosity=1 / 9, polymer_viscosity=8 / 9, relaxation_time=0.3, density=0)
     ends = {"in": FlowRate(1), "also in": FlowRate(1), "out": Pressure(0)}
     flow = Steady(Problem(mesh, fluid=fluid, boundaries=ends), degree=2)
-    with pytest.warns(PeterlinWarning, match="no rate crosses 0, but the flow leaves its symmetry.*falls again"):
+    with pytest.warns(PeterlinWarning, match="no eigenvalue crosses 0, but the flow leaves its symmetry.*falls again"):
         threshold = flow.threshold(relaxation_time=(0.25, 0.42))
     # Symmetric meshes have 0.363.
     assert threshold.is_imperfect and threshold == pytest.approx(0.363, abs=0.01)

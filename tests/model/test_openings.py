@@ -11,7 +11,7 @@ from ufl import as_vector, dot
 from peterlin import FeneP, Giesekus, Outflow, Peterlin, Pressure, Problem, Simulation, Steady, Symmetry, Velocity
 
 
-def rotated_conformation(mesh, angle):
+def turned(mesh, angle):
     axes = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     mesh.coordinates.dat.data[:] = mesh.coordinates.dat.data_ro @ axes.T
     return axes

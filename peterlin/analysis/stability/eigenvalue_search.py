@@ -1,4 +1,4 @@
-"""Where to look for the rightmost rates of a steady flow."""
+"""The search for the rightmost eigenvalues of a steady flow: its shifts, and when it has found enough."""
 
 import copy
 import math
@@ -12,14 +12,15 @@ from peterlin.discretisation.system import System
 from peterlin.linalg.eigenvalues import Eigenpair, EigenTarget, ShiftInvert, cosine, shift_invert
 from peterlin.solvers.nonlinear import NonlinearSolver
 
-# One real shift σ serves the frequencies from σ/BAND to BAND σ. Rates further than REACH σ from it are passed over.
+# One real shift σ serves the frequencies from σ/BAND to BAND σ. Eigenvalues beyond REACH σ from it are passed over.
 BAND = 3.0
 REACH = 3.5
-# A rate grows if its real part is above this fraction of the flow's slowest rate, and above that of its own frequency.
-# The rest is round-off, or neutral.
+# An eigenvalue grows if its real part is above this fraction of the flow's slowest frequency, and above that of its
+# own frequency. The rest is round-off, or neutral.
 NEUTRAL = 1e-6
 OF_FREQUENCY = 1e-5
-# Rates within this fraction of the slowest are one multiple rate that the mesh has split, of at most so many modes.
+# Eigenvalues within this fraction of the slowest frequency are one multiple eigenvalue that the mesh has split, of at
+# most so many modes.
 CLUSTER = 1e-2
 MOST_COPIES = 8
 # An eigenvector is a new one if the cosine between it and those that are known is below this.
@@ -27,14 +28,14 @@ INDEPENDENT = 0.995
 # A wave is weakly damped if it decays at less than this fraction of its frequency.
 WEAK = 0.1
 WAVES = 3
-# The residual at which a rate is found, and that to which the first few of each shift are then polished.
+# The residual at which an eigenvalue is found, and that to which the first few of each shift are then polished.
 FOUND = 1e-5
 ACCURATE = 1e-9
 POLISHED = 2
-# Left of this multiple of −1/λ lies the continuous spectrum, whose rates need no digits.
+# Left of this multiple of −1/λ lies the continuous spectrum, whose eigenvalues need no digits.
 CONTINUOUS = 0.5
 ROUGH = 1e-2
-# Rates beyond this multiple of the shift are the round-off of infinite ones.
+# Eigenvalues beyond this multiple of the shift are the round-off of infinite ones.
 INFINITE = 1e3
 BASIS = 60
 RESTARTS = 20
@@ -56,14 +57,14 @@ class Search:
         # The least rate of relaxation. A fluid without memory has no continuous spectrum.
         self.relaxation = 1 / max(times) if times else math.inf
         viscous = 20 * float(law.whole_viscosity) / (float(law.density) * length**2) if float(law.density) else math.inf
-        # Where the flow is too slow to count, the fluid's own rates do.
+        # Where the flow is too slow to count, the fluid's own frequencies do.
         own = min(self.relaxation, viscous)
         own = own if own < math.inf else 0
         self.slowest = max(speed / length, own / BAND) or 1.0
         self.shear_rate = _usual_shear_rate(system)
         self.fastest = fastest or max(2 * self.shear_rate, BAND**2 * self.slowest)
         self.slowest = min(self.slowest, self.fastest / BAND**2)
-        # The best rates that a search had to leave before they converged.
+        # The best eigenvalues that a search had to leave before they converged.
         self.unconverged: list[complex] = []
 
     @property
@@ -82,56 +83,58 @@ class Search:
         other.unconverged = []
         return other
 
-    def growth(self, rate: complex) -> float:
+    def growth(self, eigenvalue: complex) -> float:
         """Return by how much the real part is above what is neutral."""
-        return rate.real - max(NEUTRAL * self.slowest, OF_FREQUENCY * abs(rate.imag), self.solver.pinning_rate)
+        return eigenvalue.real - max(
+            NEUTRAL * self.slowest, OF_FREQUENCY * abs(eigenvalue.imag), self.solver.pinning_rate
+        )
 
-    def grows(self, rate: complex) -> bool:
-        return self.growth(rate) > 0
+    def grows(self, eigenvalue: complex) -> bool:
+        return self.growth(eigenvalue) > 0
 
-    def is_weakly_damped(self, rate: complex) -> bool:
+    def is_weakly_damped(self, eigenvalue: complex) -> bool:
         """The continuous spectrum is left out, whose waves have any frequency."""
-        return -rate.real < min(WEAK * abs(rate.imag), CONTINUOUS / 2 * self.relaxation)
+        return -eigenvalue.real < min(WEAK * abs(eigenvalue.imag), CONTINUOUS / 2 * self.relaxation)
 
     def everywhere(self, *, copies: bool = True, waves: bool = False) -> list[Eigenpair]:
-        """Return the rates that have been found, rightmost first.
+        """Return the eigenvalues that have been found, rightmost first.
 
-        With ``copies``, a multiple rate that leads or grows comes with all its modes. With ``waves``, the weakly damped
-        ones are sought too, unless a rate grows.
+        With ``copies``, a multiple eigenvalue that leads or grows comes with all its modes. With ``waves``, the weakly
+        damped ones are sought too, unless an eigenvalue grows.
         """
         found: list[Eigenpair] = []
         for shift in self.shifts:
             with self._eigensolver(shift) as eps:
                 known = len(found)
                 self._add_rightmost(found, eps, BASIS, copies=copies)
-                if waves and not any(self.grows(pair.rate) for pair in found):
+                if waves and not any(self.grows(pair.eigenvalue) for pair in found):
                     self._add(found, eps.search(self._least_damped(shift)))
                 found[known:] = self._with_first_polished(eps, found[known:])
         if not found:
             nearest = EigenTarget(
-                lambda rate: -abs(rate), ROUGH, lambda converged, _: bool(converged), BASIS // 2, RESTARTS
+                lambda eigenvalue: -abs(eigenvalue), ROUGH, lambda converged, _: bool(converged), BASIS // 2, RESTARTS
             )
             with self._eigensolver(self.shifts[0]) as eps:
                 self._add(found, eps.search(nearest), reach=INFINITE)
                 found = self._with_first_polished(eps, found)
-        return sorted(found, key=lambda pair: -pair.rate.real)
+        return sorted(found, key=lambda pair: -pair.eigenvalue.real)
 
     def again(self, earlier: Eigenpair) -> list[Eigenpair]:
-        """Return the rightmost rates around the shift of an ``earlier`` pair, of a flow that was nearly this one."""
+        """Return the rightmost eigenvalues around the shift of an ``earlier`` pair, from a nearby flow."""
         found: list[Eigenpair] = []
         with self._eigensolver(earlier.shift) as eps:
             self._add(found, eps.search(self._rightmost(earlier.shift, [], BASIS // 2), earlier.vector))
             return self._with_first_polished(eps, found)
 
     def near(self, guesses: Sequence[Eigenpair]) -> list[list[Eigenpair]]:
-        """Return the rates that are nearest to each of these, from its vector."""
+        """Return the eigenvalues that are nearest to each of these, from its vector."""
         found = {}
         for shift in sorted({guess.shift for guess in guesses}):
             with self._eigensolver(shift) as eps:
                 for number, guess in enumerate(guesses):
                     if guess.shift == shift:
-                        pairs = eps.search(nearest_to(guess.rate), guess.vector)
-                        found[number] = [pair for pair in pairs if not self._is_artificial(pair.rate)]
+                        pairs = eps.search(nearest_to(guess.eigenvalue), guess.vector)
+                        found[number] = [pair for pair in pairs if not self._is_artificial(pair.eigenvalue)]
         return [found[number] for number in range(len(guesses))]
 
     @contextmanager
@@ -145,14 +148,14 @@ class Search:
 
     def _add_rightmost(self, found: list[Eigenpair], eps: ShiftInvert, basis: int, *, copies: bool) -> None:
         """A Krylov space holds one vector of each eigenspace. So search again, until no mode that counts is new."""
-        earlier = [pair.rate for pair in found]
+        earlier = [pair.eigenvalue for pair in found]
         for _ in range(MOST_COPIES if copies else 1):
             new = self._add(found, eps.search(self._rightmost(eps.shift, earlier, basis)))
             if eps.unconverged is not None:
                 self.unconverged.append(eps.unconverged)
-            leading = max((pair.rate.real for pair in found), default=0)
+            leading = max((pair.eigenvalue.real for pair in found), default=0)
             least = max(min(leading - self.cluster, 0), -CONTINUOUS * self.relaxation)
-            if not any(pair.rate.real >= least for pair in new):
+            if not any(pair.eigenvalue.real >= least for pair in new):
                 return
 
     def _add(self, found: list[Eigenpair], pairs: list[Eigenpair], reach: float = REACH) -> list[Eigenpair]:
@@ -161,73 +164,78 @@ class Search:
         comm = self.solver.system.geometry.comm
         units = self.solver.linearisation.scaling.units
         for pair in pairs:
-            apart = 1e-3 * (abs(pair.rate) + pair.shift)
+            apart = 1e-3 * (abs(pair.eigenvalue) + pair.shift)
             others = [
                 vector / units
                 for old in found
-                for rate, vector in ((old.rate, old.vector), (old.rate.conjugate(), old.vector.conj()))
-                if abs(pair.rate - rate) < apart
+                for eigenvalue, vector in (
+                    (old.eigenvalue, old.vector),
+                    (old.eigenvalue.conjugate(), old.vector.conj()),
+                )
+                if abs(pair.eigenvalue - eigenvalue) < apart
             ]
-            is_within = abs(pair.rate - pair.shift) <= reach * pair.shift and not self._is_artificial(pair.rate)
+            is_within = abs(pair.eigenvalue - pair.shift) <= reach * pair.shift and not self._is_artificial(
+                pair.eigenvalue
+            )
             if is_within and cosine(comm, pair.vector / units, others) < INDEPENDENT:
                 found.append(pair)
         return found[known:]
 
-    def _is_artificial(self, rate: complex) -> bool:
+    def _is_artificial(self, eigenvalue: complex) -> bool:
         """Tell whether only the constraint on the mean velocity brings this eigenvalue."""
         system = self.solver.system
         density = float(system.law.density)
         if not system.mean_velocity or not density:
             return False
         artificial = system.mean_velocity.eigenvalue(density)
-        return abs(rate - artificial) < 1e-3 * abs(artificial)
+        return abs(eigenvalue - artificial) < 1e-3 * abs(artificial)
 
     def _rightmost(self, shift: float, known: list[complex], basis: int) -> EigenTarget:
         def is_enough(converged: list[complex], best: complex) -> bool:
-            found = [rate.real for rate in [*known, *converged] if not self._is_artificial(rate)]
+            found = [eigenvalue.real for eigenvalue in [*known, *converged] if not self._is_artificial(eigenvalue)]
             rightmost = max([-CONTINUOUS * self.relaxation, *found])
             is_outside = abs(best - shift) > REACH * shift
             return is_outside or (best.real < rightmost and not self.grows(best))
 
-        def merit(rate: complex) -> float:
-            distance = abs(rate - shift)
-            return rate.real if distance <= REACH * shift else -distance
+        def merit(eigenvalue: complex) -> float:
+            distance = abs(eigenvalue - shift)
+            return eigenvalue.real if distance <= REACH * shift else -distance
 
         return EigenTarget(merit, FOUND, is_enough, basis, RESTARTS)
 
     def _least_damped(self, shift: float) -> EigenTarget:
         """Waves hide behind slow modes that do not oscillate, and a coarse mesh damps them."""
 
-        def merit(rate: complex) -> float:
-            distance = abs(rate - shift)
-            is_wanted = distance <= REACH * shift and self.is_weakly_damped(rate)
-            return rate.real / abs(rate) if is_wanted else -1 - distance / shift
+        def merit(eigenvalue: complex) -> float:
+            distance = abs(eigenvalue - shift)
+            is_wanted = distance <= REACH * shift and self.is_weakly_damped(eigenvalue)
+            return eigenvalue.real / abs(eigenvalue) if is_wanted else -1 - distance / shift
 
         def is_enough(converged: list[complex], best: complex) -> bool:
-            return merit(best) < -1 or sum(merit(rate) > merit(best) for rate in converged) >= 2 * WAVES
+            return merit(best) < -1 or sum(merit(eigenvalue) > merit(best) for eigenvalue in converged) >= 2 * WAVES
 
         return EigenTarget(merit, FOUND, is_enough, BASIS, RESTARTS)
 
     def _with_first_polished(self, eps: ShiftInvert, pairs: list[Eigenpair]) -> list[Eigenpair]:
-        pairs = sorted(pairs, key=lambda pair: -pair.rate.real)
+        pairs = sorted(pairs, key=lambda pair: -pair.eigenvalue.real)
         return [*(self._polished(eps, pair) for pair in pairs[:POLISHED]), *pairs[POLISHED:]]
 
     def _polished(self, eps: ShiftInvert, pair: Eigenpair) -> Eigenpair:
-        if pair.error < ACCURATE or pair.rate.real < -CONTINUOUS * self.relaxation:
+        if pair.error < ACCURATE or pair.eigenvalue.real < -CONTINUOUS * self.relaxation:
             return pair
-        better = eps.search(nearest_to(pair.rate)._replace(accuracy=ACCURATE, restarts=6), pair.vector)
+        better = eps.search(nearest_to(pair.eigenvalue)._replace(accuracy=ACCURATE, restarts=6), pair.vector)
         units = self.solver.linearisation.scaling.units
         for new in better:
-            # Of a multiple rate it could be another mode.
+            # Of a multiple eigenvalue it could be another mode.
             is_same = cosine(self.solver.system.geometry.comm, new.vector / units, [pair.vector / units]) > INDEPENDENT
-            if is_same and abs(new.rate - pair.rate) < 0.01 * abs(pair.rate - pair.shift):
+            if is_same and abs(new.eigenvalue - pair.eigenvalue) < 0.01 * abs(pair.eigenvalue - pair.shift):
                 return new
         return pair
 
 
-def nearest_to(rate: complex) -> EigenTarget:
+def nearest_to(eigenvalue: complex) -> EigenTarget:
     return EigenTarget(
-        merit=lambda other: -abs(other - rate),
+        merit=lambda other: -abs(other - eigenvalue),
         accuracy=FOUND,
         is_enough=lambda converged, _: bool(converged),
         basis=BASIS // 3,

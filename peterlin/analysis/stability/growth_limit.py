@@ -1,4 +1,4 @@
-"""Keeping adaptive steps short enough for the disturbances that grow.
+"""A bound on adaptive steps, which keeps them short enough for the disturbances that grow.
 
 A disturbance below the tolerance does not show in a step's error, and a long step of BDF2 damps it. So once the steps
 outgrow the flow's own time, its eigenvalues are sought, as if it were steady.
@@ -14,8 +14,8 @@ from peterlin.discretisation.fields import Values
 from peterlin.linalg.failure import SolveFailure
 from peterlin.solvers.adaptive_steps import AdaptiveStepper
 
-# The rates are sought anew once the flow has changed by this fraction, and either its steps have grown by this factor,
-# or it has run for so many of its shortest times.
+# The eigenvalues are sought anew once the flow has changed by this fraction, and either its steps have grown by this
+# factor, or it has run for so many of its shortest times.
 CHANGED = 0.03
 GROWN = 3
 ELAPSED = 100
@@ -62,10 +62,10 @@ class GrowthWatch:
         left = stepper.settings.final_time - stepper.time
         fastest = 0.0
         for pair in search.everywhere(copies=False):
-            matters = search.growth(pair.rate) * left > stepper.tolerance
+            matters = search.growth(pair.eigenvalue) * left > stepper.tolerance
             # A jagged wave is the mesh's own.
-            if matters and not (pair.rate.imag and Eigenmode(stepper.solver, pair).is_jagged):
-                fastest = max(fastest, abs(pair.rate))
+            if matters and not (pair.eigenvalue.imag and Eigenmode(stepper.solver, pair).is_jagged):
+                fastest = max(fastest, abs(pair.eigenvalue))
         # BDF2's local error is (2/9) |sτ|³, and may be the tolerance to the power 3/2.
         return (4.5 * stepper.tolerance**1.5) ** (1 / 3) / fastest if fastest else math.inf
 

@@ -1,8 +1,9 @@
 """An imperfect pitchfork bifurcation: a symmetry that the mesh lacks is lost, and no eigenvalue crosses.
 
 Near it, the amplitude a of the mode that breaks the symmetry obeys the normal form da/dt = ε + μ a − a³. There
-μ = c (θ − θ₀) is the rate that a symmetric mesh would have, and ε is the imperfection. The flow follows the root that
-has the sign of ε, and its rate s = μ − 3a² rises towards 0, turns, and falls. At the turn θ₀ is |s|/2c away.
+μ = c (θ − θ₀) is the eigenvalue that a symmetric mesh would have, and ε is the imperfection. The flow follows the
+root that has the sign of ε, and its eigenvalue s = μ − 3a² rises towards 0, turns, and falls. At the turn θ₀ is |s|/2c
+away.
 """
 
 import math
@@ -15,9 +16,9 @@ from peterlin.analysis.stability.mode_tracking import BESIDE, MOST_TRIALS, Trial
 from peterlin.analysis.stability.modes import Mode
 from peterlin.linalg.eigenvalues import cosine
 
-# A step goes this fraction of the way to where the rate would reach 0, and so stays on its branch.
+# A step goes this fraction of the way to where the eigenvalue would reach 0, and so stays on its branch.
 STEP = 0.4
-# A turn is passed once the rate has fallen to this multiple of its highest.
+# A turn is passed once the eigenvalue has fallen to this multiple of its highest.
 PASSED = 1.5
 # It counts if the flow's change has this cosine with the mode, and if |s|/c is below this fraction of the parameter.
 ALONG = 0.6
@@ -25,7 +26,7 @@ SHARP = 0.15
 
 
 class Turn(NamedTuple):
-    """The trial at the ``peak`` of the rate, the ``error`` |s|/c of its value, and the ``evidence`` in words."""
+    """The trial at the ``peak`` of the eigenvalue, the ``error`` |s|/c of its value, and the ``evidence`` in words."""
 
     peak: Trial
     error: float
@@ -35,7 +36,7 @@ class Turn(NamedTuple):
 def avoided_crossing(trials: Trials, start: Trial, steepness: float, end: float) -> Turn | None:
     """Follow a real mode from ``start`` towards ``end``, and return where it turns as a pitchfork's does.
 
-    ``steepness`` is about the size of its rate's slope.
+    ``steepness`` is about the size of its eigenvalue's slope.
     """
     assert start.mode
     seen = [trials.at(start.value, start.mode)]
@@ -48,7 +49,7 @@ def avoided_crossing(trials: Trials, start: Trial, steepness: float, end: float)
             break
         step = STEP * -last.growth / steepness
         if step < STEP * BESIDE * abs(last.value):
-            evidence = f"a real rate rises to {last.growth:.2g}, and the flow is stable again beyond that"
+            evidence = f"a real eigenvalue rises to {last.growth:.2g}, and the flow is stable again beyond that"
             return Turn(last, 2 * step / STEP, evidence)
         value = end if step >= abs(end - last.value) else last.value + math.copysign(step, end - last.value)
         seen.append(trials.at(value, last.mode))
@@ -74,7 +75,7 @@ def _as_pitchfork(trials: Trials, seen: list[Trial], flows: list[np.ndarray]) ->
     if along < ALONG or error > SHARP * max(abs(peak.value), abs(seen[0].value)):
         return None
     evidence = (
-        f"a real rate rises from {seen[0].growth:.2g} to {peak.growth:.2g} and falls again, and at that turn the flow "
-        f"moves along the mode of this rate (cosine {along:.2f})"
+        f"a real eigenvalue rises from {seen[0].growth:.2g} to {peak.growth:.2g} and falls again, and at that turn "
+        f"the flow moves along the mode of this eigenvalue (cosine {along:.2f})"
     )
     return Turn(peak, error, evidence)

@@ -45,10 +45,14 @@ class Stability:
 
     def __str__(self) -> str:
         isolated = self.rates[~self.is_continuous]
-        found = "No rate was found but those of the continuous spectrum" if len(self.rates) else "No rate was found"
+        found = (
+            "No eigenvalue was found but those of the continuous spectrum"
+            if len(self.rates)
+            else "No eigenvalue was found"
+        )
         if len(isolated):
             exception = " but for those marked" if self.is_continuous[0] else ""
-            found = f"The rightmost rate{exception} is {in_words(isolated[0])}"
+            found = f"The rightmost eigenvalue{exception} is {in_words(isolated[0])}"
         heading = f"{self.verdict.capitalize()} to {self.disturbances}"
         if self.doubts:
             heading = f"Undecided for {self.disturbances}: {self.doubts[0]}"
@@ -69,8 +73,8 @@ def in_words(rate: complex) -> str:
 class Judgement:
     """The ``stability`` of the ``search``'s flow, with its ``doubts``. ``higher`` solves the flow at the next degree.
 
-    A sign is decided if the next degree's rate is further from the imaginary axis than it has moved. ``flaw`` is what
-    is known to be wrong with the steady flow itself.
+    A sign is decided if the next degree's eigenvalue is further from the imaginary axis than it has moved. ``flaw``
+    is what is known to be wrong with the steady flow itself.
     """
 
     def __init__(self, search: Search, higher: Callable[[], NonlinearSolver], flaw: str | None) -> None:
@@ -83,7 +87,7 @@ class Judgement:
         try:
             self._higher = search.on(higher())
         except (NoHigherDegree, InputError) as error:
-            self.doubts.append(Doubt(f"the rates cannot be confirmed: {error}".rstrip(".")))
+            self.doubts.append(Doubt(f"the eigenvalues cannot be confirmed: {error}".rstrip(".")))
         is_unstable = self._higher is not None and self._has_growth_that_persists(self._higher)
         if is_unstable:
             self.doubts = []
@@ -98,7 +102,7 @@ class Judgement:
         return [mode for mode in self.modes if not self._is_continuous(mode)]
 
     def at_next_degree(self, mode: Mode) -> complex | None:
-        """Return the rate of the same mode there, if it has one."""
+        """Return the eigenvalue of the same mode there, if it has one."""
         if self._higher is None:
             return None
         (partner,) = partners([mode], self._higher_modes, self._higher)
@@ -116,15 +120,19 @@ class Judgement:
                 self.doubts.append(_of_sign(mode, same))
             elif self._has_continuous_spectrum and mode.is_jagged:
                 self._spurious.append(mode)
-                mode.doubts = (f"the rate {own} is spurious: its mode is jagged, and the next degree does not have it",)
+                mode.doubts = (
+                    f"the eigenvalue {own} is spurious: its mode is jagged, and the next degree does not have it",
+                )
             else:
-                mode.doubts = (f"the rate {own} grows, and its mode is another at the next degree",)
+                mode.doubts = (f"the eigenvalue {own} grows, and its mode is another at the next degree",)
                 self.doubts.append(Doubt(*mode.doubts))
         cloud = max((mode.rate.real for mode in self._spurious), default=0)
         for mode in persisting:
             if not mode.is_jagged or mode.rate.real > CLEAR * cloud:
                 return True
-            self.doubts.append(Doubt(f"the rate {in_words(mode.rate)} cannot be told from the spurious ones that grow"))
+            self.doubts.append(
+                Doubt(f"the eigenvalue {in_words(mode.rate)} cannot be told from the spurious ones that grow")
+            )
         return False
 
     def _check_decay(self, higher: Search) -> None:
@@ -143,14 +151,16 @@ class Judgement:
                 if search.growth(mode.rate) + abs(same.rate.real - mode.rate.real) > 0:
                     self.doubts.append(_of_sign(same, mode))
             elif search.grows(mode.rate):
-                self.doubts.append(Doubt(f"the rate {own} grows at the next degree, and this one does not have it"))
+                self.doubts.append(
+                    Doubt(f"the eigenvalue {own} grows at the next degree, and this one does not have it")
+                )
             elif search.growth(mode.rate) + self._movement(mode, nearest) > 0:
-                self.doubts.append(Doubt(f"the next degree has the rate {own}, which this one does not resolve"))
+                self.doubts.append(Doubt(f"the next degree has the eigenvalue {own}, which this one does not resolve"))
         for rate in filter(search.grows, [*search.unconverged, *higher.unconverged]):
-            self.doubts.append(Doubt(f"the search could not settle whether a rate near {in_words(rate)} grows"))
+            self.doubts.append(Doubt(f"the search could not settle whether an eigenvalue near {in_words(rate)} grows"))
 
     def _movement(self, mode: Eigenmode, nearest: complex | None) -> float:
-        """Return how far a rate of the next degree, which has no partner, has come.
+        """Return how far an eigenvalue of the next degree, which has no partner, has come.
 
         Jagged modes are others at each degree. There it is the right edge of their cloud that must not move on.
         """
@@ -173,7 +183,7 @@ class Judgement:
         return any(abs(mode.rate.real * time + 1) < 0.02 for time in times) or mode.is_jagged
 
     def _summary(self, verdict: str) -> Stability:
-        # Each oscillation has two rates, which share their mode.
+        # Each oscillation has two eigenvalues, which share their mode.
         entries = [(rate, mode) for mode in self.modes for rate in dict.fromkeys([mode.rate, mode.rate.conjugate()])]
         rates = np.array([rate for rate, _ in entries], dtype=complex)
         modes = [mode for _, mode in entries]
@@ -187,7 +197,7 @@ class Judgement:
 
 
 def _of_sign(lower: Eigenmode, higher: Eigenmode) -> Doubt:
-    moves = f"the rate {in_words(lower.rate)} is {in_words(higher.rate)} at the next degree"
+    moves = f"the eigenvalue {in_words(lower.rate)} is {in_words(higher.rate)} at the next degree"
     return Doubt(f"{moves}, so this mesh cannot tell its sign", lower)
 
 

@@ -1,4 +1,4 @@
-"""The same modes at two degrees. How far a rate moves between them is the measure of its error."""
+"""The same modes at two degrees. How far an eigenvalue moves between them is the measure of its error."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,14 +17,14 @@ ALIKE_IF_JAGGED = 0.98
 
 
 class Partner(NamedTuple):
-    """The ``mode`` at the other degree, if one is alike, and its ``rate``, or else the nearest rate."""
+    """The ``mode`` at the other degree, if one is alike, and its ``rate``, or else the nearest eigenvalue."""
 
     mode: Eigenmode | None
     rate: complex | None
 
 
 def partners(modes: Sequence[Eigenmode], known: Sequence[Eigenmode], search: Search) -> list[Partner]:
-    """Return one for each mode, from those ``known`` of the ``search``'s flow, or else from a search at its rate."""
+    """Return one for each mode: of the ``search``'s flow, among those ``known`` or else near its eigenvalue."""
     solver = search.solver
     guesses = [_projected(mode, solver) for mode in modes]
     least = [ALIKE_IF_JAGGED if mode.is_jagged else ALIKE for mode in modes]
@@ -38,7 +38,7 @@ def partners(modes: Sequence[Eigenmode], known: Sequence[Eigenmode], search: Sea
 
 def _among(guess: Eigenmode, candidates: Sequence[Eigenmode], search: Search, least: float) -> Partner:
     distance = min((abs(candidate.rate - guess.rate) for candidate in candidates), default=0)
-    # Modes of C have nearly one velocity, however far apart their rates are. An oscillation must stay put.
+    # Modes of C have nearly one velocity, however far apart their eigenvalues are. An oscillation must stay put.
     allowed = max(abs(guess.rate.real) / 2, 0.03 * abs(guess.rate), 0.1 * search.slowest)
     is_real = guess.rate.imag < search.cluster
     near = [

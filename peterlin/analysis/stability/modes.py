@@ -38,7 +38,7 @@ class Eigenmode:
 
     def __init__(self, solver: NonlinearSolver, pair: Eigenpair) -> None:
         system = solver.system
-        self.rate = pair.rate
+        self.rate = pair.eigenvalue
         self.pair = pair
         self._packing = system.packing
         self._geometry = system.geometry
@@ -88,7 +88,7 @@ class Mode(Eigenmode):
 
     Its size is such that it changes the velocity by as much as the flow's greatest, or C by its own size.
     ``parts`` has its real and its imaginary part, as the system's unknowns. ``multiplicity`` counts the modes of its
-    rate. ``doubts`` are the reasons, if any, not to trust it.
+    eigenvalue. ``doubts`` are the reasons, if any, not to trust it.
     """
 
     multiplicity = 1
@@ -160,8 +160,8 @@ def _fields(system: System, change: fd.Function) -> Values:
 def counterpart(mode: Eigenmode, candidates: Sequence[E], apart: float, least: float) -> E | None:
     """Return the candidate that is most like the ``mode``, if the cosine is at ``least`` this.
 
-    The modes of a multiple rate are any basis of their eigenspace. So that is what is compared, with all candidates
-    whose rates are less than ``apart`` from each other.
+    The modes of a multiple eigenvalue are any basis of their eigenspace. So that is what is compared, with all
+    candidates whose eigenvalues are less than ``apart`` from each other.
     """
     best = max(candidates, key=lambda candidate: mode.likeness([candidate]), default=None)
     if best is None:

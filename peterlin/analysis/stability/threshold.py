@@ -15,7 +15,7 @@ from peterlin.base.errors import RunError
 # The range is first looked at in so many pieces.
 PIECES = 3
 MOST_MODES = 5
-# A rate jumps, and does not cross, if it is this many times as steep there as on the way.
+# An eigenvalue jumps, and does not cross, if it is this many times as steep there as on the way.
 JUMP = 4
 # A threshold is in doubt if the next degree moves it by more than this fraction.
 ROUGH = 0.05
@@ -26,8 +26,8 @@ class Threshold(float):
 
     Its ``frequency`` is in radians/time, and is 0 if the flow changes to another steady one. ``modes`` has all that
     cross together. ``error`` is how far the next degree moves the value, and ``doubts`` are the reasons, if any, not to
-    trust it. If it ``is_imperfect``, no rate crosses, and ``error`` is the width of the turn. ``evidence`` says how it
-    was found.
+    trust it. If it ``is_imperfect``, no eigenvalue crosses, and ``error`` is the width of the turn. ``evidence`` says
+    how it was found.
     """
 
     parameter: str
@@ -37,7 +37,7 @@ class Threshold(float):
     error = np.nan
     doubts: tuple[str, ...] = ()
     is_imperfect = False
-    evidence = "a rate crosses 0"
+    evidence = "an eigenvalue crosses 0"
 
     def __new__(cls, value: float, parameter: str, mode: Mode, frequency: float) -> Self:
         threshold = super().__new__(cls, value)
@@ -59,7 +59,7 @@ class Crossing:
         self._doubts: list[tuple[float, Doubt]] = []
 
     def doubts(self, crossing: Sequence[Mode] = ()) -> tuple[str, ...]:
-        """Return those of all flows so far, but for the sign of a rate that is ``crossing``: its error tells that."""
+        """Return those of all flows so far, but for the sign of a mode that is ``crossing``: its error tells that."""
         return tuple(
             f"at {self._name} = {value:.6g}, {doubt.text}"
             for value, doubt in self._doubts
@@ -106,12 +106,12 @@ class Crossing:
         }
         states = ", and ".join(f"at {self._name} = {listed} the flow is {own}" for own, listed in by_verdict.items())
         if last.mode and last.growth > 0:
-            states += f", at the last with the rate {in_words(last.mode.rate)}"
+            states += f", at the last with the eigenvalue {in_words(last.mode.rate)}"
         if doubts := self.doubts():
             return f"no crossing was found in this range: {states}. That is in doubt: {doubts[-1]}. Use a finer mesh."
         return f"there is no crossing in this range: {states}"
 
-    # A rate that crosses.
+    # An eigenvalue that crosses.
 
     def _crossing(self, start: Trial, unstable: Trial, limits: tuple[float, float]) -> Threshold:
         for _ in range(MOST_MODES):
@@ -163,13 +163,13 @@ class Crossing:
         search = Search(self._trials.solver)
         if stable.mode is None or unstable.growth - stable.growth > 0.2 * search.slowest:
             raise RunError(
-                f"near {self._name} = {unstable.value:.6g} the rate jumps to {in_words(unstable.mode.rate)}, and does "
-                "not cross 0. The flow changes to another branch there: use follow()."
+                f"near {self._name} = {unstable.value:.6g} the eigenvalue jumps to {in_words(unstable.mode.rate)}, "
+                "and does not cross 0. The flow changes to another branch there: use follow()."
             )
         fraction = stable.growth / (stable.growth - unstable.growth)
         frequency = stable.mode.frequency + fraction * (unstable.mode.frequency - stable.mode.frequency)
         higher = judgement.at_next_degree(stable.mode)
-        # A mesh without a mirror's symmetry splits a double real rate into two conjugate ones.
+        # A mesh without a mirror's symmetry splits a double real eigenvalue into two conjugate ones.
         if higher is not None and higher.imag < frequency / 2 and frequency < search.cluster:
             frequency = 0.0
         threshold = Threshold(root(stable, unstable), self._name, stable.mode, frequency)
@@ -189,10 +189,10 @@ class Crossing:
             mode.doubts = threshold.doubts
         return threshold
 
-    # A rate that turns just before it would cross.
+    # An eigenvalue that turns just before it would cross.
 
     def _tangent(self, value: float, judgement: Judgement, inwards: float) -> list[tuple[Trial, float]]:
-        """Return the trial of the rightmost real mode with the slope of its rate, if there is such a mode."""
+        """Return the trial of the rightmost real mode with the slope of its eigenvalue, if there is such a mode."""
         for mode in judgement.isolated:
             if not mode.frequency:
                 trial = Trial(value, mode.rate.real, mode)
@@ -203,7 +203,7 @@ class Crossing:
     def _turn_between(
         self, first: float, second: float, tangents: list[tuple[Trial, float]], limits: tuple[float, float]
     ) -> Turn | None:
-        """The flow is stable at both values. Follow a rate whose tangent reaches 0 between them."""
+        """The flow is stable at both values. Follow an eigenvalue whose tangent reaches 0 between them."""
         for trial, rise in tangents:
             towards = second - first if trial.value == first else first - second
             if trial.growth < -Search(self._trials.solver).cluster and trial.growth + rise * towards > 0:

@@ -1,4 +1,4 @@
-"""Applying the positivity correction to a field, and keeping count."""
+"""The positivity correction of a whole field, with a count of what it changes."""
 
 import firedrake as fd
 import numpy as np

@@ -38,7 +38,7 @@ BYTES_PER_FILE = 500_000
 
 @dataclass(frozen=True)
 class Description:
-    """What a checkpoint is of. Its ``parameters`` must be the same for a run to resume.
+    """The metadata of a checkpoint. Its ``parameters`` must be the same for a run to resume.
 
     ``unknown`` has the ``dimension`` of the fluid's C, whether c is ``logarithmic``, and the fluid's ``max_trace``.
     With several modes, or none, it has their number as ``modes``, and a list of the bounds.

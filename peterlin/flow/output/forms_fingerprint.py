@@ -15,7 +15,7 @@ from peterlin.mesh.sampling import node_points, set_cell_values
 
 
 class Fingerprint:
-    """What tells a variant from another of its name: its value on fixed fields, and the numbers that it holds.
+    """A variant's value on fixed fields, and the numbers that it holds. They tell it from another of its name.
 
     The numbers are for terms that are switched off on those fields. C has ``size`` components.
     """

@@ -1,4 +1,4 @@
-"""What makes a run the same run, so that a stored one is never taken for something else.
+"""The identity of a run, so that a stored one is never taken for something else.
 
 Settings and parameters are kept as they are. A field is kept as a fingerprint: rows of numbers, each row a size and a
 weighted sum. The weights depend on the place within the mesh's bounding box alone. So a fingerprint is the same on any

@@ -1,4 +1,4 @@
-"""How checkpoints of formats 1 and 2 know their problem. This must not change, or they would no longer open."""
+"""The identity of a run in checkpoint formats 1 and 2. This must not change, or they would no longer open."""
 
 from typing import Any
 

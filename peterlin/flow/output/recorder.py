@@ -1,4 +1,4 @@
-"""Writing a run, or a sweep, to its folder as it goes, and picking it up from there."""
+"""The recorders, which write a run or a sweep to its folder as it goes, and resume it from there."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence

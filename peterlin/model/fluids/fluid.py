@@ -1,4 +1,4 @@
-"""What every fluid is: a model with its parameters. ``kinds.py`` has the equations."""
+"""The base class of fluids: a model with its parameters. ``kinds.py`` has the equations."""
 
 import copy
 from abc import ABC, abstractmethod

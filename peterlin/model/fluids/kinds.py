@@ -13,8 +13,9 @@ from peterlin.model.fluids.fluid import Fluid
 
 
 class ElasticFluid(Fluid):
-    """σ is a function of C, and ∂t C + u·∇C − κ ΔC = L C + C Lᵀ − R(C) + F. In most models L is ∇u.
+    """A viscoelastic fluid: σ is a function of C, and ∂t C + u·∇C − κ ΔC = L C + C Lᵀ − R(C) + F.
 
+    In most models L is ∇u, which gives the upper-convected derivative.
     Of several modes each has its own C, and their stresses add. The laws are always those of one.
     """
 
@@ -65,7 +66,10 @@ class ElasticFluid(Fluid):
 
 
 class ViscousFluid(Fluid):
-    """σ = 2η D, where D = ½(∇u + ∇uᵀ) and η is a function of the shear rate √(2 D:D). It has no C, and no ηs."""
+    """A generalised Newtonian fluid, which has no C and no ηs.
+
+    σ = 2η D, where D = ½(∇u + ∇uᵀ) and η is a function of the shear rate √(2 D:D).
+    """
 
     @abstractmethod
     def viscosity_at(self, rate: Expr) -> Expr:

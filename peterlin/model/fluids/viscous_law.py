@@ -17,7 +17,7 @@ LARGEST_LOGARITHM = 200.0
 
 
 class ViscousLaw(ConstitutiveLaw):
-    """σ = 2η D, where η is taken at the shear rate √(γ̇² + ε²), and ε is the ``regularisation``.
+    """The law σ = 2η D, where η is taken at the shear rate √(γ̇² + ε²), and ε is the ``regularisation``.
 
     ``usual_rate`` is the flow's typical shear rate, and ``whole_viscosity`` is η there.
     """

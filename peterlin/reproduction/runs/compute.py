@@ -1,4 +1,4 @@
-"""From a case to its result."""
+"""The run of one case, which gives its result."""
 
 import gc
 import warnings
