@@ -42,12 +42,13 @@ FOLDERS = {
     "checkpoint-format-3/run": [],
     "checkpoint-format-3/sweep": [slow],
     "checkpoint-format-4/swirl-run": [slow],
+    "checkpoint-format-4-ptt/run": [slow],
     "checkpoint-format-4-fluids/modes-run": [],
     "checkpoint-format-4-fluids/viscous-swirl-run": [slow],
     "checkpoint-format-5/polymer-adaptive": [],
     "checkpoint-format-5/viscous-adaptive": [],
 }
-# Tolerances are shares of each reading's largest entry: for what is only read, and for what is solved for.
+# Tolerances are fractions of each reading's largest entry: for what is only read, and for what is solved for.
 READ, SOLVED = 1e-12, 1e-8
 # Round-off alone moves these by more: the viscosity beside a plug, and derivatives that are difference quotients.
 AT_BEST = {"viscosity": 1e-6, "slopes": 1e-5}
@@ -129,13 +130,12 @@ def test_a_stored_run_opens_whole(name):
     assert_keeps(DATA / name)
 
 
-@pytest.mark.xfail(raises=AssertionError, strict=True, reason="a resumed run has no regularisation until its next step")
 @each_folder("paste-run")
 def test_a_stored_run_opens_with_its_viscosity(name):
     shutil.copytree(DATA / name, "out")
     _, now, then = solved(name, further=False)
-    assert now["viscosity"] == pytest.approx(then["viscosity"], rel=1e-3)
-    assert frames("out")[-1]["viscosity"] == pytest.approx(frames(DATA / name)[-1]["viscosity"], rel=1e-3)
+    assert now["viscosity"] == pytest.approx(then["viscosity"], rel=1e-9)
+    assert frames("out")[-1]["viscosity"] == pytest.approx(frames(DATA / name)[-1]["viscosity"], rel=1e-9)
 
 
 @each_folder("sweep")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
 import numpy as np
@@ -190,6 +190,16 @@ class GeneralisedNewtonian(Rheology):
         rates = self.law.shear_rates(values["D"])
         viscosity = self.law.fluid.viscosity_at(np.hypot(rates, float(self.law.regularisation)))
         return {"stress": self._tensors.unpack(values["stress"]), "shear_rate": rates, "viscosity": viscosity}
+
+    def encoding(self) -> dict[str, Any]:
+        law = self.law
+        return {"modes": 0, "usual_rate": float(law.usual_rate), "regularisation": float(law.regularisation)}
+
+    def resume(self, encoding: dict[str, Any], last_row: Mapping[str, float]) -> None:
+        if "usual_rate" in encoding:
+            self.law.regularise(encoding["usual_rate"], encoding["regularisation"] / encoding["usual_rate"])
+        elif last_row.get("step") and last_row.get("regularisation", 0) > 0:
+            self.law.regularise(last_row["regularisation"] / FRACTION, FRACTION)
 
     def diagnostics(self, sampler: StateSampler) -> dict[str, float]:
         law = self.law

@@ -167,9 +167,13 @@ class Rheology(Physics, ABC):
     def columns(self, outputs: Values, *, with_stress: bool) -> Values:
         return self._tensor_columns("stress", outputs["stress"])
 
+    @abstractmethod
     def encoding(self) -> dict[str, Any]:
         """Return what a checkpoint must tell about the meaning of its fields."""
-        return {"modes": 0}
+
+    def resume(self, encoding: dict[str, Any], last_row: Mapping[str, float]) -> None:
+        """Take the fitted numbers of a stored run, from its ``encoding`` or else the ``last_row`` of its history."""
+        return
 
     def recoded(self, stored: fd.Function, encoding: dict[str, Any]) -> fd.Function:
         """Return a ``stored`` field of its own, which has another shape than it has now, in the present one."""

@@ -6,7 +6,8 @@ that of the one before as _older. Facet fields are not needed: they follow from 
 polynomials before the Piola transform. ``Description.unknown`` says what c is.
 
 Earlier formats differ as follows.
-5  The fields are u, p and c, all but p with their earlier levels. A viscous fluid's c has D and then the stress.
+5  The fields are u, p and c, all but p with their earlier levels. A viscous fluid's c has D and then the stress,
+   and its regularisation is in the history alone.
 4  The steps are equal, and the description has no ``clock``.
 3  The mesh is plane and straight, the fluid has one mode, and ``forces`` has the force alone.
 2  The description knows the problem by the fingerprints of ``old_identity.py``, and has no ``swept``.
@@ -42,6 +43,7 @@ class Description:
 
     ``unknown`` has the ``dimension`` of the fluid's C, whether c is ``logarithmic``, and the fluid's ``max_trace``.
     With several modes, or none, it has their number as ``modes``, and a list of the bounds.
+    A viscous fluid's has its ``regularisation`` and the ``usual_rate`` that this was fitted to.
     A solution of a sweep has the ``fluid`` parameters that it is for, and those of the problem as ``swept``.
     ``added_fields`` names the fields beyond those of the flow and its fluid.
     """
@@ -59,8 +61,8 @@ class Description:
     version: int = FORMAT_VERSION
 
     def completed(self, implied: dict[str, float]) -> "Description":
-        """Add the parameters that the fluid's model has gained since format 3, with the values that are ``implied``."""
-        if self.version > 3:
+        """Add the parameters that the fluid's model has gained since format 4, with their ``implied`` values."""
+        if self.version > 4:
             return self
         return replace(self, parameters=implied | self.parameters, fluid=implied | self.fluid)
 

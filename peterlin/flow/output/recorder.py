@@ -158,6 +158,7 @@ class RunRecorder(Recorder):
         readings = {int(tag): Readings(*values) for tag, values in description.forces.items()}
         self._stepper.resume(description.step, description.clock, readings)
         self._history[:] = on_root(self._comm, lambda: read_history(self.folder / files.HISTORY, description.step))
+        discretisation.rheology.resume(description.unknown, self._history[-1] if self._history else {})
         return True
 
     def start(self, *, resumed: bool) -> None:
