@@ -1,7 +1,6 @@
 """The figures of docs/performance.md. Each ratio pairs runs made one after the other, so keep the machine idle."""
 
 import argparse
-import json
 import subprocess
 import sys
 import tempfile
@@ -14,8 +13,6 @@ import numpy as np
 from peer import peer
 from processes import HERE, measure, paired, report, timed
 
-# The release that the memory is held against.
-EARLIER = "8d35f88"
 SMALL_SCRIPT = """
 from peterlin import OldroydB, Problem, Steady, Velocity
 from firedrake import UnitSquareMesh
@@ -83,22 +80,6 @@ def scaling() -> None:
     times = paired(partial(job, edges=140), partial(job, edges=40), key="newton_step")
     report(f"Cylinder, k = 3: Newton step, {cells}", times[0], times[1], "s")
     report(f"Cylinder, k = 3: peak memory, {cells}", large["peak_gb"], small["peak_gb"], "GB")
-
-
-def memory() -> None:
-    size: dict[str, Any] = {"edges": 140, "degree": 3, "last": 2}
-    archive = subprocess.run(["git", "-C", HERE.parent, "archive", EARLIER], capture_output=True)
-    if archive.returncode:
-        print(f"| Peak memory against {EARLIER} | skipped: git does not have that commit | |")
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        command = sys.executable, f"{folder}/benchmarks/measure.py", "sweep"
-        timed(*command, json.dumps(size | {"edges": 16}), PYTHONPATH=f"{folder}:{folder}/demos")
-        then = timed(*command, json.dumps(size), PYTHONPATH=f"{folder}:{folder}/demos")
-    now = measure("sweep", **size)
-    what = f"Cylinder, k = 3: peak memory, now ({now['cells']:,} cells) / at {EARLIER} ({then['cells']:,})"
-    report(what, now["peak_gb"], then["peak_gb"], "GB")
 
 
 def modes() -> None:
@@ -198,7 +179,6 @@ USUAL = (
     start,
     reuse,
     scaling,
-    memory,
     modes,
     analyses,
     steady_ranks,

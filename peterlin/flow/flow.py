@@ -16,6 +16,7 @@ from peterlin.base.errors import InputError, check_count
 from peterlin.base.interrupts import holds_interrupts
 from peterlin.discretisation.tractions import Readings
 from peterlin.flow.monitor import Monitor
+from peterlin.flow.output.history import Row
 from peterlin.flow.points import Probes
 from peterlin.flow.start import Start
 from peterlin.flow.stream import stream_function, stream_order
@@ -56,11 +57,19 @@ class Flow:
         self.problem = problem
         self.u = monitor.velocity.function
         self.p = monitor.discretisation.state["p"]
-        self.history = monitor.history
         self._comm = problem.mesh.comm
         self._monitor = monitor
         self._discretisation = monitor.discretisation
         self._guard = monitor.guard
+
+    @property
+    def history(self) -> list[Row]:
+        """A row of diagnostics for each state."""
+        return self._monitor.history
+
+    @history.setter
+    def history(self, rows: list[Row]) -> None:
+        self._monitor.history = rows
 
     @cached_property
     @holds_interrupts
