@@ -12,14 +12,15 @@ from peterlin.discretisation.transport import TransportData, axisymmetric_terms,
 
 
 class PassiveScalar(Physics):
-    """∂t s + u·∇s = κ Δs. ``given`` returns s by tag, and ``initial`` s at t = 0, each from the coordinates."""
+    """∂t s + u·∇s = κ Δs with κ > 0. From the coordinates, ``given`` returns s by boundary, and ``initial`` s at 0."""
 
     def __init__(self, problem, settings, *, diffusivity, given, initial=lambda x, y: 0.0):
         super().__init__(problem, settings)
         self.fields = [Field("s", settings.degree)]
         self._kappa = diffusivity
         self._initial = as_ufl(initial(*problem.geometry.x))
-        self._given = {tag: as_ufl(value) for tag, value in given(*problem.geometry.x).items()}
+        by_name = given(*problem.geometry.x)
+        self._given = {tag: as_ufl(s) for name, s in by_name.items() for tag in problem.tags.resolve(name)}
         self.data = [Datum("the diffusivity", diffusivity), *(Datum("s", s, tag) for tag, s in self._given.items())]
         self._facets = FacetData(problem, settings.degree)
         self._on_boundary = self._facets.function()
@@ -31,6 +32,10 @@ class PassiveScalar(Physics):
         for tag, s in self._given.items():
             values = self._facets.projected("s", tag, as_vector([s]))
             self._on_boundary.dat.data[self._facets.nodes.of_tag(tag)] = np.ravel(values)
+
+    def fastest_growth(self, system):
+        """It only decays."""
+        return 0.0
 
     def residual(self, system):
         forms = Forms(system.geometry, self.settings.degree, self._kappa, self._kappa)

@@ -1,7 +1,7 @@
 """The base of the HDG system and of the paper's continuous elements: the fields, their state, and the tractions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import firedrake as fd
@@ -10,10 +10,11 @@ from firedrake.functionspaceimpl import WithGeometry as Space
 from ufl import Form
 from ufl.core.expr import Expr
 
-from peterlin.base.errors import InputError, RunError
+from peterlin.base.errors import RunError
 from peterlin.base.runtime import everywhere
 from peterlin.discretisation.dirichlet_check import Miss
-from peterlin.discretisation.fields import Field, Values
+from peterlin.discretisation.field_checks import check_added_fields
+from peterlin.discretisation.fields import Values
 from peterlin.discretisation.physics.base import Physics
 from peterlin.discretisation.physics.incompressible import IncompressibleFlow
 from peterlin.discretisation.physics.rheology import Rheology
@@ -46,9 +47,10 @@ class Discretisation(ABC):
         self.added: list[Physics] = [make(problem, settings) for make in problem.physics]
         self.physics = [IncompressibleFlow(problem, settings, rheology), rheology, *self.added]
         fields = [field for physics in self.physics for field in physics.fields]
-        _check_fields(fields, settings.degree)
+        added_fields = [field for physics in self.added for field in physics.fields]
+        check_added_fields(added_fields, settings.degree, self.geometry)
         self.fields = {field.name: field for field in fields}
-        self.added_fields = [field.name for physics in self.added for field in physics.fields]
+        self.added_fields = [field.name for field in added_fields]
         self.added_data = [datum for physics in self.added for datum in physics.data]
         self.state = State(fields, spaces or {field.name: field.space(problem.mesh) for field in fields})
         self.quadrature = Quadrature(self.geometry, settings.degree)
@@ -133,15 +135,6 @@ class Discretisation(ABC):
 
     @abstractmethod
     def _tractions(self) -> Tractions: ...
-
-
-def _check_fields(fields: Sequence[Field], degree: int) -> None:
-    names = [field.name for field in fields]
-    for field in fields:
-        if names.count(field.name) > 1:
-            raise InputError(f"two fields have the name {field.name!r}")
-        if field.degree not in (degree, degree - 1):
-            raise InputError(f"the field {field.name!r} must have the degree {degree} or {degree - 1}")
 
 
 def _one_cell(geometry: Geometry) -> fd.Function:

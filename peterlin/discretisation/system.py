@@ -17,6 +17,7 @@ from peterlin.base.runtime import largest
 from peterlin.discretisation.base import Discretisation
 from peterlin.discretisation.boundary import Boundary
 from peterlin.discretisation.dirichlet_check import DirichletCheck, Miss
+from peterlin.discretisation.field_checks import check_levels_are_fixed
 from peterlin.discretisation.fields import Values
 from peterlin.discretisation.form_variants import forms_of, leaves_of_form, variant_of
 from peterlin.discretisation.momentum import Momentum
@@ -190,6 +191,8 @@ class System(Discretisation):
         """Refuse a converged solution that shows the problem to be ill-posed."""
         for terms in self.boundary.terms:
             terms.check(self)
+        if self.added_fields and not float(self.state.shift):
+            check_levels_are_fixed(self)
         if self.mean_velocity:
             points = self.mean_velocity.points
             u = self.geometry.cells.piola(self.packing.sample(self.solution, "u", points), points)

@@ -224,6 +224,7 @@ class Problem:
         private.fluid = self.fluid.replace()
         private.boundaries = private.given_boundaries = dict(self.boundaries)
         private.physics = list(self.physics)
+        private.parameters = dict(self.parameters)
         if self.geometry.has_moved():
             private.geometry = checked_geometry(self.mesh, self.axis, swirl=self.swirl)
             private.tags = Tags(private.geometry)

@@ -24,10 +24,10 @@ def on_mesh(problem: Problem, mesh: fd.MeshGeometry, fluid: Fluid) -> Problem:
         boundaries={tag: type(given)(**all_moved(given.data)) for tag, given in problem.boundaries.items()},
         exact=Exact(**all_moved(vars(problem.exact))) if problem.exact else None,
         time=problem.time if problem.is_timed else None,
-        parameters=problem.parameters,
         axis=problem.axis,
         swirl=problem.swirl,
         **all_moved({name: getattr(problem, name) for name in names}),
     )
+    remeshed.parameters = dict(problem.parameters)
     remeshed.physics = list(problem.physics)
     return remeshed

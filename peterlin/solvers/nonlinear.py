@@ -66,7 +66,10 @@ class NonlinearSolver:
             return fault
         if self.options.given:
             return "Try without the petsc_options first."
-        return rheology.advice(cause, at_first_motion=at_first_motion)
+        cure = rheology.advice(cause, at_first_motion=at_first_motion)
+        if added := self.system.added_fields:
+            return f"Check first that the equation of {' and '.join(added)} has one solution. If it has: {cure}"
+        return cure
 
     @property
     def linearisation(self) -> Linearisation:

@@ -12,7 +12,20 @@ from passive_scalar import PassiveScalar
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
-from peterlin import InputError, Newtonian, Pressure, Problem, Simulation, Steady, Symmetry, Velocity, example1
+from peterlin import (
+    InputError,
+    Newtonian,
+    PeterlinWarning,
+    Pressure,
+    Problem,
+    Simulation,
+    Steady,
+    Symmetry,
+    Velocity,
+    example1,
+)
+from peterlin.discretisation.fields import Field
+from peterlin.discretisation.physics.base import Physics
 
 KAPPA = 0.25
 SIDES = (LEFT, RIGHT, BOTTOM, TOP)
@@ -164,3 +177,83 @@ def test_its_slowest_decay_is_the_leading_eigenvalue():
 def test_the_papers_steps_refuse_it():
     with pytest.raises(InputError, match="cannot take further physics"):
         Simulation(with_scalar(example1(2), steady), steps=1)
+
+
+@pytest.mark.parametrize(
+    ("field", "message"),
+    [
+        *((Field(name, 1), "belongs to another field or output") for name in ("c", "time", "u1", "stress", "s_old")),
+        (Field("s", 3), "must have the degree 1 or 0"),
+        (Field("s", 1, size=3), "for those of a vector in space"),
+    ],
+)
+def test_a_field_that_would_be_misread_is_refused(field, message):
+    problem = Problem(fd.UnitSquareMesh(2, 2), fluid=polymer(), axis="x")
+    problem.physics.append(type("Own", (Physics,), {"fields": [field]}))
+    with pytest.raises(InputError, match=message):
+        Steady(problem)
+
+
+@pytest.mark.parametrize("speed", [0, 1])
+def test_a_steady_scalar_whose_level_nothing_fixes_is_refused(speed):
+    problem = with_scalar(couette(polymer(), speed=speed), steady, sides=(), initial=lambda x, y: y)
+    with pytest.raises(InputError, match="nothing determines the level of s"):
+        Steady(problem, degree=2).solve()
+
+
+def test_a_constant_of_its_own_can_be_swept():
+    level = fd.Constant(1.0)
+    problem = with_scalar(couette(polymer()), lambda x, y: level * steady(x, y))
+    problem.parameters["level"] = level
+    flow = Steady(problem, degree=3).solve("sweep").solve("sweep", level=2)
+    assert flow.values_at(POINTS)["s"] == pytest.approx(2 * steady(*POINTS.T), abs=1e-9)
+    slopes = flow.sensitivities(flow._discretisation.state["s"] * fd.dx)
+    assert slopes["level"] == pytest.approx(1 / 2 + 1 / (24 * KAPPA), rel=1e-5)
+
+
+class Growing(PassiveScalar):
+    """It grows at the rate 150, of which the flow knows nothing."""
+
+    bound = None
+
+    def residual(self, system):
+        (s, _), (r, _) = system.x["s"], system.test["s"]
+        return super().residual(system) - fd.Constant(150) * s * r * system.forms.dx
+
+    def fastest_growth(self, system):
+        return self.bound
+
+
+@pytest.mark.slow
+def test_growth_beyond_the_flows_own_range_is_never_called_stable(monkeypatch):
+    problem = couette(polymer(), speed=0)
+    problem.physics.append(partial(Growing, diffusivity=fd.Constant(4), given=lambda x, y: dict.fromkeys(SIDES, 0)))
+    flow = Steady(problem, degree=3).solve()
+    with pytest.warns(PeterlinWarning, match="give up_to"):
+        assert flow.stability().verdict == "undecided"
+    monkeypatch.setattr(Growing, "bound", 150)
+    stability = flow.stability()
+    assert stability.verdict == "unstable"
+    assert stability.rates[0] == pytest.approx(150 - 8 * np.pi**2, rel=1e-3)
+
+
+class Buoyant(PassiveScalar):
+    """It lifts the fluid, as heat does in Boussinesq's approximation."""
+
+    def residual(self, system):
+        (s, _), (v, _) = system.x["s"], system.test["u"]
+        return super().residual(system) - self.problem.parameters["rayleigh"] * s * v[1] * system.forms.dx
+
+    def fastest_growth(self, system):
+        return 50.0
+
+
+@pytest.mark.slow
+def test_the_onset_of_convection_between_free_surfaces_is_rayleighs():
+    """A damped mode has the same velocity as the one that grows, and s with the other sign."""
+    mesh = fd.RectangleMesh(6, 4, 2**0.5, 1)
+    problem = Problem(mesh, fluid=Newtonian(viscosity=1, density=1), boundaries=dict.fromkeys(SIDES, Symmetry()))
+    problem.parameters["rayleigh"] = fd.Constant(600.0)
+    problem.physics.append(partial(Buoyant, diffusivity=fd.Constant(1), given=lambda x, y: {BOTTOM: 1, TOP: 0}))
+    onset = Steady(problem, degree=3).threshold(rayleigh=(600, 700))
+    assert abs(onset - 27 * np.pi**4 / 4) < 3 * onset.error < 1e-3 * onset

@@ -62,7 +62,10 @@ class Search:
         own = own if own < math.inf else 0
         self.slowest = max(speed / length, own / BAND) or 1.0
         self.shear_rate = _usual_shear_rate(system)
-        self.fastest = fastest or max(2 * self.shear_rate, BAND**2 * self.slowest)
+        bounds = [physics.fastest_growth(system) for physics in system.added]
+        # Whether all that can grow is thought to lie in the range.
+        self.is_complete = fastest is not None or None not in bounds
+        self.fastest = fastest or max(2 * self.shear_rate, BAND**2 * self.slowest, *filter(None, bounds))
         self.slowest = min(self.slowest, self.fastest / BAND**2)
         # The best eigenvalues that a search had to leave before they converged.
         self.unconverged: list[complex] = []

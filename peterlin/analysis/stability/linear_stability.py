@@ -94,6 +94,8 @@ class Judgement:
         elif self._higher is not None:
             self._check_decay(self._higher)
             self.doubts += [Doubt(flaw)] if flaw else []
+            if not search.is_complete:
+                self.doubts.append(Doubt("an added equation may grow faster than was searched: give up_to"))
         self.stability = self._summary(UNSTABLE if is_unstable else UNDECIDED if self.doubts else STABLE)
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 from peterlin.assembly.layout import Layout
 from peterlin.base.errors import InputError
 from peterlin.base.files import check_writable
-from peterlin.base.runtime import gathered, largest, on_root
+from peterlin.base.runtime import gathered, largest, on_root, root_mean_square
 from peterlin.discretisation.fields import Values
 from peterlin.discretisation.system import System
 from peterlin.linalg.eigenvalues import Eigenpair, cosine
@@ -52,6 +52,7 @@ class Eigenmode:
         self._transported = [name for name in transient if name != "u" and system.fields[name].has_trace]
         # The field that tells one mode from another.
         self.telling = "u" if sizes["u"] > STILL * max(sizes.values()) else max(sizes, key=sizes.__getitem__)
+        self._added = [name for name in system.added_fields if sizes.get(name, 0) > STILL * max(sizes.values())]
         own = pair.vector[names == self.telling]
         peak = max(comm.allgather(own[np.abs(own).argmax()] if len(own) else 0), key=abs)
         vector = pair.vector * abs(peak) / peak / max(sizes.values())
@@ -63,9 +64,20 @@ class Eigenmode:
         return np.asarray(real + 1j * imaginary)
 
     def likeness(self, others: Sequence["Eigenmode"]) -> float:
-        """Return the cosine between it and the span of the ``others``, with their conjugates."""
-        vectors = [other.values(self.telling) for other in others]
-        return cosine(self._geometry.comm, self.values(self.telling), [*vectors, *map(np.conj, vectors)])
+        """Return the cosine between it and the span of the ``others``, with their conjugates.
+
+        Beside the telling field any added one counts, each alike: two modes may differ only in its sign.
+        """
+        comm = self._geometry.comm
+        sizes = {name: root_mean_square(comm, abs(self.values(name))) for name in self._added if name != self.telling}
+        size = root_mean_square(comm, abs(self.values(self.telling)))
+
+        def joined(mode: "Eigenmode") -> np.ndarray:
+            added = (mode.values(name) * size / own for name, own in sizes.items())
+            return np.concatenate([mode.values(self.telling), *added])
+
+        vectors = list(map(joined, others))
+        return cosine(comm, joined(self), [*vectors, *map(np.conj, vectors)])
 
     @cached_property
     def is_jagged(self) -> bool:

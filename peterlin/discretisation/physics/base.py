@@ -75,6 +75,13 @@ class Physics:
         """Return the scale of each field, from the largest magnitudes and the ``known`` scales of earlier physics."""
         return {field.name: sizes[field.name] or 1.0 for field in self.fields}
 
+    def fastest_growth(self, system: "System") -> float | None:
+        """Return a bound on the growth rates and the frequencies that it adds to the flow's, or None if it has none.
+
+        A search for eigenvalues covers that. Without a bound, no flow is called stable unless the user gives a range.
+        """
+        return None
+
     # What users see of it.
 
     def outputs(self, values: Values) -> Values:
