@@ -19,11 +19,11 @@ from peterlin.model.expressions import resized
 from peterlin.model.problem import Problem
 
 
-def free_directions(problem: Problem, markers: FacetMarkers) -> np.ndarray:
-    """Return the directions, as rows, in which no boundary holds the fluid."""
+def free_directions(problem: Problem, normal: np.ndarray, tangent: np.ndarray) -> np.ndarray:
+    """Return the directions, as rows, that nothing holds. The masks tell where these parts of u are prescribed."""
     normals = problem.geometry.cells.normals
-    across = normals[problem.tags.of_cells(markers.normal_facets)]
-    along = quarter_turn(normals[problem.tags.of_cells(markers.tangent_facets)])
+    across = normals[problem.tags.of_cells(normal)]
+    along = quarter_turn(normals[problem.tags.of_cells(tangent)])
     held = np.vstack([across, along])
     if (radial := problem.geometry.radial) is not None:
         held = np.vstack([held, np.eye(problem.geometry.dimension)[radial]])
@@ -129,7 +129,7 @@ def mean_velocity_constraint(
 ) -> MeanVelocity | None:
     """Return it if a flow without inertia needs one."""
     check_rotation_is_held(problem, markers)
-    directions = free_directions(problem, markers)
+    directions = free_directions(problem, markers.normal_facets, markers.tangent_facets)
     if not len(directions):
         return None
     if settings.solver == "monolithic":

@@ -187,10 +187,15 @@ class System(Discretisation):
     def start_from_rest(self) -> None:
         self.packing.fill(self.solution, self.rest())
 
+    def check_data(self) -> None:
+        """Refuse data that shows the problem to be ill-posed."""
+        for terms in self.boundary.terms:
+            terms.check(self, is_solved=False)
+
     def check_solution(self) -> None:
         """Refuse a converged solution that shows the problem to be ill-posed."""
         for terms in self.boundary.terms:
-            terms.check(self)
+            terms.check(self, is_solved=True)
         if self.added_fields and not float(self.state.shift):
             check_levels_are_fixed(self)
         if self.mean_velocity:

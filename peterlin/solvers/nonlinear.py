@@ -52,6 +52,7 @@ class NonlinearSolver:
         """Run Newton's method from the solution, with the data at the problem's time. It may raise SolveFailure."""
         system = self.system
         system.update()
+        system.check_data()
         with self.options.applied():
             system.rheology.converge(system, self._newton, tolerance)
         system.check_solution()

@@ -87,8 +87,8 @@ class BoundaryTerms:
         """Return the ``limit`` of a Safeguard, if Newton's method needs one."""
         return None
 
-    def check(self, system: "System") -> None:
-        """Refuse a converged solution that this condition cannot determine."""
+    def check(self, system: "System", *, is_solved: bool) -> None:
+        """Refuse a flow that this condition cannot determine. It is called before each solve, and after it."""
         return
 
     @staticmethod

@@ -17,6 +17,7 @@ from peterlin.discretisation.conditions.base import BoundaryTerms, Misses, Nodal
 from peterlin.discretisation.conditions.symmetry import SlidingTerms
 from peterlin.discretisation.facet_data import FacetData
 from peterlin.discretisation.packing import Packing
+from peterlin.discretisation.rigid_modes import free_directions
 from peterlin.model.boundaries import Condition, Marker
 from peterlin.model.developed import Slip
 from peterlin.model.expressions import Data
@@ -106,16 +107,27 @@ class SlipTerms(BoundaryTerms):
                     raise InputError(f"{name} on boundary {tags.describe(tag)} must be >= {least:g}")
                 values.slip[self.data.nodes.of_tag(tag), column] = given.ravel().clip(least)
 
-    def check(self, system: "System") -> None:
+    def check(self, system: "System", *, is_solved: bool) -> None:
         """Refuse a flow that only a stress drives, if it slides so fast that its friction is round-off."""
         law = system.law
         boundary = system.boundary
+        comm = system.geometry.comm
         length = system.geometry.length
         driving = max(boundary.pressure_difference, system.forcing.greatest_force * length)
         if not driving or boundary.greatest_speed or float(law.density) * float(system.state.shift):
             return
-        speed = largest(system.geometry.comm, np.abs(system.values()["u"]))
-        if float(law.whole_viscosity) * speed / length > MOST_SLIP * driving:
+        viscosity = float(law.whole_viscosity)
+        if is_solved:
+            speed = largest(comm, np.abs(system.values()["u"]))
+        elif len(free_directions(self.problem, boundary.markers.normal_facets, boundary.markers.no_slip)):
+            # Newton's method may not converge at all then. The wall that slips least sets the speed.
+            slipping = boundary.markers.slip_facets[self.data.nodes.facets]
+            lengths, coefficients, indices = boundary.values.slip[slipping].T
+            speeds = lengths * driving / viscosity + coefficients * driving**indices
+            speed = min(comm.allgather(speeds.min(initial=np.inf)))
+        else:
+            return
+        if MOST_SLIP * driving < viscosity * speed / length < np.inf:
             raise InputError(
                 "the walls slip so freely that their friction, which alone holds this flow, is lost in round-off. "
                 "Lower the slip, or prescribe the FlowRate."
