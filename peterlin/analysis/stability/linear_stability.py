@@ -95,7 +95,8 @@ class Judgement:
             self._check_decay(self._higher)
             self.doubts += [Doubt(flaw)] if flaw else []
             if not search.is_complete:
-                self.doubts.append(Doubt("an added equation may grow faster than was searched: give up_to"))
+                cure = "give up_to, or give its class a fastest_growth"
+                self.doubts.append(Doubt(f"an added equation may grow faster than was searched: {cure}"))
         self.stability = self._summary(UNSTABLE if is_unstable else UNDECIDED if self.doubts else STABLE)
 
     @property
