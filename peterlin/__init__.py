@@ -25,12 +25,14 @@ if TYPE_CHECKING:
     from peterlin.model.fluids.peterlin import Peterlin
     from peterlin.model.fluids.polymer import Polymer
     from peterlin.model.fluids.viscous import CarreauYasuda, HerschelBulkley, Newtonian, PowerLaw
+    from peterlin.model.heat.shifts import WLF, Arrhenius
     from peterlin.model.problem import Exact, Problem
     from peterlin.model.tables import piecewise_linear
     from peterlin.reproduction.examples import example1, example2
 
 __version__ = "0.3.0"
 __all__ = [
+    "Arrhenius",
     "CarreauYasuda",
     "Discharge",
     "Drag",
@@ -63,6 +65,7 @@ __all__ = [
     "Symmetry",
     "Torque",
     "Velocity",
+    "WLF",
     "Wall",
     "convergence",
     "example1",
@@ -79,6 +82,7 @@ _MODULES = {
     "model.fluids.viscous": ("CarreauYasuda", "HerschelBulkley", "Newtonian", "PowerLaw"),
     "model.fluids.peterlin": ("Peterlin",),
     "model.fluids.polymer": ("Polymer",),
+    "model.heat.shifts": ("Arrhenius", "WLF"),
     "mesh.reading": ("read_mesh",),
     "discretisation.conditions.flow_rate": ("FlowRate",),
     "discretisation.conditions.opening": ("Outflow", "Pressure"),

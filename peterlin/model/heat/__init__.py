@@ -1,0 +1,1 @@
+"""Heat transfer: the thermal properties, the shift factors, and the thermal boundary conditions."""
