@@ -10,6 +10,7 @@ from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunEr
 
 if TYPE_CHECKING:
     from peterlin.analysis.goals import Discharge, Drag, PressureDrop, Torque
+    from peterlin.analysis.thermal_goals import HeatFlow, MeanTemperature
     from peterlin.discretisation.conditions.flow_rate import FlowRate
     from peterlin.discretisation.conditions.opening import Outflow, Pressure
     from peterlin.discretisation.conditions.symmetry import Symmetry
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from peterlin.model.fluids.peterlin import Peterlin
     from peterlin.model.fluids.polymer import Polymer
     from peterlin.model.fluids.viscous import CarreauYasuda, HerschelBulkley, Newtonian, PowerLaw
+    from peterlin.model.heat.conditions import Convection, HeatFlux, Temperature
+    from peterlin.model.heat.heat import Heat
     from peterlin.model.heat.shifts import WLF, Arrhenius
     from peterlin.model.problem import Exact, Problem
     from peterlin.model.tables import piecewise_linear
@@ -34,6 +37,7 @@ __version__ = "0.3.0"
 __all__ = [
     "Arrhenius",
     "CarreauYasuda",
+    "Convection",
     "Discharge",
     "Drag",
     "Exact",
@@ -42,9 +46,13 @@ __all__ = [
     "FlowRate",
     "Forms",
     "Giesekus",
+    "Heat",
+    "HeatFlow",
+    "HeatFlux",
     "HerschelBulkley",
     "InputError",
     "Interrupted",
+    "MeanTemperature",
     "Newtonian",
     "OldroydB",
     "Outflow",
@@ -63,6 +71,7 @@ __all__ = [
     "Simulation",
     "Steady",
     "Symmetry",
+    "Temperature",
     "Torque",
     "Velocity",
     "WLF",
@@ -82,6 +91,9 @@ _MODULES = {
     "model.fluids.viscous": ("CarreauYasuda", "HerschelBulkley", "Newtonian", "PowerLaw"),
     "model.fluids.peterlin": ("Peterlin",),
     "model.fluids.polymer": ("Polymer",),
+    "analysis.thermal_goals": ("HeatFlow", "MeanTemperature"),
+    "model.heat.conditions": ("Convection", "HeatFlux", "Temperature"),
+    "model.heat.heat": ("Heat",),
     "model.heat.shifts": ("Arrhenius", "WLF"),
     "mesh.reading": ("read_mesh",),
     "discretisation.conditions.flow_rate": ("FlowRate",),

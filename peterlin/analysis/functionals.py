@@ -76,6 +76,24 @@ class Reading(Functional):
             rows[np.ix_(tractions.cells, places)] += slopes
 
 
+class Quotient(Functional):
+    """One sum of readings over another, such as a mean that is weighted by the flow."""
+
+    def __init__(self, system: System, factors: Mapping[int, Readings], divisors: Mapping[int, Readings]) -> None:
+        super().__init__(system)
+        self._numerator = Reading(system, factors)
+        self._denominator = Reading(system, divisors)
+
+    def _parts(self) -> np.ndarray:
+        return self._numerator.by_cell() / self._denominator.value()
+
+    def _add_slopes(self, rows: np.ndarray, layout: Layout) -> None:
+        above, below = np.zeros_like(rows), np.zeros_like(rows)
+        self._numerator._add_slopes(above, layout)  # noqa: SLF001
+        self._denominator._add_slopes(below, layout)  # noqa: SLF001
+        rows += (above - self.value() * below) / self._denominator.value()
+
+
 class Integral(Functional):
     """A UFL ``form`` of the system's solution. Its measures are those of the plane, also with an axis."""
 

@@ -8,7 +8,7 @@ import ufl
 from ufl import Form
 from ufl.core.expr import Expr
 
-from peterlin.analysis.functionals import Functional, Integral, Reading
+from peterlin.analysis.functionals import Functional, Integral, Quotient, Reading
 from peterlin.analysis.goals import Goal
 from peterlin.base.errors import InputError
 from peterlin.discretisation.system import System
@@ -26,10 +26,12 @@ class Symbols(NamedTuple):
 def functional_of(goal: Goal | Form, system: System, known: Sequence[Symbols]) -> Functional:
     """An integral may be written with any of the ``known`` symbols: a flow's own, and those of its coarser ones."""
     if isinstance(goal, Goal):
-        return Reading(system, goal.factors(system))
+        factors = goal.factors(system)
+        divisors = goal.divisors(system)
+        return Quotient(system, factors, divisors) if divisors else Reading(system, factors)
     if not isinstance(goal, Form) or goal.arguments():
         raise InputError(
-            "a goal must be Drag, PressureDrop, Torque, Discharge, or a UFL integral such as "
+            "a goal must be Drag, PressureDrop, Torque, Discharge, HeatFlow, MeanTemperature, or a UFL integral such as "
             f"inner(flow.u, flow.u) * dx, not {goal!r:.80}"
         )
     own = {name: on_cells for name, (on_cells, _) in system.packing.unpack(system.solution).items()}
@@ -41,7 +43,7 @@ def functional_of(goal: Goal | Form, system: System, known: Sequence[Symbols]) -
     meshes = [symbols.functions["p"].function_space().mesh() for symbols in known]
     integrands = [_of_unknowns(integral.integrand(), meanings, system) for integral in goal.integrals()]
     if system.solution not in terminals(*integrands) or any(mesh not in meshes for mesh in goal.ufl_domains()):
-        raise InputError("the integral must be one of this flow's own u, p, C or stress, on its mesh")
+        raise InputError("the integral must be one of this flow's own u, p, C, T or stress, on its mesh")
     parts = zip(goal.integrals(), integrands, strict=True)
     return Integral(
         system, Form([part.reconstruct(integrand, domain=system.geometry.mesh) for part, integrand in parts])

@@ -16,7 +16,15 @@ NOTHING = Readings._make([0.0] * len(Readings._fields))
 
 
 class Goal(ABC):
-    """A quantity of interest that is linear in the readings of the boundaries."""
+    """A quantity of interest that is linear in the readings of the boundaries, or the quotient of two such."""
+
+    def divisors(self, scheme: Discretisation) -> dict[int, Readings]:
+        """Return the like factors of the sum that it is divided by. Most goals have none.
+
+        Args:
+            scheme: The discretisation of a flow.
+        """
+        return {}
 
     @abstractmethod
     def factors(self, scheme: Discretisation) -> dict[int, Readings]:

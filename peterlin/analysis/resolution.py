@@ -81,6 +81,7 @@ class Resolution:
             self._doubt_of_walls(penalty, shear_stress + noise, leniency)
             or self._doubt_of_velocity(loss, dissipation, leniency)
             or self._doubt_of_stress(carried, dissipation, leniency)
+            or next(filter(None, (physics.doubt(system) for physics in system.physics)), None)
         )
 
     def hidden_layer(self, allowed: float) -> HiddenLayer | None:
@@ -114,6 +115,7 @@ class Resolution:
         is_unborne = shear_stress > weights * _bearable_stresses(curve)
         rates = np.zeros_like(weights)
         rates[is_unborne] = curve.rates_at(shear_stress[is_unborne] / weights[is_unborne])
+        rates /= system.shift_factors(self._points).reshape(rates.shape)
         hidden = (shear_stress * rates / 2 * UNSEEN * geometry.cells.heights[..., None]).sum(axis=(1, 2))
         return np.asarray(hidden / (geometry.comm.allreduce((loss + power).sum()) or np.inf))
 
@@ -237,7 +239,7 @@ class Resolution:
             shear_stress=list(momentum.tangential(momentum.traction(pbar)))[: geometry.components],
             carried=list(dot(u, geometry.n) * components(stress - stress_on_facet, geometry.tensors)),
             loss=[dot(of_penalty, u - ubar)],
-            power=[inner(system.law.viscosity * G + stress, G)],
+            power=[inner(system.forms.nu * G + stress, G)],
         )
         return Sampler(as_vector(entries), geometry, np.arange(len(geometry.cells)), self._points)
 

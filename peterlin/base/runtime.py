@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import math
 import os
 import pickle
 import sys
@@ -141,6 +142,12 @@ def everywhere(comm: MPI.Comm, condition: object) -> bool:
 def largest(comm: MPI.Comm, values: np.ndarray) -> float:
     """Return the largest of the ``values`` of all ranks, or 0 if that is larger."""
     return max(comm.allgather(float(values.max(initial=0))))
+
+
+def extremes(comm: MPI.Comm, values: np.ndarray) -> tuple[float, float]:
+    """Return the least and the greatest of the ``values`` of all ranks. Without any they are +inf and -inf."""
+    least, greatest = zip(*comm.allgather((values.min(initial=math.inf), values.max(initial=-math.inf))), strict=True)
+    return float(min(least)), float(max(greatest))
 
 
 def root_mean_square(comm: MPI.Comm, values: np.ndarray) -> float:

@@ -11,26 +11,27 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import RunError
-from peterlin.base.runtime import everywhere
+from peterlin.base.runtime import everywhere, extremes, largest
 from peterlin.discretisation.dirichlet_check import Miss
 from peterlin.discretisation.field_checks import check_added_fields
 from peterlin.discretisation.fields import Values
 from peterlin.discretisation.physics.base import Physics
+from peterlin.discretisation.physics.energy import Energy
 from peterlin.discretisation.physics.incompressible import IncompressibleFlow
 from peterlin.discretisation.physics.rheology import Rheology
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import State, assign, nodal_values
 from peterlin.discretisation.tractions import Readings, Tractions
 from peterlin.mesh.geometry import Geometry, Quadrature
-from peterlin.mesh.sampling import sample
+from peterlin.mesh.sampling import cell_rule, sample
 from peterlin.model.problem import Problem
 
 
 class Discretisation(ABC):
     """A problem in space: its ``physics``, their ``fields`` by name, and the ``state`` of those.
 
-    The physics are the incompressible flow, its ``rheology``, and any that the problem has ``added``. By default each
-    field has its own discontinuous space.
+    The physics are the incompressible flow, its ``rheology``, and any ``added`` ones, such as the ``energy``. By default
+    each field has its own discontinuous space.
     """
 
     # A user's own subclass of Forms.
@@ -44,7 +45,9 @@ class Discretisation(ABC):
         self.settings = settings
         self.rheology = rheology
         self.law = rheology.law
-        self.added: list[Physics] = [make(problem, settings) for make in problem.physics]
+        self.energy = Energy(problem, settings, self.law) if problem.thermal else None
+        self.added: list[Physics] = [self.energy] if self.energy else []
+        self.added += [make(problem, settings) for make in problem.physics]
         self.physics = [IncompressibleFlow(problem, settings, rheology), rheology, *self.added]
         fields = [field for physics in self.physics for field in physics.fields]
         added_fields = [field for physics in self.added for field in physics.fields]
@@ -81,6 +84,24 @@ class Discretisation(ABC):
     def sample(self, points: np.ndarray) -> Values:
         """Return the state at the reference ``points`` of this rank's cells, as arrays (cell, point, component)."""
         return {name: field.sample(self.state[name], self.geometry, points) for name, field in self.fields.items()}
+
+    def shift_factors(self, points: np.ndarray) -> np.ndarray:
+        """Return those of the state's temperature there, as an array (cell, point). Without heat they are 1."""
+        if heat := self.problem.thermal:
+            return heat.shift_factors(sample(self.state["T"], points).squeeze(-1))
+        return np.ones((len(self.geometry.cells), len(points)))
+
+    def shift_range(self) -> tuple[float, float]:
+        """Return the least and the greatest of the state's shift factors, at the centres of the cells."""
+        return extremes(self.geometry.comm, self.shift_factors(cell_rule(1)[0])) if self.energy else (1.0, 1.0)
+
+    def speed_scale(self) -> float:
+        """Return the speed that the flow is measured against."""
+        return largest(self.geometry.comm, np.abs(self.state["u"].dat.data_ro))
+
+    def totals(self) -> dict[str, float]:
+        """Return the columns of the history that need the unknowns of the last solve."""
+        return {}
 
     def outputs(self, values: Values) -> Values:
         """Turn arrays (..., component) of the fields into what users see."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import firedrake as fd
 import numpy as np
 
-from peterlin.base.runtime import largest
+from peterlin.base.runtime import everywhere, largest
 from peterlin.discretisation.conditions.base import BoundaryTerms, NodalData
 from peterlin.discretisation.conditions.dirichlet import DirichletTerms
 from peterlin.discretisation.conditions.opening import OpeningTerms
@@ -59,12 +59,16 @@ class Boundary:
         """From the lowest to the highest, among those that are prescribed and 0."""
         return largest(self._comm, self.values.p) + largest(self._comm, -self.values.p)
 
-    def update(self, load_factor: float, rheology: "Rheology") -> None:
-        """Evaluate the data at the problem's time. ``load_factor`` scales all that drives the flow, from rest at 0."""
+    def update(self, load_factor: float, rheology: "Rheology", shift_factors: np.ndarray | None = None) -> None:
+        """Evaluate the data at the problem's time. ``load_factor`` scales all that drives the flow, from rest at 0.
+
+        ``shift_factors`` are those of the temperature at the facets' nodes, if the problem has heat.
+        """
         wanted = load_factor, self._law.fluid.parameters, self._watch.values()
-        if not self._has_data or wanted == self._evaluated_for:
+        is_as_warm = shift_factors is None or everywhere(self._comm, (shift_factors == self.values.shift_factors).all())
+        if not self._has_data or (wanted == self._evaluated_for and is_as_warm):
             return
-        values = NodalData(self.data.nodes, self.values.u.shape[1], load_factor)
+        values = NodalData(self.data.nodes, self.values.u.shape[1], load_factor, shift_factors)
         for terms in self.terms:
             terms.evaluate(values, rheology)
         for terms in self.terms:

@@ -36,7 +36,7 @@ def check_added_fields(fields: Sequence[Field], degree: int, geometry: Geometry)
             )
 
 
-def check_levels_are_fixed(system: "System") -> None:
+def check_levels_are_fixed(system: "System", fields: Sequence[str]) -> None:
     """Refuse a steady solution to which a constant can be added. Newton's method may seem to converge to anything."""
     operator = system.operator
     layout = operator.layout
@@ -46,7 +46,7 @@ def check_levels_are_fixed(system: "System") -> None:
     operator.refresh()
     operator.residual(x, product)
     names = np.array(packing.names)
-    rows = np.isin(names[layout.components], system.added_fields)
+    rows = np.isin(names[layout.components], fields)
     components = layout.components[rows]
     scales = system.scaling.by_component[layout.components]
 
@@ -58,13 +58,13 @@ def check_levels_are_fixed(system: "System") -> None:
     rough = response(rows * np.random.default_rng(0).uniform(-1, 1, len(rows)))
     sizes = np.sqrt(layout.comm.allreduce(np.bincount(components, rough**2, len(names))))
     uniform = []
-    for name in system.added_fields:
+    for name in fields:
         # An array with a row for the cells and any for the facets, and a column for each component of the field.
         places = np.flatnonzero(names == name).reshape(-1, system.fields[name].width)
         uniform += [response(np.isin(layout.components, own)) for own in places.T]
     columns = np.column_stack(uniform) / np.where(sizes > 0, sizes, 1)[components, None]
     if np.linalg.eigvalsh(layout.comm.allreduce(columns.T @ columns)).min() < SINGULAR**2:
         raise InputError(
-            f"nothing determines the level of {' or '.join(system.added_fields)} in a steady state. Give it a value "
+            f"nothing determines the level of {' or '.join(fields)} in a steady state. Give it a value "
             "on some boundary, or a sink, or follow it in time with a Simulation."
         )

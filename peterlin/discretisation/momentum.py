@@ -18,7 +18,8 @@ class Momentum:
     """The terms of the flow in a system's unknowns, which the boundary conditions and the rheology build on.
 
     ``velocity`` and ``pressure`` are pairs, ``w`` is the convecting velocity, and ``stress`` the extra stress.
-    ``penalty`` is the interior penalty of a fluid at rest, and ``stressed_penalty`` that under its stress.
+    ``penalty`` is the interior penalty of a fluid at rest, and ``stressed_penalty`` that under its stress and at its
+    temperature.
 
     On a plate û is prescribed, and p̂ has two sides. So the unknown that û·n leaves free holds the jump of p̂.
     """
@@ -30,7 +31,7 @@ class Momentum:
         self._markers = boundary.markers
         self._density = system.law.density
         self.penalty = system.penalties.of_velocity()
-        self.stressed_penalty = system.penalties.of_velocity(rheology.penalty_viscosity(system))
+        self.stressed_penalty = system.shift_factor * system.penalties.of_velocity(rheology.penalty_viscosity(system))
         self.stress = rheology.stress(system, system.x)
         u, ubar = system.x["u"]
         self.w = system.state.lagged["u"] if rheology.is_lagged else u
@@ -84,6 +85,20 @@ class Momentum:
         n = forms.n
         stabilisation = self.stressed_penalty + self._density * max_value(dot(self.w, n), 0)
         return pbar * n - dot(forms.nu * forms.grad(u) + self.stress, n) + stabilisation * (u - ubar)
+
+    def stress_power(self) -> tuple[Expr, Expr]:
+        """Return τ : ∇u in the cells, and what the jumps of the velocity add on their facets.
+
+        Together they are these equations, tested with the velocity itself. So all work that is done on the fluid is
+        accounted for, also in a layer that the mesh does not resolve.
+        """
+        forms = self.forms
+        u, ubar = self.velocity
+        G = forms.grad(u)
+        of_solvent = forms.nu * (G + G.T)
+        stabilisation = self.stressed_penalty + abs(self.mass_flux) / 2
+        on_facets = dot(stabilisation * (u - ubar) - dot(2 * of_solvent + self.stress, forms.n), u - ubar)
+        return inner(of_solvent + self.stress, G), on_facets
 
     def facet_fields(self, pressure_shift: Expr, tags_of_variant: Tags | None) -> FacetFields:
         """Return what forces are made of. The flux of a user's own forms is read from those, on the given tags."""

@@ -23,6 +23,10 @@ class Scales:
         scales = self.of_fields(largest)
         return np.array([scales[name] for name in self._names])
 
+    def origins(self) -> np.ndarray:
+        origins = {name: origin for physics in self._physics for name, origin in physics.origins().items()}
+        return np.array([origins.get(name, 0.0) for name in self._names])
+
     def of_fields(self, sizes: Mapping[str, float]) -> dict[str, float]:
         """Return the scale of each field, from the largest magnitude of each."""
         scales: dict[str, float] = {}

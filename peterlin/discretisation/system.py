@@ -1,8 +1,8 @@
 """The HDG equations of a problem, as one system of named fields. It has no clock and no solver."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 
 import firedrake as fd
 import numpy as np
@@ -24,6 +24,7 @@ from peterlin.discretisation.momentum import Momentum
 from peterlin.discretisation.one_copy import OneCopy
 from peterlin.discretisation.packing import Packing
 from peterlin.discretisation.penalties import penalties_of
+from peterlin.discretisation.physics.base import Physics
 from peterlin.discretisation.physics.incompressible import SLOWEST
 from peterlin.discretisation.physics.rheology import Rheology
 from peterlin.discretisation.projection import Forcing, project_into
@@ -60,11 +61,15 @@ class System(Discretisation):
         self.test = self.one_copy.packing.tests()
         self.scales = Scales(self.physics, self.packing.names, self.state.shift)
         self.variant = variant_of(settings.forms, geometry)
-        self.forms = forms_of(self.variant, geometry, k, self.law.viscosity, self.law.diffusion)
+        # The factor of each of the fluid's times and viscosities, at the cell's temperature.
+        self.shift_factor = problem.thermal.shift_factor(self.x["T"][0]) if problem.thermal else 1
+        self.forms = forms_of(self.variant, geometry, k, self.shift_factor * self.law.viscosity, self.law.diffusion)
         self.boundary = Boundary(problem, k, self.law)
         self.forcing = Forcing(problem, k, self.law)
         # It scales all data that drives the flow.
         self.load_factor = fd.Constant(1.0)
+        if self.energy and not float(self.law.density) * rate > 0:
+            self.energy.check_level_is_fixed()
 
         for physics in self.physics:
             physics.initialise(self.state)
@@ -74,7 +79,7 @@ class System(Discretisation):
         u0 = self.state["u"]
         self.mean_velocity = None
         if not float(self.law.density) * rate > 0:
-            viscosity = float(self.law.whole_viscosity)
+            viscosity = self.law.typical_viscosity
             markers = self.boundary.markers
             self.mean_velocity = mean_velocity_constraint(problem, settings, markers, u0, self.one_cell, viscosity)
         self._dirichlet_check = DirichletCheck(u0, self.boundary.velocity, problem.tags, self.boundary.markers.no_slip)
@@ -111,14 +116,14 @@ class System(Discretisation):
     @property
     def safeguard(self) -> Safeguard:
         """How Newton's steps from afar are cut short."""
-        damped = [place for place, name in enumerate(self.packing.cell.names) if self.fields[name].is_damped]
+        largest_steps = partial(_largest_steps, self.physics, self.packing)
         limiters = (terms.step_limiter(self.packing) for terms in self.boundary.terms)
-        return Safeguard(damped, self.rheology.projection(self.packing), next(filter(None, limiters), None))
+        return Safeguard(largest_steps, self.rheology.projection(self.packing), next(filter(None, limiters), None))
 
     @property
     def may_be_unsteady(self) -> bool:
         """Whether it has a memory or inertia. Without both, a flow follows its data at once."""
-        return self.state.transient != ["u"] or float(self.law.density) > 0
+        return any(physics.has_memory for physics in self.physics)
 
     # Its data and parameters.
 
@@ -128,7 +133,9 @@ class System(Discretisation):
         self.update_boundary_data()
 
     def update_boundary_data(self) -> None:
-        self.boundary.update(float(self.load_factor), self.rheology)
+        load_factor = float(self.load_factor)
+        shift_factors = self.energy.update_boundary(load_factor) if self.energy else None
+        self.boundary.update(load_factor, self.rheology, shift_factors)
         for physics in self.physics:
             physics.update(self)
         self.boundary.data.is_running = True
@@ -189,15 +196,16 @@ class System(Discretisation):
 
     def check_data(self) -> None:
         """Refuse data that shows the problem to be ill-posed."""
-        for terms in self.boundary.terms:
-            terms.check(self, is_solved=False)
+        for part in (*self.boundary.terms, *self.physics):
+            part.check(self, is_solved=False)
 
     def check_solution(self) -> None:
         """Refuse a converged solution that shows the problem to be ill-posed."""
-        for terms in self.boundary.terms:
-            terms.check(self, is_solved=True)
-        if self.added_fields and not float(self.state.shift):
-            check_levels_are_fixed(self)
+        for part in (*self.boundary.terms, *self.physics):
+            part.check(self, is_solved=True)
+        unchecked = [field.name for physics in self.added if not physics.checks_its_level for field in physics.fields]
+        if unchecked and not float(self.state.shift):
+            check_levels_are_fixed(self, unchecked)
         if self.mean_velocity:
             points = self.mean_velocity.points
             u = self.geometry.cells.piola(self.packing.sample(self.solution, "u", points), points)
@@ -241,14 +249,31 @@ class System(Discretisation):
         floor = SLOWEST * self.scales.of_fields(sizes | {"u": 0})["u"]
         return self._dirichlet_check.find_miss(floor)
 
+    def speed_scale(self) -> float:
+        self.fit_scales()
+        return self.scale_of("u")
+
+    def totals(self) -> dict[str, float]:
+        return {name: total for physics in self.physics for name, total in physics.totals(self).items()}
+
     def own_leaves(self) -> list[Expr]:
         of_added = terminals(*(datum.value for datum in self.added_data))
         return of_added + (leaves_of_form(self.form) if self.variant else [])
 
     def _tractions(self) -> Tractions:
         fields = self.momentum.facet_fields(self.pressure_shift, self.problem.tags if self.variant else None)
+        if self.energy:
+            fields = fields._replace(thermal=self.energy.facet_fields(self))
         return Tractions(self.problem.tags, self.settings.degree, fields, self.law, self.one_copy.select)
 
     @cached_property
     def _boundary_unknowns(self) -> list[GlobalUnknowns]:
         return [unknowns for terms in self.boundary.terms for unknowns in terms.global_unknowns(self)]
+
+
+def _largest_steps(physics: Sequence[Physics], packing: Packing) -> np.ndarray:
+    """Return the limit of each component. Only those of degree k in the cells have one."""
+    limits = {name: limit for own in physics for name, limit in own.largest_steps().items()}
+    steps = np.full(len(packing.names), np.inf)
+    steps[: packing.cell.width] = [limits.get(name, np.inf) for name in packing.cell.names]
+    return steps

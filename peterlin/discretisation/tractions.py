@@ -18,6 +18,20 @@ from peterlin.mesh.tags import Tags
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 
 
+class ThermalFields(NamedTuple):
+    """Fields on a cell's facets: the heat that is conducted out, the temperature and its shift factor.
+
+    ``passing`` is the speed at which fluid crosses: outwards on the boundary, and without a sign inside the domain.
+    ``carried`` is that times the temperature.
+    """
+
+    heat_flux: Expr
+    T: Expr
+    passing: Expr
+    carried: Expr
+    shift_factor: Expr
+
+
 class FacetFields(NamedTuple):
     """Fields on a cell's facets: the ``flux`` −(ηs∇u − pI + σ)n as the scheme has it, the pressure, and the velocity.
 
@@ -28,12 +42,13 @@ class FacetFields(NamedTuple):
     p: Expr
     u: Expr
     inner_u: Expr
+    thermal: ThermalFields | None = None
 
 
 class Readings(NamedTuple):
     """The integrals over one tagged curve that instruments read. The torque is about the origin or the axis.
 
-    Older checkpoints have the force alone.
+    Older checkpoints have the force alone. The last four are those of ``ThermalFields``, and NaN without heat.
     """
 
     force_x: float = math.nan
@@ -41,6 +56,20 @@ class Readings(NamedTuple):
     torque: float = math.nan
     flow_rate: float = math.nan
     mean_pressure: float = math.nan
+    heat_flow: float = math.nan
+    area_temperature: float = math.nan
+    passing: float = math.nan
+    carried: float = math.nan
+
+    def stored(self) -> list[float]:
+        """Return them as a checkpoint has them."""
+        return list(self[: len(self) if math.isfinite(self.heat_flow) else ISOTHERMAL])
+
+
+# How many readings a flow without heat has.
+ISOTHERMAL = Readings._fields.index("heat_flow")
+# Those that are means over the area.
+MEANS = ("mean_pressure", "area_temperature")
 
 
 class Tractions:
@@ -65,22 +94,31 @@ class Tractions:
         self.weights = self.lengths * geometry.depths(self.frames.positions)
         self._with_area = [tag for tag in tags.known if tags.any(tags.facets([tag]) & ~tags.on_axis)]
         size = geometry.components
-        self._components = Components(flux=size, p=1, u=size, inner_u=size)
+        thermal = {name: [value] for name, value in fields.thermal._asdict().items()} if fields.thermal else {}
+        self._has_heat = bool(thermal)
+        self._components = Components(flux=size, p=1, u=size, inner_u=size, **dict.fromkeys(thermal, 1))
         vectors = {name: list(getattr(fields, name))[:size] for name in ("flux", "u", "inner_u")}
-        entries = self._components.pack_entries(p=[fields.p], **vectors)
+        entries = self._components.pack_entries(p=[fields.p], **vectors, **thermal)
         self._sampler = Sampler(as_vector(entries), geometry, self.cells, self.points)
 
     def values(self, sampled: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the traction (cell, facet, point, component), with the symmetric gradient, the pressure, and u·n.
 
-        They are linear in the ``sampled`` fields, which by default are the solution's.
+        They follow from the ``sampled`` fields, which by default are the solution's.
         """
         components = self._components
         values = self._sampled() if sampled is None else sampled
         transposed = self._geometry.transposed_gradient(components.of(values, "u"), self.frames)
+        if self._has_heat:
+            transposed *= components.of(values, "shift_factor")
         traction = components.of(values, "flux") - float(self._law.viscosity) * transposed
         outwards = (components.of(values, "inner_u")[..., :AZIMUTHAL] * self.frames.normals).sum(axis=3)
         return traction, components.of(values, "p").squeeze(-1), outwards
+
+    def thermal_values(self) -> dict[str, np.ndarray]:
+        """Return the temperature and the outward heat flux as arrays (cell, facet, point), if there is heat."""
+        values = self._sampled()
+        return {name: self._components.of(values, name)[..., 0] for name in ("T", "heat_flux") if self._has_heat}
 
     def facets_of(self, tags: list[int]) -> np.ndarray:
         """Return the mask (cell, facet) of these curves."""
@@ -93,7 +131,7 @@ class Tractions:
     def readings(self) -> dict[int, Readings]:
         densities = self._densities(self._sampled())
         totals = {tag: self._total(self._measures(tag) * densities, tag) for tag in self._tags.known}
-        return {tag: Readings._make(values.tolist()) for tag, values in totals.items()}
+        return {tag: Readings(*values.tolist()) for tag, values in totals.items()}
 
     def by_cell(self, factors: Mapping[int, Readings]) -> np.ndarray:
         """Return what each of ``cells`` adds to the sum of the readings of some tags, each times its factor."""
@@ -102,12 +140,14 @@ class Tractions:
     def slopes(self, factors: Mapping[int, Readings], solution: fd.Function) -> Iterator[np.ndarray]:
         """Yield, for each mode, the derivative of those parts by each cell's values of the fields' ``solution``."""
         combined = self._combined(factors)
-        weights = np.zeros((*self.weights.shape, self._components.width))
-        # No facet's reading depends on another's fields, so all are probed at once.
+        sampled = self._sampled()
+        weights = np.zeros_like(sampled)
+        # No facet's reading depends on another's fields, so all are probed at once. The readings are linear in each
+        # field, so that a complex step gives their exact derivatives.
         for point, component in np.ndindex(weights.shape[2:]):
-            probe = np.zeros_like(weights)
-            probe[:, :, point, component] = 1 / self._law.mode_count
-            weights[:, :, point, component] = (combined * self._densities(probe)).sum(axis=(2, 3))
+            probe = sampled.astype(complex)
+            probe[:, :, point, component] += 1j / self._law.mode_count
+            weights[:, :, point, component] = (combined * self._densities(probe).imag).sum(axis=(2, 3))
         for number in range(self._law.mode_count):
             self._select(number)
             yield self._sampler.gradient(weights.reshape(len(weights), len(self.points), weights.shape[3]), solution)
@@ -131,15 +171,20 @@ class Tractions:
             # Around the axis, radial forces cancel.
             force[..., radial] = 0
             torque = positions[..., radial] * traction[..., AZIMUTHAL:].sum(axis=3)
-        return np.concatenate([force, np.stack([torque, outwards, p], axis=3)], axis=3)
+        thermal = [self._components.of(sampled, name) for name in ("heat_flux", "T", "passing", "carried") if self._has_heat]
+        return np.concatenate([force, np.stack([torque, outwards, p], axis=3), *thermal], axis=3)
 
     def _measures(self, tag: int) -> np.ndarray:
         """Return the weights of those integrals over one curve."""
-        *totals, _ = Readings._fields
-        return np.stack([*(self.weights for _ in totals), self._mean_weights(tag) / self.area(tag)], axis=3)
+        of_means = self._mean_weights(tag) / self.area(tag)
+        names = Readings._fields[: None if self._has_heat else ISOTHERMAL]
+        return np.stack([of_means if name in MEANS else self.weights for name in names], axis=3)
 
     def _combined(self, factors: Mapping[int, Readings]) -> np.ndarray:
-        each = [self.facets_of([tag])[..., None, None] * self._measures(tag) * own for tag, own in factors.items()]
+        count = None if self._has_heat else ISOTHERMAL
+        each = [
+            self.facets_of([tag])[..., None, None] * self._measures(tag) * own[:count] for tag, own in factors.items()
+        ]
         return np.sum(each, axis=0)
 
     def _mean_weights(self, tag: int) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from ufl.core.expr import Expr
 
 from peterlin.analysis.goals import Discharge, Goal, Torque
+from peterlin.analysis.thermal_goals import HeatFlow, MeanTemperature, heat_of
 from peterlin.base.errors import InputError, check_count
 from peterlin.base.interrupts import holds_interrupts
 from peterlin.discretisation.tractions import Readings
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 SHARED_ARGUMENTS = """
 problem: The ``Problem`` to solve.
 start: An earlier flow, its output folder, or what its ``disturbed`` returns, on any mesh and of any degree. It replaces
-    u0, and C0 if the two fluids have as many modes. By default none.
+    u0, T0 if both have heat, and C0 if the two fluids have as many modes. By default none.
 degree: k, of u, C and the facet unknowns. The pressure has k − 1. By default 1.
 alpha: α of the paper's penalty να/h on u, dimensionless. By default the implicit scheme has a local penalty, and the
     others twice the bound for coercivity, or the paper's value in its examples.
@@ -91,11 +92,17 @@ class Flow:
             "stress", self._discretisation.rheology.whole_stress(self._discretisation.state)
         )
 
+    @cached_property
+    def T(self) -> fd.Function:
+        """The temperature, a Firedrake function that always shows the current state. It needs ``Problem(heat=)``."""
+        heat_of(self._discretisation)
+        return self._discretisation.state["T"]
+
     @holds_interrupts
     def errors(self) -> dict[str, float]:
         """Return the errors against the exact solution: ``u_l2``, ``u_h1``, ``p_l2``, ``c_l2`` and ``c_h1``.
 
-        H¹ is the full broken norm, and C is measured in the Frobenius norm.
+        H¹ is the full broken norm, and C is measured in the Frobenius norm. Heat adds ``T_l2`` and ``T_h1``.
         """
         return self._monitor.errors(self._time)
 
@@ -137,12 +144,31 @@ class Flow:
             np.average(list(means.values()), weights=[self._discretisation.tractions.area(tag) for tag in means])
         )
 
+    def heat_flow(self, boundary: Tag) -> float:
+        """Return the heat that is conducted out through a boundary in unit time, without what the flow carries.
+
+        Args:
+            boundary: Its tag or its name.
+        """
+        return self._read(HeatFlow(boundary))
+
+    def mean_temperature(self, boundary: Tag) -> float:
+        """Return the bulk temperature, which is the mean weighted by the flow through a boundary or an inner curve.
+
+        Where no net flow passes, as on a wall, it is the mean over the area.
+
+        Args:
+            boundary: Its tag or its name.
+        """
+        return self._read(MeanTemperature(boundary))
+
     @holds_interrupts
     def along(self, boundary: Tag) -> "pd.DataFrame":
         """Return a table of what the fluid does to a boundary, in order along it with the fluid on the left.
 
         Its columns are s, x, y, p, shear_stress (the traction along s), stress11 and the other components, traction_x,
         traction_y, with swirl traction_swirl, and weight. The weighted sum of the traction is the force.
+        Heat adds T and the outward heat_flux.
 
         Args:
             boundary: Its tag or its name.
@@ -160,7 +186,7 @@ class Flow:
 
         They are ``u``, ``p``, ``C``, ``stress``, ``grad_u``, ``shear_rate`` and ``principal_stress_difference``. That
         is of the whole stress with the solvent's, in the mesh's plane. ``grad_u[:, i, j]`` is ∂ui/∂xj. With several
-        modes, C has an axis for them next. A viscous fluid has its ``viscosity`` instead.
+        modes, C has an axis for them next. A viscous fluid has its ``viscosity`` instead. Heat adds ``T``.
 
         Args:
             points: Pairs (x, y), in the mesh's unit of length. One on a facet takes the value of one of its cells.
@@ -227,8 +253,13 @@ class Flow:
 
     @holds_interrupts
     def _read(self, goal: Goal) -> float:
+        total = self._sum(goal.factors(self._discretisation))
+        divisors = goal.divisors(self._discretisation)
+        return total / self._sum(divisors) if divisors else total
+
+    def _sum(self, by_tag: dict[int, Readings]) -> float:
         total = 0.0
-        for tag, factors in goal.factors(self._discretisation).items():
+        for tag, factors in by_tag.items():
             total += sum(factor * self._total(tag, name) for name, factor in factors._asdict().items() if factor)
         return total
 

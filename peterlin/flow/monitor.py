@@ -14,7 +14,10 @@ from peterlin.flow.setup import Setup
 from peterlin.flow.tensor_fields import TensorFields
 from peterlin.flow.velocity_field import VelocityField
 
-SUMMARISED = ("kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "regularisation", "max_div")
+SUMMARISED = (
+    *("kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "regularisation"),
+    *("min_temperature", "max_temperature", "dissipation", "max_div"),
+)
 
 
 def is_indefinite(row: Row) -> bool:

@@ -31,6 +31,7 @@ class Observer:
         each = [physics.diagnostics(self._sampler) for physics in self.discretisation.physics]
         row = {name: value for own in each for name, value in own.items()}
         row["energy"] = sum(own.get("energy", 0) for own in each)
+        row |= self.discretisation.totals()
         # Stored histories have this column last.
         row["max_div"] = row.pop("max_div")
         return row
@@ -57,7 +58,8 @@ class Observer:
         values = self.discretisation.sample(lattice(order))
         kind, tensor = self.discretisation.rheology.tensor_to_draw(values, mode)
         u, p, tensor = (gathered(geometry.comm, own) for own in (values["u"], values["p"], tensor))
-        return kind.on(geometry.all_cells(), time, order, u, p, tensor, geometry.radial)
+        T = gathered(geometry.comm, values["T"]) if self.discretisation.energy else None
+        return kind.on(geometry.all_cells(), time, order, u, p, tensor, geometry.radial, T)
 
     def errors(self, time: float) -> dict[str, float]:
         """Return the errors of the state against the exact solution at this ``time``. H¹ is the full broken norm."""

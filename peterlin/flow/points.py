@@ -64,7 +64,10 @@ class Probes:
         values = self.values()
         G = self._gradient(values["u"])
         twice_D = G + G.swapaxes(1, 2)
-        whole = values["stress"] + float(self._discretisation.law.viscosity) * twice_D
+        of_solvent = float(self._discretisation.law.viscosity) * twice_D
+        if heat := self._discretisation.problem.thermal:
+            of_solvent *= heat.shift_factors(values["T"])[:, None, None]
+        whole = values["stress"] + of_solvent
         values["grad_u"] = G
         values.setdefault("shear_rate", np.sqrt((twice_D**2).sum(axis=(1, 2)) / 2))
         values["principal_stress_difference"] = np.hypot(whole[:, 0, 0] - whole[:, 1, 1], 2 * whole[:, 0, 1])

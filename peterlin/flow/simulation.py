@@ -49,7 +49,7 @@ def _settings(problem: Problem, final_time: float | None, steps: int | None, oth
         return Settings(final_time=final_time, **others | implied)
     if steps is None:
         steps = max(1, round(final_time / problem.defaults["tau"]))
-    others.setdefault("scheme", default_scheme(problem.fluid))
+    others.setdefault("scheme", default_scheme(problem))
     return Settings(final_time=final_time, steps=steps, **others)
 
 
@@ -67,7 +67,8 @@ class Simulation(Flow):
         tolerance: In place of steps, the relative error that they may leave, roughly. They then adapt, with BDF2 in
             the implicit scheme. By default they are equal.
         scheme: "hdg", "hdg-lifted", "hdg-implicit" or "fem". "hdg-central", "hdg-averaged", "fem-skew" and
-            "fem-supg" each change one ingredient. By default "hdg" for the Peterlin model, and else "hdg-implicit".
+            "fem-supg" each change one ingredient. By default "hdg" for the Peterlin model without heat, and else
+            "hdg-implicit".
         time_order: 1 for backward Euler, or 2 for BDF2. By default 1.
         keep_positive: Whether a linear HDG step corrects C so that it stays positive definite. By default False.
     """

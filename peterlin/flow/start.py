@@ -41,6 +41,7 @@ def started_from(problem: Problem, start: Start) -> Problem:
         layout = larger(WITH_C33, problem.geometry.tensors) if keeps_C33 else PLANE
         kept = [symmetric(components(C, layout), layout) for C in start.conformations]
         started.C0 = moved(kept[0] if len(kept) == 1 else as_tensor(kept), problem.mesh, "start")
-    if problem.physics:
-        started.initial_fields = {name: moved(value, problem.mesh, "start") for name, value in start.added.items()}
+    if problem.physics or problem.heat:
+        added = {name: moved(value, problem.mesh, "start") for name, value in start.added.items()}
+        started.initial_fields = problem.initial_fields | added
     return started

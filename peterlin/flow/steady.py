@@ -36,7 +36,8 @@ if TYPE_CHECKING:
 # The settings that a steady flow has no use for.
 OF_TIME = ("final_time", "steps", "tolerance", "time_order", "keep_positive", "scheme")
 GOAL = """
-goal: ``Drag``, ``PressureDrop``, ``Torque``, ``Discharge``, or a UFL integral of this flow's fields over dx or ds.
+goal: ``Drag``, ``PressureDrop``, ``Torque``, ``Discharge``, ``HeatFlow``, ``MeanTemperature``, or a UFL integral of
+    this flow's fields over dx or ds.
 """
 
 
@@ -89,7 +90,8 @@ class Steady(Flow):
             overwrite: Whether to replace an earlier sweep there, at the first call. By default False.
             progress: Whether to show a bar. By default it is shown on a terminal, and a log gets a line now and then.
             parameters: New values of the fluid's parameters or the problem's, in their units. With several modes,
-                a sequence, or one entry by a name such as relaxation_time_2. By default they stay.
+                a sequence, or one entry by a name such as relaxation_time_2. Those of a ``Heat`` are conductivity,
+                capacity, activation_energy, c1, c2 and reference_temperature. By default they stay.
         """
         self._sweep.solve(parameters, output, overwrite=overwrite, progress=progress)
         self._sweep.warn_if_unresolved()
@@ -233,7 +235,7 @@ class Steady(Flow):
     def _solved_on(self, mesh: fd.MeshGeometry) -> "Steady":
         given = self._sweep.system.settings
         settings = {field.name: getattr(given, field.name) for field in fields(given) if field.name not in OF_TIME}
-        flow = Steady(on_mesh(self.problem, mesh, self._sweep.point.fluid), start=self, **settings)
+        flow = Steady(on_mesh(self.problem, mesh, self._sweep.point), start=self, **settings)
         flow._accuracy.inherit(self._accuracy)
         flow._sweep.solve({})
         return flow

@@ -110,7 +110,8 @@ class Sweep:
         if target.fluid.switches != problem.fluid.switches:
             raise InputError("a sweep cannot change the number of modes: make a new Problem, with start=flow")
         self.solver.check(target.fluid)
-        if problem.exact and target.fluid.parameters != problem.fluid.parameters:
+        is_same_heat = not problem.thermal or problem.thermal.with_numbers(target.data) == problem.thermal.given
+        if problem.exact and (target.fluid.parameters != problem.fluid.parameters or not is_same_heat):
             raise InputError("the forcing of an exact solution is that of the problem's fluid: make a new Problem")
         return target
 

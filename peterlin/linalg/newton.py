@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -49,12 +49,12 @@ STAGNATION_WINDOW = 15
 class Safeguard(NamedTuple):
     """The globalisation of Newton's method: how a step is restricted far from the solution.
 
-    No ``damped`` component moves by more than 1. ``project`` moves the next iterate back into a set that contains the
-    solution, and returns whether it had to. The sizes of such steps may grow for a while. ``limit`` gets the arrays of
-    the iterate and the step, and changes the step by no more than its square.
+    No component moves by more than its entry of ``largest_steps()``. ``project`` moves the next iterate back into a set
+    that contains the solution, and returns whether it had to. The sizes of such steps may grow for a while. ``limit``
+    gets the arrays of the iterate and the step, and changes the step by no more than its square.
     """
 
-    damped: Sequence[int] = ()
+    largest_steps: Callable[[], np.ndarray | float] = lambda: np.inf
     project: Callable[[fd.Function], bool] | None = None
     limit: Callable[[np.ndarray, np.ndarray], None] | None = None
 
@@ -68,7 +68,7 @@ class Newton(ABC):
 
     def __init__(self, snes: PETSc.SNES, scaling: Scaling, solution: fd.Function, safeguard: Safeguard) -> None:
         self._scaling = scaling
-        self._damped = list(safeguard.damped)
+        self._largest_steps = safeguard.largest_steps
         self._project = safeguard.project
         self._limit = safeguard.limit
         self._trial = solution.copy(deepcopy=True) if safeguard.project else solution
@@ -126,7 +126,8 @@ class Newton(ABC):
         self._scaling.fit(x.array_r - step.array_r)
         is_redirected = self._is_limited(x, step)
         self._step_norms.append(self._scaling.norm(step))
-        damping = self._scaling.sizes(step.array_r)[self._damped].max(initial=1)
+        with np.errstate(invalid="ignore"):
+            damping = np.fmax.reduce(self._scaling.sizes(step.array_r) / self._largest_steps(), initial=1)
         step.scale(1 / damping)
         is_redirected |= self._is_projected(x, step)
         self._is_damped = damping > 1 or is_redirected

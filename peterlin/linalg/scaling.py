@@ -8,6 +8,7 @@ from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 # Maps the largest magnitude of each component of a solution to the unit in which that component is measured.
+# If it has a method ``origins``, that returns the value which each component's magnitude is counted from.
 UnitRule = Callable[[np.ndarray], np.ndarray]
 
 
@@ -40,6 +41,8 @@ class Scaling:
 
     def fit(self, solution: np.ndarray) -> None:
         """Take the units from a ``solution``: ``by_component`` for each component, and ``units`` for each entry."""
+        if hasattr(self._rule, "origins") and (origins := self._rule.origins()).any():
+            solution = solution - origins.take(self._components)
         self.by_component = self._rule(self.sizes(solution))
         self.units = self.by_component.take(self._components)
 

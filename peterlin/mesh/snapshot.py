@@ -19,6 +19,7 @@ class Snapshot:
     ``vertices`` is an array (cell, vertex, coordinate). ``u``, ``p`` and ``c`` are arrays (cell, point, component). The
     components of ``c`` are C11, C12 and C22, and then any that an axis adds. ``bulge`` is the displacement of curved
     cells, where u is the Piola transform of a polynomial. ``radial`` is the radial coordinate, if there is an axis.
+    ``T`` is the temperature, like ``p``, if there is heat.
     """
 
     time: float
@@ -29,13 +30,14 @@ class Snapshot:
     c: np.ndarray
     bulge: np.ndarray | None = None
     radial: int | None = None
+    T: np.ndarray | None = None
 
     @classmethod
     def on(
-        cls, cells: Cells, time: float, order: int, u: np.ndarray, p: np.ndarray, c: np.ndarray, radial: int | None
+        cls, cells: Cells, time: float, order: int, u: np.ndarray, p: np.ndarray, c: np.ndarray, radial: int | None, T: np.ndarray | None = None
     ) -> Self:
         bulge = cells.bulge if isinstance(cells, CurvedCells) else None
-        return cls(time, order, cells.vertices, u, p, c, bulge, radial)
+        return cls(time, order, cells.vertices, u, p, c, bulge, radial, T)
 
     @property
     def cells(self) -> Cells:
@@ -62,7 +64,8 @@ class Snapshot:
         points = lattice(order)
         matrix = self.interpolation(points)
         u = self.cells.piola(self.velocity_polynomials(points), points)
-        return replace(self, order=order, u=u, p=matrix @ self.p, c=matrix @ self.c)
+        T = None if self.T is None else matrix @ self.T
+        return replace(self, order=order, u=u, p=matrix @ self.p, c=matrix @ self.c, T=T)
 
 
 class LogSnapshot(Snapshot):

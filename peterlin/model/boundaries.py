@@ -3,15 +3,17 @@
 Each kind of condition is in ``discretisation/conditions/``, with its data and its terms.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import Flag, auto
 from itertools import combinations
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import warn
 from peterlin.mesh.tags import Tags
 from peterlin.model.expressions import expression, is_uniform, vector
+
+T = TypeVar("T")
 
 
 class Marker(Flag):
@@ -67,19 +69,25 @@ def is_default(condition: Condition, tag: int, tags: Tags) -> bool:
 
 def attach(given: Mapping[Any, Condition], tags: Tags, matrices: list[tuple[int, ...]]) -> dict[int, Condition]:
     """Return the conditions by tag, with their data as expressions. ``matrices`` are the shapes that C may have."""
+    conditions = by_tag(given, tags, lambda tag, condition: _with_expressions(tags, tag, condition, matrices))
+    _check_inner_curves(conditions, tags)
+    return conditions
+
+
+def by_tag(given: Mapping[Any, T], tags: Tags, convert: Callable[[int, T], T]) -> dict[int, T]:
+    """Return the ``given`` conditions by tag, each converted. No facet may have two."""
     if not isinstance(given, Mapping):
         raise InputError(f"boundaries must be a dictionary from tags or names to conditions, not {given!r}")
-    conditions: dict[int, Condition] = {}
+    conditions: dict[int, T] = {}
     for name, condition in given.items():
         for tag in tags.resolve(name):
             if tag in conditions:
                 raise InputError(f"boundary {name!r} has two conditions: give it by name or by tag, not both")
-            conditions[tag] = _with_expressions(tags, tag, condition, matrices)
+            conditions[tag] = convert(tag, condition)
     for first, second in combinations(sorted(conditions), 2):
         if conditions[first] != conditions[second] and tags.any(tags.facets([first]) & tags.facets([second])):
             both = f"{tags.describe(first)} and {tags.describe(second)}"
             raise InputError(f"boundaries {both} share facets: give a condition to only one of them")
-    _check_inner_curves(conditions, tags)
     return conditions
 
 
@@ -87,7 +95,7 @@ def _with_expressions(tags: Tags, tag: int, condition: Condition, matrices: list
     if not isinstance(condition, Condition):
         raise InputError(
             f"boundary {tags.describe(tag)} must be Wall(), Velocity(u, C), FlowRate(Q), Outflow(), Pressure(p, C) or "
-            f"Symmetry(), not {condition!r}"
+            f"Symmetry(), not {condition!r}. A thermal condition goes into Heat(boundaries=)."
         )
     data = {}
     for name, value in vars(condition).items():

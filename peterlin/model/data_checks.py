@@ -21,6 +21,8 @@ def check_data(problem: Problem) -> None:
     dx = problem.geometry.dx(6)
     _check_finite("u0", problem.u0, dx)
     _check_finite("C0", problem.C0, dx)
+    for name, value in problem.initial_fields.items():
+        _check_finite(f"the initial {name}", value, dx)
     check_symmetric = partial(_check_symmetric, swirl=problem.swirl)
     check_symmetric("C0", problem.C0, dx)
     # The F of an exact solution is symmetric if its C is, and slow to compile.
@@ -41,7 +43,7 @@ def warn_of_frozen_time(problem: Problem, in_forms: Sequence[Expr]) -> None:
     if problem.exact is not None:
         return
     comm = problem.mesh.comm
-    initial = terminals(problem.u0, problem.C0)
+    initial = terminals(problem.u0, problem.C0, *problem.initial_fields.values())
     known = [problem.time, *problem.parameters.values(), *initial]
     for name, value in problem.data.items():
         if any(constant not in known for constant in stopped_clocks(value)):

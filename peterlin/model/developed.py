@@ -94,14 +94,25 @@ class FlowCurve:
 
 
 class Profile:
-    """The velocity profile for the flow rate ``Q`` through a ``section``, at positions from ``low`` to ``high``."""
+    """The velocity profile for the flow rate ``Q`` through a ``section``, at positions from ``low`` to ``high``.
 
-    def __init__(self, section: Section, shear_stress: ShearStress, Q: float) -> None:
+    ``shift_factors`` gives those of the temperature at any positions. Each divides the shear rate under a stress.
+    """
+
+    def __init__(
+        self,
+        section: Section,
+        shear_stress: ShearStress,
+        Q: float,
+        shift_factors: Callable[[np.ndarray], np.ndarray] = np.ones_like,
+    ) -> None:
+        self._shift_factors = shift_factors
         self._section = section
         self._Q = Q
         # The panels are finer towards the walls, where a shear-thinning fluid has most of its shear.
         self._edges = section.low + (section.high - section.low) * np.sin(np.linspace(0, math.pi / 2, PANELS + 1)) ** 2
         self._points, self._weights = _gauss_rule(self._edges[:-1], self._edges[1:])
+        self._at_points = shift_factors(self._points)
         self._mean_speed = Q / section.area(section.low)
         relative_speeds = [
             abs(side.speed - self._mean_speed) for side in (section.first, section.second) if side.is_wall
@@ -109,7 +120,7 @@ class Profile:
         shear_rate = max(relative_speeds, default=0) / (section.high - section.low)
         self.is_plug = shear_rate == 0
         if not self.is_plug:
-            self._solve(shear_stress, shear_rate)
+            self._solve(shear_stress, shear_rate * float(self._at_points.min()))
 
     def speeds(self, positions: np.ndarray) -> np.ndarray:
         if self.is_plug:
@@ -121,7 +132,9 @@ class Profile:
 
     def rates(self, positions: np.ndarray) -> np.ndarray:
         """Return the signed shear rate: the derivative of the speed across the section."""
-        return np.zeros(positions.shape) if self.is_plug else self._curve.shear_rates(self.stresses(positions))
+        if self.is_plug:
+            return np.zeros(positions.shape)
+        return self._curve.shear_rates(self.stresses(positions)) / self._shift_factors(positions)
 
     def stresses(self, positions: np.ndarray) -> np.ndarray:
         return np.zeros(positions.shape) if self.is_plug else self._stresses(positions, *self._constants)
@@ -133,7 +146,8 @@ class Profile:
             self._stress_scale = self._curve.stress(shear_rate)
             drop = _root(lambda drop: self._flow_rate(drop, self._first_stress(drop)) - self._Q, self._stress_scale)
             self._constants = drop, self._first_stress(drop)
-            if np.abs(self.rates(np.array([section.low, section.high]))).max() <= self._curve.max_shear_rate:
+            at_sides = self._curve.shear_rates(self.stresses(np.array([section.low, section.high])))
+            if np.abs(at_sides).max() <= self._curve.max_shear_rate:
                 return
             if self._curve.has_maximum:
                 raise InputError(
@@ -171,6 +185,8 @@ class Profile:
 
     def _slip_speed(self, side: Side, stress: float) -> float:
         rate = float(self._curve.shear_rates(np.array(stress))) if side.viscosity is None else stress / side.viscosity
+        section = self._section
+        rate /= float(self._shift_factors(np.array(section.low if side is section.first else section.high)))
         slip = side.slip
         return slip.length * rate + math.copysign(slip.coefficient * abs(stress) ** slip.index, stress)
 
@@ -180,14 +196,14 @@ class Profile:
         at_wall = second.speed - self._slip_speed(
             second, float(self._stresses(np.array(self._section.high), drop, tau0))
         )
-        return float(
-            at_wall - (self._weights * self._curve.shear_rates(self._stresses(self._points, drop, tau0))).sum()
-        )
+        return float(at_wall - (self._weights * self._rates_at_points(drop, tau0)).sum())
+
+    def _rates_at_points(self, drop: float, tau0: float) -> np.ndarray:
+        return self._curve.shear_rates(self._stresses(self._points, drop, tau0)) / self._at_points
 
     def _flow_rate(self, drop: float, tau0: float) -> float:
         section = self._section
-        shear_rates = self._curve.shear_rates(self._stresses(self._points, drop, tau0))
-        sheared = (self._weights * shear_rates * section.area(self._points)).sum()
+        sheared = (self._weights * self._rates_at_points(drop, tau0) * section.area(self._points)).sum()
         return float(self._first_speed(drop, tau0) * section.area(section.low) + sheared)
 
 

@@ -27,13 +27,13 @@ def leaves_of(data: Mapping[str, Expr], fluid: Fluid) -> list[Expr]:
 
 
 def named_constants(
-    given: Mapping[str, fd.Constant], fluid: Fluid, time: fd.Constant, data: Mapping[str, Expr]
+    given: Mapping[str, fd.Constant], fluid: Fluid, time: fd.Constant, data: Mapping[str, Expr], taken: Iterable[str]
 ) -> dict[str, fd.Constant]:
-    """Check the ``parameters`` of a problem. ``data`` is its forcing and its boundary data."""
+    """Check the ``parameters`` of a problem, whose forcing is in ``data`` with its boundary data. No name may be ``taken``."""
     if not isinstance(given, Mapping):
         raise InputError(f"parameters must be a dictionary from names to Constants, not {given!r}")
     used = leaves_of(data, fluid) if given else []
-    reserved = RESERVED.union(law_type(fluid).history_columns)
+    reserved = RESERVED.union(law_type(fluid).history_columns, taken)
     named: dict[str, fd.Constant] = {}
     for name, constant in given.items():
         if not isinstance(name, str) or not name.isidentifier():

@@ -20,6 +20,7 @@ from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.laws import law_type
 from peterlin.model.fluids.peterlin import Peterlin
 from peterlin.model.fluids.tensors import embedded
+from peterlin.model.heat.heat import HISTORY_COLUMNS, Heat, HeatModel
 from peterlin.model.manufactured import implied_data
 from peterlin.model.originals import Original
 from peterlin.model.parameters import leaves_of, named_constants
@@ -36,11 +37,14 @@ class Exact:
         p: The pressure, a scalar in UFL, in the unit of a stress.
         C: The conformation, a dimensionless 2 x 2 matrix in UFL. A polymer's may be 3 x 3, and else has C33 = 1.
             By default none, as in a viscous fluid.
+        T: With ``heat``, the temperature, a scalar in UFL. A boundary without a thermal condition gets it. By default
+            none.
     """
 
     u: Expr
     p: Expr
     C: Expr | None = None
+    T: Expr | None = None
 
 
 def _chosen_fluid(fluid: Fluid | None, nu: float | None, eps: float | None) -> Fluid:
@@ -76,6 +80,9 @@ class Problem:
         axis: "x" or "y" makes the mesh half a section through a body of revolution about that axis, which needs no
             condition. By default the flow is plane.
         swirl: Whether the fluid also moves around the axis. That is then the third component of u. By default False.
+        heat: A ``Heat``, which gives the flow a temperature. By default the flow is isothermal.
+        T0: The initial temperature, in kelvin. It may live on another mesh. By default the mean of those that are
+            prescribed on inlets and moving walls, or else on any boundary, or else of the ambient ones.
     """
 
     def __init__(
@@ -95,6 +102,8 @@ class Problem:
         parameters: Mapping[str, fd.Constant] | None = None,
         axis: str | None = None,
         swirl: bool = False,
+        heat: Heat | None = None,
+        T0: Data | None = None,
     ) -> None:
         check_choice("axis", axis, ("x", "y", None))
         if check_switch("swirl", swirl) and axis is None:
@@ -115,6 +124,13 @@ class Problem:
             raise InputError(f"time must be a scalar firedrake.Constant, not {time!r}")
         self.time = fd.Constant(0.0) if time is None else time
 
+        if (heat is None) != (getattr(exact, "T", None) is None) and exact is not None:
+            raise InputError("an exact solution has a T if the problem has heat=, and only then")
+        if heat is None and T0 is not None:
+            raise InputError("T0 is an initial temperature, and the problem has no heat=")
+        self.heat = heat
+        self.thermal = None if heat is None else HeatModel(heat, self.tags)
+
         self.exact = None
         law = law_type(self.fluid)
         has_C = "C0" in law.data_names
@@ -133,8 +149,12 @@ class Problem:
                 vector("exact.u", exact.u, geometry),
                 expression("exact.p", exact.p, [()], mesh),
                 expression("exact.C", exact.C, matrices, mesh) if has_C else None,
+                expression("exact.T", exact.T, [()], mesh) if heat else None,
             )
             implied |= implied_data(self)
+            T0 = self.exact.T if T0 is None else T0
+            if self.thermal and self.thermal.given.source is None:
+                self.thermal.source = implied["source"]
         self.u0 = vector("u0", implied["u0"] if u0 is None else u0, geometry, movable=True)
         self.C0 = expression("C0", implied["C0"] if C0 is None else C0, by_mode, mesh, movable=True)
         self.f = vector("f", implied["f"] if f is None else f, geometry)
@@ -147,13 +167,15 @@ class Problem:
             check_axis_is_free(self.boundaries, self.tags)
         check_seams(self.tags, list(self.boundaries))
         self.is_timed = time is not None
-        self.parameters = named_constants({} if parameters is None else parameters, self.fluid, self.time, self.data)
+        taken = [*self.thermal.constants, *HISTORY_COLUMNS] if self.thermal else []
+        named = {} if parameters is None else parameters
+        self.parameters = named_constants(named, self.fluid, self.time, self.data, taken)
         # Settings that stand in for those a Simulation is not given. The paper's examples keep theirs here.
         self.defaults: dict[str, float] = {}
         # Equations beyond those of the flow. Each makes a ``Physics`` from a problem and the settings.
         self.physics: list[Callable[..., Any]] = []
-        # The initial values of their fields, by name, if they come from an earlier solution.
-        self.initial_fields: dict[str, Expr] = {}
+        # The initial values of their fields and of T, by name, where the user or an earlier solution gives them.
+        self.initial_fields = {} if T0 is None else {"T": expression("T0", T0, [()], mesh, movable=True)}
 
     @property
     def nu(self) -> float:
@@ -204,7 +226,7 @@ class Problem:
         for tag, condition in self.boundaries.items():
             for name, value in condition.data.items():
                 data[f"{name} on boundary {self.tags.describe(tag)}"] = value
-        return data
+        return data | (self.thermal.data if self.thermal else {})
 
     def leaves(self) -> list[Expr]:
         """All that the equations depend on through the data, and through Constants in the fluid's laws."""
@@ -212,14 +234,14 @@ class Problem:
 
     def state(self) -> dict[str, object]:
         """Return what tells whether it has been changed."""
-        parts = self.data | {"the mesh": self.mesh, "time": self.time} | self.parameters
+        parts = self.data | {"the mesh": self.mesh, "time": self.time, "heat": self.heat} | self.parameters
         kinds = {tag: type(condition) for tag, condition in self.boundaries.items()}
         fluid = {"the fluid": type(self.fluid), **self.fluid.attributes}
         others = {"the boundaries": kinds, "the physics": list(self.physics)}
         return {name: id(part) for name, part in parts.items()} | others | fluid
 
     def private_copy(self) -> "Problem":
-        """Return one that later changes of this one leave alone. It shares the mesh and the Constants."""
+        """Return one that later changes of this one leave alone. It shares the mesh and the user's Constants."""
         private = copy.copy(self)
         private.fluid = self.fluid.replace()
         private.boundaries = private.given_boundaries = dict(self.boundaries)
@@ -228,6 +250,9 @@ class Problem:
         if self.geometry.has_moved():
             private.geometry = checked_geometry(self.mesh, self.axis, swirl=self.swirl)
             private.tags = Tags(private.geometry)
+        if self.thermal:
+            private.thermal = self.thermal.with_own_constants(private.tags)
+            private.parameters |= private.thermal.constants
         return private
 
     def tags_with(self, *kinds: type) -> list[int]:

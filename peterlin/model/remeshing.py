@@ -1,22 +1,28 @@
 """The same problem on another mesh of its domain."""
 
+from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
 from ufl.core.expr import Expr
 
 from peterlin.mesh.transfer import moved
-from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.laws import law_type
+from peterlin.model.point import Point
 from peterlin.model.problem import Exact, Problem
 
 
-def on_mesh(problem: Problem, mesh: fd.MeshGeometry, fluid: Fluid) -> Problem:
-    """Return the problem on ``mesh``, with this ``fluid``. It shares the Constants of ``problem``."""
+def on_mesh(problem: Problem, mesh: fd.MeshGeometry, point: Point) -> Problem:
+    """Return the problem on ``mesh``, with the parameters of a ``point``. It shares the Constants of ``problem``."""
 
     def all_moved(data: dict[str, Expr | None]) -> dict[str, Any]:
         return {name: moved(value, mesh, name) for name, value in data.items() if value is not None}
 
+    heat = None
+    if thermal := problem.thermal:
+        conditions = {tag: type(given)(**all_moved(given.data)) for tag, given in thermal.boundaries.items()}
+        heat = replace(thermal.with_numbers(point.data), boundaries=conditions, **all_moved({"source": thermal.source}))
+    fluid = point.fluid
     names = ("u0", "f", *law_type(fluid).data_names)
     remeshed = Problem(
         mesh,
@@ -26,6 +32,7 @@ def on_mesh(problem: Problem, mesh: fd.MeshGeometry, fluid: Fluid) -> Problem:
         time=problem.time if problem.is_timed else None,
         axis=problem.axis,
         swirl=problem.swirl,
+        heat=heat,
         **all_moved({name: getattr(problem, name) for name in names}),
     )
     remeshed.parameters = dict(problem.parameters)

@@ -138,11 +138,14 @@ class AdaptiveStepper(ImplicitStepper):
         """Its length is that of the thinnest cell, since no part of a domain of any shape is thinner."""
         system = self.system
         law = system.law
-        times = [self.settings.final_time, *(mode.time_scale for mode in law.fluid.modes)]
+        least, greatest = system.shift_range()
+        times = [self.settings.final_time, *(least * mode.time_scale for mode in law.fluid.modes)]
         of_state = largest(system.geometry.comm, np.abs(system.state["u"].dat.data_ro))
         if speed := max(system.boundary.greatest_speed, of_state):
             times.append(self._thinnest / speed)
-        times.append(float(law.density) * self._thinnest**2 / float(law.whole_viscosity))
+        times.append(float(law.density) * self._thinnest**2 / (greatest * float(law.whole_viscosity)))
+        if system.energy:
+            times.append(system.energy.conduction_time(self._thinnest))
         return min(time for time in times if time > 0)
 
     @property
@@ -153,7 +156,7 @@ class AdaptiveStepper(ImplicitStepper):
         law = self.system.law
         stress = max(greatest["f"], greatest["p"] / geometry.length) * self._thinnest
         density = float(law.density)
-        driven = stress * self._thinnest / float(law.whole_viscosity)
+        driven = stress * self._thinnest / law.typical_viscosity
         driven = min(driven, math.sqrt(stress / density)) if density else driven
         return max(greatest["u"], greatest["Q"] * self._thinnest / geometry.size, driven)
 

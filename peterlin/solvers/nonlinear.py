@@ -68,7 +68,10 @@ class NonlinearSolver:
         if self.options.given:
             return "Try without the petsc_options first."
         cure = rheology.advice(cause, at_first_motion=at_first_motion)
-        if added := self.system.added_fields:
+        energy = self.system.energy
+        if energy:
+            cure = f"{energy.advice(self.system)} {cure}".strip()
+        if added := [field.name for physics in self.system.added if physics is not energy for field in physics.fields]:
             return f"Check first that the equation of {' and '.join(added)} has one solution. If it has: {cure}"
         return cure
 

@@ -8,7 +8,6 @@ from peterlin.discretisation.paper.hdg_variants import AveragedHDG, CentralHDG, 
 from peterlin.discretisation.paper.lagged import LinearStep, has_linear_step
 from peterlin.discretisation.paper.linear_step import LinearHDG
 from peterlin.discretisation.settings import IMPLICIT, Settings
-from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.problem import Problem
 from peterlin.solvers.adaptive_steps import AdaptiveStepper
 from peterlin.solvers.nonlinear import implicit_system
@@ -25,8 +24,8 @@ LINEAR_STEPS: dict[str, Callable[[Problem, Settings], LinearStep]] = {
 }
 
 
-def default_scheme(fluid: Fluid) -> str:
-    return "hdg" if has_linear_step(fluid) else IMPLICIT
+def default_scheme(problem: Problem) -> str:
+    return "hdg" if has_linear_step(problem.fluid) and not problem.heat else IMPLICIT
 
 
 def make_stepper(problem: Problem, settings: Settings) -> Stepper:

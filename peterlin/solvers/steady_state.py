@@ -179,7 +179,8 @@ class SteadySolver(NonlinearSolver):
         """The fluid's, and that in which the prescribed velocity crosses the domain."""
         system = self.system
         speed = system.boundary.greatest_speed
-        return [system.law.time_scale, *([system.geometry.length / speed] if speed else [])]
+        own = system.law.time_scale * system.law.typical_shift_factor
+        return [own, *([system.geometry.length / speed] if speed else [])]
 
     @property
     def _least_shift(self) -> float:

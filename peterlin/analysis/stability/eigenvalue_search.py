@@ -53,10 +53,11 @@ class Search:
         law = system.law
         length = system.geometry.length
         speed = largest(system.geometry.comm, np.abs(system.state["u"].dat.data_ro))
-        times = [mode.time_scale for mode in law.fluid.modes if mode.time_scale]
+        _, coldest = system.shift_range()
+        times = [coldest * mode.time_scale for mode in law.fluid.modes if mode.time_scale]
         # The least rate of relaxation. A fluid without memory has no continuous spectrum.
         self.relaxation = 1 / max(times) if times else math.inf
-        viscous = 20 * float(law.whole_viscosity) / (float(law.density) * length**2) if float(law.density) else math.inf
+        viscous = 20 * law.typical_viscosity / (float(law.density) * length**2) if float(law.density) else math.inf
         # Where the flow is too slow to count, the fluid's own frequencies do.
         own = min(self.relaxation, viscous)
         own = own if own < math.inf else 0
@@ -66,7 +67,7 @@ class Search:
         # Whether all that can grow is thought to lie in the range.
         self.is_complete = fastest is not None or None not in bounds
         self.fastest = fastest or max(2 * self.shear_rate, BAND**2 * self.slowest, *filter(None, bounds))
-        self.slowest = min(self.slowest, self.fastest / BAND**2)
+        self.slowest = min(self.slowest, self.fastest / BAND**2, *(own.slowest_decay(system) for own in system.added))
         # The best eigenvalues that a search had to leave before they converged.
         self.unconverged: list[complex] = []
 

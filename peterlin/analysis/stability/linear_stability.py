@@ -182,8 +182,10 @@ class Judgement:
             return True
         if not self._has_continuous_spectrum or mode.rate.real > -CONTINUOUS * self._search.relaxation:
             return False
-        times = (own.time_scale for own in self._search.solver.system.law.fluid.modes)
-        return any(abs(mode.rate.real * time + 1) < 0.02 for time in times) or mode.is_jagged
+        system = self._search.solver.system
+        least, greatest = system.shift_range()
+        decays = (-mode.rate.real * own.time_scale for own in system.law.fluid.modes)
+        return any(least * decay < 1.02 and greatest * decay > 0.98 for decay in decays) or mode.is_jagged
 
     def _summary(self, verdict: str) -> Stability:
         # Each oscillation has two eigenvalues, which share their mode.

@@ -126,7 +126,8 @@ class Mode(Eigenmode):
         """Return the real part as plain arrays, for ``plot``."""
         geometry = self._geometry
         u, p, stress = (gathered(geometry.comm, self._fields[name].real) for name in ("u", "p", "stress"))
-        return StressSnapshot.on(geometry.all_cells(), 0.0, self._degree, u, p, stress, geometry.radial)
+        T = gathered(geometry.comm, self._fields["T"].real) if "T" in self._fields else None
+        return StressSnapshot.on(geometry.all_cells(), 0.0, self._degree, u, p, stress, geometry.radial, T)
 
     def write(self, path: str | Path) -> None:
         """Write its fields and stress to a .pvd file for ParaView. One that oscillates has frames over a period."""

@@ -36,11 +36,13 @@ class NodalData:
     They are the velocity ``u`` with its ``fluxes``, the pressure ``p``, and the numbers of each wall's ``slip``.
     ``inflow`` is the mask of the facets through which u lets fluid in. How that fluid has been sheared is known by
     tag: as a ``developed`` flow, or else by a function among the ``gradients`` that returns ∇u.
+    ``shift_factors`` are those of its temperature.
     """
 
-    def __init__(self, nodes: FacetNodes, components: int, load_factor: float = 1) -> None:
+    def __init__(self, nodes: FacetNodes, components: int, load_factor: float = 1, shift_factors: np.ndarray | None = None) -> None:
         count = len(nodes.facets)
         self.load_factor = load_factor
+        self.shift_factors = np.ones(count) if shift_factors is None else shift_factors
         self.u = np.zeros((count, components))
         self.fluxes = np.zeros(count)
         self.p = np.zeros(count)
@@ -78,6 +80,10 @@ class BoundaryTerms:
     def prescribed_tangent(self, system: "System", fraction: Expr) -> Expr:
         """Return the fraction of the tangential velocity that is prescribed, from that without this condition."""
         return fraction
+
+    def friction_heat(self, system: "System") -> Expr | int:
+        """Return the power that its friction dissipates on a unit of area, or 0."""
+        return 0
 
     def global_unknowns(self, system: "System") -> list[GlobalUnknowns]:
         """Return those of its data that depend on the solution on many facets."""

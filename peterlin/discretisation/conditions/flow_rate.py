@@ -1,5 +1,6 @@
 """An inlet with a prescribed flow rate, and the fluid's own developed profile."""
 
+from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -122,11 +123,12 @@ class Inlet:
             numbers = np.maximum(self._comm.allreduce(weights @ values.slip[nodes]), astuple(Slip()))
             sides.append(Side(is_wall, speed, Slip(*numbers.tolist()), rheology.constant_slip_viscosity))
         section = Section(self._low, self._high, self._problem.axis is not None, *sides)
+        places = self._nodes.positions[self._own] @ self._across
+        shift_factors = _interpolant(*(gathered(self._comm, own) for own in (places, values.shift_factors[self._own])))
         try:
-            profile = Profile(section, rheology.shear_stress, Q)
+            profile = Profile(section, rheology.shear_stress, Q, shift_factors)
         except InputError as error:
             raise InputError(f"at {self._name}, {error}") from None
-        places = self._nodes.positions[self._own] @ self._across
         speeds = profile.speeds(places)
         # The nodes' own rule must give the flow rate exactly.
         areas = self._nodes.areas[self._own]
@@ -155,3 +157,14 @@ class Inlet:
         nodes = np.flatnonzero(facet[self._nodes.facets])
         distances = np.linalg.norm(self._nodes.positions[nodes] - place, axis=1)
         return Neighbour(is_wall, nodes, lagrange_weights(distances.tolist(), 0))
+
+
+def _interpolant(places: np.ndarray, factors: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a positive function through the shift ``factors`` at some ``places``, which does not overshoot a jump."""
+    if not np.ptp(factors):
+        return lambda positions: np.full_like(positions, factors[0])
+    from scipy.interpolate import PchipInterpolator
+
+    order = places.argsort()
+    logarithm = PchipInterpolator(places[order], np.log(factors[order]))
+    return lambda positions: np.exp(logarithm(positions))

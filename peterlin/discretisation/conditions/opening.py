@@ -14,7 +14,7 @@ from peterlin.linalg.bordered import GlobalUnknowns
 from peterlin.model.boundaries import Condition, Marker
 from peterlin.model.expressions import Data
 from peterlin.model.fluids.laws import law_type
-from peterlin.model.manufactured import exact_stress
+from peterlin.model.manufactured import exact_shift_factor, exact_stress
 from peterlin.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -103,6 +103,6 @@ class OpeningTerms(BoundaryTerms):
             misses = {"velocity": (u - dot(u, n) * n, "u")}
         # With an axis the pressure may vary over an opening.
         if geometry.axis is None:
-            excess = p - condition.data.get("p", 0) - fd.Constant(problem.nu) * dot(n, slope)
+            excess = p - condition.data.get("p", 0) - fd.Constant(problem.nu) * exact_shift_factor(problem) * dot(n, slope)
             misses["pressure"] = law_type(problem.fluid).opening_miss(excess, exact_stress(problem), geometry), "stress"
         return misses

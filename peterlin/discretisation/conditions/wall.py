@@ -7,7 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from ufl import Form, as_vector, dot, inner, sqrt
+from ufl import Form, as_vector, conditional, dot, inner, sqrt
 from ufl.core.expr import Expr
 
 from peterlin.base.components import Components
@@ -116,7 +116,7 @@ class SlipTerms(BoundaryTerms):
         driving = max(boundary.pressure_difference, system.forcing.greatest_force * length)
         if not driving or boundary.greatest_speed or float(law.density) * float(system.state.shift):
             return
-        viscosity = float(law.whole_viscosity)
+        viscosity = law.typical_viscosity
         if is_solved:
             speed = largest(comm, np.abs(system.values()["u"]))
         elif len(free_directions(self.problem, boundary.markers.normal_facets, boundary.markers.no_slip)):
@@ -147,8 +147,15 @@ class NavierSlip(SlipTerms):
         self._length.dat.data_wo[:], _, _ = values.slip.T
 
     def prescribed_tangent(self, system: "System", fraction: Expr) -> Expr:
-        viscosity = system.rheology.slip_viscosity(system)
+        viscosity = system.shift_factor * system.rheology.slip_viscosity(system)
         return fraction * viscosity / (viscosity + self._length * system.penalties.of_velocity())
+
+    def friction_heat(self, system: "System") -> Expr:
+        momentum = system.momentum
+        _, ubar = momentum.velocity
+        sliding = momentum.tangential(ubar)
+        fluidity = self._length / (system.shift_factor * system.rheology.slip_viscosity(system))
+        return conditional(self._length > 0, dot(sliding, sliding) / (fluidity + LEAST_SLIP / momentum.penalty), 0)
 
 
 class PowerLawSlip(SlipTerms):
@@ -171,16 +178,25 @@ class PowerLawSlip(SlipTerms):
         self._exponent.dat.data_wo[:] = 1 - 1 / indices
 
     def residual(self, system: "System") -> Form | int:
+        _, vbar = system.test["u"]
+        power = self._friction(system, vbar)
+        return 0 if power == 0 else power * system.geometry.ds(2 * self.data.degree + 1)
+
+    def friction_heat(self, system: "System") -> Expr | int:
+        _, ubar = system.momentum.velocity
+        return self._friction(system, ubar)
+
+    def _friction(self, system: "System", velocity: Expr) -> Expr | int:
+        """Return its power against a ``velocity``."""
         momentum = system.momentum
         on_wall = system.boundary.markers.friction
         if on_wall is None:
             return 0
         _, ubar = momentum.velocity
-        _, vbar = system.test["u"]
         sliding = momentum.tangential(ubar)
         speed = sqrt(dot(sliding, sliding) + TINY)
         fluidity = self._root * speed**self._exponent + LEAST_SLIP / momentum.penalty
-        return on_wall * inner(sliding, vbar) / fluidity * system.geometry.ds(2 * self.data.degree + 1)
+        return on_wall * inner(sliding, velocity) / fluidity
 
     def step_limiter(self, packing: Packing) -> Callable[[np.ndarray, np.ndarray], None]:
         return partial(self._limit, packing.facet)

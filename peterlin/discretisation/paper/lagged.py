@@ -64,6 +64,7 @@ def check_problem(problem: Problem, scheme: str) -> None:
         "swirl": problem.swirl,
         "an axis": problem.axis,
         "curved cells": problem.geometry.is_curved,
+        "heat": problem.heat,
         "further physics": problem.physics,
     }
     names = [name for name, present in beyond_the_paper.items() if present]

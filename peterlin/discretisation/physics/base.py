@@ -34,6 +34,8 @@ class Physics:
 
     fields: Sequence[Field] = ()
     data: Sequence[Datum] = ()
+    # Whether its own ``check`` refuses a steady state to which a constant can be added. If not, the system tests that.
+    checks_its_level = False
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem = problem
@@ -50,6 +52,11 @@ class Physics:
         """Return its equations, in the system's unknowns ``x`` and ``test`` functions."""
         raise NotImplementedError
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether any of its fields has a time derivative that is not 0."""
+        return any(field.is_transient for field in self.fields)
+
     def rest(self) -> dict[str, np.ndarray | float]:
         """Return the uniform value of each field in a fluid at rest."""
         return {field.name: 0.0 for field in self.fields}
@@ -63,6 +70,10 @@ class Physics:
         """Evaluate its data, at the problem's time and with the present parameters."""
         return
 
+    def check(self, system: "System", *, is_solved: bool) -> None:
+        """Refuse a problem that is ill-posed. It is called before each solve, and after it."""
+        return
+
     def select_copy(self, number: int) -> None:
         """Let its Constants and its data stand for this copy of its fields."""
         return
@@ -74,6 +85,18 @@ class Physics:
     def scales(self, sizes: Mapping[str, float], known: Mapping[str, float], shift: float) -> dict[str, float]:
         """Return the scale of each field, from the largest magnitudes and the ``known`` scales of earlier physics."""
         return {field.name: sizes[field.name] or 1.0 for field in self.fields}
+
+    def origins(self) -> dict[str, float]:
+        """Return, for a field whose size is not measured from 0, the value that it is measured from."""
+        return {}
+
+    def largest_steps(self) -> dict[str, float]:
+        """Return how far one step of Newton's method may move a field, for those that have such a limit."""
+        return {field.name: 1.0 for field in self.fields if field.is_damped}
+
+    def slowest_decay(self, system: "System") -> float:
+        """Return the rate of its slowest mode, if that may be far below the flow's own rates."""
+        return np.inf
 
     def fastest_growth(self, system: "System") -> float | None:
         """Return a bound on the growth rates and the frequencies that it adds to the flow's, or None if it has none.
@@ -109,6 +132,14 @@ class Physics:
     def diagnostics(self, sampler: "StateSampler") -> dict[str, float]:
         """Return its columns of the history. The column ``energy`` is summed over all physics."""
         return {}
+
+    def totals(self, system: "System") -> dict[str, float]:
+        """Return those of its columns that need the unknowns of the last solve, and not the state alone."""
+        return {}
+
+    def doubt(self, system: "System") -> str | None:
+        """Return a warning if the mesh does not resolve its steady solution."""
+        return None
 
     def squared_errors(self, state: State, integrate: Callable[[Expr], float]) -> dict[str, float]:
         """Return the squares of its error norms against the problem's exact solution."""

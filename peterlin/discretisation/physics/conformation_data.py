@@ -125,18 +125,20 @@ class ConformationData:
                 self._of_all_modes[nodes, law.columns(number)] = mode.encode(name, sheared, comm)
 
     def _gradient(self, boundary: "Boundary", tag: int) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return ∇u, and in a fluid with a yield stress the fraction of its steady stress that each node bears.
+        """Return ∇u times the shift factor, and with a yield stress the fraction of its steady one that a node bears.
 
         A plug does not shear, and yet bears the stress of its place. So it enters with a part of that at its edge.
         """
         law = self._law
+        shift_factors = boundary.values.shift_factors[boundary.data.nodes.of_tag(tag)]
         if (flow := boundary.values.developed.get(tag)) is None:
-            return boundary.values.gradients[tag](), None
+            return shift_factors[:, None, None] * boundary.values.gradients[tag](), None
+        rates = shift_factors * flow.rates
         if law.has_unique_steady_state:
-            return flow.rates[:, None, None] * flow.shear, None
+            return rates[:, None, None] * flow.shear, None
         slowest = max(self.shear.plateau_shear_rate(mode) for mode in law.fluid.modes)
         (at_edge,) = self.shear.stress(law.fluid, np.array([slowest]))
-        rates = np.sign(flow.stresses) * np.maximum(np.abs(flow.rates), slowest)
+        rates = np.sign(flow.stresses) * np.maximum(np.abs(rates), slowest)
         return rates[:, None, None] * flow.shear, np.minimum(np.abs(flow.stresses) / at_edge, 1)
 
     def _exact_slopes(self, boundary: "Boundary") -> np.ndarray:

@@ -37,6 +37,7 @@ class GeneralisedNewtonian(Rheology):
     """The rate of strain D and the stress σ = 2η D, as fields of degree k − 1 that add nothing to the facets.
 
     With σ as an unknown, Newton's method converges although a yield stress is not smooth (Chan, Golub and Mulet, 1999).
+    With heat, D is the reduced rate of strain: the true one times the shift factor. The law is then the same.
     """
 
     law: ViscousLaw
@@ -81,12 +82,13 @@ class GeneralisedNewtonian(Rheology):
         E, S = self._tensor(system.test, "D"), self._tensor(system.test, "stress")
 
         # D is the symmetric part of the lifted gradient.
-        strain_rate = inner(D - forms.grad(u), S) * forms.dx + inner(outer(u - ubar, n), S) * forms.dK
+        strain_rate = inner(D / system.shift_factor - forms.grad(u), S) * forms.dx + inner(outer(u - ubar, n), S) * forms.dK
         # Up to k = 3 this rule has as many points as a cell has nodes, and the law holds at each.
         at_nodes = forms.geometry.dx(2 * self.settings.degree - 2)
         constitutive = inner(stress / self.law.viscosity_of(D, self.law.regularisation) - 2 * D, E) * at_nodes
         # All of σ n passes through an opening. This takes back enough to hold p − σnn there, and t·∇u n = 0.
-        kept = dot(n, dot(stress, n)) * n + self.penalty_viscosity(system) * momentum.tangential(dot(forms.grad(u), n))
+        viscosity = system.shift_factor * self.penalty_viscosity(system)
+        kept = dot(n, dot(stress, n)) * n + viscosity * momentum.tangential(dot(forms.grad(u), n))
         on_openings = system.boundary.markers.opening * inner(kept, momentum.free(vbar)) * forms.ds
         return strain_rate + constitutive + on_openings
 
@@ -101,7 +103,8 @@ class GeneralisedNewtonian(Rheology):
         return sizes["stress"]
 
     def scales(self, sizes: Mapping[str, float], known: Mapping[str, float], shift: float) -> dict[str, float]:
-        return {"D": max(sizes["D"], known["u"] / self.problem.geometry.length), "stress": known["p"]}
+        rate = self.law.typical_shift_factor * known["u"] / self.problem.geometry.length
+        return {"D": max(sizes["D"], rate), "stress": known["p"]}
 
     @property
     def unused_forms(self) -> dict[str, str]:
@@ -189,6 +192,9 @@ class GeneralisedNewtonian(Rheology):
     def outputs(self, values: Values) -> Values:
         rates = self.law.shear_rates(values["D"])
         viscosity = self.law.fluid.viscosity_at(np.hypot(rates, float(self.law.regularisation)))
+        if heat := self.problem.thermal:
+            shift_factors = heat.shift_factors(values["T"].squeeze(-1))
+            rates, viscosity = rates / shift_factors, viscosity * shift_factors
         return {"stress": self._tensors.unpack(values["stress"]), "shear_rate": rates, "viscosity": viscosity}
 
     def encoding(self) -> dict[str, Any]:
@@ -203,7 +209,10 @@ class GeneralisedNewtonian(Rheology):
 
     def diagnostics(self, sampler: StateSampler) -> dict[str, float]:
         law = self.law
+        rates = law.shear_rates(sampler.at_lattice("D"))
+        if heat := self.problem.thermal:
+            rates /= heat.shift_factors(sampler.at_lattice("T").squeeze(-1))
         return {
-            "max_shear_rate": largest(sampler.geometry.comm, law.shear_rates(sampler.at_lattice("D"))),
+            "max_shear_rate": largest(sampler.geometry.comm, rates),
             "regularisation": 0.0 if law.is_linear else float(law.regularisation),
         }

@@ -48,6 +48,10 @@ class IncompressibleFlow(Physics):
         form += sum(terms.residual(system) for terms in system.boundary.terms)
         return form + system.mean_velocity.form(u, v) if system.mean_velocity else form
 
+    @property
+    def has_memory(self) -> bool:
+        return float(self._law.density) > 0
+
     def initialise(self, state: State) -> None:
         uniform = uniform_values(self.problem.u0)
         if uniform is None or uniform.any():
@@ -58,7 +62,7 @@ class IncompressibleFlow(Physics):
         length = self._geometry.length
         stress = max(sizes["p"], self._rheology.stress_size(sizes))
         # Both are a pressure per velocity.
-        viscous = float(law.whole_viscosity) / length
+        viscous = law.typical_viscosity / length
         inertial = float(law.density) * shift * length
         velocity = max(sizes["u"], SLOWEST * stress / (viscous + inertial)) or length / law.time_scale
         return {"u": velocity, "p": max(stress, (viscous + SLOWEST * inertial) * velocity)}

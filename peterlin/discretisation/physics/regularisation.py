@@ -133,8 +133,8 @@ class Regularisation:
             return 0.0
         floor = self._rate_of(LEAST_STRESS * stress)
         if speed := system.boundary.greatest_speed:
-            floor = min(floor, speed / system.geometry.length)
-        return float(max(rate, floor, LEAST_STRAIN * self._shift))
+            floor = min(floor, law.typical_shift_factor * speed / system.geometry.length)
+        return float(max(rate, floor, LEAST_STRAIN * law.typical_shift_factor * self._shift))
 
     def _greatest_rate(self) -> float:
         """Return a shear rate that the data, and the velocity so far, can hardly exceed in a channel."""
@@ -144,7 +144,7 @@ class Regularisation:
             system.boundary.greatest_speed, largest(system.geometry.comm, np.abs(system.state["u"].dat.data_ro))
         )
         stress = system.boundary.pressure_difference + system.forcing.greatest_force * length
-        rate = max(10 * speed / length, self._rate_of(stress) if stress else 0)
+        rate = max(10 * self._law.typical_shift_factor * speed / length, self._rate_of(stress) if stress else 0)
         return rate or float(self._law.usual_rate)
 
     def _rate_of(self, stress: float) -> float:

@@ -91,7 +91,8 @@ class Viscoelastic(Conformation):
         conserved = law.form.conserved
 
         def change(c: Expr) -> Expr:
-            return system.time_derivative("c", conserved(c)) - law.relaxation(c, system.load_factor * system.forcing.F)
+            relaxation = law.relaxation(c, system.load_factor * system.forcing.F, system.shift_factor)
+            return system.time_derivative("c", conserved(c)) - relaxation
 
         if self._has_diffusion:
             # However weak the diffusion, this floor keeps Ĉ determined where no fluid crosses a facet.
@@ -125,7 +126,8 @@ class Viscoelastic(Conformation):
         across = self._cross_stress * on.opening * dot(t, dot(law.stress(cbar), t))
         terms = across * dot(n, system.momentum.free(vbar))
         thinning, tension = self._thinning_and_tension(system)
-        exit_penalty = system.penalties.of_outflow(thinning * (law.polymer_viscosity + law.memory * tension))
+        viscosity = system.shift_factor * thinning * (law.polymer_viscosity + law.memory * tension)
+        exit_penalty = system.penalties.of_outflow(viscosity)
         for along, is_free in zip(forms.geometry.tangents, (on.outflow, on.swirl_leaves), strict=False):
             terms += is_free * exit_penalty * dot(along, dot(forms.grad(u), n)) * dot(along, dot(forms.grad(v), n))
         return terms * forms.ds
@@ -256,7 +258,11 @@ class Viscoelastic(Conformation):
         return shear_banding.flatness_warning(self.shear_stress, self._greatest_rate(system))
 
     def _greatest_rate(self, system: "System") -> float:
-        return largest(self.problem.mesh.comm, system.shear_rates(2 * self.settings.degree))
+        """Return the greatest reduced shear rate, which is the true one times the shift factor."""
+        degree = 2 * self.settings.degree
+        points, _ = cell_rule(degree)
+        rates = system.shear_rates(degree)[..., 0] * system.shift_factors(points)
+        return largest(self.problem.mesh.comm, rates)
 
 
 def _shear_along_facet(forms: Forms, u: Expr) -> Expr:

@@ -183,6 +183,8 @@ def _panels_of(fine: Snapshot, *, any_units: bool) -> list[Panel]:
     if fine.u.shape[-1] > DIMENSION:
         shown.append(Panel("$u_{3h}$", fine.u[..., DIMENSION], not any_units))
     shown.append(Panel("$p_h$", fine.p, not any_units))
+    if fine.T is not None:
+        shown.append(Panel("$T_h$", fine.T, dimensionless=False))
     layout = tensor_components(fine.c.shape[-1])
     symbol = r"\sigma" if isinstance(fine, StressSnapshot) else "C"
     for column, (label, on_diagonal) in enumerate(zip(layout.labels, layout.identity, strict=True)):

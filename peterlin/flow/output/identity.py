@@ -26,6 +26,7 @@ from peterlin.model.fluids.fluid import Fluid
 
 # Data that varies in time is compared at the first and the last step, and at up to this many between.
 MOST_TIMES = 32
+INITIAL = "the initial "
 # The times at which data is compared, by whether it varies.
 Times = dict[bool, list[float]]
 
@@ -143,7 +144,7 @@ class Identity:
         found = {}
         for name, (value, moments) in self._moments.items():
             varies = self._problem.time in terminals(value)
-            own = [0.0] if name in ("u0", "C0") else times[varies]
+            own = [0.0] if name in ("u0", "C0") or name.startswith(INITIAL) else times[varies]
             found[name] = [self._fingerprint(name, moments, time) for time in own]
         return found
 
@@ -181,6 +182,9 @@ class Identity:
         for name in names:
             value = getattr(problem, name)
             moments[name] = value, self._integrals(value, None)
+        for name, value in problem.initial_fields.items():
+            if not self._steady and name in self._discretisation.fields:
+                moments[INITIAL + name] = value, self._integrals(value, None)
         for tag, condition in self._conditions.items():
             for name, value in condition.data.items():
                 moments[f"{name} on boundary {tag}"] = value, self._integrals(value, tag)

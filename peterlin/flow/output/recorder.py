@@ -9,6 +9,7 @@ from typing import Any
 
 import firedrake as fd
 
+from peterlin.analysis.thermal_goals import MeanTemperature
 from peterlin.base.errors import InputError
 from peterlin.base.files import write_text
 from peterlin.base.runtime import on_root, warn
@@ -44,6 +45,10 @@ def reading_columns(discretisation: Discretisation) -> Row:
         if not discretisation.problem.tags.is_inside(tag):
             columns[f"flow_rate{tag}"] = own.flow_rate
         columns[f"mean_pressure{tag}"] = own.mean_pressure
+        if discretisation.energy:
+            is_crossed = MeanTemperature(tag).divisors(discretisation)
+            columns[f"heat_flow{tag}"] = own.heat_flow
+            columns[f"mean_temperature{tag}"] = own.carried / own.passing if is_crossed else own.area_temperature
     return columns
 
 
@@ -81,7 +86,7 @@ class Recorder:
             step=step,
             time=time,
             parameters=self._identity.at(step, time, fluid, swept) | self._more,
-            forces={str(tag): list(readings) for tag, readings in discretisation.readings().items()},
+            forces={str(tag): readings.stored() for tag, readings in discretisation.readings().items()},
             mesh_name=discretisation.problem.mesh.name,
             unknown=discretisation.rheology.encoding(),
             fluid=fluid.parameters,

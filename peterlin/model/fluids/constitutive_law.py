@@ -26,6 +26,8 @@ class ConstitutiveLaw(ABC):
     history_columns: ClassVar[tuple[str, ...]] = ()
     # A positive time that is typical of the fluid, or of its flow.
     time_scale = 1.0
+    # What a typical temperature multiplies the times and the viscosities by. All here are those without it.
+    typical_shift_factor = 1.0
     mode_count = 1
     # Whether the unknown is the log-conformation.
     logarithmic = False
@@ -44,6 +46,11 @@ class ConstitutiveLaw(ABC):
         self.viscosity = fd.Constant(0.0)
         self.whole_viscosity = fd.Constant(0.0)
         self.diffusion = fd.Constant(0.0)
+
+    @property
+    def typical_viscosity(self) -> float:
+        """The whole viscosity, at a typical temperature."""
+        return float(self.whole_viscosity) * self.typical_shift_factor
 
     @abstractmethod
     def assign(self, fluid: Fluid) -> None: ...
@@ -84,7 +91,7 @@ class ConstitutiveLaw(ABC):
 
     @staticmethod
     def exact_sources(
-        fluid: Any, geometry: Geometry, G: Expr, C: Expr | None, material_derivative: Callable[[Expr], Expr]
+        fluid: Any, geometry: Geometry, G: Expr, C: Expr | None, material_derivative: Callable[[Expr], Expr], shift_factor: Expr | int
     ) -> dict[str, Expr]:
         """Return the source terms with which an exact solution obeys the constitutive equation."""
         return {}

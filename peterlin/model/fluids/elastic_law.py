@@ -145,13 +145,13 @@ class ElasticLaw(ConstitutiveLaw):
 
     @staticmethod
     def exact_sources(
-        fluid: ElasticFluid, geometry: Geometry, G: Expr, C: Expr, material_derivative: Callable[[Expr], Expr]
+        fluid: ElasticFluid, geometry: Geometry, G: Expr, C: Expr, material_derivative: Callable[[Expr], Expr], shift_factor: Expr | int
     ) -> dict[str, Expr]:
         _, _, diffusion = fluid.equivalent().coefficients
         laws = SymbolicFluid(fluid.equivalent()).fluid
         stretched = stretching(laws.felt_gradient(G if G.ufl_shape == C.ufl_shape else embedded(G, 0)), C)
         diffused = fd.Constant(diffusion) * geometry.div(geometry.grad(C))
-        return {"F": material_derivative(C) - diffused - stretched + laws.relaxation(C)}
+        return {"F": material_derivative(C) - diffused - stretched + laws.relaxation(C) / shift_factor}
 
     @staticmethod
     def opening_miss(excess: Expr, stress: Expr, geometry: Geometry) -> Expr:
@@ -174,9 +174,9 @@ class ElasticLaw(ConstitutiveLaw):
         """Return the source of the transported quantity by which the velocity gradient ``G`` stretches C."""
         return self.elastic * self.form.stretching(c, self.symbolic.felt_gradient(G))
 
-    def relaxation(self, c: Expr, F: Expr | None = None) -> Expr:
-        """Return the source of the transported quantity that stands for F − R(C)."""
-        change = -self.symbolic.relaxation(self.form.tensor(c))
+    def relaxation(self, c: Expr, F: Expr | None = None, shift_factor: Expr | int = 1) -> Expr:
+        """Return the source of the transported quantity that stands for F − R(C)/a, with the ``shift_factor`` a."""
+        change = -self.symbolic.relaxation(self.form.tensor(c)) / shift_factor
         if F is not None:
             change += self.elastic * F
         return self.form.rate(c, change)

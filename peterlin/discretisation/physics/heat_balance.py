@@ -1,0 +1,76 @@
+"""Integrals of a thermal solution: its dissipation, and whether the mesh resolves its layers."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from ufl import as_vector, dot, sqrt
+
+from peterlin.assembly.sampler import Sampler
+from peterlin.discretisation.physics.energy_terms import EnergyTerms
+from peterlin.discretisation.physics.thermal_data import ThermalData
+from peterlin.mesh.sampling import cell_rule, facet_rule
+
+if TYPE_CHECKING:
+    from peterlin.discretisation.system import System
+
+# A flow crosses the isotherms if the cosine between u and ∇T is above this, on average.
+CROSSES = 0.01
+OF_HEAT_FLOW = 0.3
+
+
+class HeatBalance:
+    """The integrals of the ``terms`` at a system's solution, by the quadrature rules of its equations."""
+
+    def __init__(self, system: "System", terms: EnergyTerms, data: ThermalData) -> None:
+        self._geometry = geometry = system.geometry
+        self._select = system.one_copy.select
+        self._mode_count = system.law.mode_count
+        cells = geometry.cells
+        numbers = np.arange(len(cells))
+        u, _ = system.x["u"]
+        T, _ = terms.temperature
+        slope = geometry.grad(T)
+
+        points, means = cell_rule(system.forms.cell_degree)
+        depths = geometry.depths(cells.positions(points))
+        self._cell_weights = np.outer(cells.sizes, means) * cells.map_at(points).determinant * depths
+        in_cells = [terms.in_cells, abs(dot(u, slope)), sqrt(dot(u, u) * dot(slope, slope))]
+        self._in_cells = Sampler(as_vector(in_cells), geometry, numbers, points)
+
+        points, means = facet_rule(system.forms.facet_degree)
+        frames = cells.frames(points)
+        self._facet_weights = frames.lengths * means.reshape(geometry.facets_per_cell, -1) * geometry.depths(frames.positions)
+        on_facets = [terms.on_facets + terms.on_walls, terms.of_gradient, terms.of_jump]
+        self._on_facets = Sampler(as_vector(on_facets), geometry, numbers, points)
+        self._walls = system.problem.tags.of_cells(data.given)
+
+    def dissipation(self) -> float:
+        return float(self._geometry.comm.allreduce(self._dissipation_by_cell().sum()))
+
+    def usual_dissipation(self) -> float:
+        """Return the mean power in a unit of volume, weighted by itself. So a region at rest does not lower it."""
+        by_cell = np.abs(self._dissipation_by_cell())
+        densities = by_cell / self._cell_weights.sum(axis=1)
+        weighted, total = self._geometry.comm.allreduce(np.array([by_cell @ densities, by_cell.sum()]))
+        return float(weighted / total) if total else 0.0
+
+    def is_convected(self) -> bool:
+        """Tell whether the flow crosses the isotherms, so that it would carry heat."""
+        totals = np.tensordot(self._cell_weights, self._of_all_modes(self._in_cells), axes=2)
+        _, along, whole = self._geometry.comm.allreduce(totals)
+        return bool(along > CROSSES * whole)
+
+    def doubt(self, negligible: float) -> str | None:
+        return None
+
+    def _dissipation_by_cell(self) -> np.ndarray:
+        in_cells = self._cell_weights * self._of_all_modes(self._in_cells)[..., 0]
+        weights = self._facet_weights.reshape(len(in_cells), -1)
+        return np.asarray(in_cells.sum(axis=1) + (weights * self._of_all_modes(self._on_facets)[..., 0]).sum(axis=1))
+
+    def _of_all_modes(self, sampler: Sampler) -> np.ndarray:
+        by_mode = []
+        for number in range(self._mode_count):
+            self._select(number)
+            by_mode.append(sampler())
+        return np.mean(by_mode, axis=0)
