@@ -44,8 +44,8 @@ def duct(lots: Lots) -> Case:
     else:
         boundaries |= {"inlet": f"Pressure({2 * gradient * scale!r})", "outlet": "Pressure(0)"}
         goal = 'Discharge("outlet")'
-    body += _estimated(draw_solve(lots, boundaries, settings, DEGREES), goal)
-    return _case("bar of a duct", sample, body, speed * (math.pi * scale**2 if is_round else scale))
+    body += estimated(draw_solve(lots, boundaries, settings, DEGREES), goal)
+    return with_bar("bar of a duct", sample, body, speed * (math.pi * scale**2 if is_round else scale))
 
 
 def couette(lots: Lots) -> Case:
@@ -66,15 +66,15 @@ def couette(lots: Lots) -> Case:
     body += draw_mesh(lots, gap, (1, 2, 3), length=1, bottom=inner, both=True, periodic=True, structured=True)
     solve = draw_solve(lots, {"bottom": f"Velocity([0, 0, {speed!r}])"}, ', axis="x", swirl=True', DEGREES)
     torque = -2 * math.pi * (inner * gap) ** 2 * gap * sample.stress
-    return _case("bar of a torque", sample, body + _estimated(solve, 'Torque("bottom")'), torque)
+    return with_bar("bar of a torque", sample, body + estimated(solve, 'Torque("bottom")'), torque)
 
 
-def _case(family: str, sample: Sample, body: str, right: float) -> Case:
+def with_bar(family: str, sample: Sample, body: str, right: float) -> Case:
     is_regularised = sample.model in ("PowerLaw", "HerschelBulkley", "Saramito")
     return Case(family, sample.model, body, right, REGULARISED if is_regularised else REFERENCE, has_bar=True)
 
 
-def _estimated(solve: str, goal: str) -> str:
+def estimated(solve: str, goal: str) -> str:
     """Only a warning of the estimate itself excuses its bar."""
     quietly = f'import warnings\nwith warnings.catch_warnings(action="ignore"):\n    {solve}'
     return f"{quietly}estimate = flow.estimate({goal})\ngot, bar = estimate.value, estimate.error\n"

@@ -82,7 +82,8 @@ def follow(sweep: Sweep, mode: Mode | None, each: Callable[[], object], steps: i
     if mode is None and target == sweep.point.parameters[name]:
         return
     sweep.continuation.return_to_last()
-    points = Branch(sweep.solver, sweep.continuation, name, target).points(mode.parts[0] if mode else None)
+    branch = Branch(sweep.solver, sweep.continuation, name, target)
+    points = branch.points(mode.parts[0] if mode else None)
     why = f"in {check_count('steps', steps)} steps"
     work = sweep.start_of_work()
     try:
@@ -96,8 +97,12 @@ def follow(sweep: Sweep, mode: Mode | None, each: Callable[[], object], steps: i
         why = "before Newton's method failed on it"
     finally:
         sweep.settle_on_last(sweep.continuation.last)
+        sweep.folds += [{name: fold} for fold in branch.folds]
     if (reached := sweep.point.parameters[name]) != target:
-        raise RunError(f"the branch has not come to {name} = {target:g} {why}. The flow is left at {reached:.6g}.")
+        turns = "".join(f" It turns back at a fold, at {fold:.6g}." for fold in branch.folds)
+        raise RunError(
+            f"the branch has not come to {name} = {target:g} {why}.{turns} The flow is left at {reached:.6g}."
+        )
     sweep.warn_of_solution()
     sweep.warn_if_unresolved()
 

@@ -72,6 +72,11 @@ class Steady(Flow):
     def fluid(self, fluid: Fluid) -> None:
         self._sweep.fluid = fluid
 
+    @property
+    def folds(self) -> list[dict[str, float]]:
+        """The folds, or turning points, that ``follow`` has passed: for each, its parameter's value by name."""
+        return list(self._sweep.folds)
+
     @holds_interrupts
     def solve(
         self,

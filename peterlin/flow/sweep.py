@@ -42,6 +42,7 @@ class Sweep:
         self.point = self.system.point
         self.fluid = self.point.fluid.replace()
         self.count = 0
+        self.folds: list[dict[str, float]] = []
         self._comm = self.system.geometry.comm
         self._recorder: SweepRecorder | None = None
         # The load factor that the last failed way from rest came to.

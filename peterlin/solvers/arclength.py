@@ -1,5 +1,6 @@
 """Pseudo-arclength continuation, which follows a branch of steady flows round a fold (Keller, 1977)."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import partial
@@ -31,6 +32,7 @@ class Branch:
     """A branch of steady flows. A place on it has this rank's unknowns, and then the parameter ``name``, each scaled.
 
     A pattern that can lie anywhere between periodic sides gets a phase condition, and its speed as one more unknown.
+    ``folds`` has the parameter's value at each fold that has been passed.
     """
 
     def __init__(self, solver: SteadySolver, continuation: Continuation, name: str, target: float) -> None:
@@ -40,6 +42,7 @@ class Branch:
         self._continuation = continuation
         self._origin = continuation.last
         self._name = name
+        self.folds: list[float] = []
         self._target = target
         self._linear = solver.linearisation
         self._comm = solver.system.geometry.comm
@@ -59,9 +62,13 @@ class Branch:
         # The first step along a mode goes back to where the branch leaves, wherever it has begun. So it tells nothing
         # of the branch's direction, and the second may bend too.
         free_steps = 1 if mode is None else 2
+        places = deque([self._place] if mode is None else [], maxlen=3)
         while True:
             control = StepControl(self._system.solution, length, most_failures=HALVINGS)
             found = next(control.steps(partial(self._step, direction, free_steps)))
+            places.append(found)
+            if len(places) == 3:
+                self._note_fold(*places)
             assert self._continuation.last
             yield self._continuation.last
             if self._continuation.last.parameters[self._name] == self._target:
@@ -81,6 +88,18 @@ class Branch:
             if (free_steps or is_straight) and self._accept(found, may_pass=free_steps == 2):
                 return found
         raise SolveFailure(Cause.NONLINEAR)
+
+    def _note_fold(self, first: np.ndarray, middle: np.ndarray, last: np.ndarray) -> None:
+        """If the parameter turns among three places, solve at the vertex of their parabola."""
+        if (middle[-1] - first[-1]) * (last[-1] - middle[-1]) >= 0:
+            return
+        chord = self._normalised(last - first)
+        lengths = [self._dot(chord, place - first) for place in (first, middle, last)]
+        parabola = np.polyfit(lengths, np.array([first, middle, last]), 2)
+        vertex = np.polyval(parabola, -parabola[1, -1] / (2 * parabola[0, -1]))
+        fold = self._corrected(vertex, chord)
+        self._continuation.return_to_last()
+        self.folds.append(float((vertex if fold is None else fold)[-1] * self._units[-1]))
 
     def _first_direction(self, mode: fd.Function | None) -> np.ndarray:
         if mode is not None:

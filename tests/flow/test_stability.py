@@ -122,6 +122,8 @@ def test_a_branch_is_followed_round_two_folds():
         flow.follow(steps=2, source=1)
     flow.follow(each=note, source=1)
     assert found == sorted(found) and found[-1] == pytest.approx(2) and any(abs(a - 1) < 0.2 for a in found)
+    exact = [a**3 - 3 * a**2 + 2.5 * a for a in (1 - 6**-0.5, 1 + 6**-0.5)]
+    assert [fold["source"] for fold in flow.folds] == pytest.approx(exact, rel=1e-3)
 
 
 def test_bad_requests_are_refused():
