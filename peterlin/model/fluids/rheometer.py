@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peterlin.base.errors import InputError, check_real
+from peterlin.model.fluids.fitting.results import FitResult, has_keyword
 from peterlin.model.fluids.fitting.unknowns import Range
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.material_functions import rheometer_for
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from peterlin.model.heat.shifts import WLF, Arrhenius
 
 
 class MeasurableFluid(Fluid):
@@ -89,9 +92,15 @@ class MeasurableFluid(Fluid):
         *,
         cox_merz: bool = False,
         extension: "pd.DataFrame | Mapping[str, ArrayLike] | None" = None,
+        reference: float | None = None,
+        shift: "str | type[Arrhenius] | type[WLF] | None" = None,
         **fixed: Any,
     ) -> Self:
         """Return the least-squares fit of this model to rheometer data, and warn of what the data do not determine.
+
+        Any table may have a column ``temperature``, in kelvin, or ``temperature [°C]``. Data at several temperatures
+        are shifted onto a master curve by time-temperature superposition. The fluid is then that at the reference, and
+        has a ``shift`` and a table of the ``superposition``.
 
         Args:
             oscillation: A table or a dictionary with ``frequency`` in radians/time, ``storage`` and ``loss``. By
@@ -102,14 +111,40 @@ class MeasurableFluid(Fluid):
                 curve. By default False.
             extension: A table with ``rate``, ``time`` and ``viscosity``, for start-up of uniaxial extension at any
                 Hencky strain rates. By default none.
+            reference: The temperature of the fitted fluid, and of any table without a ``temperature``, in kelvin. By
+                default the measured temperature nearest the middle of their range.
+            shift: The law of the shift factor: "Arrhenius" or "WLF", or that class. By default Arrhenius, unless four
+                or more temperatures show that WLF is clearly better.
             fixed: Parameters of the model to hold at the given values. One that has a default is held at that, unless
                 it is given as None.
         """
         from peterlin.model.fluids.fitting.fit import fit_model
         from peterlin.model.fluids.fitting.measurements import Measurements
+        from peterlin.model.fluids.fitting.shift_law import law_named
 
+        # A user's own model keeps its parameters of these names.
+        if reference is not None and has_keyword(cls, "reference"):
+            fixed["reference"], reference = reference, None
+        if shift is not None and has_keyword(cls, "shift"):
+            fixed["shift"], shift = shift, None
+        law = law_named(shift)
         data = Measurements.of(oscillation, shear, extension, cox_merz=cox_merz)
-        return fit_model(cls, cls.fit_ranges, data, modes, fixed)
+        return fit_model(cls, cls.fit_ranges, data, modes, fixed, law, reference)
+
+    @FitResult
+    def shift(self) -> "Arrhenius | WLF | None":
+        """The ``Arrhenius`` or ``WLF`` shift that ``fit`` has found from several temperatures, or else None."""
+        found = vars(self).get("_superposition")
+        return None if found is None else found.shift
+
+    @FitResult
+    def superposition(self) -> "pd.DataFrame | None":
+        """A table by ``temperature`` of the free shift ``factor``, the ``law`` and the ``scatter``, or else None.
+
+        The scatter is the root mean square of log(data/master curve), and NaN for curves that overlap no others.
+        """
+        found = vars(self).get("_superposition")
+        return None if found is None else found.table
 
     @property
     def misfit(self) -> dict[str, float]:

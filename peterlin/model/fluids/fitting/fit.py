@@ -1,8 +1,9 @@
 """The nonlinear least-squares fit of a model, on the logarithms of all measured values."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import firedrake as fd
@@ -11,13 +12,18 @@ import numpy as np
 from peterlin.base.errors import InputError, RunError, check_choice, check_count
 from peterlin.base.progress import tell
 from peterlin.base.runtime import warn
-from peterlin.model.fluids.fitting.identifiability import MEASUREMENT_ERROR, fit_warnings, is_solid
+from peterlin.model.fluids.fitting.identifiability import MEASUREMENT_ERROR, fit_warnings, is_solid, standard_errors
+from peterlin.model.fluids.fitting.isotherms import in_isotherms, middle
+from peterlin.model.fluids.fitting.master_curve import superpose
 from peterlin.model.fluids.fitting.measurements import Measurements, root_mean_squares
+from peterlin.model.fluids.fitting.shift_law import Law, ShiftLaw, fit_law
 from peterlin.model.fluids.fitting.spectrum import DIFFERENCE_STEP, LINEAR_PARAMETERS, fit_spectrum, minimise
+from peterlin.model.fluids.fitting.superposition import Superposition
 from peterlin.model.fluids.fitting.unknowns import Range, Unknowns
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.kinds import ViscousFluid
 from peterlin.model.fluids.material_functions import rheometer_for
+from peterlin.model.heat.shifts import Arrhenius
 
 F = TypeVar("F", bound=Fluid)
 # A relaxation time may lie this factor outside the range that the data cover.
@@ -27,45 +33,95 @@ FAILURE_RESIDUAL = 30.0
 # The tolerance of a start-up during the search. The finite-difference step must be well above the resulting error.
 SEARCH_TOLERANCE = 1e-4
 EXTENSION_DIFFERENCE_STEP = 3e-3
+# Initial guesses of the log of the ratio of the extreme shift factors, where curves do not overlap.
+SPREADS = (0.5, 2, 8)
 
 
-def fit_model(model: type[F], ranges: Mapping[str, Range], data: Measurements, modes: int, fixed: dict[str, Any]) -> F:
-    """Return the fluid of ``model`` that fits ``data`` best. Report its misfit, and warn of what is undetermined."""
-    if issubclass(model, ViscousFluid):
-        data = replace(data, shear=data.shear[["viscosity"]])
-        if data.is_by_cox_merz:
-            data = replace(data, oscillation=data.oscillation.iloc[:0])
-    modes = _mode_count(model, data, check_count("modes", modes), fixed)
-    unknowns = _unknowns(model, ranges, data, modes, fixed)
-    if data.count < len(unknowns.vector):
-        raise InputError(
-            f"the tables have too few rows: {data.count} values cannot determine {len(unknowns.vector)} parameters. "
-            "Measure more, fit fewer modes, or give some of the parameters."
+def fit_model(
+    model: type[F],
+    ranges: Mapping[str, Range],
+    data: Measurements,
+    modes: int,
+    fixed: dict[str, Any],
+    law: Law | None = None,
+    reference: float | None = None,
+) -> F:
+    """Return the fluid of ``model`` that fits ``data`` best. Report its misfit, and warn of what is undetermined.
+
+    Data at several temperatures are first shifted to the ``reference``, by the ``law``.
+    """
+    data = in_isotherms(data, reference)
+    measured = data.inelastic() if issubclass(model, ViscousFluid) else data
+    modes = _mode_count(model, measured, check_count("modes", modes), fixed)
+    start = partial(_start, model, ranges, modes, fixed)
+    if data.temperatures:
+        reference = middle(data.isotherms) if reference is None else float(reference)
+        master = superpose(data)
+        shift = fit_law(law, data.isotherms, master) or _shift_by_model(start, measured, law or Arrhenius, reference)
+        search = start(measured.reduced(shift.at(reference)).sorted())
+    else:
+        if law is not None:
+            warn(fd.COMM_WORLD, "the fluid has no shift, since shift= needs data at several temperatures")
+        search = start(measured)
+    search.run()
+    nonlinear = [name for name in search.free.ranges if name not in LINEAR_PARAMETERS]
+    if modes > 1 and nonlinear:
+        search.try_per_mode(nonlinear, modes)
+
+    fluid = model(**search.unknowns.keywords())
+    vars(fluid)["_fitted_to"] = search.data
+    misfit = search.data.misfit(fluid)
+    tell(fd.COMM_WORLD, f"{model.__name__} misses " + ", ".join(f"{name} by {v:.1%}" for name, v in misfit.items()))
+    if data.temperatures:
+        assert reference is not None
+        superposition = Superposition.of(shift, reference, master, measured, fluid, search.rheometer)
+        vars(fluid)["_superposition"] = superposition
+        tell(fd.COMM_WORLD, superposition.report())
+        for message in superposition.warnings():
+            warn(fd.COMM_WORLD, message)
+    if search.held:
+        warn(
+            fd.COMM_WORLD,
+            f"the moduli do not determine {', '.join(search.held)}, which only large deformations show. The fluid has "
+            "a mere guess there: give a value, a flow curve as shear=, or cox_merz=True.",
         )
+    for message in fit_warnings(fluid, search.free, search.data, search.jacobian, misfit):
+        warn(fd.COMM_WORLD, message)
+    return fluid
+
+
+def _start(
+    model: type[Fluid], ranges: Mapping[str, Range], modes: int, fixed: dict[str, Any], data: Measurements
+) -> "_Optimiser":
+    """Return the search for data at one temperature, at its initial guess."""
+    unknowns = _unknowns(model, ranges, data, modes, fixed)
+    _check_enough(data, len(unknowns.vector))
     # Let the model validate the fixed values, with its own messages.
     model(**unknowns.keywords())
     nonlinear = [name for name in unknowns.ranges if name not in LINEAR_PARAMETERS]
     guessed = [] if len(data.shear) or len(data.extension) else nonlinear
-    unknowns = fit_spectrum(unknowns, data, modes)
-    search = _Optimiser(model, data, unknowns, held=guessed)
+    search = _Optimiser(model, data, fit_spectrum(unknowns, data, modes), held=guessed)
     search.initialise_solid()
-    search.run()
-    if modes > 1 and nonlinear and not guessed:
-        search.try_per_mode(nonlinear, modes)
+    return search
 
-    fluid = model(**search.unknowns.keywords())
-    vars(fluid)["_fitted_to"] = data
-    misfit = data.misfit(fluid)
-    tell(fd.COMM_WORLD, f"{model.__name__} misses " + ", ".join(f"{name} by {v:.1%}" for name, v in misfit.items()))
-    if guessed:
-        warn(
-            fd.COMM_WORLD,
-            f"the moduli do not determine {', '.join(guessed)}, which only large deformations show. The fluid has a "
-            "mere guess there: give a value, a flow curve as shear=, or cox_merz=True.",
+
+def _check_enough(data: Measurements, parameters: int) -> None:
+    if data.count < parameters:
+        raise InputError(
+            f"the tables have too few rows: {data.count} values cannot determine {parameters} parameters. "
+            "Measure more, fit fewer modes, or give some of the parameters."
         )
-    for message in fit_warnings(fluid, search.free, data, search.jacobian, misfit):
-        warn(fd.COMM_WORLD, message)
-    return fluid
+
+
+def _shift_by_model(
+    start: Callable[[Measurements], "_Optimiser"], measured: Measurements, law: Law, reference: float
+) -> ShiftLaw:
+    """Fit the shift together with the model, which alone connects curves that do not overlap."""
+    # A trial WLF law may not reach a reference that is colder than the data.
+    reference = max(reference, measured.isotherms[0])
+    guesses = [ShiftLaw.guess(law, measured.isotherms, spread) for spread in SPREADS]
+    fits = [start(measured.reduced(one.at(reference)).sorted()).fit_shift(measured, one, reference) for one in guesses]
+    return min(fits, key=lambda pair: pair[1])[0]
 
 
 class _Optimiser:
@@ -73,18 +129,19 @@ class _Optimiser:
 
     def __init__(self, model: type[Fluid], data: Measurements, unknowns: Unknowns, held: list[str]) -> None:
         self._model = model
-        self._data = data
-        self._held = held
+        self.data = data
+        self.held = held
         self.unknowns = unknowns
-        self._rheometer = rheometer_for(model(**unknowns.keywords()), SEARCH_TOLERANCE)
+        self.rheometer = rheometer_for(model(**unknowns.keywords()), SEARCH_TOLERANCE)
         self._count = data.oscillation.count().sum() + data.shear.count().sum() + len(data.extension)
+        self._step = EXTENSION_DIFFERENCE_STEP if len(data.extension) else DIFFERENCE_STEP
         self.jacobian = np.empty((0, 0))
         # The values shared by all modes, towards which per-mode values are weakly regularised.
         self._common: dict[str, np.ndarray] = {}
 
     @property
     def free(self) -> Unknowns:
-        names = [name for name in self.unknowns.ranges if name not in self._held]
+        names = [name for name in self.unknowns.ranges if name not in self.held]
         ranges = {name: self.unknowns.ranges[name] for name in names}
         return replace(
             self.unknowns, ranges=ranges, logarithms={name: self.unknowns.logarithms[name] for name in names}
@@ -92,21 +149,35 @@ class _Optimiser:
 
     def run(self) -> None:
         if self.free.ranges:
-            best, found = minimise(
-                self.free, self._residuals, EXTENSION_DIFFERENCE_STEP if len(self._data.extension) else DIFFERENCE_STEP
-            )
+            best, found = minimise(self.free, self._residuals, self._step)
             self.unknowns = self.unknowns.with_values(**best.logarithms)
             self.jacobian = found.jac
             self._sort_modes()
 
+    def fit_shift(self, measured: Measurements, guess: ShiftLaw, reference: float) -> tuple[ShiftLaw, float]:
+        """Search the unknowns of a shift too, which reduces the ``measured`` data. Return it, and the cost."""
+        free = self.free
+        both = replace(
+            free, ranges=free.ranges | guess.unknowns.ranges, logarithms=free.logarithms | guess.unknowns.logarithms
+        )
+        _check_enough(self.data, len(both.vector))
+
+        def residuals(trial: Unknowns) -> np.ndarray:
+            self.data = measured.reduced(guess.with_unknowns(trial).at(reference))
+            return self._residuals(free.at(trial.vector))
+
+        best, found = minimise(both, residuals, self._step)
+        errors = standard_errors(found.jac, max(np.sqrt(np.mean(found.fun**2)), MEASUREMENT_ERROR))
+        return replace(guess.with_unknowns(best), errors=errors[len(free.vector) :]), found.cost
+
     def initialise_solid(self) -> None:
         """Scan a solid's relaxation time across the data at a fixed modulus, since its moduli give only the latter."""
         logarithms = self.unknowns.logarithms
-        if not {"polymer_viscosity", "relaxation_time"} <= set(logarithms) or not len(self._data.shear):
+        if not {"polymer_viscosity", "relaxation_time"} <= set(logarithms) or not len(self.data.shear):
             return
         if not is_solid(self._model(**self.unknowns.keywords())):
             return
-        lowest, highest = self._data.window
+        lowest, highest = self.data.window
         trials = []
         for time in np.geomspace(1 / highest, 1 / lowest, 9) / self.unknowns.scales["time"]:
             shift = np.log(time) - logarithms["relaxation_time"].max()
@@ -127,11 +198,11 @@ class _Optimiser:
 
     def _columns(self, unknowns: Unknowns) -> dict[str, np.ndarray]:
         fluid = self._model(**unknowns.keywords())
-        return self._data.residuals(self._data.modelled(fluid, self._rheometer))
+        return self.data.residuals(self.data.modelled(fluid, self.rheometer))
 
     def _nonlinear_misfit(self) -> float:
         misfit = root_mean_squares(self._columns(self.unknowns))
-        return max(misfit.get(name, 0) for name in (*self._data.shear.columns, "extension"))
+        return max(misfit.get(name, 0) for name in (*self.data.shear.columns, "extension"))
 
     def _residuals(self, trial: Unknowns) -> np.ndarray:
         whole = self.unknowns.with_values(**trial.logarithms)

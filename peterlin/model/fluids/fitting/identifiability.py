@@ -52,6 +52,12 @@ def fit_warnings(
         yield f"the fit misses {' and '.join(poor)}. Try more modes or another model, and check the tables' units."
 
 
+def standard_errors(jacobian: np.ndarray, scatter: float) -> np.ndarray:
+    """Return those of the unknowns of a least-squares fit whose residuals have this ``scatter``."""
+    _, singular_values, directions = np.linalg.svd(jacobian, full_matrices=False)
+    return np.asarray(scatter * np.linalg.norm(directions / np.maximum(singular_values, 1e-8)[:, None], axis=0))
+
+
 def is_solid(fluid: Fluid) -> bool:
     """Return whether the fluid is mainly elastic even at very low frequency, as it is below a yield stress."""
     if not fluid.is_polymer or not fluid.time_scale:
@@ -84,8 +90,7 @@ def _extension_warning(fluid: Fluid, unknowns: Unknowns, data: Measurements, nam
 def _undetermined(unknowns: Unknowns, jacobian: np.ndarray, scatter: float) -> list[str]:
     if not unknowns.labels:
         return []
-    _, singular_values, directions = np.linalg.svd(jacobian, full_matrices=False)
-    errors = scatter * np.linalg.norm(directions / np.maximum(singular_values, 1e-8)[:, None], axis=0)
+    errors = standard_errors(jacobian, scatter)
     at_a_bound = np.abs(np.subtract(unknowns.bounds, unknowns.vector)).min(axis=0) < 1e-3
     return [
         label

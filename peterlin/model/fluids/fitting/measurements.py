@@ -1,12 +1,14 @@
 """Validated rheometer data, and a fluid's residuals against them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from peterlin.base.errors import InputError, check_switch
+from peterlin.model.fluids.fitting.temperatures import temperature_column
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.material_functions import Columns, ElasticRheometer, ViscousRheometer, rheometer_for
 
@@ -16,6 +18,8 @@ TABLES = {
     "shear": ("rate", ("viscosity",), ("N1",)),
     "extension": ("time", ("rate", "viscosity"), ()),
 }
+# The power of the shift factor that takes a column to the reference temperature. Moduli and stresses do not change.
+SHIFT_POWERS = {"frequency": 1, "rate": 1, "time": -1, "viscosity": -1}
 # The floor of model/data, which keeps its logarithm finite where the model gives 0.
 MIN_RATIO = 1e-12
 # Neighbouring strain rates within this relative tolerance belong to one start-up of extension.
@@ -31,6 +35,9 @@ class Measurements:
     shear: pd.DataFrame
     extension: pd.DataFrame
     is_by_cox_merz: bool = False
+    # The temperature of each row, for each table that has rows. After ``in_isotherms``, it is that of its isotherm, and
+    # data at one temperature have none.
+    temperatures: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, oscillation: Any, shear: Any, extension: Any, *, cox_merz: bool = False) -> "Measurements":
@@ -42,13 +49,54 @@ class Measurements:
         moduli = _checked("oscillation", oscillation)
         start_ups = _start_ups(extension)
         if not check_switch("cox_merz", cox_merz):
-            return cls(moduli, _checked("shear", shear), start_ups)
-        if shear is not None:
+            flow_curve = _checked("shear", shear)
+        elif shear is not None:
             raise InputError("cox_merz=True takes the flow curve from oscillation=: leave it out, or leave out shear=")
-        viscosity = np.hypot(moduli.storage, moduli.loss) / moduli.index
-        return cls(
-            moduli, _checked("shear", {"rate": moduli.index, "viscosity": viscosity.to_numpy()}), start_ups, True
-        )
+        else:
+            viscosity = np.hypot(moduli.storage, moduli.loss) / moduli.index
+            rows = {"rate": moduli.index, "viscosity": viscosity.to_numpy(), "T [K]": moduli.temperature.to_numpy()}
+            flow_curve = _checked("shear", rows)
+        tables = {"oscillation": moduli, "shear": flow_curve, "extension": start_ups}
+        columns = {kind: table.pop("temperature").to_numpy(float) for kind, table in tables.items()}
+        temperatures = {kind: column for kind, column in columns.items() if len(column)}
+        return cls(moduli, flow_curve, start_ups, bool(cox_merz), temperatures)
+
+    @property
+    def isotherms(self) -> np.ndarray:
+        """The distinct temperatures, ascending."""
+        return np.unique(np.concatenate([np.empty(0), *self.temperatures.values()]))
+
+    def at(self, temperature: float) -> "Measurements":
+        """Return the rows of one isotherm."""
+        return self._rows({kind: np.flatnonzero(rows == temperature) for kind, rows in self.temperatures.items()})
+
+    def reduced(self, shift: Callable[[np.ndarray], np.ndarray]) -> "Measurements":
+        """Return the data at the reference temperature of the ``shift``. The rows keep their order: see ``sorted``."""
+        tables: dict[str, Any] = {}
+        for kind, rows in self.temperatures.items():
+            factors = shift(rows)
+            table = getattr(self, kind).reset_index()
+            for name in table.columns.intersection(list(SHIFT_POWERS)):
+                table[name] *= factors ** SHIFT_POWERS[name]
+            tables[kind] = table.set_index(TABLES[kind][0])
+        return replace(self, **tables)
+
+    def sorted(self) -> "Measurements":
+        """Return reduced data in ascending order again."""
+        return self._rows({kind: getattr(self, kind).index.argsort() for kind in self.temperatures})
+
+    def inelastic(self) -> "Measurements":
+        """Return the data without N1, and without moduli that only served the Cox-Merz rule."""
+        data = replace(self, shear=self.shear[["viscosity"]])
+        if not self.is_by_cox_merz:
+            return data
+        temperatures = {kind: rows for kind, rows in self.temperatures.items() if kind != "oscillation"}
+        return replace(data, oscillation=self.oscillation.iloc[:0], temperatures=temperatures)
+
+    def _rows(self, positions: dict[str, np.ndarray]) -> "Measurements":
+        tables = {kind: getattr(self, kind).iloc[rows] for kind, rows in positions.items()}
+        temperatures = {kind: self.temperatures[kind][rows] for kind, rows in positions.items()}
+        return replace(self, **tables, temperatures=temperatures)
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -136,13 +184,14 @@ def _start_ups(given: Any) -> pd.DataFrame:
 def _checked(kind: str, given: Any) -> pd.DataFrame:
     index, needed, optional = TABLES[kind]
     if given is None:
-        return pd.DataFrame(columns=list(needed), dtype=float)
+        return pd.DataFrame(columns=[*needed, "temperature"], dtype=float)
     try:
         table = pd.DataFrame(given, copy=True)
     except (TypeError, ValueError) as error:
         raise InputError(f"{kind} must be a table, or a dictionary of columns of one length: {error}") from None
-    if table.index.name == index and index not in table:
-        table = table.reset_index()
+    temperatures = temperature_column(kind, table)
+    if index in table.index.names and index not in table:
+        table = table.reset_index(index)
     if kind == "shear" and "viscosity" not in table and {index, "stress"} <= set(table):
         table["viscosity"] = _column(kind, "stress", table["stress"]) / _column(kind, index, table[index])
     if missing := [name for name in (index, *needed) if list(table.columns).count(name) != 1]:
@@ -153,6 +202,7 @@ def _checked(kind: str, given: Any) -> pd.DataFrame:
     # An instrument fills a column that it has not measured with zeros.
     names = [index, *needed, *(name for name in optional if name in table and (table[name] != 0).any())]
     numbers = pd.DataFrame({name: _column(kind, name, table[name]) for name in names})
+    numbers["temperature"] = temperatures
     numbers = numbers.dropna(subset=names[1:], how="all")
     if numbers[index].isna().any():
         raise InputError(f"row {numbers[index].isna().idxmax() + 1} of {kind} has values, but no {index}")
