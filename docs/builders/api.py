@@ -14,16 +14,18 @@ SECTIONS = {
     "Polymers": ["Polymer", "OldroydB", "Giesekus", "PTT", "FeneCR", "FeneP", "RoliePoly", "PomPom", "Saramito"],
     "Other fluids": ["Newtonian", "PowerLaw", "HerschelBulkley", "CarreauYasuda", "Peterlin"],
     "Boundaries": ["Wall", "Velocity", "FlowRate", "Pressure", "Outflow", "Symmetry"],
+    "Heat": ["Heat", "Arrhenius", "WLF", "Temperature", "HeatFlux", "Convection"],
     "Flows": ["Simulation", "Steady", "plot"],
     "Studying the scheme": ["Forms", "convergence"],
-    "Goals": ["Drag", "PressureDrop", "Torque", "Discharge"],
+    "Goals": ["Drag", "PressureDrop", "Torque", "Discharge", "HeatFlow", "MeanTemperature"],
     "Errors": ["InputError", "RunError", "Interrupted", "PeterlinWarning"],
 }
 # The members that are public.
 MEMBERS = {
     "Polymer": [
         *("stress", "relaxation", "felt_gradient", "max_trace", "modulus", "modes", "parameters", "replace"),
-        *("moduli", "steady_shear", "flow_curve", "start_up_shear", "start_up_extension", "fit", "misfit"),
+        *("moduli", "steady_shear", "flow_curve", "start_up_shear", "start_up_extension", "fit"),
+        *("shift", "superposition", "misfit"),
     ],
     "Forms": ["h", "a_h", "A_h", "b_h", "o_h", "elastic", "stretching"],
     "Newtonian": ["viscosity_at"],
@@ -32,11 +34,14 @@ MEMBERS = {
         *(
             "C",
             "stress",
+            "T",
             "errors",
             "force",
             "torque",
             "flow_rate",
             "mean_pressure",
+            "heat_flow",
+            "mean_temperature",
             "along",
             "values_at",
             "stream_function",
@@ -52,6 +57,7 @@ MEMBERS = {
         "stability",
         "threshold",
         "follow",
+        "folds",
         "disturbed",
     ],
 }

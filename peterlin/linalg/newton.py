@@ -205,14 +205,20 @@ class Newton(ABC):
         return found <= allowed
 
     def _diverges(self) -> bool:
-        """Return whether the steps grow or stagnate. Giving up early is cheap: the caller retries a smaller change."""
+        """Return whether the steps grow or stagnate. Giving up early is cheap: the caller retries a smaller change.
+
+        It is not cheap after a long way that has come near, so there only the ``STAGNATION_WINDOW`` counts.
+        """
         earlier, recent = self._step_norms[:-STAGNATION_WINDOW], self._step_norms[-STAGNATION_WINDOW:]
         if earlier and min(recent) > min(earlier):
             return True
         sizes = self._step_norms[self._trend_start :]
         while len(sizes) > 1 and sizes[0] < min(sizes[1], SMALL_STEP):
             sizes = sizes[1:]
-        return len(sizes) > 3 and (sizes[-1] > 3 * sizes[0] or min(sizes[-3:]) > min(sizes[:-3]))
+        is_near_after_long = len(sizes) > STAGNATION_WINDOW and sizes[-1] < SMALL_STEP
+        if len(sizes) <= 3 or is_near_after_long:
+            return False
+        return sizes[-1] > 3 * sizes[0] or min(sizes[-3:]) > min(sizes[:-3])
 
 
 def relative_residual(snes: PETSc.SNES, units: np.ndarray) -> float:
