@@ -90,7 +90,7 @@ def test_a_mesh_that_damps_a_growing_wave_does_not_call_the_flow_stable(mesh):
     with pytest.warns(PeterlinWarning, match="cannot tell its sign"):
         stability = poiseuille(1e4, *mesh).stability()
     assert stability.verdict == "undecided" and not stability.is_stable and stability.rates[0].real < 0
-    assert drawn(stability).axes[0].get_title().startswith("Undecided\nthe rate")
+    assert drawn(stability).axes[0].get_title().startswith("Undecided\nthe eigenvalue")
 
 
 def test_a_wave_that_does_decay_is_decided():
