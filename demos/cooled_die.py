@@ -5,6 +5,7 @@ It needs cooled_die.geo and die.geo beside it, and writes cooled-die.png.
 
 from math import pi
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,13 +28,12 @@ GEOMETRY = Path(__file__).with_name("cooled_die.geo")
 RADIUS = 5e-4
 # LDPE Stamylan LD2008 at 443 K (Verbeeten, Peters and Baaijens, 2002), without the slip of their network.
 TIMES = np.array([3.8946e-3, 5.1390e-2, 0.50349, 4.5911])
-LDPE = PTT(
-    polymer_viscosity=TIMES * [72006, 15770, 3334.0, 300.80],
-    relaxation_time=TIMES,
-    extensibility=[0.3, 0.2, 0.02, 0.02],
-    exponential=True,
-    density=780,
-)
+MODES: dict[str, Any] = {
+    "polymer_viscosity": TIMES * [72006, 15770, 3334.0, 300.80],
+    "relaxation_time": TIMES,
+    "extensibility": [0.3, 0.2, 0.02, 0.02],
+}
+LDPE = PTT(exponential=True, density=780, **MODES)
 # The barrel and the cone have no condition, so they are insulated.
 HEAT = Heat(
     conductivity=0.24,

@@ -5,14 +5,13 @@ All is dimensionless, and the walls are at θ = 0.
 
 from math import asinh, cosh, log, pi, sinh, sqrt
 
-import numpy as np
 from firedrake import Constant, PeriodicRectangleMesh, SpatialCoordinate, assemble, dx, exp
 
 from peterlin import Heat, Newtonian, OldroydB, Problem, Steady, Temperature, Velocity
 
 NEWTONIAN = Newtonian(viscosity=1, density=0)
 OLDROYD_B = OldroydB(solvent_viscosity=0.5, polymer_viscosity=0.5, relaxation_time=0.3, density=0)
-BOTTOM, TOP = 1, 2
+BOTTOM, TOP = 3, 4
 
 
 def nahme(*walls: int) -> Heat:

@@ -154,11 +154,17 @@ def _sheared(lots: Lots, sample: Sample, inner: float | None, counts: tuple[int,
     _, flow, speed = map(float, across(heating))
     power = sample.stress * sample.rate * gap
     speed *= sample.rate * gap
-    wall = f"Convection({power * flow / radius(1) / outside!r}, {reference})" if outside else f"Temperature({reference})"
+    wall = (
+        f"Convection({power * flow / radius(1) / outside!r}, {reference})" if outside else f"Temperature({reference})"
+    )
     # The fluid is thinnest at the moving wall, and that sets its Reynolds number.
-    body = sample.source(draw_density(lots, sample, speed * math.exp(thinning), gap))
+    density = draw_density(lots, sample, speed * math.exp(thinning), gap)
+    conductivity = power * gap / heating
+    peclet = lots.log_uniform(1, 1e5)
+    capacity = peclet * conductivity / ((density or 1) * speed * gap)
+    body = sample.source(density)
     body += draw_mesh(lots, gap, counts, length=1, bottom=inner or 0, both=True, periodic=True, structured=True)
-    body += f"heat = Heat(conductivity={power * gap / heating!r}, capacity=2000, shift={shift.source}, "
+    body += f"heat = Heat(conductivity={conductivity!r}, capacity={capacity:.4g}, shift={shift.source}, "
     body += f"boundaries={{'top': {wall}}})\n"
     velocity, settings = ([0, 0, speed], ', axis="x", swirl=True') if inner else ([speed, 0], "")
     return Sheared(body, {"bottom": f"Velocity({velocity})"}, f"{settings}, heat=heat", reference, rise)

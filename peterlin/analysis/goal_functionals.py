@@ -31,7 +31,7 @@ def functional_of(goal: Goal | Form, system: System, known: Sequence[Symbols]) -
         return Quotient(system, factors, divisors) if divisors else Reading(system, factors)
     if not isinstance(goal, Form) or goal.arguments():
         raise InputError(
-            "a goal must be Drag, PressureDrop, Torque, Discharge, HeatFlow, MeanTemperature, or a UFL integral such as "
+            "a goal must be Drag, PressureDrop, Torque, Discharge, HeatFlow, MeanTemperature, or a UFL integral like "
             f"inner(flow.u, flow.u) * dx, not {goal!r:.80}"
         )
     own = {name: on_cells for name, (on_cells, _) in system.packing.unpack(system.solution).items()}

@@ -13,7 +13,7 @@ from ufl import as_vector, dot, inner
 
 from peterlin.assembly.sampler import Sampler
 from peterlin.base.components import Components
-from peterlin.base.runtime import gathered
+from peterlin.base.runtime import gathered, place_of_largest
 from peterlin.discretisation.physics.rheology import LocalFlowCurve
 from peterlin.discretisation.system import System
 from peterlin.mesh.reference import on_facets
@@ -180,8 +180,7 @@ class Resolution:
         of_part, of_whole = geometry.comm.allreduce(np.array([part.sum(), whole.sum()]))
         by_facet = part.sum(axis=2).ravel()
         middles = geometry.cells.facet_middles.reshape(-1, geometry.dimension)
-        own = (by_facet.max(), *middles[by_facet.argmax()]) if len(by_facet) else (0.0, 0.0, 0.0)
-        _, x, y = max(geometry.comm.allgather(own))
+        x, y = place_of_largest(geometry.comm, by_facet, middles)
         return of_part / of_whole if of_whole else 0.0, f"({x:.3g}, {y:.3g})"
 
     def _sampled(self) -> np.ndarray:

@@ -150,6 +150,12 @@ def extremes(comm: MPI.Comm, values: np.ndarray) -> tuple[float, float]:
     return float(min(least)), float(max(greatest))
 
 
+def place_of_largest(comm: MPI.Comm, values: np.ndarray, places: np.ndarray) -> tuple[float, ...]:
+    """Return the row of ``places`` that belongs to the largest of the ``values`` of all ranks."""
+    own = (values.max(), *places[values.argmax()]) if len(values) else (-math.inf,)
+    return tuple(max(comm.allgather(own))[1:])
+
+
 def root_mean_square(comm: MPI.Comm, values: np.ndarray) -> float:
     return float((comm.allreduce((values**2).sum()) / max(comm.allreduce(values.size), 1)) ** 0.5)
 

@@ -30,7 +30,7 @@ from peterlin.model.problem import Problem
 class Discretisation(ABC):
     """A problem in space: its ``physics``, their ``fields`` by name, and the ``state`` of those.
 
-    The physics are the incompressible flow, its ``rheology``, and any ``added`` ones, such as the ``energy``. By default
+    The physics are the incompressible flow, its ``rheology``, and any ``added`` ones, like the ``energy``. By default
     each field has its own discontinuous space.
     """
 

@@ -196,13 +196,11 @@ class System(Discretisation):
 
     def check_data(self) -> None:
         """Refuse data that shows the problem to be ill-posed."""
-        for part in (*self.boundary.terms, *self.physics):
-            part.check(self, is_solved=False)
+        self._check(is_solved=False)
 
     def check_solution(self) -> None:
         """Refuse a converged solution that shows the problem to be ill-posed."""
-        for part in (*self.boundary.terms, *self.physics):
-            part.check(self, is_solved=True)
+        self._check(is_solved=True)
         unchecked = [field.name for physics in self.added if not physics.checks_its_level for field in physics.fields]
         if unchecked and not float(self.state.shift):
             check_levels_are_fixed(self, unchecked)
@@ -265,6 +263,12 @@ class System(Discretisation):
         if self.energy:
             fields = fields._replace(thermal=self.energy.facet_fields(self))
         return Tractions(self.problem.tags, self.settings.degree, fields, self.law, self.one_copy.select)
+
+    def _check(self, *, is_solved: bool) -> None:
+        for terms in self.boundary.terms:
+            terms.check(self, is_solved=is_solved)
+        for physics in self.physics:
+            physics.check(self, is_solved=is_solved)
 
     @cached_property
     def _boundary_unknowns(self) -> list[GlobalUnknowns]:

@@ -171,7 +171,9 @@ class Tractions:
             # Around the axis, radial forces cancel.
             force[..., radial] = 0
             torque = positions[..., radial] * traction[..., AZIMUTHAL:].sum(axis=3)
-        thermal = [self._components.of(sampled, name) for name in ("heat_flux", "T", "passing", "carried") if self._has_heat]
+        thermal = [
+            self._components.of(sampled, name) for name in ("heat_flux", "T", "passing", "carried") if self._has_heat
+        ]
         return np.concatenate([force, np.stack([torque, outwards, p], axis=3), *thermal], axis=3)
 
     def _measures(self, tag: int) -> np.ndarray:

@@ -34,7 +34,15 @@ class Snapshot:
 
     @classmethod
     def on(
-        cls, cells: Cells, time: float, order: int, u: np.ndarray, p: np.ndarray, c: np.ndarray, radial: int | None, T: np.ndarray | None = None
+        cls,
+        cells: Cells,
+        time: float,
+        order: int,
+        u: np.ndarray,
+        p: np.ndarray,
+        c: np.ndarray,
+        radial: int | None,
+        T: np.ndarray | None = None,
     ) -> Self:
         bulge = cells.bulge if isinstance(cells, CurvedCells) else None
         return cls(time, order, cells.vertices, u, p, c, bulge, radial, T)

@@ -29,7 +29,7 @@ def leaves_of(data: Mapping[str, Expr], fluid: Fluid) -> list[Expr]:
 def named_constants(
     given: Mapping[str, fd.Constant], fluid: Fluid, time: fd.Constant, data: Mapping[str, Expr], taken: Iterable[str]
 ) -> dict[str, fd.Constant]:
-    """Check the ``parameters`` of a problem, whose forcing is in ``data`` with its boundary data. No name may be ``taken``."""
+    """Check the ``parameters`` of a problem with this forcing and boundary ``data``. No name may be ``taken``."""
     if not isinstance(given, Mapping):
         raise InputError(f"parameters must be a dictionary from names to Constants, not {given!r}")
     used = leaves_of(data, fluid) if given else []

@@ -73,11 +73,12 @@ def test_couette_flow_with_a_cooled_wall_is_that_of_its_ode():
     y = np.linspace(0, 1, 20)
     ode = solve_bvp(slopes, ends, y, [400 + 0 * y, 0 * y, y], p=[1], tol=1e-7)
     mesh = fd.PeriodicRectangleMesh(3, 6, 1, 1, direction="x")
-    heat = with_boundaries({1: Convection(0.05, 390), 2: HeatFlux(0.1)})
-    flow = Steady(Problem(mesh, fluid=polymer(), boundaries={2: Velocity([1, 0])}, heat=heat), degree=3).solve()
-    assert flow.force(1)[0] == pytest.approx(ode.p[0], rel=1e-6)
-    assert flow.mean_temperature(2) == pytest.approx(ode.y[0, -1], abs=1e-4)
-    assert flow.heat_flow(2) == pytest.approx(-0.1) and flow.heat_flow(1) == pytest.approx(ode.p[0] + 0.1, rel=1e-6)
+    heat = with_boundaries({BOTTOM: Convection(0.05, 390), TOP: HeatFlux(0.1)})
+    flow = Steady(Problem(mesh, fluid=polymer(), boundaries={TOP: Velocity([1, 0])}, heat=heat), degree=3).solve()
+    assert flow.force(BOTTOM)[0] == pytest.approx(ode.p[0], rel=1e-6)
+    assert flow.mean_temperature(TOP) == pytest.approx(ode.y[0, -1], abs=1e-4)
+    assert flow.heat_flow(TOP) == pytest.approx(-0.1)
+    assert flow.heat_flow(BOTTOM) == pytest.approx(ode.p[0] + 0.1, rel=1e-6)
 
 
 def test_heat_balances_and_leaves_with_the_flow():
@@ -201,7 +202,10 @@ def test_the_error_bars_of_thermal_goals_hold_and_refinement_keeps_a_swept_param
     heat = with_boundaries({LEFT: Temperature(400), BOTTOM: Convection(0.1, 390)})
     flow = Steady(sheared(heat), degree=1).solve(conductivity=0.02)
     fine = Steady(sheared(replace(heat, conductivity=0.02), n=12), degree=3).solve()
-    for goal, true in {MeanTemperature(RIGHT): fine.mean_temperature(RIGHT), Drag(BOTTOM): fine.force(BOTTOM)[0]}.items():
+    for goal, true in {
+        MeanTemperature(RIGHT): fine.mean_temperature(RIGHT),
+        Drag(BOTTOM): fine.force(BOTTOM)[0],
+    }.items():
         estimate = flow.estimate(goal)
         assert abs(estimate.value - true) < estimate.error < 0.1 * abs(true)
     refined = flow.refined(HeatFlow(BOTTOM), tolerance=2e-3, progress=False)

@@ -39,7 +39,9 @@ class NodalData:
     ``shift_factors`` are those of its temperature.
     """
 
-    def __init__(self, nodes: FacetNodes, components: int, load_factor: float = 1, shift_factors: np.ndarray | None = None) -> None:
+    def __init__(
+        self, nodes: FacetNodes, components: int, load_factor: float = 1, shift_factors: np.ndarray | None = None
+    ) -> None:
         count = len(nodes.facets)
         self.load_factor = load_factor
         self.shift_factors = np.ones(count) if shift_factors is None else shift_factors

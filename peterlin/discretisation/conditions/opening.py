@@ -103,6 +103,8 @@ class OpeningTerms(BoundaryTerms):
             misses = {"velocity": (u - dot(u, n) * n, "u")}
         # With an axis the pressure may vary over an opening.
         if geometry.axis is None:
-            excess = p - condition.data.get("p", 0) - fd.Constant(problem.nu) * exact_shift_factor(problem) * dot(n, slope)
+            excess = (
+                p - condition.data.get("p", 0) - fd.Constant(problem.nu) * exact_shift_factor(problem) * dot(n, slope)
+            )
             misses["pressure"] = law_type(problem.fluid).opening_miss(excess, exact_stress(problem), geometry), "stress"
         return misses

@@ -32,12 +32,16 @@ if TYPE_CHECKING:
 
 # Differences of temperature below this fraction of its level are near their round-off, and are resolved no further.
 FAINTEST = 1e-4
+# A variation below this fraction of the temperature's scale may be the error of the solver.
+NOISE = 1e-4
+# Beyond this Péclet number, a failure is put down to it.
+HIGHEST_PECLET = 1e8
 # One step of Newton's method changes the logarithm of the shift factor by about this much at most.
 LARGEST_CHANGE = 1.5
 
 
 class Energy(Physics):
-    """The energy equation, for the temperature T. ``resting`` is that of the fluid at rest, which T is measured from."""
+    """The energy equation, for the temperature T. It is measured from ``resting``, that of the fluid at rest."""
 
     checks_its_level = True
 
@@ -132,20 +136,31 @@ class Energy(Physics):
         """Where no fluid enters to carry heat away, it leaves by conduction alone."""
         if not self.has_memory or marked(self.problem.boundaries, Marker.OPENING | Marker.DEVELOPED):
             return np.inf
-        return np.inf if self.problem.tags.any(system.boundary.values.inflow) else 20 / self.conduction_time(system.geometry.length)
+        return (
+            np.inf
+            if self.problem.tags.any(system.boundary.values.inflow)
+            else 20 / self.conduction_time(system.geometry.length)
+        )
 
     def fastest_growth(self, system: "System") -> float:
         """Thermal runaway is at most as fast as the dissipation changes the viscosity."""
-        return 2 * self._sensitivity * self.balance(system).usual_dissipation() / self._capacity if self.has_memory else 0.0
+        return (
+            2 * self._sensitivity * self.balance(system).usual_dissipation() / self._capacity
+            if self.has_memory
+            else 0.0
+        )
 
     def advice(self, system: "System") -> str:
-        if self._heat.shift is None:
+        speed = system.boundary.greatest_speed
+        peclet = speed * self.conduction_time(system.geometry.length) / system.geometry.length
+        if peclet > HIGHEST_PECLET:
+            return (
+                f"The Péclet number is about {peclet:.0e}. On closed streamlines only conduction sets the steady "
+                "temperature, and it is then lost in the error of convection. Check the thermal properties' units."
+            )
+        if speed or self._heat.shift is None or not float(self._heat.dissipation):
             return ""
-        low, high = extremes(self._comm, system.state["T"].dat.data_ro)
-        return (
-            f"The temperature was from {low:.4g} to {high:.4g}. Under a prescribed pressure or force a fluid that heats "
-            "itself may run away, and then has no steady flow."
-        )
+        return "Under a prescribed pressure or force a fluid that heats itself may run away, and has no steady flow."
 
     # What users see of it.
 
@@ -162,7 +177,8 @@ class Energy(Physics):
         return {"dissipation": self.balance(system).dissipation()}
 
     def doubt(self, system: "System") -> str | None:
-        return self.balance(system).doubt(system.scale_of("T") * float(self._heat.conductivity) / system.geometry.length)
+        faint_slope = NOISE * system.scale_of("T") / system.geometry.length
+        return self.balance(system).doubt(float(self._heat.conductivity) * faint_slope**2)
 
     def squared_errors(self, state: State, integrate: Callable[[Expr], float]) -> dict[str, float]:
         assert self.problem.exact is not None

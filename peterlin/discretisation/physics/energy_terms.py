@@ -88,22 +88,18 @@ class EnergyTerms:
         data = self._data
         T, Tbar = self.temperature
         outwards = dot(self._u, self._forms.n)
-        conducted = self.of_gradient + self.of_jump + self._capacity * max_value(outwards, 0) * (T - Tbar)
+        fourier = -self._heat.conductivity * dot(self._forms.grad(T), self._forms.n)
+        conducted = fourier + (self._penalty + self._capacity * max_value(outwards, 0)) * (T - Tbar)
         heat_flux = data.is_given * (conducted + self.on_walls) + (1 - data.is_given) * self._exchanged
         passing = self._on.exterior * outwards + (1 - self._on.exterior) * abs(outwards)
         return ThermalFields(heat_flux, Tbar, passing, passing * Tbar, as_ufl(self._heat.shift_factor(T)))
 
-    @property
-    def of_gradient(self) -> Expr:
-        """The heat flux out of a cell by Fourier's law."""
-        T, _ = self.temperature
-        return -self._heat.conductivity * dot(self._forms.grad(T), self._forms.n)
-
-    @property
-    def of_jump(self) -> Expr:
-        """What the interior penalty adds to that."""
+    def smoothing(self) -> tuple[Expr, Expr]:
+        """Return how fast ∫ρcT²/2 is destroyed: by conduction in the cells, and by the jumps on their facets."""
         T, Tbar = self.temperature
-        return self._penalty * (T - Tbar)
+        slope = self._forms.grad(T)
+        upwinding = self._capacity * abs(dot(self._u, self._forms.n)) / 2
+        return self._heat.conductivity * dot(slope, slope), (self._penalty + upwinding) * (T - Tbar) ** 2
 
     @property
     def _exchanged(self) -> Expr:

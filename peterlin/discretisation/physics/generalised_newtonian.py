@@ -82,7 +82,9 @@ class GeneralisedNewtonian(Rheology):
         E, S = self._tensor(system.test, "D"), self._tensor(system.test, "stress")
 
         # D is the symmetric part of the lifted gradient.
-        strain_rate = inner(D / system.shift_factor - forms.grad(u), S) * forms.dx + inner(outer(u - ubar, n), S) * forms.dK
+        strain_rate = (
+            inner(D / system.shift_factor - forms.grad(u), S) * forms.dx + inner(outer(u - ubar, n), S) * forms.dK
+        )
         # Up to k = 3 this rule has as many points as a cell has nodes, and the law holds at each.
         at_nodes = forms.geometry.dx(2 * self.settings.degree - 2)
         constitutive = inner(stress / self.law.viscosity_of(D, self.law.regularisation) - 2 * D, E) * at_nodes

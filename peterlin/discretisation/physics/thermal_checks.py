@@ -33,8 +33,8 @@ def check_range(heat: HeatModel, what: str, low: float, high: float) -> None:
     for T, factor in zip(temperatures, heat.shift_factors(temperatures), strict=True):
         if not 1 / LARGEST_FACTOR < factor < LARGEST_FACTOR:
             raise InputError(
-                f"{what} is {T:.4g}, outside the range of {name}: its factor there is {factor:.3g}, and must be between "
-                f"{1 / LARGEST_FACTOR:g} and {LARGEST_FACTOR:g}"
+                f"{what} is {T:.4g}, outside the range of {name}: its factor there is {factor:.3g}, and must be "
+                f"between {1 / LARGEST_FACTOR:g} and {LARGEST_FACTOR:g}"
             )
 
 
@@ -54,7 +54,7 @@ def check_prescribed(problem: Problem, data: ThermalData) -> None:
 
 
 def check_same_scale(problem: Problem, low: float, high: float) -> None:
-    """Refuse temperatures from ``low`` to ``high`` that all would be nearer to the shift's reference on the other scale."""
+    """Refuse temperatures from ``low`` to ``high`` that would be nearer to the shift's reference on the other scale."""
     assert problem.thermal
     shift = problem.thermal.shift
     if not isinstance(shift, Shift) or low > high:
@@ -91,14 +91,20 @@ def check_level_is_fixed(problem: Problem, data: ThermalData) -> None:
 
 
 def check_inflows(system: "System", data: ThermalData, *, is_solved: bool) -> None:
-    """Refuse fluid that enters without a temperature. Backflow through an opening is none, unless more enters than leaves."""
+    """Refuse fluid that enters without a temperature. An opening counts only if more enters than leaves."""
     problem = system.problem
     tags = problem.tags
     boundary = system.boundary
-    bare = [tag for tag in problem.boundaries if tags.any(tags.facets([tag]) & tags.exterior & ~tags.on_axis & ~data.given)]
+    bare = [
+        tag for tag in problem.boundaries if tags.any(tags.facets([tag]) & tags.exterior & ~tags.on_axis & ~data.given)
+    ]
     openings = [tag for tag in bare if Marker.OPENING in problem.boundaries[tag].markers]
     if is_solved:
-        entered = [tag for tag in openings if _flow_rate(system, tag) < -ENTERS * system.scale_of("u") * system.tractions.area(tag)]
+        entered = [
+            tag
+            for tag in openings
+            if _flow_rate(system, tag) < -ENTERS * system.scale_of("u") * system.tractions.area(tag)
+        ]
     else:
         inflow = boundary.values.inflow & ~data.given[: len(boundary.values.inflow)]
         entered = [tag for tag in bare if tags.any(inflow & tags.facets([tag])[: len(inflow)])]
@@ -116,7 +122,7 @@ def _flow_rate(system: "System", tag: int) -> float:
 
 
 def _has_highest_pressure(system: "System", tag: int) -> bool:
-    """Tell whether only pressures drive a steady flow, and the highest is here. Newton's method may not converge then."""
+    """Tell whether only pressures drive a steady flow, and the highest is here. The solve may fail then."""
     boundary = system.boundary
     if float(system.state.shift) or boundary.greatest_speed or system.forcing.greatest_force:
         return False

@@ -7,9 +7,10 @@ from ufl.core.expr import Expr
 from peterlin.assembly.assembled import Assembled
 from peterlin.base.components import Components
 from peterlin.base.errors import InputError
-from peterlin.base.runtime import extremes
+from peterlin.base.runtime import extremes, gathered
 from peterlin.discretisation.facet_data import FacetData
 from peterlin.discretisation.projection import data_degree
+from peterlin.mesh.reference import on_facets
 from peterlin.model.boundaries import Marker, marked
 from peterlin.model.expressions import ChangeDetector
 from peterlin.model.problem import Problem
@@ -104,6 +105,19 @@ class ThermalData:
                 # A uniform temperature is then its own mean, without round-off.
                 return float(f"{total / area:.13g}")
         return None
+
+    def cells_at_steps(self) -> np.ndarray:
+        """Return a mask of the cells where two Dirichlet or Robin conditions meet. No mesh resolves such a step."""
+        tags = self._problem.tags
+        geometry = self._problem.geometry
+        vertices = on_facets(geometry.vertex_numbers)
+        of_each = [
+            np.unique(gathered(geometry.comm, vertices[tags.of_cells(tags.facets([tag]))]))
+            for tag, condition in self._conditions.items()
+            if "q" not in condition.data
+        ]
+        numbers, counts = np.unique(np.concatenate([[], *of_each]), return_counts=True)
+        return np.asarray(np.isin(geometry.vertex_numbers, numbers[counts > 1]).any(axis=1))
 
     def extremes(self, name: str, nodes: np.ndarray) -> tuple[float, float]:
         """Return the least and the greatest value at some nodes of all ranks. Without any they are +inf and -inf."""

@@ -91,7 +91,12 @@ class ConstitutiveLaw(ABC):
 
     @staticmethod
     def exact_sources(
-        fluid: Any, geometry: Geometry, G: Expr, C: Expr | None, material_derivative: Callable[[Expr], Expr], shift_factor: Expr | int
+        fluid: Any,
+        geometry: Geometry,
+        G: Expr,
+        C: Expr | None,
+        material_derivative: Callable[[Expr], Expr],
+        shift_factor: Expr | int,
     ) -> dict[str, Expr]:
         """Return the source terms with which an exact solution obeys the constitutive equation."""
         return {}

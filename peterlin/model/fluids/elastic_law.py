@@ -145,7 +145,12 @@ class ElasticLaw(ConstitutiveLaw):
 
     @staticmethod
     def exact_sources(
-        fluid: ElasticFluid, geometry: Geometry, G: Expr, C: Expr, material_derivative: Callable[[Expr], Expr], shift_factor: Expr | int
+        fluid: ElasticFluid,
+        geometry: Geometry,
+        G: Expr,
+        C: Expr,
+        material_derivative: Callable[[Expr], Expr],
+        shift_factor: Expr | int,
     ) -> dict[str, Expr]:
         _, _, diffusion = fluid.equivalent().coefficients
         laws = SymbolicFluid(fluid.equivalent()).fluid
