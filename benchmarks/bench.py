@@ -92,6 +92,16 @@ def modes() -> None:
     report(f"{what}: peak memory, 8 modes / 4", eight["peak_gb"], four["peak_gb"], "GB")
 
 
+def heat() -> None:
+    """The steps of the second solve, each with a new Jacobian and new factors. Then both solves, as a user has them."""
+    jobs = [partial(measure, "die", cells=4, has_heat=has_heat) for has_heat in (True, False)]
+    cells, _ = (job()["cells"] for job in jobs)
+    hot, plain = paired(*(partial(job, petsc_options=EVERY_ITERATION) for job in jobs), key="newton_step")
+    report(f"Die, 4 modes, k = 2, {cells} cells: Newton step with a new LU, with heat / without", hot, plain, "s")
+    hot, plain = paired(*jobs, key="solving")
+    report("The same: from rest and on to a second solution, with the default solver", hot, plain, "s")
+
+
 def analyses() -> None:
     """Each job runs twice, the first time for its kernels."""
     measure("sensitivities", edges=48)
@@ -180,6 +190,7 @@ USUAL = (
     reuse,
     scaling,
     modes,
+    heat,
     analyses,
     steady_ranks,
     monolithic,

@@ -72,6 +72,14 @@ def modes(edges: int, degree: int, count: int = 4, last: int = 5, **settings: An
     return _swept(flow, [drag(flow, wi) for wi in list(REFERENCE)[:last]])
 
 
+def die(cells: int, *, has_heat: bool, **settings: Any) -> dict[str, Any]:
+    """The four-mode LDPE at 1000/s, from rest and then with longer relaxation times."""
+    from cooled_die import HEAT, TIMES, die
+
+    flow = Steady(die(1000, HEAT if has_heat else None, cells).problem, degree=2, **settings).solve()
+    return _swept(flow.solve(relaxation_time=1.2 * TIMES), [])
+
+
 def sphere(edges: int, degree: int, **settings: Any) -> dict[str, Any]:
     from sphere import LIQUID, REFERENCE, drag_factor, sphere
 
@@ -136,7 +144,7 @@ def cavity(**settings: Any) -> dict[str, Any]:
 if __name__ == "__main__":
     from firedrake import COMM_WORLD
 
-    jobs: list[Callable] = [example, sweep, modes, sphere, case, sensitivities, stability, cavity]
+    jobs: list[Callable] = [example, sweep, modes, die, sphere, case, sensitivities, stability, cavity]
     found = {job.__name__: job for job in jobs}[sys.argv[1]](**json.loads(sys.argv[2]))
     if COMM_WORLD.rank == 0:
         print(json.dumps(found))

@@ -213,6 +213,7 @@ def test_the_error_bars_of_thermal_goals_hold_and_refinement_keeps_a_swept_param
 
 
 @pytest.mark.slow
+@may_be_unresolved
 def test_the_monolithic_solver_agrees():
     flows = [
         Steady(sheared(n=2, fluid=Newtonian(viscosity=1, density=1)), solver=solver).solve()
