@@ -30,7 +30,7 @@ def nusselt(case: str, n: int, degree: int, peclet: float = 1000) -> float:
     wall = {"fixed flux": HeatFlux(1), "fixed temperature": Temperature(1), "dissipation": Temperature(0)}[case]
     boundaries = {INLET: Temperature(0), WALL: wall}
     heat = Heat(conductivity=1, capacity=peclet / 2, dissipation=case == "dissipation", boundaries=boundaries)
-    length = peclet * (2 if case == "dissipation" else 0.5)
+    length = peclet * (4 if case == "dissipation" else 1)
     flow = pipe(heat, length, n, degree)
     # The mean over the wall's facets in the third quarter of the pipe.
     rows = flow.along(WALL).query(f"{length / 2} < x < {3 * length / 4}")

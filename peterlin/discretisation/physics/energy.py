@@ -134,21 +134,15 @@ class Energy(Physics):
 
     def slowest_decay(self, system: "System") -> float:
         """Where no fluid enters to carry heat away, it leaves by conduction alone."""
-        if not self.has_memory or marked(self.problem.boundaries, Marker.OPENING | Marker.DEVELOPED):
+        if not self.has_memory or self._is_open(system):
             return np.inf
-        return (
-            np.inf
-            if self.problem.tags.any(system.boundary.values.inflow)
-            else 20 / self.conduction_time(system.geometry.length)
-        )
+        return 2 * np.pi**2 / self.conduction_time(system.geometry.length)
 
     def fastest_growth(self, system: "System") -> float:
         """Thermal runaway is at most as fast as the dissipation changes the viscosity."""
-        return (
-            2 * self._sensitivity * self.balance(system).usual_dissipation() / self._capacity
-            if self.has_memory
-            else 0.0
-        )
+        if not self.has_memory:
+            return 0.0
+        return 2 * self._sensitivity * self.balance(system).usual_dissipation() / self._capacity
 
     def advice(self, system: "System") -> str:
         speed = system.boundary.greatest_speed
@@ -195,6 +189,11 @@ class Energy(Physics):
     @property
     def _sensitivity(self) -> float:
         return float(np.nan_to_num(self._heat.sensitivities(np.array(self._typical))))
+
+    def _is_open(self, system: "System") -> bool:
+        """Tell whether fluid passes through the domain."""
+        has_openings = bool(marked(self.problem.boundaries, Marker.OPENING | Marker.DEVELOPED))
+        return has_openings or self.problem.tags.any(system.boundary.values.inflow)
 
     def _evaluate(self) -> None:
         self._heat.check_numbers()
@@ -243,7 +242,7 @@ class Energy(Physics):
     def _warn_of_no_density(self, system: "System") -> None:
         if self.has_memory or self._has_warned_of_density:
             return
-        if float(system.state.shift) or self.balance(system).is_convected():
+        if float(system.state.shift) or self._is_open(system) or self.balance(system).is_convected():
             self._has_warned_of_density = True
             warn(
                 self._comm,

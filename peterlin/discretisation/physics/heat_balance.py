@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from peterlin.discretisation.system import System
 
 # A flow crosses the isotherms if the cosine between u and ∇T is above this, on average.
-CROSSES = 0.01
+CROSSES = 0.1
 # The temperature's jumps may make this fraction of its smoothing, over k². Heat flows are then right within about 3%.
 OF_SMOOTHING = 0.15
 
