@@ -68,6 +68,7 @@ class System(Discretisation):
         self.forcing = Forcing(problem, k, self.law)
         # It scales all data that drives the flow.
         self.load_factor = fd.Constant(1.0)
+        self._added_are_transient = fd.Constant(1.0)
         if self.energy and not float(self.law.density) * rate > 0:
             self.energy.check_level_is_fixed()
 
@@ -97,7 +98,8 @@ class System(Discretisation):
 
     def time_derivative(self, name: str, value: Expr) -> Expr:
         """Return the discrete time derivative of a field that has this new ``value``."""
-        return self.state.shift * (value - self.fields[name].mapped(self.one_copy.past[name], self.geometry))
+        shift = self._added_are_transient * self.state.shift if name in self.added_fields else self.state.shift
+        return shift * (value - self.fields[name].mapped(self.one_copy.past[name], self.geometry))
 
     @cached_property
     def operator(self) -> BorderedForm:
@@ -118,7 +120,10 @@ class System(Discretisation):
         """How Newton's steps from afar are cut short."""
         largest_steps = partial(_largest_steps, self.physics, self.packing)
         limiters = (terms.step_limiter(self.packing) for terms in self.boundary.terms)
-        return Safeguard(largest_steps, self.rheology.projection(self.packing), next(filter(None, limiters), None))
+        # A temperature alone moves no fluid. A user's own physics may.
+        resting = ~np.isin(self.packing.names, self.added_fields) if list(self.added) == [self.energy] else None
+        projection = self.rheology.projection(self.packing)
+        return Safeguard(largest_steps, projection, next(filter(None, limiters), None), resting)
 
     @property
     def may_be_unsteady(self) -> bool:
@@ -172,9 +177,14 @@ class System(Discretisation):
             yield
         finally:
             self.state.shift.assign(0.0)
+            self._added_are_transient.assign(1.0)
 
-    def set_euler_step(self, tau: float) -> None:
-        """Give the equations the time derivative of backward Euler, from the solution as it stands."""
+    def set_euler_step(self, tau: float, *, of_fluid_alone: bool = False) -> None:
+        """Give the equations the time derivative of backward Euler, from the solution as it stands.
+
+        With ``of_fluid_alone`` the added fields keep their steady equations. Their own times can be far longer.
+        """
+        self._added_are_transient.assign(float(not of_fluid_alone))
         level = self.level(self.values())
         self.state.set_time_derivative(tau, 0, level, level)
 

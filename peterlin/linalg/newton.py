@@ -51,12 +51,14 @@ class Safeguard(NamedTuple):
 
     No component moves by more than its entry of ``largest_steps()``. ``project`` moves the next iterate back into a set
     that contains the solution, and returns whether it had to. The sizes of such steps may grow for a while. ``limit``
-    gets the arrays of the iterate and the step, and changes the step by no more than its square.
+    gets the arrays of the iterate and the step, and changes the step by no more than its square. ``resting`` is a mask
+    of components that the others cannot set in motion. While their residual is exactly 0, their step is only round-off.
     """
 
     largest_steps: Callable[[], np.ndarray | float] = lambda: np.inf
     project: Callable[[fd.Function], bool] | None = None
     limit: Callable[[np.ndarray, np.ndarray], None] | None = None
+    resting: np.ndarray | None = None
 
 
 class Newton(ABC):
@@ -71,6 +73,7 @@ class Newton(ABC):
         self._largest_steps = safeguard.largest_steps
         self._project = safeguard.project
         self._limit = safeguard.limit
+        self._resting = safeguard.resting
         self._trial = solution.copy(deepcopy=True) if safeguard.project else solution
         self._attach(snes)
         self.iterations = 0
@@ -123,6 +126,10 @@ class Newton(ABC):
         snes.setConvergenceTest(weakly(self._test))
 
     def _safeguard_step(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        if self._resting is not None:
+            residual, _ = self._snes.getFunction()
+            if not self._scaling.sizes(residual.array_r)[self._resting].any():
+                step.array[self._scaling.entries_of(self._resting)] = 0
         self._scaling.fit(x.array_r - step.array_r)
         is_redirected = self._is_limited(x, step)
         self._step_norms.append(self._scaling.norm(step))

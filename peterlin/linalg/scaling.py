@@ -39,6 +39,10 @@ class Scaling:
             np.maximum.at(sizes, self._components, np.abs(values))
         return np.max(self._comm.allgather(sizes), axis=0)
 
+    def entries_of(self, chosen: np.ndarray) -> np.ndarray:
+        """Return a mask of the entries, from one of the components."""
+        return chosen.take(self._components)
+
     def fit(self, solution: np.ndarray) -> None:
         """Take the units from a ``solution``: ``by_component`` for each component, and ``units`` for each entry."""
         if hasattr(self._rule, "origins") and (origins := self._rule.origins()).any():

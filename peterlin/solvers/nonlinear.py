@@ -69,8 +69,8 @@ class NonlinearSolver:
             return "Try without the petsc_options first."
         cure = rheology.advice(cause, at_first_motion=at_first_motion)
         energy = self.system.energy
-        if energy:
-            cure = f"{energy.advice(self.system)} {cure}".strip()
+        if energy and not at_first_motion and (of_heat := energy.advice(self.system)):
+            cure = f"{of_heat} If heat is not the cause: {cure[0].lower()}{cure[1:]}"
         if added := [field.name for physics in self.system.added if physics is not energy for field in physics.fields]:
             return f"Check first that the equation of {' and '.join(added)} has one solution. If it has: {cure}"
         return cure
@@ -87,8 +87,8 @@ class NonlinearSolver:
         system = self.system
         system.update()
         with system.time_derivative_removed_after():
-            if shift := shift or self._least_shift:
-                system.set_euler_step(1 / shift)
+            if shift or self._least_shift:
+                system.set_euler_step(1 / (shift or self._least_shift), of_fluid_alone=not shift)
             self.linearisation.update()
             with self.options.applied():
                 yield self.linearisation

@@ -117,7 +117,7 @@ class SteadySolver(NonlinearSolver):
         def step(tau: float) -> tuple[Change, int]:
             before = self.system.values()
             iterations = self.newton.iterations
-            self.system.set_euler_step(tau)
+            self.system.set_euler_step(tau, of_fluid_alone=not self.system.law.has_unique_steady_state)
             self.converge(tolerance)
             return self._change_from(before), self.newton.iterations - iterations
 

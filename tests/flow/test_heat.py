@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import BOTTOM, LEFT, RIGHT, TOP, difference, may_be_unresolved, on_two_ranks, polymer
-from scipy.integrate import solve_bvp
+from scipy.integrate import solve_bvp, trapezoid
 
 from peterlin import (
     WLF,
@@ -31,6 +31,7 @@ from peterlin import (
     Pressure,
     Problem,
     RunError,
+    Saramito,
     Simulation,
     Steady,
     Symmetry,
@@ -163,6 +164,15 @@ def test_what_needs_heat_says_so():
         Steady(sheared(None), degree=2).solve().heat_flow(TOP)
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"capacity": 2500}, "density is 1"), ({"shift": Arrhenius(energy=60, reference=400)}, "looks like kJ/mol")],
+)
+def test_a_likely_slip_of_units_warns(change, message):
+    with pytest.warns(PeterlinWarning, match=message):
+        Steady(sheared(replace(HEAT, **change)), degree=2)
+
+
 def test_a_fluid_without_density_is_told_that_it_carries_no_heat():
     with pytest.warns(PeterlinWarning, match="density is 0"):
         Steady(sheared(fluid=polymer(density=0)), degree=2).solve()
@@ -195,6 +205,38 @@ def test_a_uniform_temperature_gives_the_flow_of_the_shifted_fluid(fluid, shifte
     assert abs(imbalance(heated, 0.2, (LEFT, RIGHT, TOP))) < 1e-7
     work = 0.5 * (heated.mean_pressure(LEFT) - heated.mean_pressure(RIGHT))
     assert heated.history[-1]["dissipation"] == pytest.approx(work, rel=0.25)
+
+
+@pytest.mark.slow
+def test_a_gel_that_is_followed_in_pseudo_time_has_the_steady_temperature():
+    gel = Saramito(solvent_viscosity=0.1, polymer_viscosity=1, relaxation_time=1e-3, yield_stress=20, density=1000)
+    walls = {BOTTOM: Temperature(300), TOP: Temperature(340)}
+    heat = Heat(conductivity=0.6, capacity=4200, dissipation=False, boundaries=walls)
+    mesh = fd.PeriodicRectangleMesh(3, 12, 0.01, 0.02, direction="x")
+    flow = Steady(Problem(mesh, fluid=gel, f=[4e3, 0], heat=heat), degree=2).solve()
+    assert flow.heat_flow(BOTTOM) == pytest.approx(12, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fluid", [Newtonian(viscosity=1e3), CarreauYasuda(zero_viscosity=1e3, time=1, index=0.4)])
+def test_a_fluid_that_nothing_drives_only_conducts(fluid):
+    heat = with_boundaries({BOTTOM: Temperature(430), TOP: Temperature(480)})
+    problem = Problem(fd.RectangleMesh(2, 12, 1e-3, 2e-3), fluid=fluid, heat=heat)
+    run = Simulation(problem, final_time=1, steps=5, degree=2).run()
+    for flow in (Steady(problem, degree=2).solve(), run):
+        assert flow.heat_flow(BOTTOM) == pytest.approx(0.25) and flow.history[-1]["kinetic_energy"] == 0
+
+
+@pytest.mark.slow
+def test_a_paste_that_a_force_drives_does_not_run_away_while_its_regularisation_falls():
+    paste = HerschelBulkley(consistency=8e3, index=0.5, yield_stress=2e4, density=1200)
+    heat = Heat(conductivity=0.2, capacity=2000, shift=WLF(c1=6, c2=120, reference=450))
+    heat = replace(heat, boundaries={TOP: Temperature(450)})
+    mesh = fd.PeriodicRectangleMesh(3, 8, 1e-3, 1e-3, direction="x")
+    flow = Steady(Problem(mesh, fluid=paste, f=[6e7, 0], boundaries={BOTTOM: Symmetry()}, heat=heat), degree=2).solve()
+    y = np.linspace(0, 1e-3, 4001)
+    isothermal = 1e-3 * trapezoid(6e7 * y * ((6e7 * y - 2e4).clip(0) / 8e3) ** 2, y)
+    assert isothermal < flow.heat_flow(TOP) < 1.1 * isothermal
 
 
 @pytest.mark.slow

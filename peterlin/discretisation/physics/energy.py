@@ -1,6 +1,7 @@
 """The temperature as a field: its data, scales and outputs. ``EnergyTerms`` has its equation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import firedrake as fd
@@ -71,6 +72,7 @@ class Energy(Physics):
         self.update_boundary(1.0)
         low, high = self._boundary.extremes("T", self._boundary.given_nodes)
         thermal_checks.check_same_scale(problem, min(low, initial[0]), max(high, initial[1]))
+        thermal_checks.warn_of_slips(problem, self.resting)
 
     # Its equation.
 
@@ -118,6 +120,14 @@ class Energy(Physics):
             thermal_checks.check_range(self._heat, "the temperature that this flow reaches", *self._range_of(system))
             self._warn_of_no_density(system)
 
+    @contextmanager
+    def without_dissipation(self) -> Iterator[None]:
+        try:
+            self._heat.dissipation.assign(0.0)
+            yield
+        finally:
+            self._heat.dissipation.assign(float(self._heat.given.dissipation))
+
     def origins(self) -> dict[str, float]:
         return {"T": self.resting}
 
@@ -153,6 +163,8 @@ class Energy(Physics):
                 "temperature, and it is then lost in the error of convection. Check the thermal properties' units."
             )
         if speed or self._heat.shift is None or not float(self._heat.dissipation):
+            return ""
+        if not (system.boundary.pressure_difference or system.forcing.greatest_force):
             return ""
         return "Under a prescribed pressure or force a fluid that heats itself may run away, and has no steady flow."
 

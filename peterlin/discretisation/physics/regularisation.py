@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -63,9 +64,9 @@ class Regularisation:
                 raise
             start.dat.copy(self._solution.dat)
             self._tighten()
-            self._settle(tolerance, float(law.usual_rate))
+            self._settle(tolerance, float(law.usual_rate), is_last_resort=True)
 
-    def _settle(self, tolerance: float, usual: float) -> None:
+    def _settle(self, tolerance: float, usual: float, *, is_last_resort: bool = False) -> None:
         """Iterate until the usual shear rate is that of the solution."""
         slack = SETTLED_IN_TIME if self._shift or tolerance else SETTLED
         before = math.inf
@@ -75,9 +76,9 @@ class Regularisation:
             try:
                 self._newton(tolerance)
             except SolveFailure:
-                if tolerance >= FRACTION:
+                if tolerance >= FRACTION and not is_last_resort:
                     raise
-                tolerance = FRACTION
+                tolerance, is_last_resort = max(tolerance, FRACTION), False
                 start.dat.copy(self._solution.dat)
                 self._approach(usual)
             found = self._usual_rate() or usual
@@ -95,6 +96,13 @@ class Regularisation:
             self._newton(fraction)
 
     def _tighten(self) -> None:
+        """On the way the fluid is far too thin. A stress would drive it so fast that its heating ran away."""
+        system = self._system
+        is_stress_driven = system.boundary.pressure_difference or system.forcing.greatest_force
+        with system.energy.without_dissipation() if system.energy and is_stress_driven else nullcontext():
+            self._lower_epsilon()
+
+    def _lower_epsilon(self) -> None:
         """Lower ε from where the fluid is nearly Newtonian. The length of a step is in decades."""
         law = self._law
         epsilon = HEADROOM * self._greatest_rate()

@@ -10,7 +10,7 @@ from peterlin.discretisation.physics.thermal_data import ThermalData
 from peterlin.discretisation.tractions import Readings
 from peterlin.model.boundaries import Marker, marked
 from peterlin.model.heat.heat import HeatModel
-from peterlin.model.heat.shifts import ZERO_CELSIUS, Shift, check_kelvin
+from peterlin.model.heat.shifts import COLDEST, ZERO_CELSIUS, Arrhenius, Shift, check_kelvin
 from peterlin.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 LARGEST_FACTOR = 1e12
 # A mean speed into an opening that is above this fraction of the flow's greatest makes that an inflow.
 ENTERS = 1e-6
+# All liquids have a specific heat capacity in this range, in J/(kg K), and an activation energy above that, in J/mol.
+CAPACITIES_IN_SI = (100, 10_000)
+LEAST_ENERGY = 1000
 
 
 def check_range(heat: HeatModel, what: str, low: float, high: float) -> None:
@@ -73,6 +76,23 @@ def check_same_scale(problem: Problem, low: float, high: float) -> None:
         )
     if high < ZERO_CELSIUS and reference < ZERO_CELSIUS:
         warn(problem.mesh.comm, f"all temperatures are below 0 °C, if they are in kelvin, which {name} needs.")
+
+
+def warn_of_slips(problem: Problem, temperature: float) -> None:
+    """Warn of numbers that are allowed, but far more often a slip, in a flow at about this ``temperature``."""
+    heat = problem.thermal
+    assert heat
+    density, *_ = problem.fluid.coefficients
+    least, greatest = CAPACITIES_IN_SI
+    if density == 1 and temperature > COLDEST and least < float(heat.capacity) < greatest:
+        warn(
+            problem.mesh.comm,
+            "the fluid's density is 1, which is the default, and its capacity looks like J/(kg K). The heat that it "
+            "carries is in proportion to its density: give that in kg/m³.",
+        )
+    if isinstance(heat.shift, Arrhenius) and 0 < float(heat.shift.energy) < LEAST_ENERGY:
+        energy = float(heat.shift.energy)
+        warn(problem.mesh.comm, f"an activation energy of {energy:g} looks like kJ/mol. Arrhenius takes J/mol.")
 
 
 def check_level_is_fixed(problem: Problem, data: ThermalData) -> None:
