@@ -54,9 +54,9 @@ class Shift(ABC):
             T: The temperature, in kelvin: a number, an array, or a scalar in UFL.
         """
         if isinstance(T, Expr):
-            return ufl.exp(self.logarithm(T))
+            return ufl.exp(self._logarithm(T))
         numbers = self.with_values({name: float(value) for name, value in vars(self).items()})
-        return np.exp(numbers.logarithm(np.asarray(T, dtype=float)))
+        return np.exp(numbers._logarithm(np.asarray(T, dtype=float)))  # noqa: SLF001
 
     @property
     def lowest(self) -> float:
@@ -74,7 +74,7 @@ class Shift(ABC):
         return changed
 
     @abstractmethod
-    def logarithm(self, T: Any) -> Any: ...
+    def _logarithm(self, T: Any) -> Any: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +90,7 @@ class Arrhenius(Shift):
     reference: float
     parameter_names: ClassVar = {"energy": "activation_energy", "reference": "reference_temperature"}
 
-    def logarithm(self, T: Any) -> Any:
+    def _logarithm(self, T: Any) -> Any:
         return self.energy / GAS_CONSTANT * (1 / T - 1 / self.reference)
 
 
@@ -113,6 +113,6 @@ class WLF(Shift):
     def lowest(self) -> float:
         return max(float(self.reference) - float(self.c2), 0.0)
 
-    def logarithm(self, T: Any) -> Any:
+    def _logarithm(self, T: Any) -> Any:
         excess = T - self.reference
         return -math.log(10) * self.c1 * excess / (self.c2 + excess)
