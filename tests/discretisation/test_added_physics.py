@@ -76,7 +76,11 @@ def test_a_steady_scalar_is_exact_and_leaves_the_flow_alone():
     assert again.summary()["newton_iterations"] <= 1
 
 
-@pytest.mark.parametrize("steps", [{"steps": 4}, {"steps": 4, "time_order": 2}, {"tolerance": 1e-2}], ids=str)
+@pytest.mark.parametrize(
+    "steps",
+    [{"steps": 4}, {"steps": 4, "time_order": 2}, pytest.param({"tolerance": 1e-2}, marks=pytest.mark.slow)],
+    ids=str,
+)
 def test_a_scalar_in_time_is_exact_and_resumes_from_a_checkpoint(steps):
     half = steps | ({"steps": 2} if "steps" in steps else {})
     Simulation(in_time(), final_time=0.2, degree=3, **half).run("out", points=POINTS)
@@ -105,6 +109,7 @@ def test_a_start_brings_the_scalar_along():
         assert started.values_at(POINTS)["s"] == pytest.approx(unsteady(*POINTS.T, 0.1), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_two_ranks_find_the_same_scalar_and_resume_it():
     serial, parallel = on_two_ranks(
         """

@@ -21,6 +21,7 @@ def test_errors_equal_those_of_two_independent_implementations():
     assert errors == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_lifted_step_has_the_error_of_an_independent_implementation():
     assert Simulation(example1(8), steps=50, scheme="hdg-lifted").run().errors()["c_l2"] == pytest.approx(
         8.64e-3, rel=1e-3

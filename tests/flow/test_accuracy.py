@@ -91,7 +91,9 @@ def test_the_transposed_jacobian_and_its_solve(name):
 
 
 @may_be_unresolved
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [name if name in ("drag", "integral") else pytest.param(name, marks=pytest.mark.slow) for name in CASES]
+)
 def test_taylors_remainder_is_of_second_order(name):
     make, goal, measure = CASES[name]
     flow = Steady(make(), degree=2).solve()

@@ -123,6 +123,7 @@ def test_couette_flow_by_swirl_and_its_checkpoints():
     assert_shows_fields(drawn(flow), flow.values_at)
 
 
+@pytest.mark.slow
 def test_a_rotating_pipe_keeps_its_pressure_through_an_outflow():
     mesh = fd.RectangleMesh(3, 3, 2, 1)
     _, r = fd.SpatialCoordinate(mesh)

@@ -124,6 +124,7 @@ def test_thermal_parameters_are_swept_stored_and_differentiated():
         flow.solve(conductivity=-1)
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_heat_of_one():
     script = """
 from flow.test_heat import *

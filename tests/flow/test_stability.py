@@ -80,6 +80,7 @@ def test_the_continuous_spectrum_is_marked_and_a_symmetry_is_named():
     assert "symmetric about boundary 3" in stability.disturbances
 
 
+@pytest.mark.slow
 def test_the_cross_slot_loses_its_symmetry_and_goes_on_to_a_stable_branch():
     flow = Steady(asymmetry.cross_slot(4, 0.4), degree=2).solve()
     rate, measured = measured_rate(flow, (-0.2, 0), 1, 20)

@@ -67,6 +67,7 @@ def test_an_interrupted_command_resumes_and_a_damaged_run_is_recomputed():
     assert others
 
 
+@pytest.mark.slow
 def test_the_routes_give_equal_tables_and_never_take_each_others_runs():
     tables = []
     for solver, route in (("auto", "Slate"), ("monolithic", "stock SCPC")):
