@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from peterlin.analysis.goals import Discharge, Drag, PressureDrop, Torque
     from peterlin.analysis.thermal_goals import HeatFlow, MeanTemperature
     from peterlin.discretisation.conditions.flow_rate import FlowRate
+    from peterlin.discretisation.conditions.free_surface import FreeSurface
     from peterlin.discretisation.conditions.opening import Outflow, Pressure
     from peterlin.discretisation.conditions.symmetry import Symmetry
     from peterlin.discretisation.conditions.velocity import Velocity
@@ -45,6 +46,7 @@ __all__ = [
     "FeneP",
     "FlowRate",
     "Forms",
+    "FreeSurface",
     "Giesekus",
     "Heat",
     "HeatFlow",
@@ -97,6 +99,7 @@ _MODULES = {
     "model.heat.shifts": ("Arrhenius", "WLF"),
     "mesh.reading": ("read_mesh",),
     "discretisation.conditions.flow_rate": ("FlowRate",),
+    "discretisation.conditions.free_surface": ("FreeSurface",),
     "discretisation.conditions.opening": ("Outflow", "Pressure"),
     "discretisation.conditions.symmetry": ("Symmetry",),
     "discretisation.conditions.velocity": ("Velocity",),

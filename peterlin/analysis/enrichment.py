@@ -12,6 +12,7 @@ from peterlin.base.memory import check_fits
 from peterlin.linalg.failure import SolveFailure
 from peterlin.mesh.sampling import reproject
 from peterlin.model.point import Point
+from peterlin.model.remeshing import on_moving_mesh
 from peterlin.solvers.steady_state import SteadySolver
 
 
@@ -27,7 +28,8 @@ class Enrichment:
         system = lower.system
         settings = system.settings
         k = settings.degree
-        problem = copy.copy(system.problem)
+        drawn = system.problem.drawn
+        problem = on_moving_mesh(drawn, k + 1) if drawn else copy.copy(system.problem)
         problem.C0 = fd.Constant(system.law.rest_conformation(system.law.fluid))
         given = {name: value for name in ("alpha", "beta") if (value := getattr(settings, name))}
         penalties: dict[str, Any] = {name: value * (k + 2) / k for name, value in given.items()}

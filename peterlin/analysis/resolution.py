@@ -145,6 +145,7 @@ class Resolution:
         fraction, place = self._fraction(carried * ~self._has_given_C[..., None], dissipation)
         outflow = Marker.OPENING | Marker.FREE_TANGENT
         has_outflow = any(outflow in condition.markers for condition in self._system.problem.boundaries.values())
+        has_outflow &= not self._system.problem.tags.any(self._system.problem.free_ends)
         is_loose = has_outflow and float(law.viscosity) < HARDLY_ANY_SOLVENT * float(law.whole_viscosity)
         if not fraction > leniency * OF_ELASTIC_ENERGY * (AT_A_LOOSE_OUTFLOW if is_loose else 1):
             return None
@@ -164,9 +165,7 @@ class Resolution:
     def _weighted(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """Return the weights (cell, facet, point) of the facets' rule, and the size of each column times them."""
         geometry = self._system.geometry
-        frames = geometry.cells.frames(self._points)
-        means = self._means.reshape(geometry.facets_per_cell, -1)
-        weights = frames.lengths * means * geometry.depths(frames.positions) * self._is_regular[:, None, None]
+        weights = geometry.facet_weights((self._points, self._means)) * self._is_regular[:, None, None]
         values = self._sampled().reshape(*weights.shape, self._columns.width)
         names = "penalty", "shear_stress", "loss", "power", "carried"
         sizes = {name: weights * np.linalg.norm(self._columns.of(values, name), axis=-1) for name in names}

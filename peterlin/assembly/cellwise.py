@@ -105,6 +105,12 @@ class CellwiseForm:
         products[self.layout.cells] = (rows * self._rows).sum(axis=1)
         return products
 
+    def cell_residuals(self, x: PETSc.Vec) -> np.ndarray:
+        """Return a row for each cell, with the form's other functions as they are now. It is valid until any call."""
+        self.refresh()
+        self._assemble(self._residual, self._unknown, x, self.layout.vector())
+        return self._rows
+
     def cell_matrices(self) -> Iterator[tuple[slice, int, np.ndarray]]:
         """Yield some cells at a time, and each group in turn, with their matrices as an array (cell, row, column)."""
         width = self._width

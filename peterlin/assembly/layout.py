@@ -26,7 +26,7 @@ class Layout:
         self.geometry = geometry
         self.comm = geometry.comm
         on_boundary = geometry.is_exterior.any(axis=1)
-        curved = geometry.cells.curved
+        curved = geometry.cells.curved | geometry.movable
         kinds = [curved & ~on_boundary, curved & on_boundary, ~curved & on_boundary, ~curved & ~on_boundary]
         self.cells = np.concatenate([np.flatnonzero(kind) for kind in kinds])
         ends = np.cumsum([kind.sum() for kind in kinds])

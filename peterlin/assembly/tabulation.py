@@ -123,8 +123,8 @@ class CellData:
         self._shapes = {name: values.shape[1:] for name, values in quantities.items()}
         sizes = {name: facets * width for name, (facets, width) in self._shapes.items()}
         self._quantities = Components(**sizes)
-        rows = {name: values[cells].reshape(len(cells), sizes[name]) for name, values in quantities.items()}
-        self.values = self._quantities.pack(**rows)
+        self.values = np.empty((len(cells), self._quantities.width))
+        self._read_quantities()
 
     def quantity(self, name: str, component: int = 0) -> Node:
         return self.graph.input(Quantity(name, component))
@@ -158,6 +158,8 @@ class CellData:
 
     def read(self, skipped: Sequence[fd.Function] = ()) -> None:
         """Copy the functions that have changed into ``values``."""
+        if self._moves != self.geometry.moves:
+            self._read_quantities()
         for function, columns in self.columns.items():
             version = function.dat.dat_version
             if self._versions.get(function) != version and not any(function is other for other in skipped):
@@ -188,8 +190,17 @@ class CellData:
         shape = len(points) * len(kernel.inputs), self.values.shape[1]
         return SparseTable.of_used_columns(sparse(entries, shape))
 
+    def _read_quantities(self) -> None:
+        self._moves = self.geometry.moves
+        for name, values in self.geometry.quantities().items():
+            own = self._quantities.of(self.values, name)
+            own[:] = values[self.cells].reshape(own.shape)
+
     def _leaf(self, terminal: Expr, component: Component, axis: int | None) -> Node:
         geometry = self.geometry
+        if geometry.is_curved and axis is None and terminal is geometry.facet_size:
+            # Each cell reads its own, so that cells can be moved one by one.
+            return self.quantity("facet_size")
         if isinstance(terminal, fd.Function | Argument):
             return self._of_field(terminal, component, axis)
         name = f"UFL's {type(terminal).__name__}"

@@ -19,6 +19,7 @@ from peterlin.discretisation.physics.base import Physics
 from peterlin.discretisation.physics.energy import Energy
 from peterlin.discretisation.physics.incompressible import IncompressibleFlow
 from peterlin.discretisation.physics.rheology import Rheology
+from peterlin.discretisation.physics.surface_motion import SurfaceMotion
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import State, assign, nodal_values
 from peterlin.discretisation.tractions import Readings, Tractions
@@ -30,8 +31,8 @@ from peterlin.model.problem import Problem
 class Discretisation(ABC):
     """A problem in space: its ``physics``, their ``fields`` by name, and the ``state`` of those.
 
-    The physics are the incompressible flow, its ``rheology``, and any ``added`` ones, like the ``energy``. By default
-    each field has its own discontinuous space.
+    The physics are the incompressible flow, its ``rheology``, and any ``added`` ones, like the ``energy``, and the motion
+    of any free ``surface``. By default each field has its own discontinuous space.
     """
 
     # A user's own subclass of Forms.
@@ -49,6 +50,8 @@ class Discretisation(ABC):
         self.added: list[Physics] = [self.energy] if self.energy else []
         self.added += [make(problem, settings) for make in problem.physics]
         self.physics = [IncompressibleFlow(problem, settings, rheology), rheology, *self.added]
+        self.surface = SurfaceMotion(problem, settings) if problem.spines else None
+        self.physics += [self.surface] if self.surface else []
         fields = [field for physics in self.physics for field in physics.fields]
         added_fields = [field for physics in self.added for field in physics.fields]
         check_added_fields(added_fields, settings.degree, self.geometry)
@@ -69,6 +72,8 @@ class Discretisation(ABC):
         if not everywhere(self.geometry.comm, all(np.isfinite(field).all() for field in values.values())):
             raise RunError("the solution is not finite")
         assign(self.state, values)
+        if self.surface:
+            self.surface.shape = self.surface.spines.shape
         if self.problem.pressure_is_free:
             (mean,) = self.quadrature.mean(sample(self.state["p"], self.quadrature.points))
             self.pressure_shift.assign(mean)

@@ -47,7 +47,8 @@ class Boundary:
         self.values = NodalData(self.data.nodes, problem.geometry.components)
         data = [value for condition in conditions.values() for value in condition.data.values()]
         self._has_data = bool(data)
-        self._watch = ChangeDetector(*data, *law.foreign_constants)
+        moving = problem.geometry if problem.has_moving_conditions else None
+        self._watch = ChangeDetector(*data, *law.foreign_constants, geometry=moving)
         self._evaluated_for: object = None
 
     @property

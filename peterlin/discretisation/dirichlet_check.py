@@ -39,7 +39,8 @@ class DirichletCheck:
         self._initial_speed = largest(self._comm, np.linalg.norm(u.dat.data_ro, axis=1))
         prescribed = tags.of_cells(facets)
         self._cells = np.flatnonzero(prescribed.any(axis=1))
-        cells = self._maps = tags.geometry.cells[self._cells]
+        self._geometry = tags.geometry
+        cells = tags.geometry.cells[self._cells]
         # Arrays (cell, facet). The lengths are 0 where nothing is prescribed.
         self._lengths = cells.facet_sizes * prescribed[self._cells]
         self._tagged = [tags.of_cells(tags.facets([tag]))[self._cells] for tag in tags.known]
@@ -51,7 +52,8 @@ class DirichletCheck:
 
     def find_miss(self, floor: float) -> Miss | None:
         """Return the worst miss, if the prescribed velocity is missed widely, and by more than ``floor``."""
-        found = self._maps.piola(combine(self._u_basis, cell_values(self._u, self._cells)), self._points)
+        cells = self._geometry.cells[self._cells]
+        found = cells.piola(combine(self._u_basis, cell_values(self._u, self._cells)), self._points)
         wanted = combine(self._data_basis, cell_values(self._data, self._cells))
         misses = self._facet_means(found - wanted)
         speeds = self._facet_means(wanted)

@@ -10,42 +10,64 @@ from peterlin.base.components import Components
 from peterlin.base.errors import SMALLEST_DATA, RunError
 from peterlin.base.runtime import everywhere
 from peterlin.discretisation.projection import data_degree, uniform_values
+from peterlin.mesh.geometry import cached_until_moved
+from peterlin.mesh.reference import DIMENSION
 from peterlin.mesh.sampling import node_points, reference_mass, set_cell_values
 from peterlin.mesh.tags import Tags
 from peterlin.model.data_checks import not_finite
 from peterlin.model.problem import Problem
+
+AT_NODES = Components(position=DIMENSION, normal=DIMENSION, fraction=1, weight=1, area=1, facet=1)
 
 
 class FacetNodes:
     """This rank's nodes of a trace space, with their ``positions``, ``normals`` and the numbers of their ``facets``.
 
     The nodes of a trace space are each facet's Gauss points, so on its chord its mass matrix is diagonal, and is the
-    ``weights``. ``areas`` are the same for the true surface.
+    ``weights``. ``areas`` are the same for the true surface, and ``fractions`` for a facet of length 1.
     """
 
     def __init__(self, tags: Tags, degree: int) -> None:
-        geometry = tags.geometry
+        self._geometry = tags.geometry
         self._tags = tags
         self._of_tag: dict[int, np.ndarray] = {}
         self.facet_count = tags.space.node_set.size
-        components = Components(position=geometry.dimension, normal=geometry.dimension, weight=1, area=1, facet=1)
-        nodal = fd.Function(fd.VectorFunctionSpace(geometry.mesh, "HDiv Trace", degree, dim=components.width))
+        self._nodal = fd.Function(fd.VectorFunctionSpace(tags.geometry.mesh, "HDiv Trace", degree, dim=AT_NODES.width))
+        self.fractions = AT_NODES.of(self._values(), "fraction").ravel()
+        self.facets = AT_NODES.of(self._values(), "facet").ravel().astype(int)
+
+    @property
+    def positions(self) -> np.ndarray:
+        return AT_NODES.of(self._values(), "position")
+
+    @property
+    def normals(self) -> np.ndarray:
+        return AT_NODES.of(self._values(), "normal")
+
+    @property
+    def weights(self) -> np.ndarray:
+        return AT_NODES.of(self._values(), "weight").ravel()
+
+    @property
+    def areas(self) -> np.ndarray:
+        return AT_NODES.of(self._values(), "area").ravel()
+
+    @cached_until_moved
+    def _values(self) -> np.ndarray:
+        geometry = self._geometry
+        nodal = self._nodal
         fractions = np.diag(reference_mass(nodal.function_space())).reshape(geometry.facets_per_cell, -1, 1)
         frames = geometry.cells.frames(node_points(nodal.function_space()))
-        by_node = components.pack(
+        by_node = AT_NODES.pack(
+            fraction=fractions,
             position=frames.positions,
             normal=frames.normals,
             weight=fractions * geometry.cells.facet_sizes[..., None, None],
             area=fractions * (frames.lengths * geometry.depths(frames.positions))[..., None],
-            facet=tags.space.cell_node_map().values[..., None, None],
+            facet=self._tags.space.cell_node_map().values[..., None, None],
         )
-        set_cell_values(nodal, by_node.reshape(len(by_node), fractions.size, components.width))
-        values = nodal.dat.data_ro.copy()
-        self.positions = components.of(values, "position")
-        self.normals = components.of(values, "normal")
-        self.weights = components.of(values, "weight").ravel()
-        self.areas = components.of(values, "area").ravel()
-        self.facets = components.of(values, "facet").ravel().astype(int)
+        set_cell_values(nodal, by_node.reshape(len(by_node), fractions.size, AT_NODES.width))
+        return nodal.dat.data_ro.copy()
 
     def of_tag(self, tag: int) -> np.ndarray:
         if tag not in self._of_tag:

@@ -22,6 +22,8 @@ class FacetMarkers:
     polygon           the shape of the sliding facets, if they are polygons that stand for curves
     plate             a wall with fluid on both sides
     axis              the axis, where none of the others holds
+    free_surface      a free surface
+    traction_free     a free surface, or the end of a jet, which is then no opening
 
     Each name that ends in ``_facets``, and ``no_slip``, is a mask of this rank's facets.
     """
@@ -36,25 +38,27 @@ class FacetMarkers:
             return tags.indicator(chosen) if tags.any(chosen) else None
 
         boundary = tags.exterior & ~tags.on_axis
-        opening = facets(Marker.OPENING)
+        free_surface = facets(Marker.FREE_SURFACE)
+        traction_free = free_surface | problem.free_ends
+        opening = facets(Marker.OPENING) & ~traction_free
         moving = facets(Marker.MOVING)
         free_tangent = facets(Marker.FREE_TANGENT)
         friction = facets(Marker.FRICTION)
         sliding = facets(Marker.MIRROR | Marker.SLIP)
         plate = tags.facets(problem.boundaries) & ~tags.exterior
         self.slip_facets = facets(Marker.SLIP)
-        self.normal_facets = boundary & ~opening | plate
+        self.normal_facets = boundary & ~opening & ~traction_free | plate
         self.tangent_facets = boundary & ~free_tangent | plate
         self.no_slip = self.tangent_facets & ~self.slip_facets
         self.resting_facets = self.normal_facets & self.tangent_facets & ~moving
-        self.impermeable_facets = tags.exterior & ~opening & ~moving
+        self.impermeable_facets = tags.exterior & ~opening & ~moving & ~problem.free_ends
 
         self.tangent = tags.indicator(self.tangent_facets & ~friction)
         parts_differ = tags.any(opening & ~free_tangent | sliding)
         self.normal = tags.indicator(self.normal_facets) if parts_differ else self.tangent
         self.polygon = None if problem.geometry.is_curved else curved_polygon(tags, sliding)
         self.exterior = tags.indicator(tags.exterior)
-        self.open = tags.indicator(moving | opening | (sliding & bool(self.polygon)))
+        self.open = tags.indicator(moving | opening | traction_free | (sliding & bool(self.polygon)))
         self.opening = tags.indicator(opening)
         self.outflow = tags.indicator(opening & free_tangent)
         self.swirl_leaves = self.opening if tags.any(self.tangent_facets & ~opening) else self.outflow
@@ -63,3 +67,5 @@ class FacetMarkers:
         self.friction = if_any(friction)
         self.plate = if_any(plate)
         self.axis = if_any(tags.on_axis)
+        self.free_surface = if_any(free_surface)
+        self.traction_free = if_any(traction_free)

@@ -33,6 +33,8 @@ class Field:
     is_damped: bool = False
     # Whether its polynomials stand for a velocity, by the Piola transform.
     is_piola_mapped: bool = False
+    # An unknown of a solver, but no field of a state, may be a trace alone.
+    is_in_cells: bool = True
 
     @property
     def width(self) -> int:

@@ -22,6 +22,9 @@ class Momentum:
     temperature.
 
     On a plate û is prescribed, and p̂ has two sides. So the unknown that û·n leaves free holds the jump of p̂.
+
+    With a free surface the viscous term ``is_symmetric``: it has ν (∇u + ∇uᵀ), whose natural condition is the true
+    traction. In the fluid that changes nothing, since ∇·u = 0.
     """
 
     def __init__(self, system: "System") -> None:
@@ -30,6 +33,7 @@ class Momentum:
         self.forms = forms = system.forms
         self._markers = boundary.markers
         self._density = system.law.density
+        self.is_symmetric = boundary.markers.free_surface is not None
         self.penalty = system.penalties.of_velocity()
         self.stressed_penalty = system.shift_factor * system.penalties.of_velocity(rheology.penalty_viscosity(system))
         self.stress = rheology.stress(system, system.x)
@@ -84,7 +88,9 @@ class Momentum:
         u, ubar = self.velocity
         n = forms.n
         stabilisation = self.stressed_penalty + self._density * max_value(dot(self.w, n), 0)
-        return pbar * n - dot(forms.nu * forms.grad(u) + self.stress, n) + stabilisation * (u - ubar)
+        G = forms.grad(u)
+        viscous = forms.nu * (G + G.T if self.is_symmetric else G)
+        return pbar * n - dot(viscous + self.stress, n) + stabilisation * (u - ubar)
 
     def stress_power(self) -> tuple[Expr, Expr]:
         """Return τ : ∇u in the cells, and what the jumps of the velocity add on their facets.
@@ -106,16 +112,25 @@ class Momentum:
         pbar -= pressure_shift
         u, ubar = self.velocity
         if tags_of_variant is None:
-            return FacetFields(self.traction(pbar), pbar, ubar, u)
+            return FacetFields(self.traction(pbar), pbar, ubar, u, is_symmetric=self.is_symmetric)
         flux = flux_of(lambda test: self._with_flux((p, pbar), test), tags_of_variant)
-        return FacetFields(flux - self.mass_flux * ubar, pbar, ubar, u)
+        return FacetFields(flux - self.mass_flux * ubar, pbar, ubar, u, is_symmetric=self.is_symmetric)
 
     def _with_flux(self, pressure: Pair, test: Pair) -> Form:
         """Return the terms of (2.1b) that have a flux through the facets."""
         forms = self.forms
-        return (
+        terms = (
             forms.o_h(self._density * self.w, self.velocity, test, 1)
             + forms.a_h(self.velocity, test, with_own_length(forms, self.stressed_penalty))
             + forms.b_h(pressure, test)
             - forms.elastic(self.stress, test)
         )
+        return terms + self._transposed_viscosity(test) if self.is_symmetric else terms
+
+    def _transposed_viscosity(self, test: Pair) -> Form:
+        """∫_K ν ∇uᵀ : ∇v − ∫_∂K ν (∇uᵀ n)·(v − v̂) − ∫_∂K ν (u − û)·(∇vᵀ n). The penalty of a_h is enough for both."""
+        forms = self.forms
+        u, ubar = self.velocity
+        v, vbar = test
+        on_facets = inner(dot(forms.n, forms.grad(u)), v - vbar) + inner(u - ubar, dot(forms.n, forms.grad(v)))
+        return forms.nu * inner(forms.grad(u).T, forms.grad(v)) * forms.dx - forms.nu * on_facets * forms.dK

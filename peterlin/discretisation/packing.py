@@ -14,7 +14,7 @@ from peterlin.discretisation.forms import Pair
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import fit, mean_rule, sample
 
-# By name: each field on the cells with its trace on the facets. A field without a trace stands in both places.
+# By name: each field on the cells with its trace on the facets. One that has only one of them has it in both places.
 Unknowns = dict[str, Pair]
 
 
@@ -29,8 +29,9 @@ class Packing:
         self._geometry = geometry
         self._degree = degree
         self.fields = {field.name: field for field in fields}
+        self._in_cells = {field.name: field for field in fields if field.is_in_cells}
         parts = [
-            [field for field in fields if field.degree == degree],
+            [field for field in fields if field.degree == degree and field.is_in_cells],
             [field for field in fields if field.degree == degree - 1],
             [field for field in fields if field.has_trace],
         ]
@@ -71,7 +72,7 @@ class Packing:
     def values(self, packed: fd.Function) -> Values:
         """Return copies of the nodal values on the cells."""
         values = {}
-        for name, field in self.fields.items():
+        for name, field in self._in_cells.items():
             place = self._place(name)
             own = self._columns[place].of(_by_node(packed.dat[place].data_ro, self._columns[place]), name)
             values[name] = own.flatten() if field.width == 1 else own.copy()
@@ -88,9 +89,9 @@ class Packing:
             part.data_wo[:] = columns.pack(**{name: uniform[name] for name in columns.names})
 
     def take(self, packed: fd.Function, functions: Mapping[str, fd.Function]) -> None:
-        """Give ``packed`` these fields on the cells, and their traces on the facets."""
+        """Give ``packed`` these fields on the cells, and their traces on the facets. A trace alone becomes 0."""
         *on_cells, facet = packed.subfunctions
-        for name, field in self.fields.items():
+        for name, field in self._in_cells.items():
             place = self._place(name)
             own = self._columns[place].of(_by_node(on_cells[place].dat.data, self._columns[place]), name)
             own[:] = functions[name].dat.data_ro.reshape(len(own), field.width)
@@ -98,11 +99,12 @@ class Packing:
         traces = {
             name: self.fields[name].sample(functions[name], self._geometry, points)
             for name in dict.fromkeys(self.facet.names)
+            if name in self._in_cells
         }
-        fit(facet, (points, weights), self.facet.pack(**traces))
+        fit(facet, (points, weights), self.facet.pack(**dict.fromkeys(self.facet.names, 0.0) | traces))
 
     def _place(self, name: str) -> int:
-        return self._degree - self.fields[name].degree
+        return self._degree - self.fields[name].degree if name in self._in_cells else 2
 
 
 def _by_node(data: np.ndarray, columns: Components) -> np.ndarray:

@@ -13,7 +13,7 @@ from peterlin.base.errors import SMALLEST_DATA, InputError, RunError
 from peterlin.base.runtime import everywhere, largest
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.sampling import degree_of, reference_mass, set_cell_values
-from peterlin.model.expressions import ChangeDetector
+from peterlin.model.expressions import ChangeDetector, is_uniform
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 from peterlin.model.fluids.tensors import components, symmetric
 from peterlin.model.problem import Problem
@@ -38,7 +38,7 @@ class Projection:
     def __init__(self, expression: Expr, space: Space, geometry: Geometry) -> None:
         self.function = fd.Function(space)
         self._expression = expression
-        self._watch = ChangeDetector(expression)
+        self._watch = ChangeDetector(expression, geometry=None if is_uniform(expression) else geometry)
         self._moments = None
         if uniform_values(expression) is None:
             # Divided by the area, the mass matrix of every straight cell is the same.

@@ -123,7 +123,8 @@ class System(Discretisation):
         # A temperature alone moves no fluid. A user's own physics may.
         resting = ~np.isin(self.packing.names, self.added_fields) if list(self.added) == [self.energy] else None
         projection = self.rheology.projection(self.packing)
-        return Safeguard(largest_steps, projection, next(filter(None, limiters), None), resting)
+        longest = self.surface.longest_step if self.surface else None
+        return Safeguard(largest_steps, projection, next(filter(None, limiters), None), resting, longest)
 
     @property
     def may_be_unsteady(self) -> bool:
@@ -133,7 +134,12 @@ class System(Discretisation):
     # Its data and parameters.
 
     def update(self) -> None:
-        """Evaluate all data, at the problem's time."""
+        """Evaluate all data, at the problem's time. A mesh with a free surface is moved to the solution."""
+        if self.surface:
+            self.surface.follow_solution(self)
+        self.update_data()
+
+    def update_data(self) -> None:
         self.forcing.update()
         self.update_boundary_data()
 
@@ -199,7 +205,11 @@ class System(Discretisation):
         return self.packing.values(self.solution)
 
     def start_from_state(self) -> None:
+        if self.surface:
+            self.surface.spines.move(self.surface.shape)
         self.packing.take(self.solution, self.state)
+        if self.surface:
+            self.surface.start_from_state(self)
 
     def start_from_rest(self) -> None:
         self.packing.fill(self.solution, self.rest())
@@ -282,7 +292,9 @@ class System(Discretisation):
 
     @cached_property
     def _boundary_unknowns(self) -> list[GlobalUnknowns]:
-        return [unknowns for terms in self.boundary.terms for unknowns in terms.global_unknowns(self)]
+        # The shape comes first, since it moves the mesh under the others.
+        shape: list[GlobalUnknowns] = [self.surface.shape_unknowns(self)] if self.surface else []
+        return shape + [unknowns for terms in self.boundary.terms for unknowns in terms.global_unknowns(self)]
 
 
 def _largest_steps(physics: Sequence[Physics], packing: Packing) -> np.ndarray:

@@ -12,7 +12,8 @@ from ufl.core.expr import Expr
 from peterlin.assembly.sampler import Sampler
 from peterlin.base.components import Components
 from peterlin.mesh.axis import AZIMUTHAL
-from peterlin.mesh.cells import quarter_turn
+from peterlin.mesh.cells import Frames, quarter_turn
+from peterlin.mesh.geometry import cached_until_moved
 from peterlin.mesh.sampling import facet_rule
 from peterlin.mesh.tags import Tags
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
@@ -35,7 +36,7 @@ class ThermalFields(NamedTuple):
 class FacetFields(NamedTuple):
     """Fields on a cell's facets: the ``flux`` −(ηs∇u − pI + σ)n as the scheme has it, the pressure, and the velocity.
 
-    ``inner_u`` is the cell's own velocity.
+    ``inner_u`` is the cell's own velocity. A flux that ``is_symmetric`` has ηs(∇u)ᵀn too.
     """
 
     flux: Expr
@@ -43,6 +44,7 @@ class FacetFields(NamedTuple):
     u: Expr
     inner_u: Expr
     thermal: ThermalFields | None = None
+    is_symmetric: bool = False
 
 
 class Readings(NamedTuple):
@@ -88,10 +90,8 @@ class Tractions:
         self._law = law
         self._select = select
         self.cells = np.flatnonzero(tags.of_cells(tags.facets(tags.known)).any(axis=1))
-        self.points, means = facet_rule(geometry.facet_degree(degree))
-        self.frames = geometry.cells[self.cells].frames(self.points)
-        self.lengths = self.frames.lengths * means.reshape(geometry.facets_per_cell, -1)
-        self.weights = self.lengths * geometry.depths(self.frames.positions)
+        self.points, self._means = facet_rule(geometry.facet_degree(degree))
+        self._is_symmetric = fields.is_symmetric
         self._with_area = [tag for tag in tags.known if tags.any(tags.facets([tag]) & ~tags.on_axis)]
         size = geometry.components
         thermal = {name: [value] for name, value in fields.thermal._asdict().items()} if fields.thermal else {}
@@ -101,6 +101,21 @@ class Tractions:
         entries = self._components.pack_entries(p=[fields.p], **vectors, **thermal)
         self._sampler = Sampler(as_vector(entries), geometry, self.cells, self.points)
 
+    @property
+    @cached_until_moved
+    def frames(self) -> Frames:
+        return self._geometry.cells[self.cells].frames(self.points)
+
+    @property
+    @cached_until_moved
+    def lengths(self) -> np.ndarray:
+        return self.frames.lengths * self._means.reshape(self._geometry.facets_per_cell, -1)
+
+    @property
+    @cached_until_moved
+    def weights(self) -> np.ndarray:
+        return self.lengths * self._geometry.depths(self.frames.positions)
+
     def values(self, sampled: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the traction (cell, facet, point, component), with the symmetric gradient, the pressure, and u·n.
 
@@ -108,10 +123,12 @@ class Tractions:
         """
         components = self._components
         values = self._sampled() if sampled is None else sampled
-        transposed = self._geometry.transposed_gradient(components.of(values, "u"), self.frames)
-        if self._has_heat:
-            transposed *= components.of(values, "shift_factor")
-        traction = components.of(values, "flux") - float(self._law.viscosity) * transposed
+        traction = components.of(values, "flux")
+        if not self._is_symmetric:
+            transposed = self._geometry.transposed_gradient(components.of(values, "u"), self.frames)
+            if self._has_heat:
+                transposed *= components.of(values, "shift_factor")
+            traction = traction - float(self._law.viscosity) * transposed
         outwards = (components.of(values, "inner_u")[..., :AZIMUTHAL] * self.frames.normals).sum(axis=3)
         return traction, components.of(values, "p").squeeze(-1), outwards
 

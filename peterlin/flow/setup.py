@@ -6,7 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import NamedTuple
 
-from peterlin.base.errors import check_choice
+from peterlin.base.errors import InputError, check_choice
 from peterlin.base.memory import check_fits
 from peterlin.discretisation.conditions.exact import ExactBoundaries
 from peterlin.discretisation.settings import IMPLICIT, Settings
@@ -16,6 +16,7 @@ from peterlin.flow.output.solutions import stored_solution
 from peterlin.flow.start import Start, started_from
 from peterlin.model.data_checks import check_data
 from peterlin.model.problem import Problem
+from peterlin.model.remeshing import on_moving_mesh
 
 
 class Setup(NamedTuple):
@@ -36,6 +37,10 @@ def setting_up(problem: Problem, settings: Settings, start: Start | Path | None,
     """Yield what a solver is made from inside. The ``final_time`` of a steady flow is 0."""
     own = problem.private_copy()
     guard = Guard(problem, own.geometry)
+    if own.surfaces:
+        if final_time:
+            raise InputError("a FreeSurface is offered in a steady flow alone, and not in time: use Steady")
+        own = on_moving_mesh(own, settings.degree)
     coupled = settings.scheme == IMPLICIT
     check_fits(own.geometry.cell_count, settings.degree, settings.solver, coupled=coupled, modes=len(own.fluid.modes))
     with compiling(problem, settings):

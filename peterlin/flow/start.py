@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ufl import as_tensor
 from ufl.core.expr import Expr
+from ufl.domain import extract_unique_domain
 
 from peterlin.base.components import PLANE, WITH_C33, larger
 from peterlin.discretisation.base import Discretisation
@@ -33,6 +34,8 @@ def started_from(problem: Problem, start: Start) -> Problem:
     """C33 is kept only where it has a value of its own, and the new fluid a place for it. So is a swirl."""
     fluid = problem.fluid
     law = law_type(fluid)
+    if problem.spines:
+        problem.spines.take_shape_of(extract_unique_domain(start.u))
     started = copy.copy(problem)
     started.u0 = resized(moved(start.u, problem.mesh, "start"), problem.geometry.components)
     if "C0" in law.data_names and len(start.conformations) == len(fluid.modes):

@@ -4,7 +4,8 @@
     C x + D g = s
 
 A global unknown that is an explicit function of the fields has D = −I. GMRES then works on J + B C, and the factors
-of J precondition that. For any other, block elimination takes one solve with J for each column of B (Keller, 1977).
+of J precondition that, with a correction if the unknowns are dominant. For any other, block elimination takes one solve
+with J for each column of B (Keller, 1977).
 """
 
 from abc import ABC, abstractmethod
@@ -16,6 +17,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 from scipy.sparse import sparray
+from scipy.sparse.linalg import LinearOperator
 from ufl import Form
 
 from peterlin.assembly.cellwise import CellwiseForm
@@ -29,8 +31,8 @@ class Border:
     They may span only the last entries of a vector, which is where the facet unknowns stand.
     """
 
-    columns: np.ndarray | sparray
-    rows: np.ndarray | sparray
+    columns: np.ndarray | sparray | LinearOperator
+    rows: np.ndarray | sparray | LinearOperator
     comm: MPI.Comm
 
     @property
@@ -52,6 +54,9 @@ class Border:
 class GlobalUnknowns(ABC):
     """Global unknowns that are explicit functions of the fields."""
 
+    # Whether the factors of J alone would be a poor preconditioner.
+    is_dominant = False
+
     @property
     @abstractmethod
     def borders(self) -> Sequence[Border]:
@@ -60,6 +65,10 @@ class GlobalUnknowns(ABC):
     def renew(self, x: np.ndarray) -> float | None:
         """Write their values at ``x`` into the form's data. Return the largest change, or None if it holds none."""
         return None
+
+    def linearise(self, layout: Layout, cell_residuals: Callable[[], np.ndarray]) -> None:
+        """Prepare the ``borders``. ``cell_residuals`` are those at the last ``renew``, with the data as it stands."""
+        return
 
     def add_residual(self, x: np.ndarray, result: np.ndarray) -> None:
         """Add those of their terms that the form does not have."""
@@ -94,8 +103,12 @@ class BorderedForm(CellwiseForm):
     ) -> None:
         super().__init__(form, unknown, layout, select)
         self._global_unknowns = global_unknowns
+        self.has_dominant_border = any(unknowns.is_dominant for unknowns in global_unknowns)
+        self._x = layout.vector() if self.has_dominant_border else None
 
     def residual(self, x: PETSc.Vec, result: PETSc.Vec) -> None:
+        if self._x is not None:
+            x.copy(self._x)
         changes = [unknowns.renew(x.array_r) for unknowns in self._global_unknowns]
         if any(change is not None for change in changes):
             self.refresh()
@@ -113,6 +126,11 @@ class BorderedForm(CellwiseForm):
         for border in self._borders():
             border.transposed.add_product(weights.array_r, result.array)
 
-    def _borders(self) -> Iterator[Border]:
+    def dominant_border(self) -> Border | None:
+        return next(self._borders(only_dominant=True), None)
+
+    def _borders(self, *, only_dominant: bool = False) -> Iterator[Border]:
         for unknowns in self._global_unknowns:
-            yield from unknowns.borders
+            if unknowns.is_dominant or not only_dominant:
+                unknowns.linearise(self.layout, lambda: self.cell_residuals(self._x))
+                yield from unknowns.borders

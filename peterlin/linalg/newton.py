@@ -17,7 +17,10 @@ from peterlin.assembly.cellwise import CellwiseForm
 from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
 from peterlin.base.runtime import largest
 from peterlin.linalg import presets
+from peterlin.linalg.bordered import BorderedForm
+from peterlin.linalg.bordered_condensation import BorderedCondensation
 from peterlin.linalg.cellwise_condensation import CellwiseCondensation
+from peterlin.linalg.condensation import Condensation
 from peterlin.linalg.failure import Cause, SolveFailure
 from peterlin.linalg.krylov import Corrector, weakly
 from peterlin.linalg.linearisation import Linearisation
@@ -53,12 +56,14 @@ class Safeguard(NamedTuple):
     that contains the solution, and returns whether it had to. The sizes of such steps may grow for a while. ``limit``
     gets the arrays of the iterate and the step, and changes the step by no more than its square. ``resting`` is a mask
     of components that the others cannot set in motion. While their residual is exactly 0, their step is only round-off.
+    ``longest`` gets the same arrays as ``limit``, and returns the fraction of the step that may be taken.
     """
 
     largest_steps: Callable[[], np.ndarray | float] = lambda: np.inf
     project: Callable[[fd.Function], bool] | None = None
     limit: Callable[[np.ndarray, np.ndarray], None] | None = None
     resting: np.ndarray | None = None
+    longest: Callable[[np.ndarray, np.ndarray], float] | None = None
 
 
 class Newton(ABC):
@@ -74,6 +79,7 @@ class Newton(ABC):
         self._project = safeguard.project
         self._limit = safeguard.limit
         self._resting = safeguard.resting
+        self._longest = safeguard.longest
         self._trial = solution.copy(deepcopy=True) if safeguard.project else solution
         self._attach(snes)
         self.iterations = 0
@@ -135,6 +141,8 @@ class Newton(ABC):
         self._step_norms.append(self._scaling.norm(step))
         with np.errstate(invalid="ignore"):
             damping = np.fmax.reduce(self._scaling.sizes(step.array_r) / self._largest_steps(), initial=1)
+        if self._longest:
+            damping = max(damping, 1 / self._longest(x.array_r, step.array_r))
         step.scale(1 / damping)
         is_redirected |= self._is_projected(x, step)
         self._is_damped = damping > 1 or is_redirected
@@ -264,7 +272,10 @@ class ReuseNewton(Newton):
         self.form = form
         scaling = Scaling(self.layout.components, units, solution.comm)
         condensation = SplitCondensation if self.layout.group_count > 1 else CellwiseCondensation
-        self.corrector = Corrector(form, condensation(form, prefix + "condensed_"), scaling, prefix, nonlinear=True)
+        inverse: Condensation = condensation(form, prefix + "condensed_")
+        if isinstance(form, BorderedForm) and form.has_dominant_border:
+            inverse = BorderedCondensation(form, inverse)
+        self.corrector = Corrector(form, inverse, scaling, prefix, nonlinear=True)
         self._x = self.layout.vector()
         snes = PETSc.SNES().create(solution.comm)
         snes.setFunction(weakly(self._residual), self.layout.vector())

@@ -1,7 +1,9 @@
 """The geometry of a mesh. The forms, and everything that measures a solution, take it from here alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import firedrake as fd
 import numpy as np
@@ -17,10 +19,25 @@ from peterlin.mesh import reference
 from peterlin.mesh.cell_map import CellMap
 from peterlin.mesh.cells import Cells, Frames
 from peterlin.mesh.curved_cells import CurvedCells
-from peterlin.mesh.sampling import basis, cell_rule, combine, gauss_derivative, node_points, sample, set_cell_values
+from peterlin.mesh.sampling import Rule, basis, cell_rule, combine, gauss_derivative, node_points, sample, set_cell_values
 
 # The tag of the outer boundary that has no condition. The mesh has no such tag, so its measure is the whole boundary's.
 ELSEWHERE = -1
+T = TypeVar("T")
+
+
+def cached_until_moved(compute: Callable[[Any], T]) -> Callable[[Any], T]:
+    """Cache a method without arguments, until the ``_geometry`` of its object moves."""
+
+    @wraps(compute)
+    def cached(self: Any) -> T:
+        key = f"_cached_{compute.__name__}"
+        moves, value = vars(self).get(key, (None, None))
+        if moves != self._geometry.moves:
+            moves, value = vars(self)[key] = self._geometry.moves, compute(self)
+        return value
+
+    return cached
 
 
 @dataclass(frozen=True)
@@ -57,6 +74,8 @@ class Geometry:
 
     ``cells`` has this rank's own cells in NumPy. In UFL, ``x`` is the position, ``n`` the outward normal of a cell, and
     ``t`` the tangent with the cell on its left. ``cell_size`` and ``facet_size`` are those of the straight cell.
+
+    A mesh with a free surface has ``movable`` cells, and counts its ``moves``. Any other stays where it is.
     """
 
     dimension = reference.DIMENSION
@@ -76,6 +95,9 @@ class Geometry:
         self.is_curved = self.order > 1
         self._coordinates = mesh.coordinates.dat.data_ro_with_halos.copy()
         self.cells = self._cells_at(mesh.coordinates.cell_node_map().values)
+        self.movable = np.zeros(len(self.cells), dtype=bool)
+        self.moves = 0
+        self._derived: list[tuple[fd.Function, Callable[[Cells], np.ndarray]]] = []
         self.cell_count = self.comm.allreduce(len(self.cells))
         # The area of the straight cells, and a characteristic length of the domain.
         self.area = self.comm.allreduce(self.cells.sizes.sum())
@@ -98,15 +120,33 @@ class Geometry:
             return self.area
         return self.comm.allreduce(Quadrature(self, 0).weights.sum())
 
+    def move(self, positions: np.ndarray) -> None:
+        """Give the mesh's nodes these ``positions`` (cell, node, coordinate). ``area`` and ``length`` stay."""
+        coordinates = self.mesh.coordinates
+        set_cell_values(coordinates, positions)
+        self._coordinates = coordinates.dat.data_ro_with_halos.copy()
+        self.cells = self._cells_at(coordinates.cell_node_map().values)
+        self.moves += 1
+        vars(self).pop("size", None)
+        for function, compute in self._derived:
+            set_cell_values(function, compute(self.cells))
+
+    def derived(self, space: Space, compute: Callable[[Cells], np.ndarray]) -> fd.Function:
+        """Return a Function whose values (cell, node, component) follow from the cells, wherever those move."""
+        function = fd.Function(space)
+        set_cell_values(function, compute(self.cells))
+        self._derived.append((function, compute))
+        return function
+
     # Fields, derivatives and measures, for forms.
 
     @cached_property
     def deformation_gradient(self) -> fd.Function:
         """The derivative F of the map from each straight cell to the curved one. This space holds it exactly."""
-        F = fd.Function(fd.TensorFunctionSpace(self.mesh, "DG", self.order - 1))
-        values = self.cells.deformation_gradients(node_points(F.function_space()))
-        set_cell_values(F, values.reshape(*values.shape[:2], F.dat.cdim))
-        return F
+        space = fd.TensorFunctionSpace(self.mesh, "DG", self.order - 1)
+        points = node_points(space)
+        shape = len(self.cells), len(points), space.block_size
+        return self.derived(space, lambda cells: cells.deformation_gradients(points).reshape(shape))
 
     @cached_property
     def _map(self) -> CellMap:
@@ -117,17 +157,13 @@ class Geometry:
     def cell_size(self) -> Expr:
         if not self.is_curved:
             return fd.CellVolume(self.mesh)
-        sizes = fd.Function(fd.FunctionSpace(self.mesh, "DG", 0))
-        set_cell_values(sizes, self.cells.sizes[:, None, None])
-        return sizes
+        return self.derived(fd.FunctionSpace(self.mesh, "DG", 0), lambda cells: cells.sizes[:, None, None])
 
     @cached_property
     def facet_size(self) -> Expr:
         if not self.is_curved:
             return fd.FacetArea(self.mesh)
-        sizes = fd.Function(self.facet_space)
-        set_cell_values(sizes, self.cells.facet_sizes[..., None])
-        return sizes
+        return self.derived(self.facet_space, lambda cells: cells.facet_sizes[..., None])
 
     @property
     def tangents(self) -> list[Expr]:
@@ -214,6 +250,18 @@ class Geometry:
         """Return the body's extent out of the plane at ``positions`` (..., coordinate). In the plane it is 1."""
         return np.ones(positions.shape[:-1])
 
+    def cell_weights(self, rule: Rule) -> np.ndarray:
+        """Return the weights (cell, point) that integrate over the body by a rule for the cells."""
+        points, means = rule
+        cells = self.cells
+        return np.outer(cells.sizes, means) * cells.map_at(points).determinant * self.depths(cells.positions(points))
+
+    def facet_weights(self, rule: Rule) -> np.ndarray:
+        """Return the like weights (cell, facet, point) of a rule for the facets."""
+        points, means = rule
+        frames = self.cells.frames(points)
+        return frames.lengths * means.reshape(self.facets_per_cell, -1) * self.depths(frames.positions)
+
     def on_axis(self, cells: Cells) -> np.ndarray:
         """Return a mask (cell, facet) of the facets on the axis of symmetry."""
         return np.zeros(cells.facet_sizes.shape, dtype=bool)
@@ -284,12 +332,11 @@ class Quadrature:
         self.degree = degree + more
         self.points, self._means = cell_rule(self.degree)
 
-    @cached_property
+    @property
+    @cached_until_moved
     def weights(self) -> np.ndarray:
         """The weights, as an array (cell, point)."""
-        cells = self._geometry.cells
-        depths = self._geometry.depths(cells.positions(self.points))
-        return np.outer(cells.sizes, self._means) * cells.map_at(self.points).determinant * depths
+        return self._geometry.cell_weights((self.points, self._means))
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
         """Integrate ``values`` (cell, point, component). Return one number for each component."""

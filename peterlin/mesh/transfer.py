@@ -58,5 +58,16 @@ def moved(expression: Expr, mesh: fd.MeshGeometry, name: str) -> Expr:
     return ufl.replace(expression, replacements)
 
 
+def carried(expression: Expr, mesh: fd.MeshGeometry, name: str = "") -> Expr:
+    """Return ``expression`` on a ``mesh`` of the same topology. Its functions share their values, node by node."""
+    replacements = {}
+    for terminal in ufl.corealg.traversal.traverse_unique_terminals(expression):
+        if isinstance(terminal, ufl.classes.GeometricQuantity):
+            replacements[terminal] = type(terminal)(mesh)
+        elif isinstance(terminal, fd.Function):
+            replacements[terminal] = fd.Function(fd.FunctionSpace(mesh, terminal.ufl_element()), val=terminal.dat)
+    return ufl.replace(expression, replacements)
+
+
 def _discontinuous(mesh: fd.MeshGeometry, degree: int, shape: tuple[int, ...]) -> fd.FunctionSpace:
     return fd.TensorFunctionSpace(mesh, "DG", degree, shape=shape) if shape else fd.FunctionSpace(mesh, "DG", degree)

@@ -33,6 +33,8 @@ class Marker(Flag):
     # A wall with slip. With FRICTION, a term of its own takes the place of the tangential velocity's condition.
     SLIP = auto()
     FRICTION = auto()
+    # The boundary moves until no fluid crosses it, and bears a given traction.
+    FREE_SURFACE = auto()
 
 
 class Condition:
@@ -94,8 +96,8 @@ def by_tag(given: Mapping[Any, T], tags: Tags, convert: Callable[[int, T], T]) -
 def _with_expressions(tags: Tags, tag: int, condition: Condition, matrices: list[tuple[int, ...]]) -> Condition:
     if not isinstance(condition, Condition):
         raise InputError(
-            f"boundary {tags.describe(tag)} must be Wall(), Velocity(u, C), FlowRate(Q), Outflow(), Pressure(p, C) or "
-            f"Symmetry(), not {condition!r}. A thermal condition goes into Heat(boundaries=)."
+            f"boundary {tags.describe(tag)} must be Wall(), Velocity(u, C), FlowRate(Q), Outflow(), Pressure(p, C), "
+            f"Symmetry() or FreeSurface(), not {condition!r}. A thermal condition goes into Heat(boundaries=)."
         )
     data = {}
     for name, value in vars(condition).items():

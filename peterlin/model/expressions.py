@@ -116,13 +116,19 @@ def terminals(*expressions: Expr) -> list[Expr]:
 
 
 class ChangeDetector:
-    """A change detector for expressions, so that constant data is evaluated only once."""
+    """A change detector for expressions, so that constant data is evaluated only once.
 
-    def __init__(self, *expressions: Expr) -> None:
+    With a ``geometry``, each of its moves is a change too.
+    """
+
+    def __init__(self, *expressions: Expr, geometry: Geometry | None = None) -> None:
+        self._geometry = geometry
         leaves = terminals(*expressions)
         self._constants = [leaf for leaf in leaves if isinstance(leaf, fd.Constant)]
         self._has_functions = any(isinstance(leaf, fd.Function) for leaf in leaves)
 
     def values(self) -> object:
         """Return a token that equals an earlier one only if the expressions cannot have changed since."""
-        return object() if self._has_functions else [constant.values().tobytes() for constant in self._constants]
+        if self._has_functions:
+            return object()
+        return [constant.values().tobytes() for constant in self._constants], self._geometry and self._geometry.moves

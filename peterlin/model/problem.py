@@ -13,13 +13,15 @@ from peterlin.base.errors import InputError, check_choice, check_real, check_swi
 from peterlin.base.runtime import warn
 from peterlin.mesh.checks import checked_geometry
 from peterlin.mesh.seams import check_seams
+from peterlin.mesh.spines import Spines
 from peterlin.mesh.tags import Tags
 from peterlin.model.boundaries import Condition, Marker, attach, check_axis_is_free, marked
-from peterlin.model.expressions import MATRIX, Data, expression, vector
+from peterlin.model.expressions import MATRIX, Data, expression, is_uniform, vector
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.laws import law_type
 from peterlin.model.fluids.peterlin import Peterlin
 from peterlin.model.fluids.tensors import embedded
+from peterlin.model.free_surfaces import free_ends, free_surfaces
 from peterlin.model.heat.heat import HISTORY_COLUMNS, Heat, HeatModel
 from peterlin.model.manufactured import implied_data
 from peterlin.model.originals import Original
@@ -166,6 +168,12 @@ class Problem:
         if exact is None:
             check_axis_is_free(self.boundaries, self.tags)
         check_seams(self.tags, list(self.boundaries))
+        if exact is not None and marked(self.boundaries, Marker.FREE_SURFACE):
+            raise InputError("an exact solution is given on a domain that stays as it is, and so has no FreeSurface")
+        self._find_surfaces()
+        # With a free surface, a flow's own copy has a mesh that moves on ``spines``, and knows the ``drawn`` problem.
+        self.spines: Spines | None = None
+        self.drawn: Problem | None = None
         self.is_timed = time is not None
         taken = [*self.thermal.constants, *HISTORY_COLUMNS] if self.thermal else []
         named = {} if parameters is None else parameters
@@ -217,7 +225,16 @@ class Problem:
     @property
     def pressure_is_free(self) -> bool:
         """Whether the pressure is determined only up to a constant."""
-        return not marked(self.boundaries, Marker.OPENING)
+        return not marked(self.boundaries, Marker.OPENING | Marker.FREE_SURFACE)
+
+    @property
+    def has_moving_conditions(self) -> bool:
+        """Whether the data of any condition changes as the mesh moves. The flux of a Velocity does, however uniform."""
+        return any(
+            Marker.GIVEN_VELOCITY in condition.markers or not all(map(is_uniform, condition.data.values()))
+            for tag, condition in self.boundaries.items()
+            if self.spines and self.tags.any(self.tags.of_cells(self.tags.facets([tag])) & self.spines.moving_facets())
+        )
 
     @property
     def data(self) -> dict[str, Expr]:
@@ -254,6 +271,10 @@ class Problem:
             private.thermal = self.thermal.with_own_constants(private.tags)
             private.parameters |= private.thermal.constants
         return private
+
+    def _find_surfaces(self) -> None:
+        self.surfaces = free_surfaces(self.boundaries, self.tags)
+        self.free_ends = free_ends(self.surfaces, self.boundaries, self.tags)
 
     def tags_with(self, *kinds: type) -> list[int]:
         """Return the tags of some boundaries.

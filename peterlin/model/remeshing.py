@@ -1,22 +1,26 @@
 """The same problem on another mesh of its domain."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
 from ufl.core.expr import Expr
 
-from peterlin.mesh.transfer import moved
+from peterlin.mesh.spines import Spines, movable_mesh
+from peterlin.mesh.transfer import carried, moved
 from peterlin.model.fluids.laws import law_type
 from peterlin.model.point import Point
 from peterlin.model.problem import Exact, Problem
 
+Transfer = Callable[[Expr, fd.MeshGeometry, str], Expr]
 
-def on_mesh(problem: Problem, mesh: fd.MeshGeometry, point: Point) -> Problem:
+
+def on_mesh(problem: Problem, mesh: fd.MeshGeometry, point: Point, transfer: Transfer = moved) -> Problem:
     """Return the problem on ``mesh``, with the parameters of a ``point``. It shares the Constants of ``problem``."""
 
     def all_moved(data: dict[str, Expr | None]) -> dict[str, Any]:
-        return {name: moved(value, mesh, name) for name, value in data.items() if value is not None}
+        return {name: transfer(value, mesh, name) for name, value in data.items() if value is not None}
 
     heat = None
     if thermal := problem.thermal:
@@ -38,3 +42,15 @@ def on_mesh(problem: Problem, mesh: fd.MeshGeometry, point: Point) -> Problem:
     remeshed.parameters = dict(problem.parameters)
     remeshed.physics = list(problem.physics)
     return remeshed
+
+
+def on_moving_mesh(drawn: Problem, degree: int) -> Problem:
+    """Return a private copy of a problem with free surfaces, on a mesh of its own that moves with them."""
+    import os
+    degree += int(os.environ.get("EXTRA", 0))
+    mesh = movable_mesh(drawn.geometry, max(degree, drawn.geometry.order, 2))
+    own = on_mesh(drawn, mesh, Point(drawn.fluid, drawn.parameter_values), carried).private_copy()
+    own.initial_fields = {name: carried(value, mesh, name) for name, value in drawn.initial_fields.items()}
+    own.spines = Spines(own.geometry, own.surfaces, degree)
+    own.drawn = drawn
+    return own

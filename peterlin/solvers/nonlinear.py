@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from peterlin.base.errors import InputError
 from peterlin.discretisation.form_variants import warn_of_unused
 from peterlin.discretisation.physics.kinds import rheology_of
+from peterlin.discretisation.physics.surface_motion import SurfaceMotion
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.system import System
 from peterlin.linalg.failure import Cause, SolveFailure
@@ -18,6 +19,8 @@ PREFIX = "implicit_"
 # The global unknowns are renewed until they change by less than this fraction of the pressure's scale.
 BALANCED = 1e-9
 MOST_BALANCES = 40
+# The tolerance of a flow whose free surfaces are held.
+HELD = 1e-3
 
 
 def implicit_system(problem: Problem, settings: Settings, rate: float, first_time: float) -> System:
@@ -54,6 +57,8 @@ class NonlinearSolver:
         system.update()
         system.check_data()
         with self.options.applied():
+            if system.surface and not system.surface.speed(system):
+                self._set_in_motion(system.surface)
             system.rheology.converge(system, self._newton, tolerance)
         system.check_solution()
 
@@ -96,6 +101,15 @@ class NonlinearSolver:
     @property
     def _least_shift(self) -> float:
         return 0.0
+
+    def _set_in_motion(self, surface: SurfaceMotion) -> None:
+        """At rest any shape meets the kinematic condition. So the flow is first found with the surfaces held."""
+        system = self.system
+        with surface.shape_unknowns(system).held():
+            system.rheology.converge(system, self._newton, HELD)
+        if not surface.speed(system):
+            raise InputError("nothing drives this flow, and a FreeSurface is found as the streamline from its lip")
+        system.update()
 
     def _newton(self, tolerance: float) -> None:
         """Only the monolithic solver, whose Jacobian lacks the global unknowns, needs more than one round."""

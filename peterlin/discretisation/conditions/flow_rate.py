@@ -153,7 +153,8 @@ class Inlet:
             raise InputError(
                 f"{self._name} ends at ({x:g}, {y:g}) on another opening, and needs a wall or a Symmetry there"
             )
-        is_wall = tags.any(facet & ~tags.on_axis & ~tags.facets(marked(problem.boundaries, Marker.MIRROR)))
+        unsheared = tags.facets(marked(problem.boundaries, Marker.MIRROR | Marker.FREE_SURFACE))
+        is_wall = tags.any(facet & ~tags.on_axis & ~unsheared)
         nodes = np.flatnonzero(facet[self._nodes.facets])
         distances = np.linalg.norm(self._nodes.positions[nodes] - place, axis=1)
         return Neighbour(is_wall, nodes, lagrange_weights(distances.tolist(), 0))

@@ -79,17 +79,20 @@ class OpeningTerms(BoundaryTerms):
         momentum = system.momentum
         on = system.boundary.markers
         n = system.forms.n
-        _, ubar = momentum.velocity
+        u, ubar = momentum.velocity
         _, vbar = system.test["u"]
         wn = momentum.mass_flux
         p = self._p if self._variation is None else self._p + self._variation
         passing = (wn - on.outflow * min_value(wn, 0) / 2) * ubar - dot(momentum.stress, n) + p * n
+        if momentum.is_symmetric:
+            passing -= system.forms.nu * dot(n, system.forms.grad(u))
         return on.opening * inner(passing, momentum.free(vbar)) * system.forms.ds
 
     def global_unknowns(self, system: "System") -> list[GlobalUnknowns]:
         if self._variation is None:
             return []
-        tags = list(self.conditions)
+        mesh_tags = self.problem.tags
+        tags = [tag for tag in self.conditions if not mesh_tags.any(mesh_tags.facets([tag]) & self.problem.free_ends)]
         return [RadialBalance(self.problem, tags, system.rheology, self.data, system.packing.facet, self._variation)]
 
     @staticmethod

@@ -19,6 +19,7 @@ from peterlin.discretisation.conditions.flow_rate import STRAIGHT
 from peterlin.discretisation.facet_data import FacetData, FacetNodes
 from peterlin.linalg.bordered import Border, GlobalUnknowns
 from peterlin.mesh.axis import AZIMUTHAL
+from peterlin.mesh.geometry import cached_until_moved
 from peterlin.mesh.sampling import gauss_integral
 from peterlin.model.problem import Problem
 
@@ -80,17 +81,22 @@ class RadialBalance(GlobalUnknowns):
         self._rheology = rheology
         self._components = components
         self._variation = variation
-        nodes = data.nodes
-        self._sections = []
+        self._geometry = problem.geometry
+        self._nodes = nodes = data.nodes
+        self._facets = []
         for tag in tags:
             own = nodes.of_tag(tag)
             if everywhere(self._comm, (np.abs(nodes.normals[own, self._radial]) < STRAIGHT).all()):
                 order = np.lexsort([nodes.positions[own, self._radial], nodes.facets[own]])
-                facets = own[order].reshape(-1, data.degree + 1)
-                self._sections.append(Section(self._comm, facets, nodes, self._radial, components))
+                self._facets.append(own[order].reshape(-1, data.degree + 1))
         # The facet unknowns of each section at the last renewal. Without a variation there are none.
         self._taken_at: list[np.ndarray] = []
         self._borders: list[Border] | None = None
+
+    @property
+    @cached_until_moved
+    def _sections(self) -> list[Section]:
+        return [Section(self._comm, facets, self._nodes, self._radial, self._components) for facets in self._facets]
 
     def renew(self, x: np.ndarray) -> float | None:
         is_active = self._has_swirl or self._rheology.has_cross_stress

@@ -32,7 +32,7 @@ class SlidingTerms(BoundaryTerms):
         forms = system.forms
         momentum = system.momentum
         on = system.boundary.markers
-        if on.sliding is None or (on.polygon is None and system.geometry.is_plain):
+        if on.sliding is None or momentum.is_symmetric or (on.polygon is None and system.geometry.is_plain):
             return 0
         u, ubar = momentum.velocity
         _, vbar = system.test["u"]

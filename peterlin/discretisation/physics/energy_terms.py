@@ -13,7 +13,7 @@ from peterlin.discretisation.tractions import ThermalFields
 from peterlin.discretisation.transport import axisymmetric_terms
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.geometry import Geometry
-from peterlin.mesh.sampling import node_points, set_cell_values
+from peterlin.mesh.sampling import node_points
 
 if TYPE_CHECKING:
     from peterlin.discretisation.system import System
@@ -75,7 +75,7 @@ class EnergyTerms:
 
     def viscosity_gradient(self, system: "System") -> Form | int:
         """Return −(∇u)ᵀ∇ηs, which makes the solvent's ∇·(ηs ∇u) into ∇·(2ηs D). The gradient of T is the lifted one."""
-        if self._heat.shift is None:
+        if self._heat.shift is None or system.momentum.is_symmetric:
             return 0
         forms = self._forms
         T, Tbar = self.temperature
@@ -117,9 +117,11 @@ def _of_lower_degree(T: Expr, geometry: Geometry, degree: int) -> Expr:
 
     With an axis, ∇·u is orthogonal only to those. So a term ∇·u times this one makes no heat in any cell.
     """
-    offsets = fd.Function(fd.VectorFunctionSpace(geometry.mesh, "DG", geometry.order))
-    points = node_points(offsets.function_space())
-    cells = geometry.cells
-    straight = Cells(cells.vertices).positions(points) - cells.vertices.mean(axis=1, keepdims=True)
-    set_cell_values(offsets, np.einsum("cpij,cpj->cpi", cells.deformation_gradients(points), straight))
-    return T - dot(geometry.vector(offsets), geometry.grad(T)) / degree
+    space = fd.VectorFunctionSpace(geometry.mesh, "DG", geometry.order)
+    points = node_points(space)
+
+    def offsets(cells: Cells) -> np.ndarray:
+        straight = Cells(cells.vertices).positions(points) - cells.vertices.mean(axis=1, keepdims=True)
+        return np.einsum("cpij,cpj->cpi", cells.deformation_gradients(points), straight)
+
+    return T - dot(geometry.vector(geometry.derived(space, offsets)), geometry.grad(T)) / degree

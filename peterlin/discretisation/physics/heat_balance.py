@@ -9,6 +9,7 @@ from peterlin.assembly.sampler import Sampler
 from peterlin.base.runtime import place_of_largest
 from peterlin.discretisation.physics.energy_terms import EnergyTerms
 from peterlin.discretisation.physics.thermal_data import ThermalData
+from peterlin.mesh.geometry import cached_until_moved
 from peterlin.mesh.sampling import cell_rule, facet_rule
 
 if TYPE_CHECKING:
@@ -27,28 +28,31 @@ class HeatBalance:
         self._geometry = geometry = system.geometry
         self._select = system.one_copy.select
         self._mode_count = system.law.mode_count
-        cells = geometry.cells
-        numbers = np.arange(len(cells))
+        numbers = np.arange(len(geometry.cells))
         u, _ = system.x["u"]
         T, _ = terms.temperature
         slope = geometry.grad(T)
 
-        points, means = cell_rule(system.forms.cell_degree)
-        depths = geometry.depths(cells.positions(points))
-        self._cell_weights = np.outer(cells.sizes, means) * cells.map_at(points).determinant * depths
+        points, _ = self._cell_rule = cell_rule(system.forms.cell_degree)
         by_conduction, by_jumps = terms.smoothing()
         in_cells = [terms.in_cells, abs(dot(u, slope)), sqrt(dot(u, u) * dot(slope, slope)), by_conduction]
         self._in_cells = Sampler(as_vector(in_cells), geometry, numbers, points)
 
-        points, means = facet_rule(system.forms.facet_degree)
-        frames = cells.frames(points)
-        self._facet_weights = (
-            frames.lengths * means.reshape(geometry.facets_per_cell, -1) * geometry.depths(frames.positions)
-        )
+        points, _ = self._facet_rule = facet_rule(system.forms.facet_degree)
         on_facets = [terms.on_facets + terms.on_walls, by_jumps]
         self._on_facets = Sampler(as_vector(on_facets), geometry, numbers, points)
         self._allowed = OF_SMOOTHING / system.settings.degree**2
         self._is_regular = ~data.cells_at_steps()
+
+    @property
+    @cached_until_moved
+    def _cell_weights(self) -> np.ndarray:
+        return self._geometry.cell_weights(self._cell_rule)
+
+    @property
+    @cached_until_moved
+    def _facet_weights(self) -> np.ndarray:
+        return self._geometry.facet_weights(self._facet_rule)
 
     def dissipation(self) -> float:
         return float(self._geometry.comm.allreduce(self._dissipation_by_cell().sum()))

@@ -12,7 +12,7 @@ from peterlin.discretisation.facet_data import FacetData
 from peterlin.discretisation.projection import data_degree
 from peterlin.mesh.reference import on_facets
 from peterlin.model.boundaries import Marker, marked
-from peterlin.model.expressions import ChangeDetector
+from peterlin.model.expressions import ChangeDetector, is_uniform
 from peterlin.model.problem import Problem
 
 COLUMNS = Components(T=1, q=1, coefficient=1, ambient=1)
@@ -44,7 +44,7 @@ class ThermalData:
         self.is_given = tags.indicator(self.given)
         self._function = self.facet_data.function(COLUMNS.width)
         self._values = np.zeros((len(self.nodes.facets), COLUMNS.width))
-        self._watch = ChangeDetector(*data)
+        self._watch = ChangeDetector(*data, geometry=None if all(map(is_uniform, data)) else problem.geometry)
         self._evaluated_for: object = None
 
     def __getitem__(self, name: str) -> Expr:

@@ -1,0 +1,128 @@
+"""The kinematic condition of the free surfaces, which determines their shape."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from ufl import Form, as_vector, dot
+
+from peterlin.base.errors import InputError
+from peterlin.base.runtime import largest, place_of_largest
+from peterlin.discretisation.facet_data import FacetData
+from peterlin.discretisation.fields import Field
+from peterlin.discretisation.physics.base import Physics
+from peterlin.discretisation.settings import Settings
+from peterlin.discretisation.shape_unknowns import SLOPE, ShapeUnknowns
+from peterlin.discretisation.surface_loads import LOADS, SurfaceLoads
+from peterlin.linalg.krylov import weakly
+from peterlin.mesh.reference import lattice
+from peterlin.model.expressions import is_uniform
+from peterlin.model.problem import Problem
+
+if TYPE_CHECKING:
+    from peterlin.discretisation.system import System
+
+# In one step of Newton's method a surface turns by about this angle at most, and a cell keeps this much of its area.
+LARGEST_TURN = 0.5
+KEPT_AREA = 0.4
+
+
+class SurfaceMotion(Physics):
+    """The slope of the surfaces: an unknown on the facets, which is 0 on all others. The state has the ``shape``.
+
+    A surface of degree k has the slope's projection onto degree k − 1. The equation is u·n = c (slope − projection).
+    So no fluid crosses any facet, and the slope's last mode holds what is left of u·n within one.
+    """
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        assert problem.spines
+        if settings.solver == "monolithic":
+            raise InputError('a FreeSurface needs solver="auto"')
+        self.spines = problem.spines
+        self.shape = self.spines.shape
+        self._comm = problem.mesh.comm
+        self._data = FacetData(problem, settings.degree)
+        self._loads = SurfaceLoads(problem, self._data.nodes, settings.degree)
+        self._function = self._data.function(LOADS.width)
+        self._unknowns: ShapeUnknowns | None = None
+
+    @property
+    def unknowns(self) -> list[Field]:
+        return [Field(SLOPE, self.settings.degree, is_transient=False, is_in_cells=False)]
+
+    def shape_unknowns(self, system: "System") -> ShapeUnknowns:
+        if self._unknowns is None:
+            follow: Callable[[], None] = weakly(system.update_data) if self._has_moving_data() else lambda: None
+            nodes = self._data.nodes
+            self._unknowns = ShapeUnknowns(self.spines, self._loads, self._function, nodes, system.packing.facet, follow)
+        return self._unknowns
+
+    def residual(self, system: "System") -> Form:
+        forms = system.forms
+        geometry = system.geometry
+        on = system.boundary.markers
+        unknowns = self.shape_unknowns(system)
+        u, _ = system.x["u"]
+        _, vbar = system.test["u"]
+        _, slope = system.x[SLOPE]
+        _, test = system.test[SLOPE]
+        (projection,), force, (pressure,) = (LOADS.entries(self._function, n) for n in ("slope", "force", "pressure"))
+        flat_ds = geometry.flat_ds(forms.facet_degree)
+        kinematic = (
+            unknowns.is_free * on.free_surface * dot(u, forms.n) * test * forms.ds
+            + unknowns.conductance * (projection - slope) * test * flat_ds
+            + (1 - on.exterior) * slope * test * forms.dK
+        )
+        tension = dot(geometry.vector(as_vector(force)), vbar) / geometry.facet_size * flat_ds
+        return kinematic + pressure * dot(forms.n, vbar) * forms.ds - tension
+
+    def rest(self) -> dict[str, np.ndarray | float]:
+        return {SLOPE: 0.0}
+
+    def initialise(self, state: object) -> None:
+        return
+
+    def scales(self, sizes: Mapping[str, float], known: Mapping[str, float], shift: float) -> dict[str, float]:
+        return {SLOPE: 1.0}
+
+    def update(self, system: "System") -> None:
+        self._loads.update(float(system.load_factor))
+
+    def follow_solution(self, system: "System") -> None:
+        """Move the mesh to the system's solution, and fit the kinematic equation to its speed."""
+        unknowns = self.shape_unknowns(system)
+        speed = self.speed(system) or 1.0
+        depth = max(system.geometry.depths(np.array([own.lip for own in self.problem.surfaces])))
+        # A power of 2 stays the same while the solution changes a little.
+        unknowns.conductance.assign(2.0 ** round(math.log2(speed * (depth or system.geometry.length) / 2)))
+        *_, facets = system.solution.dat.data_ro
+        unknowns.renew(facets.ravel())
+
+    def start_from_state(self, system: "System") -> None:
+        *_, facets = system.solution.dat.data
+        system.packing.facet.of(facets, SLOPE)[self._loads.nodes] = LOADS.of(self._loads.values(self.shape), "slope")
+
+    def speed(self, system: "System") -> float:
+        """Return the greatest component of the solution's velocity."""
+        *_, facets = system.solution.dat.data_ro
+        return largest(self._comm, np.abs(system.packing.facet.of(facets, "u")))
+
+    def longest_step(self, x: np.ndarray, step: np.ndarray) -> float:
+        """Return the fraction of Newton's ``step`` from ``x`` that neither tangles a cell nor turns a surface far."""
+        assert self._unknowns
+        spines = self.spines
+        shape, change = self._unknowns.shape_of(x), -self._unknowns.shape_of(step)
+        if not float(self._unknowns.is_free) or not np.isfinite(change).all():
+            return 1.0
+        areas, changes = 1 + spines.dilatations(shape), spines.dilatations(change)
+        slopes, turns = spines.slopes(shape), np.abs(spines.slopes(change))
+        shrinking = largest(self._comm, -changes / areas) / (1 - KEPT_AREA)
+        return 1 / max(1, shrinking, (turns / (1 + slopes**2)).max() / LARGEST_TURN)
+
+    def _has_moving_data(self) -> bool:
+        """Tell whether any data changes as the mesh moves."""
+        problem = self.problem
+        data = [problem.f, problem.F, *(problem.thermal.data.values() if problem.thermal else [])]
+        return problem.has_moving_conditions or not all(map(is_uniform, data))
