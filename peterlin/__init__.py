@@ -10,6 +10,7 @@ from peterlin.base.errors import InputError, Interrupted, PeterlinWarning, RunEr
 
 if TYPE_CHECKING:
     from peterlin.analysis.goals import Discharge, Drag, PressureDrop, Torque
+    from peterlin.analysis.swell import Swell
     from peterlin.analysis.thermal_goals import HeatFlow, MeanTemperature
     from peterlin.discretisation.conditions.flow_rate import FlowRate
     from peterlin.discretisation.conditions.free_surface import FreeSurface
@@ -72,6 +73,7 @@ __all__ = [
     "Saramito",
     "Simulation",
     "Steady",
+    "Swell",
     "Symmetry",
     "Temperature",
     "Torque",
@@ -93,6 +95,7 @@ _MODULES = {
     "model.fluids.viscous": ("CarreauYasuda", "HerschelBulkley", "Newtonian", "PowerLaw"),
     "model.fluids.peterlin": ("Peterlin",),
     "model.fluids.polymer": ("Polymer",),
+    "analysis.swell": ("Swell",),
     "analysis.thermal_goals": ("HeatFlow", "MeanTemperature"),
     "model.heat.conditions": ("Convection", "HeatFlux", "Temperature"),
     "model.heat.heat": ("Heat",),

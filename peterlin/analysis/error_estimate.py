@@ -92,7 +92,9 @@ def estimated(lower: SteadySolver, goal: Functional, higher: Enrichment, higher_
         y = linear.layout.vector()
         linear.layout.read(projected, y)
         indicators -= _lagrangian(linear, goal, y)
-    sizes = fd.Function(fd.FunctionSpace(geometry.mesh, "DG", 0), name="error")
+    # A mesh with a free surface will move on, and the map must not.
+    mesh = fd.Mesh(geometry.mesh.coordinates.copy(deepcopy=True)) if system.surface else geometry.mesh
+    sizes = fd.Function(fd.FunctionSpace(mesh, "DG", 0), name="error")
     indicators = np.abs(indicators) + hidden
     set_cell_values(sizes, indicators[:, None, None])
     beyond = (lower.system.settings.degree + 1) / 2 * abs(change)

@@ -12,6 +12,7 @@ from peterlin.assembly.sampler import Sampler
 from peterlin.base.errors import InputError
 from peterlin.discretisation.system import System
 from peterlin.discretisation.tractions import Readings
+from peterlin.mesh.geometry import cached_until_moved
 from peterlin.mesh.sampling import basis, cell_rule, facet_rule
 
 
@@ -45,7 +46,14 @@ class Functional(ABC):
             rows[:, np.flatnonzero(is_pressure[: layout.cell_width])] -= by_level * of_mean / system.geometry.size
         gradient = layout.vector()
         layout.assemble(rows[layout.cells], gradient)
+        if system.surface and (by_shape := self._by_shape()) is not None:
+            gradient.array[:] += by_shape @ system.surface.shape_unknowns(system).rows(gradient.local_size)
         return gradient
+
+    def _by_shape(self) -> np.ndarray | None:
+        """Return the derivative by the shape of the free surfaces, through the motion of the mesh."""
+        assert self._system.surface
+        return self._system.surface.shape_unknowns(self._system).gradient(self.value)
 
     @abstractmethod
     def _parts(self) -> np.ndarray: ...
@@ -99,14 +107,26 @@ class Integral(Functional):
 
     def __init__(self, system: System, form: Form) -> None:
         super().__init__(system)
-        self._integrals = []
+        self._geometry = system.geometry
+        self._samplers = []
+        self._rules = []
         for integral in form.integrals():
             degree = integral.metadata().get(
                 "quadrature_degree", system.geometry.cell_degree(system.settings.degree) + 2
             )
-            cells, points, weights = self._rule(integral.integral_type(), integral.subdomain_id(), degree)
-            sampler = Sampler(as_vector([integral.integrand()]), system.geometry, cells, points)
-            self._integrals.append((cells, sampler, weights.reshape(len(cells), len(points), 1)))
+            self._rules.append((integral.integral_type(), integral.subdomain_id(), degree))
+            cells, points, _ = self._rule(*self._rules[-1])
+            self._samplers.append(Sampler(as_vector([integral.integrand()]), system.geometry, cells, points))
+
+    @property
+    @cached_until_moved
+    def _integrals(self) -> list[tuple[np.ndarray, Sampler, np.ndarray]]:
+        """The cells, the integrand and the weights of each."""
+        rules = (self._rule(*rule) for rule in self._rules)
+        return [
+            (cells, sampler, weights.reshape(len(cells), len(points), 1))
+            for sampler, (cells, points, weights) in zip(self._samplers, rules, strict=True)
+        ]
 
     def _rule(self, kind: str, where: int | str | tuple[int, ...], degree: int) -> tuple[np.ndarray, ...]:
         """Return the cells, the reference points, and the weight of each point in each of those cells."""

@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 
 from peterlin.analysis.functionals import Functional, Integral, Quotient, Reading
 from peterlin.analysis.goals import Goal
+from peterlin.analysis.swell import Swell, SwellFunctional
 from peterlin.base.errors import InputError
 from peterlin.discretisation.system import System
 from peterlin.mesh.transfer import moved
@@ -25,14 +26,16 @@ class Symbols(NamedTuple):
 
 def functional_of(goal: Goal | Form, system: System, known: Sequence[Symbols]) -> Functional:
     """An integral may be written with any of the ``known`` symbols: a flow's own, and those of its coarser ones."""
+    if isinstance(goal, Swell):
+        return SwellFunctional(system, goal.boundary)
     if isinstance(goal, Goal):
         factors = goal.factors(system)
         divisors = goal.divisors(system)
         return Quotient(system, factors, divisors) if divisors else Reading(system, factors)
     if not isinstance(goal, Form) or goal.arguments():
         raise InputError(
-            "a goal must be Drag, PressureDrop, Torque, Discharge, HeatFlow, MeanTemperature, or a UFL integral like "
-            f"inner(flow.u, flow.u) * dx, not {goal!r:.80}"
+            "a goal must be Drag, PressureDrop, Torque, Discharge, HeatFlow, MeanTemperature, Swell, or a UFL "
+            f"integral like inner(flow.u, flow.u) * dx, not {goal!r:.80}"
         )
     own = {name: on_cells for name, (on_cells, _) in system.packing.unpack(system.solution).items()}
     own |= {"u": resized(own["u"], system.geometry.components), "p": own["p"] - system.pressure_shift}

@@ -17,12 +17,13 @@ from peterlin.mesh.axis import AZIMUTHAL
 from peterlin.mesh.spines import Spines
 
 SLOPE = "surface_slope"
-# Derivatives by the shape are differences, over a step that strains the cells by this much.
-STRAIN = 2e-7
+# Derivatives by the shape are central differences, over a step that strains the cells by this much. A long jet
+# magnifies the bias of one-sided differences a million times, and Newton's method would then converge only linearly.
+STRAIN = 3e-6
 
 
 class ShapeUnknowns(GlobalUnknowns):
-    """The shape, which is the projection of the slopes among the facet unknowns. The mesh follows it.
+    """The shape, which is the integral of the slopes among the facet unknowns. The mesh follows it.
 
     ``function`` has its ``loads`` for the forms. ``follow`` evaluates the data that depends on where the mesh is.
     While the surfaces are ``held``, the shape stays as it is.
@@ -90,15 +91,15 @@ class ShapeUnknowns(GlobalUnknowns):
     def gradient(self, value: Callable[[], float]) -> np.ndarray:
         """Return the derivative of any ``value`` by each unknown of the shape, with the fields as they are."""
         shape = self._spines.shape
-        before = value()
-        changes = []
+        changes = np.zeros(len(shape))
         try:
-            for step in STRAIN * np.eye(len(shape)):
-                self.move(shape + step)
-                changes.append(value() - before)
+            for number, unit in enumerate(np.eye(len(shape))):
+                for signed in (STRAIN, -STRAIN):
+                    self.move(shape + signed * unit)
+                    changes[number] += value() / (2 * signed)
         finally:
             self.move(shape)
-        return np.array(changes) / STRAIN
+        return changes
 
     @property
     def borders(self) -> Sequence[Border]:
@@ -116,25 +117,29 @@ class ShapeUnknowns(GlobalUnknowns):
         self._borders = [Border(columns, self.rows(size), self._comm)]
 
     def _by_nodes(self, layout: Layout, cell_residuals: Callable[[], np.ndarray]) -> np.ndarray:
-        """Return the derivatives (movable cell, equation, node). No term couples two cells, so all move at once."""
+        """Return the derivatives (movable cell, equation, node). No term couples two cells, so all move at once.
+
+        Far downstream a cell mostly moves as a whole, and the errors of its nodes' differences would not cancel. So
+        the first difference moves all nodes, and the first node's derivative is what the others leave of that.
+        """
         spines = self._spines
         geometry = spines.geometry
         chosen = geometry.movable[layout.cells]
         positions = spines.positions(spines.shape)
         steps = STRAIN * geometry.cells.heights.min(axis=1)
-        before = cell_residuals()[chosen]
-        derivatives = np.empty((*before.shape, positions.shape[1]))
+        derivatives = np.zeros((chosen.sum(), layout.width, positions.shape[1]))
         try:
             for node in range(positions.shape[1]):
-                moved = positions.copy()
-                moved[:, node] += np.outer(steps * spines.movable[:, node], spines.direction)
-                geometry.move(moved)
-                self._follow()
-                derivatives[..., node] = (cell_residuals()[chosen] - before) / steps[layout.cells[chosen], None]
+                moving = spines.movable & ((np.arange(positions.shape[1]) == node) | (node == 0))
+                for signed in (steps, -steps):
+                    geometry.move(positions + (signed[:, None] * moving)[..., None] * spines.direction)
+                    self._follow()
+                    derivatives[..., node] += cell_residuals()[chosen] / (2 * signed[layout.cells[chosen], None])
         finally:
             geometry.move(positions)
             self._follow()
             cell_residuals()
+        derivatives[..., 0] -= derivatives[..., 1:].sum(axis=2)
         return derivatives
 
     def _by_loads(self, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from peterlin.analysis.goal_functionals import Symbols, functional_of
 from peterlin.analysis.goals import Goal
 from peterlin.analysis.marking import Rounds, marked_cells
 from peterlin.analysis.sensitivities import Sensitivities
+from peterlin.analysis.swell import STILL_TO_COME, Swell, doubt_of_length
 from peterlin.base.errors import RunError
 from peterlin.base.progress import tell
 from peterlin.base.runtime import warn
@@ -38,7 +39,7 @@ class Accuracy:
 
     @cached_property
     def flaw(self) -> Flaw | None:
-        return worst_flaw(self._system.problem.tags)
+        return worst_flaw(self._system.problem.as_drawn.tags)
 
     def inherit(self, coarser: "Accuracy") -> None:
         """Accept goals that are written in a ``coarser`` flow's fields. A refined polygon is still one."""
@@ -56,7 +57,7 @@ class Accuracy:
     def estimate(self, goal: Goal | Form) -> Estimate:
         """Return it, with any warning."""
         estimate = self.silent_estimate(goal)
-        self._warn_of(estimate, may_be_zero=self._has_met == self._key_of(goal))
+        self._warn_of(goal, estimate, may_be_zero=self._has_met == self._key_of(goal))
         return estimate
 
     def silent_estimate(self, goal: Goal | Form) -> Estimate:
@@ -77,7 +78,7 @@ class Accuracy:
         estimate = self.silent_estimate(goal)
         if not why:
             self._has_met = self._key_of(goal)
-        self._warn_of(estimate, may_be_zero=True)
+        self._warn_of(goal, estimate, may_be_zero=True)
         if why:
             cells = self._system.geometry.cell_count
             warn(self._comm, f"refinement has stopped short, with {estimate} on {cells:,} cells: {why}.")
@@ -86,9 +87,12 @@ class Accuracy:
         """Return what the goal measures now, and of which solution. The user may change a goal after it is made."""
         return goal.factors(self._system) if isinstance(goal, Goal) else id(goal), self.sweep.count
 
-    def _warn_of(self, estimate: Estimate, *, may_be_zero: bool) -> None:
+    def _warn_of(self, goal: Goal | Form, estimate: Estimate, *, may_be_zero: bool) -> None:
         of_size = doubt_of_size(estimate) if estimate.layer or not may_be_zero else None
-        for doubt in filter(None, [of_size, doubt_of_geometry(self.flaw, estimate)]):
+        of_length = None
+        if isinstance(goal, Swell):
+            of_length = doubt_of_length(self._system, min(estimate.error / estimate.value, STILL_TO_COME))
+        for doubt in filter(None, [of_size, doubt_of_geometry(self.flaw, estimate), of_length]):
             warn(self._comm, doubt)
 
 
@@ -122,7 +126,7 @@ def refine(
                 least = np.inf if estimate.layer else estimate.error
             if why := rounds.why_it_is_futile(estimate):
                 return best, why
-            mesh = refined_mesh(system.problem.tags, marked_cells(estimate))
+            mesh = refined_mesh(system.problem.as_drawn.tags, marked_cells(estimate))
             cells = comm.allreduce(mesh.cell_set.size)
             if why := rounds.why_it_is_too_large(cells, system.settings.degree, system.law.mode_count):
                 return best, why

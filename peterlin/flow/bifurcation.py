@@ -25,12 +25,14 @@ LEAST_PINNING = 1e-3
 
 
 def stability(sweep: Sweep, fastest: float | None) -> Stability:
+    _refuse_free_surface(sweep, "stability")
     found = _judged(sweep, fastest).stability
     _warn_of_doubts(sweep, "the verdict on stability", found.doubts)
     return found
 
 
 def threshold(sweep: Sweep, parameter: dict[str, Any]) -> Threshold:
+    _refuse_free_surface(sweep, "threshold")
     name, given = _one(sweep, parameter, "threshold")
     try:
         low, high = (check_real(name, value) for value in given)
@@ -121,6 +123,14 @@ def _judged(sweep: Sweep, fastest: float | None) -> Judgement:
         flaw = sweep.resolution.doubt()
         search = Search(sweep.solver, fastest)
         return Judgement(search, lambda: sweep.enrichment.solve(sweep.point), flaw and flaw.partition(". ")[0])
+
+
+def _refuse_free_surface(sweep: Sweep, method: str) -> None:
+    if sweep.system.surface:
+        raise InputError(
+            f"{method}() is not offered with a FreeSurface: a disturbance would move the surface in time. To test the "
+            "flow in the die, end the mesh at the lip with an Outflow()."
+        )
 
 
 def _warn_of_doubts(sweep: Sweep, subject: str, doubts: Sequence[str]) -> None:

@@ -28,7 +28,7 @@ def failure_report(
     cure = solver.advice(continuation.failure, at_first_motion=at_first_motion)
     if not is_lost and not solver.options.given and (flatness := system.rheology.flatness_warning(system)):
         cure = flatness
-    elif not at_first_motion and system.may_be_unsteady:
+    elif not at_first_motion and system.may_be_unsteady and not system.surface:
         cure += " The flow may also have no steady state there, which a Simulation would show."
         if not is_lost and system.law.has_unique_steady_state:
             cure += " If its branch turns back, follow() goes round that."

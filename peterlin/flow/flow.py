@@ -64,6 +64,11 @@ class Flow:
         self._guard = monitor.guard
 
     @property
+    def mesh(self) -> fd.MeshGeometry:
+        """The mesh of its fields. That is the problem's, or with a ``FreeSurface`` a copy that has the true shape."""
+        return self._discretisation.problem.mesh
+
+    @property
     def history(self) -> list[Row]:
         """A row of diagnostics for each state."""
         return self._monitor.history
@@ -208,7 +213,7 @@ class Flow:
         count = len(self._discretisation.geometry.cells)
         first = self._comm.exscan(count) or 0
         own_values = stream_function(state)[first : first + count, :, None]
-        psi = fd.Function(fd.FunctionSpace(self.problem.mesh, "DG", stream_order(state)), name="stream_function")
+        psi = fd.Function(fd.FunctionSpace(self.mesh, "DG", stream_order(state)), name="stream_function")
         points = lattice(stream_order(state))
         fit(psi, (points, np.ones(len(points))), own_values)
         return psi

@@ -14,6 +14,7 @@ from peterlin.analysis.marking import Rounds
 from peterlin.analysis.stability.linear_stability import Stability
 from peterlin.analysis.stability.modes import Mode
 from peterlin.analysis.stability.threshold import Threshold
+from peterlin.analysis.swell import swell_of
 from peterlin.base.docstrings import documented
 from peterlin.base.errors import check_number
 from peterlin.base.interrupts import holds_interrupts
@@ -25,6 +26,7 @@ from peterlin.flow.monitor import Monitor
 from peterlin.flow.setup import check_names, setting_up
 from peterlin.flow.start import Start
 from peterlin.flow.sweep import Sweep
+from peterlin.mesh.tags import Tag
 from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.problem import Problem
 from peterlin.model.remeshing import on_mesh
@@ -36,8 +38,8 @@ if TYPE_CHECKING:
 # The settings that a steady flow has no use for.
 OF_TIME = ("final_time", "steps", "tolerance", "time_order", "keep_positive", "scheme")
 GOAL = """
-goal: ``Drag``, ``PressureDrop``, ``Torque``, ``Discharge``, ``HeatFlow``, ``MeanTemperature``, or a UFL integral of
-    this flow's fields over dx or ds.
+goal: ``Drag``, ``PressureDrop``, ``Torque``, ``Discharge``, ``HeatFlow``, ``MeanTemperature``, ``Swell``, or a UFL
+    integral of this flow's fields over dx or ds.
 """
 
 
@@ -105,6 +107,30 @@ class Steady(Flow):
     def summary(self) -> dict[str, Any]:
         """Return the parameters and the diagnostics of the current solution."""
         return self._sweep.summary()
+
+    def surface(self, boundary: Tag) -> "pd.DataFrame":
+        """Return a table of a free surface's points, in order from its lip.
+
+        Its columns are x, y, the ``distance`` from the lip along the drawn line, and the ``height`` above that line.
+
+        Args:
+            boundary: The tag or the name of a ``FreeSurface``.
+        """
+        from peterlin.flow.surface_table import surface_table
+
+        self._require_solve(bool(self.history))
+        return surface_table(self._sweep.system.problem, boundary)
+
+    def swell(self, boundary: Tag) -> float:
+        """Return the distance of a free surface's far end from the axis or the ``Symmetry``, over that of its lip.
+
+        Without either it is the like ratio of the fluid's thickness, as of a film or of a whole sheet.
+
+        Args:
+            boundary: The tag or the name of a ``FreeSurface``.
+        """
+        self._require_solve(bool(self.history))
+        return swell_of(self._sweep.system.problem, boundary)
 
     @holds_interrupts
     def pathline(self, start: Sequence[float]) -> "pd.DataFrame":

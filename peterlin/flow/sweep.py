@@ -11,6 +11,7 @@ from firedrake.petsc import PETSc
 
 from peterlin.analysis.enrichment import Enrichment
 from peterlin.analysis.resolution import Resolution
+from peterlin.analysis.swell import doubt_of_length
 from peterlin.base import progress as terminal
 from peterlin.base.errors import InputError, RunError, check_choice, check_real
 from peterlin.base.runtime import warn
@@ -180,7 +181,7 @@ class Sweep:
             warn(self._comm, warning)
 
     def warn_if_unresolved(self) -> None:
-        if doubt := self.resolution.doubt():
+        for doubt in filter(None, [self.resolution.doubt(), doubt_of_length(self.system)]):
             warn(self._comm, doubt)
 
     def require_solution(self) -> None:

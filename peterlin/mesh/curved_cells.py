@@ -32,11 +32,15 @@ class CurvedCells(Cells):
     bulge: np.ndarray
 
     @classmethod
-    def through(cls, positions: np.ndarray, order: int) -> "CurvedCells":
-        """Return the cells that map ``lattice(order)`` to ``positions`` (cell, point, coordinate)."""
+    def through(cls, positions: np.ndarray, order: int, movable: np.ndarray | bool = False) -> "CurvedCells":
+        """Return the cells that map ``lattice(order)`` to ``positions`` (cell, point, coordinate).
+
+        A bulge that is round-off is dropped, but not in ``movable`` cells: those must follow their nodes smoothly.
+        """
         straight = Cells(positions[:, vertices_in_lattice(order)])
         bulge = positions - straight.positions(lattice(order))
-        bulge[np.abs(bulge).max(axis=(1, 2)) <= round_off(straight.facet_sizes.max(axis=1), positions)] = 0
+        is_round_off = np.abs(bulge).max(axis=(1, 2)) <= round_off(straight.facet_sizes.max(axis=1), positions)
+        bulge[is_round_off & np.logical_not(movable)] = 0
         return cls(straight.vertices, bulge)
 
     def __getitem__(self, chosen: np.ndarray) -> "CurvedCells":

@@ -125,7 +125,7 @@ class Geometry:
         coordinates = self.mesh.coordinates
         set_cell_values(coordinates, positions)
         self._coordinates = coordinates.dat.data_ro_with_halos.copy()
-        self.cells = self._cells_at(coordinates.cell_node_map().values)
+        self.cells = self._cells_at(coordinates.cell_node_map().values, self.movable)
         self.moves += 1
         vars(self).pop("size", None)
         for function, compute in self._derived:
@@ -285,11 +285,11 @@ class Geometry:
         parts = (getattr(self.cells, part.name) for part in fields(self.cells))
         return type(self.cells)(*(gathered(self.comm, part) for part in parts))
 
-    def _cells_at(self, nodes: np.ndarray) -> Cells:
+    def _cells_at(self, nodes: np.ndarray, movable: np.ndarray | bool = False) -> Cells:
         if not self.is_curved:
             return Cells(self._coordinates[nodes])
         to_lattice = basis(self.mesh.coordinates.function_space(), reference.lattice(self.order))
-        return CurvedCells.through(combine(to_lattice, self._coordinates[nodes]), self.order)
+        return CurvedCells.through(combine(to_lattice, self._coordinates[nodes]), self.order, movable)
 
     def cells_with_halo(self) -> Cells:
         return self._cells_at(self.mesh.coordinates.cell_node_map().values_with_halo)

@@ -38,6 +38,9 @@ class Surface:
         """The distance below which two places are the same. A mesh far from the origin has fewer digits."""
         return SAME * min(self.length, self.depth) + 1e-13 * float(np.abs([self.lip, self.far_end]).max())
 
+    def is_square_to(self, coordinate: int) -> bool:
+        return bool(abs(self.along[coordinate]) < SAME)
+
     def distances(self, positions: np.ndarray) -> np.ndarray:
         return (positions - self.lip) @ self.along
 

@@ -215,6 +215,11 @@ class Problem:
         return {name: check_real(name, float(constant)) for name, constant in self.parameters.items()}
 
     @property
+    def as_drawn(self) -> "Problem":
+        """The problem on the user's mesh."""
+        return self.drawn or self
+
+    @property
     def slip_walls(self) -> list[int]:
         return marked(self.boundaries, Marker.SLIP)
 
@@ -267,6 +272,7 @@ class Problem:
         if self.geometry.has_moved():
             private.geometry = checked_geometry(self.mesh, self.axis, swirl=self.swirl)
             private.tags = Tags(private.geometry)
+            private._find_surfaces()
         if self.thermal:
             private.thermal = self.thermal.with_own_constants(private.tags)
             private.parameters |= private.thermal.constants

@@ -45,12 +45,13 @@ def on_mesh(problem: Problem, mesh: fd.MeshGeometry, point: Point, transfer: Tra
 
 
 def on_moving_mesh(drawn: Problem, degree: int) -> Problem:
-    """Return a private copy of a problem with free surfaces, on a mesh of its own that moves with them."""
-    import os
-    degree += int(os.environ.get("EXTRA", 0))
-    mesh = movable_mesh(drawn.geometry, max(degree, drawn.geometry.order, 2))
+    """Return a private copy of a problem with free surfaces, on a mesh of its own that moves with them.
+
+    Their slopes have the ``degree`` of the flow, so the cells have one more.
+    """
+    mesh = movable_mesh(drawn.geometry, max(degree + 1, drawn.geometry.order))
     own = on_mesh(drawn, mesh, Point(drawn.fluid, drawn.parameter_values), carried).private_copy()
     own.initial_fields = {name: carried(value, mesh, name) for name, value in drawn.initial_fields.items()}
-    own.spines = Spines(own.geometry, own.surfaces, degree)
+    own.spines = Spines(own.geometry, own.surfaces, degree + 1)
     own.drawn = drawn
     return own

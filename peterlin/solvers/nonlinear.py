@@ -60,6 +60,9 @@ class NonlinearSolver:
             if system.surface and not system.surface.speed(system):
                 self._set_in_motion(system.surface)
             system.rheology.converge(system, self._newton, tolerance)
+            if system.surface and not tolerance:
+                # The last step has moved the mesh. One more, which hardly does, takes ∇·u to round-off.
+                self._newton(0)
         system.check_solution()
 
     def warn_of_unused_options(self) -> None:
@@ -73,6 +76,8 @@ class NonlinearSolver:
         if self.options.given:
             return "Try without the petsc_options first."
         cure = rheology.advice(cause, at_first_motion=at_first_motion)
+        if self.system.surface and (of_shape := self.system.surface.advice(self.system)):
+            return f"{of_shape} If that is not the cause: {cure[0].lower()}{cure[1:]}"
         energy = self.system.energy
         if energy and not at_first_motion and (of_heat := energy.advice(self.system)):
             cure = f"{of_heat} If heat is not the cause: {cure[0].lower()}{cure[1:]}"

@@ -8,7 +8,7 @@ import numpy as np
 from ufl import Form, as_vector, dot
 
 from peterlin.base.errors import InputError
-from peterlin.base.runtime import largest, place_of_largest
+from peterlin.base.runtime import largest
 from peterlin.discretisation.facet_data import FacetData
 from peterlin.discretisation.fields import Field
 from peterlin.discretisation.physics.base import Physics
@@ -16,7 +16,6 @@ from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.shape_unknowns import SLOPE, ShapeUnknowns
 from peterlin.discretisation.surface_loads import LOADS, SurfaceLoads
 from peterlin.linalg.krylov import weakly
-from peterlin.mesh.reference import lattice
 from peterlin.model.expressions import is_uniform
 from peterlin.model.problem import Problem
 
@@ -26,13 +25,17 @@ if TYPE_CHECKING:
 # In one step of Newton's method a surface turns by about this angle at most, and a cell keeps this much of its area.
 LARGEST_TURN = 0.5
 KEPT_AREA = 0.4
+# Beyond this angle, a failure is put down to the surface's turning.
+STEEP = math.radians(75)
 
 
 class SurfaceMotion(Physics):
     """The slope of the surfaces: an unknown on the facets, which is 0 on all others. The state has the ``shape``.
 
-    A surface of degree k has the slope's projection onto degree k − 1. The equation is u·n = c (slope − projection).
-    So no fluid crosses any facet, and the slope's last mode holds what is left of u·n within one.
+    Its equation is u·n = 0. Both are polynomials of degree k on a facet, so that holds at every point.
+
+    The cell matrices know nothing of the mesh's motion, and would be singular. So the equation has a further term,
+    which is 0: the slope of the mesh, which is data to them, less the unknown.
     """
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -45,8 +48,11 @@ class SurfaceMotion(Physics):
         self._comm = problem.mesh.comm
         self._data = FacetData(problem, settings.degree)
         self._loads = SurfaceLoads(problem, self._data.nodes, settings.degree)
+        self.projection = self._loads.projection
         self._function = self._data.function(LOADS.width)
         self._unknowns: ShapeUnknowns | None = None
+        # The angle and the drawn place of the steepest slope in the last iterate.
+        self._steepest = 0.0, np.zeros(2)
 
     @property
     def unknowns(self) -> list[Field]:
@@ -68,11 +74,11 @@ class SurfaceMotion(Physics):
         _, vbar = system.test["u"]
         _, slope = system.x[SLOPE]
         _, test = system.test[SLOPE]
-        (projection,), force, (pressure,) = (LOADS.entries(self._function, n) for n in ("slope", "force", "pressure"))
+        (of_mesh,), force, (pressure,) = (LOADS.entries(self._function, n) for n in ("slope", "force", "pressure"))
         flat_ds = geometry.flat_ds(forms.facet_degree)
         kinematic = (
             unknowns.is_free * on.free_surface * dot(u, forms.n) * test * forms.ds
-            + unknowns.conductance * (projection - slope) * test * flat_ds
+            + unknowns.conductance * (of_mesh - slope) * test * flat_ds
             + (1 - on.exterior) * slope * test * forms.dK
         )
         tension = dot(geometry.vector(as_vector(force)), vbar) / geometry.facet_size * flat_ds
@@ -109,6 +115,16 @@ class SurfaceMotion(Physics):
         *_, facets = system.solution.dat.data_ro
         return largest(self._comm, np.abs(system.packing.facet.of(facets, "u")))
 
+    def advice(self, system: "System") -> str | None:
+        """Return the cause of a failure, if it is the shape that Newton's method was heading for."""
+        angle, place = self._steepest
+        if angle < STEEP:
+            return None
+        return (
+            f"Near ({place[0]:.3g}, {place[1]:.3g}) the free surface has turned by {math.degrees(angle):.0f}° from the "
+            "line that is drawn. A surface that would fold over is not offered: it must keep one height above that line."
+        )
+
     def longest_step(self, x: np.ndarray, step: np.ndarray) -> float:
         """Return the fraction of Newton's ``step`` from ``x`` that neither tangles a cell nor turns a surface far."""
         assert self._unknowns
@@ -118,6 +134,7 @@ class SurfaceMotion(Physics):
             return 1.0
         areas, changes = 1 + spines.dilatations(shape), spines.dilatations(change)
         slopes, turns = spines.slopes(shape), np.abs(spines.slopes(change))
+        self._steepest = math.atan(np.abs(slopes).max()), spines.slope_places[np.abs(slopes).argmax()]
         shrinking = largest(self._comm, -changes / areas) / (1 - KEPT_AREA)
         return 1 / max(1, shrinking, (turns / (1 + slopes**2)).max() / LARGEST_TURN)
 

@@ -6,7 +6,7 @@ number of ranks and for any numbering of the cells, and is as sharp in microns a
 """
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -39,7 +39,8 @@ class Identity:
         self._problem = discretisation.problem
         self._steady = steady
         self._comm = discretisation.problem.mesh.comm
-        cells = discretisation.geometry.cells
+        with self._as_drawn():
+            cells = discretisation.geometry.cells
         vertices = cells.vertices
         self._low = np.min(self._comm.allgather(vertices.min(axis=(0, 1), initial=np.inf)), axis=0)
         self._size = np.max(self._comm.allgather(vertices.max(axis=(0, 1), initial=-np.inf)), axis=0) - self._low
@@ -49,10 +50,14 @@ class Identity:
 
     def at(self, step: int, time: float, fluid: Fluid, swept: Mapping[str, float]) -> dict[str, Any]:
         """Describe the run up to ``step`` and ``time``, or the steady flow of ``fluid`` with the ``swept`` values."""
-        with self._values(swept):
+        with self._values(swept), self._as_drawn():
             times = {varies: self._times(step, time, varies=varies) for varies in (False, True)}
             of_problem = self._geometry | self._laws(times, fluid) | self._data(times)
             return self._settings(fluid) | self._variant(times) | of_problem
+
+    def _as_drawn(self) -> AbstractContextManager:
+        """The shape of a free surface belongs to the solution, and not to the problem."""
+        return self._problem.spines.as_drawn() if self._problem.spines else nullcontext()
 
     def _settings(self, fluid: Fluid) -> dict[str, Any]:
         """The final time, the solver and the number of ranks are left out: they may change."""

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
 import firedrake as fd
 
+from peterlin.analysis.swell import swell_of
 from peterlin.analysis.thermal_goals import MeanTemperature
 from peterlin.base.errors import InputError
 from peterlin.base.files import write_text
@@ -45,6 +46,8 @@ def reading_columns(discretisation: Discretisation) -> Row:
         if not discretisation.problem.tags.is_inside(tag):
             columns[f"flow_rate{tag}"] = own.flow_rate
         columns[f"mean_pressure{tag}"] = own.mean_pressure
+        with suppress(InputError):
+            columns[f"swell{tag}"] = swell_of(discretisation.problem, tag)
         if discretisation.energy:
             is_crossed = MeanTemperature(tag).divisors(discretisation)
             columns[f"heat_flow{tag}"] = own.heat_flow
@@ -129,6 +132,9 @@ class Recorder:
 
     def _load(self, path: Path, description: checkpoint.Description, functions: Sequence[fd.Function]) -> None:
         stored = checkpoint.read(path, [function.name() for function in functions], description, self._comm)
+        if surface := self._discretisation.surface:
+            surface.spines.take_shape_of(stored[0].function_space().mesh())
+            surface.shape = surface.spines.shape
         for source, target in zip(stored, functions, strict=True):
             if source.ufl_shape != target.ufl_shape:
                 source = self._discretisation.rheology.recoded(source, description.unknown)
