@@ -13,11 +13,11 @@ SECTIONS = {
     "The problem": ["Problem", "read_mesh", "piecewise_linear", "Exact", "example1", "example2"],
     "Polymers": ["Polymer", "OldroydB", "Giesekus", "PTT", "FeneCR", "FeneP", "RoliePoly", "PomPom", "Saramito"],
     "Other fluids": ["Newtonian", "PowerLaw", "HerschelBulkley", "CarreauYasuda", "Peterlin"],
-    "Boundaries": ["Wall", "Velocity", "FlowRate", "Pressure", "Outflow", "Symmetry"],
+    "Boundaries": ["Wall", "Velocity", "FlowRate", "Pressure", "Outflow", "Symmetry", "FreeSurface"],
     "Heat": ["Heat", "Arrhenius", "WLF", "Temperature", "HeatFlux", "Convection"],
     "Flows": ["Simulation", "Steady", "plot"],
     "Studying the scheme": ["Forms", "convergence"],
-    "Goals": ["Drag", "PressureDrop", "Torque", "Discharge", "HeatFlow", "MeanTemperature"],
+    "Goals": ["Drag", "PressureDrop", "Torque", "Discharge", "HeatFlow", "MeanTemperature", "Swell"],
     "Errors": ["InputError", "RunError", "Interrupted", "PeterlinWarning"],
 }
 # The members that are public.
@@ -32,6 +32,7 @@ MEMBERS = {
     "Simulation": [
         *("advance", "run", "step", "time", "summary"),
         *(
+            "mesh",
             "C",
             "stress",
             "T",
@@ -53,6 +54,8 @@ MEMBERS = {
         "estimate",
         "refined",
         "sensitivities",
+        "surface",
+        "swell",
         "pathline",
         "stability",
         "threshold",
@@ -92,7 +95,7 @@ def entries(name: str) -> Iterator[str]:
     if name == "Newtonian":
         yield "This fluid and the others below also have the members of `Polymer` from `parameters` to `misfit`."
     if name == "Steady":
-        yield "It also has the members of `Simulation` from `C` to `stream_function`."
+        yield "It also has the members of `Simulation` from `mesh` to `stream_function`."
 
 
 def page() -> str:

@@ -15,6 +15,7 @@ from peterlin.discretisation.system import System
 from peterlin.discretisation.tractions import Readings
 from peterlin.mesh.sampling import cell_values
 from peterlin.mesh.tags import Tag
+from peterlin.model.boundaries import Marker, marked
 from peterlin.model.problem import Problem
 
 # A jet is too short if a longer one would change its swell by more than this fraction.
@@ -101,41 +102,42 @@ class SwellFunctional(Functional):
 
 
 def doubt_of_length(system: System, allowed: float = STILL_TO_COME) -> str | None:
-    """Return a warning if a jet with a free end would change by more than the ``allowed`` fraction beyond that.
+    """Return a warning if a jet or a film would change by more than the ``allowed`` fraction beyond its end.
 
-    The change in its last part goes on for as far as the slowest mode takes to relax, if that is further.
+    The change in its last part goes on for as far as the slowest mode takes to relax, if that is further. One that a
+    Velocity draws off ends where the user means it to.
     """
     problem = system.problem
-    spines = problem.spines
-    if not spines or not problem.tags.any(problem.free_ends):
+    tags = problem.tags
+    if not (spines := problem.spines):
         return None
+    assert system.surface
+    nodes = system.boundary.data.nodes
+    is_open = tags.facets(marked(problem.boundaries, Marker.OPENING))[nodes.facets]
     for number, (profile, shape) in enumerate(zip(spines.profiles, spines.split(spines.shape), strict=True)):
+        if not tags.any(is_open & system.surface.ends[number]):
+            continue
         surface = profile.surface
         end, opposite = spines.section(number, spines.shape)
         thickness = float(np.linalg.norm(end - opposite))
         part = LAST_PART * surface.length
         change = np.ptp(profile.heights(np.linspace(surface.length - part, surface.length, 9)) @ shape) / thickness
-        relaxation = _speed_at_ends(system) * _longest_time(system)
-        to_come = change * max(1, max(relaxation, thickness) / part)
-        if to_come > allowed:
-            cause = "the stress has not relaxed" if relaxation > part / 4 else "the flow has not developed"
-            cause = "a force still stretches it" if system.forcing.greatest_force and relaxation < part else cause
-            return (
-                f"the jet on boundary {problem.tags.describe(surface.tags[-1])} is too short: {cause}. Its size "
-                f"changes by {change:.2%} in its last quarter, so the swell depends on its length. An error bar does "
-                f"not count that. Draw it {max(2, 5 * relaxation / surface.length):.2g} times as long, or more."
-            )
+        relaxation = system.surface.leaving_speed(system, number) * _longest_time(system)
+        if change * max(1, relaxation / part, thickness / part) <= allowed:
+            continue
+        cause, cure = "the flow has not developed", "Draw it twice as long, or more."
+        if relaxation > part / 4:
+            cause = "the stress has not relaxed"
+            cure = f"Draw it {max(2, 5 * relaxation / surface.length):.2g} times as long, or more."
+        if system.forcing.greatest_force and tags.any(problem.free_ends):
+            cure += " But a jet that hangs under its weight never settles, and must have its true length."
+        return (
+            f"the free surface on boundary {tags.describe(surface.tags[-1])} is too short: {cause}. Its height changes "
+            f"by {change:.2%} of the fluid's thickness in its last quarter, so the swell depends on its length. An "
+            f"error bar does not count that. {cure}"
+        )
     return None
 
 
 def _longest_time(system: System) -> float:
     return max(mode.time_scale for mode in system.law.fluid.modes) * system.law.typical_shift_factor
-
-
-def _speed_at_ends(system: System) -> float:
-    nodes = system.boundary.data.nodes
-    *_, facets = system.solution.dat.data_ro
-    own = system.problem.free_ends[nodes.facets]
-    sums = [nodes.fluxes(system.packing.facet.of(facets, "u"))[own].sum(), nodes.areas[own].sum()]
-    flux, area = system.geometry.comm.allreduce(np.array(sums))
-    return float(flux / area)

@@ -34,7 +34,9 @@ class Capillarity:
     def forces(self, shape: np.ndarray, tensions: np.ndarray) -> np.ndarray:
         """Return an array (facet, node, coordinate), from the tension of each facet. The ``shape`` may be complex."""
         surface = self._surface
-        heights, slopes = ((table @ shape).reshape(*self._distances.shape, 1) for table in (self._heights, self._slopes))
+        heights, slopes = (
+            (table @ shape).reshape(*self._distances.shape, 1) for table in (self._heights, self._slopes)
+        )
         stretches = np.sqrt(1 + slopes**2)
         pulls = tensions[:, None, None] * (surface.along + slopes * surface.normal) / stretches
         of_hoops = 0

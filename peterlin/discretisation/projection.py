@@ -12,7 +12,7 @@ from peterlin.base.components import PLANE, WITH_C33, Components, larger
 from peterlin.base.errors import SMALLEST_DATA, InputError, RunError
 from peterlin.base.runtime import everywhere, largest
 from peterlin.mesh.geometry import Geometry
-from peterlin.mesh.sampling import degree_of, reference_mass, set_cell_values
+from peterlin.mesh.sampling import degree_of, reference_mass, sample, set_cell_values
 from peterlin.model.expressions import ChangeDetector, is_uniform
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 from peterlin.model.fluids.tensors import components, symmetric
@@ -89,6 +89,10 @@ class Forcing:
     def greatest_force(self) -> float:
         both = self._projection.function
         return largest(both.comm, np.abs(self._components.of(both.dat.data_ro, "f")))
+
+    def forces(self, points: np.ndarray) -> np.ndarray:
+        """Return f at reference ``points``, as an array (cell, point, component)."""
+        return self._components.of(sample(self._projection.function, points), "f")
 
     def update(self) -> None:
         both = self._projection.update()

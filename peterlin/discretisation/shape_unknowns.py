@@ -49,6 +49,9 @@ class ShapeUnknowns(GlobalUnknowns):
         self._comm = spines.geometry.comm
         self._borders: list[Border] | None = None
         self.is_free = fd.Constant(1.0)
+        # While the surfaces relax: what resists a change of their slopes, and the shape that it is counted from.
+        self._resistance = 0.0
+        self._before = spines.shape
         # The flow rate of a unit slope across a facet, for each length of it.
         self.conductance = fd.Constant(1.0)
 
@@ -69,6 +72,10 @@ class ShapeUnknowns(GlobalUnknowns):
             self._spines.move(shape)
             self._follow()
         loads = self._loads.values(shape)
+        if self._resistance:
+            LOADS.of(loads, "slope")[:] -= self._resistance * LOADS.of(
+                self._loads.values(shape - self._before), "slope"
+            )
         # The forms integrate the force over the reference facet, so that it does not change with the cell's size.
         own = self._loads.nodes
         LOADS.of(loads, "force")[:] /= self._nodes.fractions[own, None]
@@ -82,11 +89,23 @@ class ShapeUnknowns(GlobalUnknowns):
         finally:
             self.is_free.assign(1.0)
 
+    @contextmanager
+    def relaxing(self, resistance: float) -> Iterator[None]:
+        """Inside, u·n is not 0 but the change of the slope, times a typical speed and this ``resistance``."""
+        try:
+            self._before = self._spines.shape
+            self._resistance = resistance
+            yield
+        finally:
+            self._resistance = 0.0
+
     def rows(self, size: int) -> csr_array:
         """Return the matrix from a vector of this ``size`` to this rank's part of its shape."""
         of_facets = csr_array(kron(self._loads.projection, np.eye(self._columns.width)[self._columns.columns(SLOPE)]))
         first = size - of_facets.shape[1]
-        return csr_array((of_facets.data, first + of_facets.indices, of_facets.indptr), shape=(of_facets.shape[0], size))
+        return csr_array(
+            (of_facets.data, first + of_facets.indices, of_facets.indptr), shape=(of_facets.shape[0], size)
+        )
 
     def gradient(self, value: Callable[[], float]) -> np.ndarray:
         """Return the derivative of any ``value`` by each unknown of the shape, with the fields as they are."""
@@ -149,7 +168,7 @@ class ShapeUnknowns(GlobalUnknowns):
         columns = self._columns
         derivatives = self._loads.derivatives(self._spines.shape)
         slope, force, pressure = (derivatives[:, LOADS.columns(name)] for name in ("slope", "force", "pressure"))
-        of_slope = float(self.conductance) * nodes.weights[own, None, None] * slope
+        of_slope = (1 - self._resistance) * float(self.conductance) * nodes.weights[own, None, None] * slope
         of_velocity = (nodes.areas[own, None] * nodes.normals[own])[..., None] * pressure - force
         places = size + columns.width * (own[:, None] - len(nodes.facets)) + np.arange(columns.width)
         rows = np.hstack([columns.of(places, SLOPE), columns.of(places, "u")[:, :AZIMUTHAL]])

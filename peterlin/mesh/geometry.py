@@ -19,7 +19,16 @@ from peterlin.mesh import reference
 from peterlin.mesh.cell_map import CellMap
 from peterlin.mesh.cells import Cells, Frames
 from peterlin.mesh.curved_cells import CurvedCells
-from peterlin.mesh.sampling import Rule, basis, cell_rule, combine, gauss_derivative, node_points, sample, set_cell_values
+from peterlin.mesh.sampling import (
+    Rule,
+    basis,
+    cell_rule,
+    combine,
+    gauss_derivative,
+    node_points,
+    sample,
+    set_cell_values,
+)
 
 # The tag of the outer boundary that has no condition. The mesh has no such tag, so its measure is the whole boundary's.
 ELSEWHERE = -1

@@ -122,7 +122,6 @@ class Spines:
         self._derivatives = np.array([basis(space, lattice(2 * geometry.order), one) for one in FIRST_DERIVATIVES])
         self._to_reference = self.direction @ geometry.cells.to_reference
         self._slopes = block_diag(*(own.slopes(own.inner_distances.ravel()).toarray() for own in self.profiles))
-        self.slope_places = np.vstack([own.surface.lip + np.outer(own.inner_distances, own.surface.along) for own in self.profiles])
 
     def split(self, shape: np.ndarray) -> list[np.ndarray]:
         """Return each profile's part of the last axis."""
@@ -141,10 +140,12 @@ class Spines:
 
     def dilatations(self, shape: np.ndarray) -> np.ndarray:
         """Return the fraction by which a ``shape`` enlarges the cells, at points in each. It is linear in that."""
-        return np.einsum("cr,rpn,cn->cp", self._to_reference, self._derivatives, self.displacements(shape), optimize=True)
+        return np.einsum(
+            "cr,rpn,cn->cp", self._to_reference, self._derivatives, self.displacements(shape), optimize=True
+        )
 
     def slopes(self, shape: np.ndarray) -> np.ndarray:
-        """Return the slopes of all surfaces, at points on each facet. Those are drawn at the ``slope_places``."""
+        """Return the slopes of all surfaces, at points on each facet."""
         return self._slopes @ shape
 
     def section(self, number: int, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -54,13 +54,16 @@ def free_ends(surfaces: list[Surface], conditions: Mapping[int, Condition], tags
         return ends
     cells = tags.geometry.cells_with_halo()
     nodes = tags.space.cell_node_map().values_with_halo
-    outflows = tags.facets(tag for tag, own in conditions.items() if Marker.OPENING | Marker.FREE_TANGENT in own.markers)
     held = tags.exterior & ~tags.on_axis & ~tags.facets(marked(conditions, Marker.FREE_TANGENT))
     for surface in surfaces:
         on_end = surface.is_on_end(cells.facet_ends)
         if not tags.any(held[nodes[on_end.any(axis=2)]]):
             ends[nodes[on_end.all(axis=2)]] = True
-    return ends & outflows
+    return ends & outflows_of(conditions, tags)
+
+
+def outflows_of(conditions: Mapping[int, Condition], tags: Tags) -> np.ndarray:
+    return tags.facets(tag for tag, own in conditions.items() if Marker.OPENING | Marker.FREE_TANGENT in own.markers)
 
 
 def _outline(conditions: Mapping[int, Condition], tags: Tags) -> Outline:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from peterlin.base.errors import InputError
 from peterlin.discretisation.form_variants import warn_of_unused
 from peterlin.discretisation.physics.kinds import rheology_of
-from peterlin.discretisation.physics.surface_motion import SurfaceMotion
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.system import System
 from peterlin.linalg.failure import Cause, SolveFailure
@@ -14,13 +14,12 @@ from peterlin.linalg.linearisation import Linearisation
 from peterlin.linalg.newton import DirectNewton, Newton, ReuseNewton
 from peterlin.linalg.options import UserOptions
 from peterlin.model.problem import Problem
+from peterlin.solvers.surface_start import converge_from_rest
 
 PREFIX = "implicit_"
 # The global unknowns are renewed until they change by less than this fraction of the pressure's scale.
 BALANCED = 1e-9
 MOST_BALANCES = 40
-# The tolerance of a flow whose free surfaces are held.
-HELD = 1e-3
 
 
 def implicit_system(problem: Problem, settings: Settings, rate: float, first_time: float) -> System:
@@ -56,10 +55,12 @@ class NonlinearSolver:
         system = self.system
         system.update()
         system.check_data()
+        converge = partial(system.rheology.converge, system, self._newton)
         with self.options.applied():
             if system.surface and not system.surface.speed(system):
-                self._set_in_motion(system.surface)
-            system.rheology.converge(system, self._newton, tolerance)
+                converge_from_rest(system, converge, tolerance)
+            else:
+                converge(tolerance)
             if system.surface and not tolerance:
                 # The last step has moved the mesh. One more, which hardly does, takes ∇·u to round-off.
                 self._newton(0)
@@ -76,7 +77,7 @@ class NonlinearSolver:
         if self.options.given:
             return "Try without the petsc_options first."
         cure = rheology.advice(cause, at_first_motion=at_first_motion)
-        if self.system.surface and (of_shape := self.system.surface.advice(self.system)):
+        if self.system.surface and (of_shape := self.system.surface.advice()):
             return f"{of_shape} If that is not the cause: {cure[0].lower()}{cure[1:]}"
         energy = self.system.energy
         if energy and not at_first_motion and (of_heat := energy.advice(self.system)):
@@ -106,15 +107,6 @@ class NonlinearSolver:
     @property
     def _least_shift(self) -> float:
         return 0.0
-
-    def _set_in_motion(self, surface: SurfaceMotion) -> None:
-        """At rest any shape meets the kinematic condition. So the flow is first found with the surfaces held."""
-        system = self.system
-        with surface.shape_unknowns(system).held():
-            system.rheology.converge(system, self._newton, HELD)
-        if not surface.speed(system):
-            raise InputError("nothing drives this flow, and a FreeSurface is found as the streamline from its lip")
-        system.update()
 
     def _newton(self, tolerance: float) -> None:
         """Only the monolithic solver, whose Jacobian lacks the global unknowns, needs more than one round."""

@@ -8,7 +8,7 @@ import numpy as np
 from ufl import Form, as_vector, dot
 
 from peterlin.base.errors import InputError
-from peterlin.base.runtime import largest
+from peterlin.base.runtime import largest, place_of_largest
 from peterlin.discretisation.facet_data import FacetData
 from peterlin.discretisation.fields import Field
 from peterlin.discretisation.physics.base import Physics
@@ -16,6 +16,7 @@ from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.shape_unknowns import SLOPE, ShapeUnknowns
 from peterlin.discretisation.surface_loads import LOADS, SurfaceLoads
 from peterlin.linalg.krylov import weakly
+from peterlin.mesh.reference import FACET_MIDDLES
 from peterlin.model.expressions import is_uniform
 from peterlin.model.problem import Problem
 
@@ -26,7 +27,9 @@ if TYPE_CHECKING:
 LARGEST_TURN = 0.5
 KEPT_AREA = 0.4
 # Beyond this angle, a failure is put down to the surface's turning.
-STEEP = math.radians(75)
+STEEP = math.radians(60)
+# Next to the lip the fluid hardly moves. Below this fraction of the surface's speed, its direction means nothing.
+SLOW = 0.05
 
 
 class SurfaceMotion(Physics):
@@ -49,9 +52,10 @@ class SurfaceMotion(Physics):
         self._data = FacetData(problem, settings.degree)
         self._loads = SurfaceLoads(problem, self._data.nodes, settings.degree)
         self.projection = self._loads.projection
+        self.ends = self._loads.ends
         self._function = self._data.function(LOADS.width)
         self._unknowns: ShapeUnknowns | None = None
-        # The angle and the drawn place of the steepest slope in the last iterate.
+        # The angle and the place of the steepest flow on a surface, in the last solution, or the last on the way to one.
         self._steepest = 0.0, np.zeros(2)
 
     @property
@@ -62,7 +66,9 @@ class SurfaceMotion(Physics):
         if self._unknowns is None:
             follow: Callable[[], None] = weakly(system.update_data) if self._has_moving_data() else lambda: None
             nodes = self._data.nodes
-            self._unknowns = ShapeUnknowns(self.spines, self._loads, self._function, nodes, system.packing.facet, follow)
+            self._unknowns = ShapeUnknowns(
+                self.spines, self._loads, self._function, nodes, system.packing.facet, follow
+            )
         return self._unknowns
 
     def residual(self, system: "System") -> Form:
@@ -94,7 +100,11 @@ class SurfaceMotion(Physics):
         return {SLOPE: 1.0}
 
     def update(self, system: "System") -> None:
-        self._loads.update(float(system.load_factor))
+        geometry = system.geometry
+        by_facet = np.zeros((len(self.problem.tags.exterior), geometry.dimension))
+        f = system.forcing.forces(FACET_MIDDLES)[..., : geometry.dimension]
+        by_facet[geometry.facet_space.cell_node_map().values] = f
+        self._loads.update(float(system.load_factor), by_facet[self._data.nodes.facets])
 
     def follow_solution(self, system: "System") -> None:
         """Move the mesh to the system's solution, and fit the kinematic equation to its speed."""
@@ -115,14 +125,45 @@ class SurfaceMotion(Physics):
         *_, facets = system.solution.dat.data_ro
         return largest(self._comm, np.abs(system.packing.facet.of(facets, "u")))
 
-    def advice(self, system: "System") -> str | None:
-        """Return the cause of a failure, if it is the shape that Newton's method was heading for."""
+    def check(self, system: "System", *, is_solved: bool) -> None:
+        if not is_solved:
+            return
+        self.note_steepest(system)
+        for number, surface in enumerate(self.problem.surfaces):
+            if self.leaving_speed(system, number) < 0:
+                raise InputError(
+                    f"the fluid flows towards the lip of the FreeSurface on boundary "
+                    f"{self.problem.tags.describe(surface.tags[0])}, and must leave from there. Check the inlet's sign."
+                )
+
+    def leaving_speed(self, system: "System", number: int) -> float:
+        """Return the solution's mean speed through the outlet of one surface."""
+        nodes = self._data.nodes
+        *_, facets = system.solution.dat.data_ro
+        sums = np.array([nodes.fluxes(system.packing.facet.of(facets, "u")), nodes.areas]) @ self.ends[number]
+        flux, area = self._comm.allreduce(sums)
+        return float(flux / area)
+
+    def note_steepest(self, system: "System") -> None:
+        """Find where the flow along the surfaces, and so their shape, has turned furthest from the drawn line."""
+        *_, facets = system.solution.dat.data_ro
+        positions = self._data.nodes.positions
+        angles = np.zeros(len(positions))
+        for surface, own in zip(self.problem.surfaces, self._loads.on_surfaces, strict=True):
+            u = system.packing.facet.of(facets, "u")[own, : len(surface.along)]
+            speeds = np.linalg.norm(u, axis=1)
+            is_moving = speeds > SLOW * largest(self._comm, speeds)
+            angles[own] = is_moving * np.arctan2(np.abs(u @ surface.normal), u @ surface.along)
+        self._steepest = largest(self._comm, angles), place_of_largest(self._comm, angles, positions)
+
+    def advice(self) -> str | None:
+        """Return the cause of a failure, if it is the shape that the solutions were heading for."""
         angle, place = self._steepest
         if angle < STEEP:
             return None
         return (
-            f"Near ({place[0]:.3g}, {place[1]:.3g}) the free surface has turned by {math.degrees(angle):.0f}° from the "
-            "line that is drawn. A surface that would fold over is not offered: it must keep one height above that line."
+            f"Near ({place[0]:.3g}, {place[1]:.3g}) the flow on the free surface turns by {math.degrees(angle):.0f}° "
+            "from the line that is drawn. A surface that would fold over is not offered: it must keep one height above that line."
         )
 
     def longest_step(self, x: np.ndarray, step: np.ndarray) -> float:
@@ -134,7 +175,6 @@ class SurfaceMotion(Physics):
             return 1.0
         areas, changes = 1 + spines.dilatations(shape), spines.dilatations(change)
         slopes, turns = spines.slopes(shape), np.abs(spines.slopes(change))
-        self._steepest = math.atan(np.abs(slopes).max()), spines.slope_places[np.abs(slopes).argmax()]
         shrinking = largest(self._comm, -changes / areas) / (1 - KEPT_AREA)
         return 1 / max(1, shrinking, (turns / (1 + slopes**2)).max() / LARGEST_TURN)
 
