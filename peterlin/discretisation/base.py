@@ -31,8 +31,8 @@ from peterlin.model.problem import Problem
 class Discretisation(ABC):
     """A problem in space: its ``physics``, their ``fields`` by name, and the ``state`` of those.
 
-    The physics are the incompressible flow, its ``rheology``, and any ``added`` ones, like the ``energy``, and the motion
-    of any free ``surface``. By default each field has its own discontinuous space.
+    The physics are the incompressible flow, its ``rheology``, and any ``added`` ones, like the ``energy``, and the
+    motion of any free ``surface``. By default each field has its own discontinuous space.
     """
 
     # A user's own subclass of Forms.

@@ -1,4 +1,4 @@
-"""What the shape of the free surfaces contributes to the equations on their facets, and on the outlets at their ends."""
+"""What the shape of the free surfaces contributes to the equations on their facets, and on their outlets."""
 
 import numpy as np
 from numpy.polynomial import legendre

@@ -1,10 +1,13 @@
 """A condensation that includes the dominant global unknowns, by the Sherman–Morrison–Woodbury formula."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from peterlin.linalg.bordered import Border, BorderedForm
 from peterlin.linalg.condensation import Condensation
+from peterlin.linalg.facet_system import CondensedSystem
 
 
 class BorderedCondensation(Condensation):
@@ -23,7 +26,7 @@ class BorderedCondensation(Condensation):
         self._count = 0
 
     @property
-    def systems(self):  # type: ignore[no-untyped-def,override]
+    def systems(self) -> Sequence[CondensedSystem]:  # type: ignore[override]
         return self._inner.systems
 
     @property

@@ -170,7 +170,8 @@ class Problem:
         check_seams(self.tags, list(self.boundaries))
         if exact is not None and marked(self.boundaries, Marker.FREE_SURFACE):
             raise InputError("an exact solution is given on a domain that stays as it is, and so has no FreeSurface")
-        self._find_surfaces()
+        self.surfaces = free_surfaces(self.boundaries, self.tags)
+        self.free_ends = free_ends(self.surfaces, self.boundaries, self.tags)
         # With a free surface, a flow's own copy has a mesh that moves on ``spines``, and knows the ``drawn`` problem.
         self.spines: Spines | None = None
         self.drawn: Problem | None = None
@@ -272,15 +273,12 @@ class Problem:
         if self.geometry.has_moved():
             private.geometry = checked_geometry(self.mesh, self.axis, swirl=self.swirl)
             private.tags = Tags(private.geometry)
-            private._find_surfaces()
+            private.surfaces = free_surfaces(private.boundaries, private.tags)
+            private.free_ends = free_ends(private.surfaces, private.boundaries, private.tags)
         if self.thermal:
             private.thermal = self.thermal.with_own_constants(private.tags)
             private.parameters |= private.thermal.constants
         return private
-
-    def _find_surfaces(self) -> None:
-        self.surfaces = free_surfaces(self.boundaries, self.tags)
-        self.free_ends = free_ends(self.surfaces, self.boundaries, self.tags)
 
     def tags_with(self, *kinds: type) -> list[int]:
         """Return the tags of some boundaries.

@@ -1,4 +1,4 @@
-"""The first flow with a free surface. At rest any shape meets the kinematic condition, so Newton's method cannot start."""
+"""The first flow with a free surface. At rest any shape meets the kinematic condition, and J is singular."""
 
 from collections.abc import Callable
 

@@ -55,7 +55,7 @@ class SurfaceMotion(Physics):
         self.ends = self._loads.ends
         self._function = self._data.function(LOADS.width)
         self._unknowns: ShapeUnknowns | None = None
-        # The angle and the place of the steepest flow on a surface, in the last solution, or the last on the way to one.
+        # The angle and the place of the steepest flow on a surface, in the last solution or the last on the way.
         self._steepest = 0.0, np.zeros(2)
 
     @property
@@ -163,7 +163,8 @@ class SurfaceMotion(Physics):
             return None
         return (
             f"Near ({place[0]:.3g}, {place[1]:.3g}) the flow on the free surface turns by {math.degrees(angle):.0f}° "
-            "from the line that is drawn. A surface that would fold over is not offered: it must keep one height above that line."
+            "from the line that is drawn. A surface that would fold over is not offered: it must keep one height "
+            "above that line."
         )
 
     def longest_step(self, x: np.ndarray, step: np.ndarray) -> float:
