@@ -7,7 +7,7 @@ OPTIONS := $(if $(filter-out 0,$(QUICK)),--quick) $(if $(JOBS),--jobs $(JOBS)) $
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses $(or $(JOBS),2) --dist worksteal
 # The longest first, since they run side by side.
-BUILDERS := process heat instabilities error_bars real_fluids cylinder manufactured cavity contraction drag_curves instruments \
+BUILDERS := swell process heat instabilities error_bars real_fluids cylinder manufactured cavity contraction drag_curves instruments \
 	viscoelastic_cylinder schaefer_turek cross_slot start_up steady_shear sphere round_exact melt
 QUICK_TESTS := $(addprefix tests/,mesh/test_locating.py pointwise model/fluids/test_models.py assembly/test_cellwise.py \
 	model/test_plates.py discretisation/test_implicit.py discretisation/test_positivity.py test_promises.py)

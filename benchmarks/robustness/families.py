@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from robustness import bars, files, flows, stability, thermal, transients
+from robustness import bars, files, flows, jets, stability, thermal, transients
 from robustness.cases import Case
 from robustness.lots import Lots
 
@@ -12,6 +12,7 @@ GROUPS: dict[str, list[Callable[[Lots], Case]]] = {
     "stability": [*[stability.taylor, stability.poiseuille] * 2, stability.onset, stability.expansion],
     "transients": [transients.start_up, transients.forcing, transients.growth],
     "heat": [*[thermal.couette, thermal.entrance, thermal.bar] * 2, thermal.cooling],
+    "jets": [jets.mass, jets.momentum, jets.units, jets.bar],
     "files": [files.script, files.interrupted_sweeps],
 }
 

@@ -69,7 +69,8 @@ def estimated(lower: SteadySolver, goal: Functional, higher: Enrichment, higher_
     A cell's indicator is its part of G − y·F at the higher degree, less that at the lower. They add up to the
     change of the goal, but for what is not linear. Their signs cancel by luck, so their sizes are summed.
     The higher degree has an error too. At the sharpest corner that falls only as 1/(k + 1)², and is then nearly
-    (k + 1)/2 times the change. What a plug's cells hide of the dissipation counts as that fraction of the goal.
+    (k + 1)/2 times the change. At the lip of an elastic jet it falls only about as 1/(k + 1), which leaves k + 2 times
+    the change. What a plug's cells hide of the dissipation counts as that fraction of the goal.
     """
     system = higher.solver.system
     geometry = system.geometry
@@ -97,7 +98,9 @@ def estimated(lower: SteadySolver, goal: Functional, higher: Enrichment, higher_
     sizes = fd.Function(fd.FunctionSpace(mesh, "DG", 0), name="error")
     indicators = np.abs(indicators) + hidden
     set_cell_values(sizes, indicators[:, None, None])
-    beyond = (lower.system.settings.degree + 1) / 2 * abs(change)
+    k = lower.system.settings.degree
+    has_elastic_lip = system.surface and system.rheology.conformation_count
+    beyond = (k + 2 if has_elastic_lip else (k + 1) / 2) * abs(change)
     error = geometry.comm.allreduce(indicators.sum()) + beyond + SOLVED * abs(value)
     return Estimate(value, float(error), sizes, layer, SOLVED * float(size))
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from peterlin.mesh.spines import Profile
+from peterlin.mesh.profiles import Profile
 
 
 class Capillarity:
@@ -39,7 +39,7 @@ class Capillarity:
         )
         stretches = np.sqrt(1 + slopes**2)
         pulls = tensions[:, None, None] * (surface.along + slopes * surface.normal) / stretches
-        of_hoops = 0
+        of_hoops: np.ndarray | int = 0
         if self._radial is not None:
             positions = surface.lip + self._distances[..., None] * surface.along + heights * surface.normal
             pulls = pulls * 2 * math.pi * positions[..., [self._radial]]

@@ -144,18 +144,19 @@ class ShapeUnknowns(GlobalUnknowns):
         spines = self._spines
         geometry = spines.geometry
         chosen = geometry.movable[layout.cells]
-        positions = spines.positions(spines.shape)
+        displacements = spines.displacements(spines.shape)
+        count = displacements.shape[1]
         steps = STRAIN * geometry.cells.heights.min(axis=1)
-        derivatives = np.zeros((chosen.sum(), layout.width, positions.shape[1]))
+        derivatives = np.zeros((chosen.sum(), layout.width, count))
         try:
-            for node in range(positions.shape[1]):
-                moving = spines.movable & ((np.arange(positions.shape[1]) == node) | (node == 0))
+            for node in range(count):
+                moving = spines.movable & ((np.arange(count) == node) | (node == 0))
                 for signed in (steps, -steps):
-                    geometry.move(positions + (signed[:, None] * moving)[..., None] * spines.direction)
+                    spines.displace(displacements + signed[:, None] * moving)
                     self._follow()
                     derivatives[..., node] += cell_residuals()[chosen] / (2 * signed[layout.cells[chosen], None])
         finally:
-            geometry.move(positions)
+            spines.displace(displacements)
             self._follow()
             cell_residuals()
         derivatives[..., 0] -= derivatives[..., 1:].sum(axis=2)

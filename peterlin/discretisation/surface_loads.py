@@ -39,6 +39,7 @@ class SurfaceLoads:
         self._positions = positions[self.nodes]
         self._is_free_end = problem.free_ends[all_nodes.facets][self.nodes]
         self._on_outflows = [(end & is_outflow)[self.nodes] for end in self.ends]
+        self._sections = [spines.section(number) for number in range(len(problem.surfaces))]
         self._capillarities = [Capillarity(profile, degree + 1, problem.geometry.radial) for profile in spines.profiles]
 
         # For each surface: its rows among the ``nodes``, and the facet and the Gauss point of each.
@@ -95,7 +96,7 @@ class SurfaceLoads:
         """Return those that the nodes would have on the Outflow of one surface."""
         surface = self._problem.surfaces[number]
         radial = self._problem.geometry.radial
-        end, opposite = self._spines.section(number, shape)
+        end, opposite = self._sections[number].ends(shape)
         depths = -surface.heights(self._positions) / surface.depth * ((end - opposite) @ surface.normal)
         hydrostatic = -(self._f @ surface.normal) * depths
         if radial is None or not surface.is_square_to(radial):

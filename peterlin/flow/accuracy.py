@@ -11,9 +11,10 @@ from ufl import Form
 from peterlin.analysis.error_estimate import Estimate, doubt_of_geometry, doubt_of_size, estimated
 from peterlin.analysis.goal_functionals import Symbols, functional_of
 from peterlin.analysis.goals import Goal
+from peterlin.analysis.jet_checks import STILL_TO_COME, doubt_of_length, doubt_of_stretching
 from peterlin.analysis.marking import Rounds, marked_cells
 from peterlin.analysis.sensitivities import Sensitivities
-from peterlin.analysis.swell import STILL_TO_COME, Swell, doubt_of_length
+from peterlin.analysis.swell import Swell
 from peterlin.base.errors import RunError
 from peterlin.base.progress import tell
 from peterlin.base.runtime import warn
@@ -89,10 +90,11 @@ class Accuracy:
 
     def _warn_of(self, goal: Goal | Form, estimate: Estimate, *, may_be_zero: bool) -> None:
         of_size = doubt_of_size(estimate) if estimate.layer or not may_be_zero else None
-        of_length = None
+        doubts = [of_size, doubt_of_geometry(self.flaw, estimate)]
         if isinstance(goal, Swell):
-            of_length = doubt_of_length(self._system, min(estimate.error / estimate.value, STILL_TO_COME))
-        for doubt in filter(None, [of_size, doubt_of_geometry(self.flaw, estimate), of_length]):
+            allowed = min(estimate.error / estimate.value, STILL_TO_COME)
+            doubts += [doubt_of_length(self._system, allowed), doubt_of_stretching(self._system)]
+        for doubt in filter(None, doubts):
             warn(self._comm, doubt)
 
 

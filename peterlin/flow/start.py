@@ -31,11 +31,17 @@ class Start(NamedTuple):
 
 
 def started_from(problem: Problem, start: Start) -> Problem:
+    """A free surface takes the start's shape. A longer jet goes on as the start's ends."""
+    if not problem.spines:
+        return _with_fields(problem, start)
+    with problem.spines.cut_off(problem.spines.take_shape_of(extract_unique_domain(start.u))):
+        return _with_fields(problem, start)
+
+
+def _with_fields(problem: Problem, start: Start) -> Problem:
     """C33 is kept only where it has a value of its own, and the new fluid a place for it. So is a swirl."""
     fluid = problem.fluid
     law = law_type(fluid)
-    if problem.spines:
-        problem.spines.take_shape_of(extract_unique_domain(start.u))
     started = copy.copy(problem)
     started.u0 = resized(moved(start.u, problem.mesh, "start"), problem.geometry.components)
     if "C0" in law.data_names and len(start.conformations) == len(fluid.modes):

@@ -124,7 +124,7 @@ class Steady(Flow):
     def swell(self, boundary: Tag) -> float:
         """Return the distance of a free surface's far end from the axis or the ``Symmetry``, over that of its lip.
 
-        Without either it is the like ratio of the fluid's thickness, as of a film or of a whole sheet.
+        Without either it is the like ratio of the fluid's thickness, as of a plane film or of a whole sheet.
 
         Args:
             boundary: The tag or the name of a ``FreeSurface``.

@@ -10,8 +10,8 @@ from typing import Any
 from firedrake.petsc import PETSc
 
 from peterlin.analysis.enrichment import Enrichment
+from peterlin.analysis.jet_checks import doubt_of_bending, doubt_of_length
 from peterlin.analysis.resolution import Resolution
-from peterlin.analysis.swell import doubt_of_length
 from peterlin.base import progress as terminal
 from peterlin.base.errors import InputError, RunError, check_choice, check_real
 from peterlin.base.runtime import warn
@@ -181,7 +181,9 @@ class Sweep:
             warn(self._comm, warning)
 
     def warn_if_unresolved(self) -> None:
-        for doubt in filter(None, [self.resolution.doubt(), doubt_of_length(self.system)]):
+        for doubt in filter(
+            None, [self.resolution.doubt(), doubt_of_length(self.system), doubt_of_bending(self.system)]
+        ):
             warn(self._comm, doubt)
 
     def require_solution(self) -> None:

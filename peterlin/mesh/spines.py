@@ -7,6 +7,7 @@ the steep start at the lip does not shear the larger cells under it, and nothing
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -16,8 +17,9 @@ from scipy.sparse import csr_array, hstack
 
 from peterlin.base.runtime import gathered
 from peterlin.mesh.geometry import Geometry
-from peterlin.mesh.reference import FACET_VERTICES, FIRST_DERIVATIVES, barycentric, lattice
-from peterlin.mesh.sampling import basis, cell_values, node_points, set_cell_values
+from peterlin.mesh.profiles import Profile
+from peterlin.mesh.reference import FACET_VERTICES, barycentric, from_lattice, lattice
+from peterlin.mesh.sampling import cell_values, node_points, set_cell_values
 from peterlin.mesh.surfaces import Surface
 from peterlin.mesh.tags import Tags
 
@@ -35,75 +37,36 @@ def movable_mesh(geometry: Geometry, order: int) -> fd.MeshGeometry:
     return fd.Mesh(coordinates, name=mesh.name)
 
 
-class Profile:
-    """The height of one ``surface``: continuous, 0 at the lip, and a polynomial of the ``degree`` on each facet.
+class Section(NamedTuple):
+    """A line across the fluid, from a surface along its spine to the boundary opposite. That may be a surface too.
 
-    Its unknowns are the Legendre coefficients of its slope, facet by facet.
+    ``heights`` and ``slopes`` take a shape to those of the two ends, which are drawn at the ``places``.
     """
 
-    def __init__(self, surface: Surface, degree: int) -> None:
-        self.surface = surface
-        self.degree = degree
-        self.size = degree * len(surface.facets)
-        # From the unknowns to the Legendre coefficients of the height, and to those of its integral.
-        self._to_height = self._integral(degree)
-        self.to_integral = self._integral(degree + 1) @ self._to_height
-        (self.end_height,) = self.heights(surface.breaks[-1:])
+    places: np.ndarray
+    normal: np.ndarray
+    heights: np.ndarray
+    slopes: np.ndarray
 
-    def slopes(self, distances: np.ndarray) -> csr_array:
-        """Return the matrix from the unknowns to the slopes at these ``distances`` from the lip."""
-        return self._values(distances, self.degree - 1)
+    def ends(self, shape: np.ndarray) -> np.ndarray:
+        return self.places + np.outer(self.heights @ shape, self.normal)
 
-    def heights(self, distances: np.ndarray) -> np.ndarray:
-        """Return the like matrix for the heights."""
-        return self._values(distances, self.degree) @ self._to_height
+    def tilt(self, shape: np.ndarray) -> np.ndarray:
+        """Return the slope of a sheet between two surfaces. Any other boundary keeps the fluid level."""
+        return self.slopes.any(axis=1).all() * (self.slopes @ shape).mean()
 
-    def mean_heights(self, distances: np.ndarray, windows: np.ndarray) -> csr_array:
-        """Return the matrix from ``to_integral``'s coefficients to the means over ``windows`` that end there."""
-        is_thin = windows <= self.surface.tolerance
-        degree = self.degree + 1
-        differences = self._values(distances, degree) - self._values((distances - windows).clip(0), degree)
-        means = differences.multiply((~is_thin / np.where(is_thin, 1, windows))[:, None])
-        return csr_array(means + self._values(distances, degree, derivative=1).multiply(is_thin[:, None]))
-
-    def through(self, heights: np.ndarray) -> np.ndarray:
-        """Return the unknowns from the ``heights`` (facet, point) at the ``fitting_distances``."""
-        coefficients = legendre.legfit(np.linspace(-1, 1, self.degree + 1), heights.T, self.degree)
-        return (legendre.legder(coefficients) * 2 / np.diff(self.surface.breaks)).T.ravel()
-
-    @property
-    def fitting_distances(self) -> np.ndarray:
-        """Evenly spaced ones on each facet, with its ends: an array (facet, point)."""
-        breaks = self.surface.breaks
-        return np.linspace(breaks[:-1], breaks[1:], self.degree + 1, axis=1)
-
-    @property
-    def inner_distances(self) -> np.ndarray:
-        """The same, with those at the ends moved just inside the facet."""
-        distances = self.fitting_distances
-        return distances + 1e-6 * (distances.mean(axis=1, keepdims=True) - distances)
-
-    def _values(self, distances: np.ndarray, degree: int, derivative: int = 0) -> csr_array:
-        facets, places = self.surface.located(distances)
-        values = legendre.legval(places, legendre.legder(np.eye(degree + 1), derivative)).T
-        values = values * (2 / np.diff(self.surface.breaks)[facets, None]) ** derivative
-        columns = (degree + 1) * facets[:, None] + np.arange(degree + 1)
-        starts = np.arange(0, values.size + 1, degree + 1)
-        shape = len(distances), (degree + 1) * len(self.surface.facets)
-        return csr_array((values.ravel(), columns.ravel(), starts), shape=shape)
-
-    def _integral(self, count: int) -> np.ndarray:
-        """Return the matrix from ``count`` coefficients on each facet to those of their integral from the lip."""
-        lengths = np.diff(self.surface.breaks)
-        within = np.kron(np.diag(lengths / 2), legendre.legint(np.eye(count), lbnd=-1))
-        of_mean = np.outer(np.eye(count + 1)[0], np.eye(count)[0])
-        return within + np.kron(np.tri(len(lengths), k=-1) * lengths, of_mean)
+    def thickness(self, shape: np.ndarray) -> np.ndarray:
+        """Return that of the fluid. A sheet's is measured square to itself."""
+        end, opposite = self.ends(shape)
+        return (end - opposite) @ self.normal / np.sqrt(1 + self.tilt(shape) ** 2)
 
 
 class Spines:
     """The motion of a ``geometry`` that ``movable_mesh`` has made. All nodes move along one ``direction``.
 
-    ``shape`` has the unknowns of all ``profiles``, and is the same on all ranks.
+    ``shape`` has the unknowns of all ``profiles``, and is the same on all ranks. In each cell the displacement is a
+    polynomial of the profiles' degree, given at the ``lattice`` of that. With a higher one, which the mesh may have for
+    a curved die, the velocity could not be uniform.
     """
 
     def __init__(self, geometry: Geometry, surfaces: Sequence[Surface], degree: int) -> None:
@@ -111,15 +74,17 @@ class Spines:
         self.profiles = [Profile(surface, degree) for surface in surfaces]
         self.direction = surfaces[0].normal
         self.shape = np.zeros(sum(profile.size for profile in self.profiles))
-        self.drawn = cell_values(geometry.mesh.coordinates)
-        tables = [self._table(profile, self.drawn.reshape(-1, geometry.dimension)) for profile in self.profiles]
+        self._drawn = cell_values(geometry.mesh.coordinates)
+        self._lattice = lattice(degree)
+        self._to_nodes = from_lattice(degree, node_points(geometry.mesh.coordinates.function_space()))
+        positions = geometry.cells.positions(self._lattice)
+        tables = [self._table(profile, positions.reshape(-1, geometry.dimension)) for profile in self.profiles]
         self._table_of_all = csr_array(hstack(tables))
         self._to_integrals = block_diag(*(profile.to_integral for profile in self.profiles))
         # A mask (cell, node).
-        self.movable = (abs(self._table_of_all).sum(axis=1) > 0).reshape(self.drawn.shape[:2])
+        self.movable = (abs(self._table_of_all).sum(axis=1) > 0).reshape(positions.shape[:2])
         geometry.movable = self.movable.any(axis=1)
-        space = geometry.mesh.coordinates.function_space()
-        self._derivatives = np.array([basis(space, lattice(2 * geometry.order), one) for one in FIRST_DERIVATIVES])
+        self._derivatives = np.array([from_lattice(degree, lattice(2 * degree), r) for r in range(geometry.dimension)])
         self._to_reference = self.direction @ geometry.cells.to_reference
         self._slopes = block_diag(*(own.slopes(own.inner_distances.ravel()).toarray() for own in self.profiles))
 
@@ -135,8 +100,9 @@ class Spines:
         """Apply the transpose of ``displacements``, over this rank's cells."""
         return (weights.ravel() @ self._table_of_all) @ self._to_integrals
 
-    def positions(self, shape: np.ndarray) -> np.ndarray:
-        return self.drawn + self.displacements(shape)[..., None] * self.direction
+    def displace(self, displacements: np.ndarray) -> None:
+        """Move the mesh from where it is drawn, by any ``displacements`` (cell, node). The ``shape`` stays."""
+        self.geometry.move(self._positions(displacements))
 
     def dilatations(self, shape: np.ndarray) -> np.ndarray:
         """Return the fraction by which a ``shape`` enlarges the cells, at points in each. It is linear in that."""
@@ -148,28 +114,34 @@ class Spines:
         """Return the slopes of all surfaces, at points on each facet."""
         return self._slopes @ shape
 
-    def section(self, number: int, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the far end of a surface, and the point opposite. That moves too if it is on another surface."""
-        ends = [
-            profile.surface.far_end + (profile.end_height @ own) * profile.surface.normal
-            for profile, own in zip(self.profiles, self.split(shape), strict=True)
-        ]
+    def section(self, number: int, back: float = 0) -> Section:
+        """Return that of one surface, this far ``back`` from its far end."""
         surface = self.profiles[number].surface
-        opposite = surface.far_end - surface.depth * surface.normal
-        for profile, end in zip(self.profiles, ends, strict=True):
-            if np.linalg.norm(profile.surface.far_end - opposite) <= surface.tolerance:
-                return ends[number], end
-        return ends[number], opposite
+        place = surface.far_end - back * surface.along
+        places = np.array([place, place - surface.depth * surface.normal])
+        heights = np.zeros((2, len(self.shape)))
+        slopes = np.zeros_like(heights)
+        for profile, own_heights, own_slopes in zip(
+            self.profiles, self.split(heights), self.split(slopes), strict=True
+        ):
+            other = profile.surface
+            for row in np.flatnonzero(np.abs(other.heights(places)) <= surface.tolerance):
+                distance = other.distances(places[[row]])
+                if abs(distance[0] + back - other.length) <= surface.tolerance and distance[0] >= 0:
+                    sign = np.sign(other.normal @ surface.normal)
+                    own_heights[row] = sign * profile.heights(distance)[0]
+                    own_slopes[row] = sign * profile.slopes(distance).toarray()[0]
+        return Section(places, surface.normal, heights, slopes)
 
     def moving_facets(self) -> np.ndarray:
         """Return a mask (cell, facet)."""
-        on_facet = barycentric(node_points(self.geometry.mesh.coordinates.function_space())) < 1e-9
+        on_facet = barycentric(self._lattice) < 1e-9
         return self.movable.astype(int) @ on_facet > 0
 
     def move(self, shape: np.ndarray) -> None:
         if not np.array_equal(shape, self.shape):
             self.shape = shape.copy()
-            self.geometry.move(self.positions(shape))
+            self.displace(self.displacements(shape))
 
     @contextmanager
     def as_drawn(self) -> Iterator[None]:
@@ -180,10 +152,32 @@ class Spines:
         finally:
             self.move(shape)
 
-    def take_shape_of(self, mesh: fd.MeshGeometry) -> None:
-        """Move each surface to where another ``mesh`` has its tags, if it has them from the same lip."""
+    def take_shape_of(self, mesh: fd.MeshGeometry) -> list[float]:
+        """Move each surface to where another ``mesh`` has its tags, if it has them from the same lip.
+
+        Return how far from its lip each is known there. Beyond that it is made level.
+        """
         tags = Tags(Geometry(mesh))
-        self.move(np.concatenate([_shape_in(tags, profile) for profile in self.profiles]))
+        shapes, lengths = zip(*(_shape_in(tags, profile) for profile in self.profiles), strict=True)
+        self.move(np.concatenate(shapes))
+        return list(lengths)
+
+    @contextmanager
+    def cut_off(self, lengths: Sequence[float]) -> Iterator[None]:
+        """Inside, what lies further from each lip is pressed flat. That serves only to sample a shorter jet."""
+        displacements = self.displacements(self.shape)
+        positions = self._positions(displacements)
+        for profile, length in zip(self.profiles, lengths, strict=True):
+            beyond = (profile.surface.distances(positions) - length).clip(0) * (length < profile.surface.length)
+            positions = positions - beyond[..., None] * profile.surface.along
+        try:
+            set_cell_values(self.geometry.mesh.coordinates, positions)
+            yield
+        finally:
+            self.displace(displacements)
+
+    def _positions(self, displacements: np.ndarray) -> np.ndarray:
+        return self._drawn + (displacements @ self._to_nodes.T)[..., None] * self.direction
 
     def _table(self, profile: Profile, positions: np.ndarray) -> csr_array:
         surface = profile.surface
@@ -197,8 +191,8 @@ class Spines:
         return csr_array(means.multiply(factors[:, None]))
 
 
-def _shape_in(tags: Tags, profile: Profile) -> np.ndarray:
-    """Return the unknowns of the ``profile`` that follows the boundary with its tags. Beyond that, it is level."""
+def _shape_in(tags: Tags, profile: Profile) -> tuple[np.ndarray, float]:
+    """Return the unknowns of the ``profile`` that follows the boundary with its tags, and the length of that."""
     surface = profile.surface
     geometry = tags.geometry
     order = geometry.order
@@ -209,7 +203,7 @@ def _shape_in(tags: Tags, profile: Profile) -> np.ndarray:
     points = gathered(geometry.comm, frames.positions[chosen])
     distances = surface.distances(points)
     if not len(points) or np.linalg.norm(points - surface.lip, axis=2).min() > ELSEWHERE * surface.depth:
-        return np.zeros(profile.size)
+        return np.zeros(profile.size), surface.length
     first = distances.min(axis=1)
     by_distance = first.argsort()
     wanted = profile.fitting_distances.ravel().clip(0, distances.max())
@@ -217,4 +211,4 @@ def _shape_in(tags: Tags, profile: Profile) -> np.ndarray:
     places = 2 * (wanted - distances[facets, 0]) / (distances[facets, -1] - distances[facets, 0]) - 1
     coefficients = legendre.legfit(np.linspace(-1, 1, order + 1), surface.heights(points).T, order)
     heights = legendre.legval(places, coefficients[:, facets], tensor=False)
-    return profile.through(heights.reshape(len(surface.facets), -1))
+    return profile.through(heights.reshape(len(surface.facets), -1)), float(distances.max())

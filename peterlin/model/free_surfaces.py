@@ -74,8 +74,8 @@ def _outline(conditions: Mapping[int, Condition], tags: Tags) -> Outline:
         tag_of[tags.facets([tag])] = tag
     chosen = tags.of_cells(tags.exterior | tags.facets(conditions))
     points = np.concatenate([cells.facet_ends, cells.positions(FACET_MIDDLES)[:, :, None]], axis=2)
-    parts = geometry.facet_numbers, on_facets(geometry.vertex_numbers), points, cells.normals
-    parts += tags.of_cells(tag_of), tags.of_cells(tags.on_axis)
+    parts = [geometry.facet_numbers, on_facets(geometry.vertex_numbers), points, cells.normals]
+    parts += [tags.of_cells(tag_of), tags.of_cells(tags.on_axis)]
     return Outline(*(gathered(geometry.comm, part[chosen]) for part in parts))
 
 

@@ -137,6 +137,9 @@ class Continuation:
             here = self._trail[-1][0].values
             control.length = end - done
             control.is_last |= bool((np.abs(point.values - here) <= SMALLEST_CHANGE * np.abs(here)).all())
+            # A weaker flow has nearly the same free surface. If that folds over, it does so on the whole way from rest.
+            surface = self._system.surface
+            control.is_last |= bool(surface and surface.is_steep and control.failures and not origin.load_factor)
             show(point, done)
             self._predict(point, logarithmic=logarithmic)
             if not self.attempt(point, 0 if end == 1 else LOOSE):

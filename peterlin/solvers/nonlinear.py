@@ -77,8 +77,8 @@ class NonlinearSolver:
         if self.options.given:
             return "Try without the petsc_options first."
         cure = rheology.advice(cause, at_first_motion=at_first_motion)
-        if self.system.surface and (of_shape := self.system.surface.advice()):
-            return f"{of_shape} {cure}" if self.system.rheology.conformation_count else of_shape
+        if surface := self.system.surface:
+            return f"{surface.advice()} {cure}" if rheology.conformation_count else surface.advice()
         energy = self.system.energy
         if energy and not at_first_motion and (of_heat := energy.advice(self.system)):
             cure = f"{of_heat} If heat is not the cause: {cure[0].lower()}{cure[1:]}"

@@ -56,7 +56,7 @@ class SurfaceMotion(Physics):
         self._function = self._data.function(LOADS.width)
         self._unknowns: ShapeUnknowns | None = None
         # The angle and the place of the steepest flow on a surface, in the last solution or the last on the way.
-        self._steepest = 0.0, np.zeros(2)
+        self._steepest: tuple[float, tuple[float, ...]] = 0.0, ()
 
     @property
     def unknowns(self) -> list[Field]:
@@ -156,11 +156,15 @@ class SurfaceMotion(Physics):
             angles[own] = is_moving * np.arctan2(np.abs(u @ surface.normal), u @ surface.along)
         self._steepest = largest(self._comm, angles), place_of_largest(self._comm, angles, positions)
 
-    def advice(self) -> str | None:
-        """Return the cause of a failure, if it is the shape that the solutions were heading for."""
+    @property
+    def is_steep(self) -> bool:
+        return self._steepest[0] >= STEEP
+
+    def advice(self) -> str:
+        """Return what to do about a failure. Its cause may be the shape that the solutions were heading for."""
+        if not self.is_steep:
+            return "Try other cells at the lip, or come here by solve() from a flow with a straighter free surface."
         angle, place = self._steepest
-        if angle < STEEP:
-            return None
         return (
             f"Near ({place[0]:.3g}, {place[1]:.3g}) the flow on the free surface turns by {math.degrees(angle):.0f}° "
             "from the line that is drawn. A surface that would fold over is not offered: it must keep one height "
