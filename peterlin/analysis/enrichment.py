@@ -13,6 +13,7 @@ from peterlin.linalg.failure import SolveFailure
 from peterlin.mesh.sampling import reproject
 from peterlin.model.point import Point
 from peterlin.model.remeshing import on_moving_mesh
+from peterlin.solvers.continuation import Continuation
 from peterlin.solvers.steady_state import SteadySolver
 
 
@@ -47,8 +48,18 @@ class Enrichment:
         try:
             solver.solve_from_nearby()
         except SolveFailure as failure:
+            if self._from_rest(point):
+                return solver
             raise NoHigherDegree(
                 f"at the degree {solver.system.settings.degree}, which it is checked against, no steady flow was found "
                 f"from this one ({failure}). So this mesh is too coarse to trust."
             ) from None
         return solver
+
+    def _from_rest(self, point: Point) -> bool:
+        """At the lip of an elastic jet the two degrees can differ too much for Newton's method. Continuation copes."""
+        system = self.solver.system
+        if not (system.surface and system.rheology.conformation_count):
+            return False
+        system.start_from_rest()
+        return Continuation(self.solver, has_start=False).reach(point, lambda *_: None)

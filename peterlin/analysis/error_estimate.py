@@ -9,6 +9,7 @@ from firedrake.petsc import PETSc
 from peterlin.analysis.enrichment import Enrichment
 from peterlin.analysis.functionals import Functional
 from peterlin.analysis.resolution import HiddenLayer
+from peterlin.analysis.swell import SwellFunctional
 from peterlin.base.runtime import gathered
 from peterlin.linalg.linearisation import Linearisation
 from peterlin.mesh.cells import Cells
@@ -69,8 +70,11 @@ def estimated(lower: SteadySolver, goal: Functional, higher: Enrichment, higher_
     A cell's indicator is its part of G − y·F at the higher degree, less that at the lower. They add up to the
     change of the goal, but for what is not linear. Their signs cancel by luck, so their sizes are summed.
     The higher degree has an error too. At the sharpest corner that falls only as 1/(k + 1)², and is then nearly
-    (k + 1)/2 times the change. At the lip of an elastic jet it falls only about as 1/(k + 1), which leaves k + 2 times
-    the change. What a plug's cells hide of the dissipation counts as that fraction of the goal.
+    (k + 1)/2 times the change. What a plug's cells hide of the dissipation counts as that fraction of the goal.
+
+    An elastic jet's swell differs in two ways. Its error falls only about as 1/(k + 1), and so is k + 3 times the
+    change at most. And its indicators at the lip are far larger than that, with either sign. What their cancelling may
+    hide is the root of the sum of their squares.
     """
     system = higher.solver.system
     geometry = system.geometry
@@ -99,9 +103,10 @@ def estimated(lower: SteadySolver, goal: Functional, higher: Enrichment, higher_
     indicators = np.abs(indicators) + hidden
     set_cell_values(sizes, indicators[:, None, None])
     k = lower.system.settings.degree
-    has_elastic_lip = system.surface and system.rheology.conformation_count
-    beyond = (k + 2 if has_elastic_lip else (k + 1) / 2) * abs(change)
-    error = geometry.comm.allreduce(indicators.sum()) + beyond + SOLVED * abs(value)
+    error = geometry.comm.allreduce(indicators.sum()) + (k + 1) / 2 * abs(change)
+    if isinstance(goal, SwellFunctional) and system.rheology.conformation_count:
+        error = np.sqrt(geometry.comm.allreduce(indicators @ indicators)) + (k + 3) * abs(change)
+    error += SOLVED * abs(value)
     return Estimate(value, float(error), sizes, layer, SOLVED * float(size))
 
 

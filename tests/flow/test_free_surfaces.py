@@ -248,6 +248,14 @@ def test_a_sheet_that_bends_warns_and_has_its_true_thickness():
 
 
 @slow
+def test_the_bar_of_a_melt_covers_a_far_finer_lip():
+    melt = PTT(solvent_viscosity=0.6, polymer_viscosity=0.4, relaxation_time=0.5, extensibility=0.2, density=0)
+    estimate = solved(die(melt, lip=0.2)).estimate(SWELL)
+    error = abs(solved(die(melt, lip=0.003)).swell("jet") - estimate.value)
+    assert error < estimate.error < 10 * error
+
+
+@slow
 def test_the_bar_of_a_polymer_that_stretches_without_bound_warns():
     with pytest.warns(PeterlinWarning, match="OldroydB stretches without bound"):
         solved(die(polymer(density=0), lip=0.3)).estimate(SWELL)
