@@ -132,7 +132,7 @@ def melt() -> None:
     for value in (0.1, 1, 3, 10, 30, 100, 300, 1000):
         row = {
             "rate, 1/s": value,
-            "cells of 0.05 R at the lip": entry(partial(estimate if value <= 30 else swell, coarse, rate=value)),
+            "cells of 0.05 R at the lip": entry(partial(estimate if value <= 10 else swell, coarse, rate=value)),
         }
         row["0.02 R"] = entry(partial(swell, fine, rate=value)) if value <= 100 else "not run"
         rows.append(row)

@@ -20,9 +20,8 @@ class SurfaceLoads:
     """The ``LOADS`` as functions of the shape, at this rank's ``nodes``. Those are on the surfaces and their Outflows.
 
     An Outflow has the pressure of a flow that goes on unchanged: the capillary one, and in a film the hydrostatic one.
-    ``on_surfaces`` and ``ends`` have masks of all facet nodes, for each surface and its outlet.
-    ``projection`` takes the values of a slope
-    at all facet nodes to this rank's part of the shape.
+    ``on_surfaces`` and ``ends`` have masks of all facet nodes, for each surface and its outlet. ``projection`` takes
+    the values of a slope at all facet nodes to this rank's part of the shape.
     """
 
     def __init__(self, problem: Problem, all_nodes: FacetNodes, degree: int) -> None:

@@ -15,6 +15,7 @@ from peterlin.discretisation.physics.base import Physics
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.shape_unknowns import SLOPE, ShapeUnknowns
 from peterlin.discretisation.surface_loads import LOADS, SurfaceLoads
+from peterlin.linalg.failure import Cause, SolveFailure
 from peterlin.linalg.krylov import weakly
 from peterlin.mesh.reference import FACET_MIDDLES
 from peterlin.model.expressions import is_uniform
@@ -128,6 +129,9 @@ class SurfaceMotion(Physics):
     def check(self, system: "System", *, is_solved: bool) -> None:
         if not is_solved:
             return
+        # Newton's steps keep the cells whole, but a predicted solution may not.
+        if largest(self._comm, -self.spines.dilatations(self.spines.shape)) >= 1:
+            raise SolveFailure(Cause.NONLINEAR)
         self.note_steepest(system)
         for number, surface in enumerate(self.problem.surfaces):
             if self.leaving_speed(system, number) < 0:
