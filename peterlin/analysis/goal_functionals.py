@@ -9,10 +9,11 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from peterlin.analysis.functionals import Functional, Integral, Quotient, Reading
-from peterlin.analysis.goals import Goal
+from peterlin.analysis.goals import Discharge, Goal
 from peterlin.analysis.swell import Swell, SwellFunctional
 from peterlin.base.errors import InputError
 from peterlin.discretisation.system import System
+from peterlin.mesh.spatial import THIRD
 from peterlin.mesh.transfer import moved
 from peterlin.model.expressions import exact_form, resized, terminals
 
@@ -30,6 +31,9 @@ def functional_of(goal: Goal | Form, system: System, known: Sequence[Symbols]) -
         return SwellFunctional(system, goal.boundary)
     if isinstance(goal, Goal):
         factors = goal.factors(system)
+        if isinstance(goal, Discharge) and goal.boundary is None:
+            u, _ = system.packing.unpack(system.solution)["u"]
+            return Integral(system, u[THIRD] * ufl.dx(system.geometry.mesh))
         divisors = goal.divisors(system)
         return Quotient(system, factors, divisors) if divisors else Reading(system, factors)
     if not isinstance(goal, Form) or goal.arguments():

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peterlin.base.errors import InputError
+from peterlin.base.errors import InputError, check_real
 from peterlin.discretisation.base import Discretisation
 from peterlin.discretisation.tractions import Readings
 from peterlin.mesh.cells import checked_points, quarter_turn
+from peterlin.mesh.spatial import THIRD
 from peterlin.mesh.tags import Tag
 
 NOTHING = Readings._make([0.0] * len(Readings._fields))
@@ -41,22 +42,26 @@ class Drag(Goal):
 
     Args:
         boundary: Its tag or its name.
-        direction: A vector (x, y), whose length does not matter. By default (1, 0).
+        direction: A vector (x, y), whose length does not matter. In a duct it may be (x, y, z). By default (1, 0).
     """
 
     boundary: Tag
     direction: Sequence[float] = (1, 0)
 
     def factors(self, scheme: Discretisation) -> dict[int, Readings]:
-        vectors = checked_points(self.direction)
-        if len(vectors) != 1 or not vectors.any():
+        in_plane, z = self.direction, 0.0
+        if scheme.geometry.is_duct and np.shape(self.direction) == (3,):
+            in_plane, z = self.direction[:THIRD], check_real("direction", self.direction[THIRD])
+        vectors = checked_points(in_plane)
+        if len(vectors) != 1 or not (vectors.any() or z):
             raise InputError(f"direction must be one vector (x, y) that is not 0, not {self.direction!r}")
         radial = scheme.geometry.radial
         if radial is not None and vectors[0, 1 - radial] == 0:
             along = (1, 0) if radial else (0, 1)
             raise InputError(f"the force on a body of revolution is along its axis: give Drag the direction {along}")
-        x, y = (vectors[0] / np.linalg.norm(vectors)).tolist()
-        return dict.fromkeys(scheme.problem.tags.resolve(self.boundary), NOTHING._replace(force_x=x, force_y=y))
+        x, y, z = (np.append(vectors, z) / np.hypot(np.linalg.norm(vectors), z)).tolist()
+        each = NOTHING._replace(force_x=x, force_y=y, force_z=z)
+        return dict.fromkeys(scheme.problem.tags.resolve(self.boundary), each)
 
 
 @dataclass(frozen=True)
@@ -86,13 +91,17 @@ class Discharge(Goal):
     """The volume that leaves through a boundary in unit time, as ``flow_rate(boundary)`` gives it.
 
     Args:
-        boundary: Its tag or its name.
+        boundary: Its tag or its name. By default none, which is for the flow along a duct.
     """
 
-    boundary: Tag
+    boundary: Tag | None = None
 
     def factors(self, scheme: Discretisation) -> dict[int, Readings]:
         problem = scheme.problem
+        if self.boundary is None:
+            if not problem.duct:
+                raise InputError("a flow rate needs the boundary that it passes through, unless it is along a duct")
+            return {}
         tags = problem.tags.resolve(self.boundary)
         if any(problem.tags.is_inside(tag) and tag not in problem.boundaries for tag in tags):
             raise InputError(

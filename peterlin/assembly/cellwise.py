@@ -52,7 +52,7 @@ class CellwiseForm:
         self._select = select
         self._width = len(layout.places[0])
         self._data = CellData(layout.geometry, layout.cells)
-        self._integrals = list(integrals_of(form, unknown, self._data, layout))
+        self._integrals = list(self._integrals_of(form))
         outputs = [[((test,), flux) for test, flux in integral.fluxes.items()] for integral in self._integrals]
         self._residual = self._passes(outputs)
         self._rows = np.empty((len(layout.cells), layout.width))
@@ -123,6 +123,9 @@ class CellwiseForm:
             for group in range(self.layout.group_count):
                 self._run(passes, cells, matrices, self._take_up(group, cells))
                 yield cells, group, matrices[: cells.stop - first].reshape(-1, width, width)
+
+    def _integrals_of(self, form: Form) -> Iterator[Integral]:
+        return integrals_of(form, self._unknown, self._data, self.layout)
 
     def _assemble(
         self,

@@ -4,7 +4,7 @@ Whatever is accepted here is assembled as Firedrake assembles it. Everything els
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Integral as WholeNumber
 
@@ -37,8 +37,13 @@ class Integral:
     cells: range
 
 
-def integrals_of(form: Form, unknown: fd.Function, data: CellData, layout: Layout) -> Iterator[Integral]:
-    """Yield one integral for each measure and quadrature rule. Curved cells get their own, which costs more."""
+def integrals_of(
+    form: Form, unknown: fd.Function, data: CellData, layout: Layout, transform: Callable[[Node], Node] = lambda own: own
+) -> Iterator[Integral]:
+    """Yield one integral for each measure and quadrature rule. Curved cells get their own, which costs more.
+
+    Each integrand is what ``transform`` makes of the form's.
+    """
     _check_arguments(form, unknown)
     all_cells = range(len(layout.cells))
     straight = range(layout.curved.stop, len(layout.cells))
@@ -52,7 +57,7 @@ def integrals_of(form: Form, unknown: fd.Function, data: CellData, layout: Layou
     terms = _terms(form, data)
     for name, (rule, measure, cells) in measures.items():
         for degree, nodes in sorted(terms[name].items()):
-            integrand = measure * sum(nodes, data.graph.zero)
+            integrand = measure * transform(sum(nodes, data.graph.zero))
             points, weights = rule(degree)
             reference = ReferencePoints(points)
             versions = [(integrand, cells)]

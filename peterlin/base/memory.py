@@ -49,8 +49,12 @@ def most_cells() -> int:
     return bisect.bisect(range(2**40), limit_gb(), key=estimate_gb) - 1
 
 
-def check_fits(cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False, modes: int = 1) -> None:
-    needed = estimate_gb(cells, degree, solver, coupled=coupled, modes=modes)
+def check_fits(
+    cells: int, degree: int = 1, solver: str = "auto", *, coupled: bool = False, modes: int = 1, factor: float = 1
+) -> None:
+    """The matrices are ``factor`` times as large as those of a plane flow."""
+    empty = estimate_gb(0)
+    needed = empty + factor * (estimate_gb(cells, degree, solver, coupled=coupled, modes=modes) - empty)
     limit = limit_gb()
     if needed > limit:
         raise InputError(

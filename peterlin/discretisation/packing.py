@@ -21,8 +21,8 @@ Unknowns = dict[str, Pair]
 class Packing:
     """The mixed ``space`` of three vectors: the fields of degree k, those of degree k − 1, and the traces.
 
-    ``cell``, ``lower`` and ``facet`` tell their columns. For each component of the space, ``names`` has its field, and
-    ``groups`` the number of its copy from 1, or 0 if all copies share it.
+    The ``parts`` ``cell``, ``lower`` and ``facet`` tell their columns. For each component of the space, ``names`` has
+    its field, and ``groups`` the number of its copy from 1, or 0 if all copies share it.
     """
 
     def __init__(self, geometry: Geometry, degree: int, fields: Sequence[Field]) -> None:
@@ -35,9 +35,9 @@ class Packing:
             [field for field in fields if field.degree == degree - 1],
             [field for field in fields if field.has_trace],
         ]
-        self._columns = [Components(**{field.name: field.width for field in part}) for part in parts]
-        self.cell, self.lower, self.facet = self._columns
-        self.names = [name for columns in self._columns for name in columns.names]
+        self.parts = [Components(**{field.name: field.width for field in part}) for part in parts]
+        self.cell, self.lower, self.facet = self.parts
+        self.names = [name for columns in self.parts for name in columns.names]
         self.groups = [group for part in parts for field in part for group in _groups_of(field)]
         mesh = geometry.mesh
         lower = fd.FunctionSpace(mesh, "DG", degree - 1)
@@ -56,7 +56,7 @@ class Packing:
         parts = [part if part.ufl_shape else [part] for part in fd.split(packed)]
 
         def entries(field: Field, place: int) -> Expr:
-            own = self._columns[place].entries(parts[place], field.name)
+            own = self.parts[place].entries(parts[place], field.name)
             return own[0] if field.size is None else as_vector(own)
 
         unknowns = {}
@@ -74,18 +74,18 @@ class Packing:
         values = {}
         for name, field in self._in_cells.items():
             place = self._place(name)
-            own = self._columns[place].of(_by_node(packed.dat[place].data_ro, self._columns[place]), name)
+            own = self.parts[place].of(_by_node(packed.dat[place].data_ro, self.parts[place]), name)
             values[name] = own.flatten() if field.width == 1 else own.copy()
         return values
 
     def sample(self, packed: fd.Function, name: str, points: np.ndarray, *, trace: bool = False) -> np.ndarray:
         """Return a field's polynomials, or its ``trace``, at reference points: an array (cell, point, component)."""
         place = 2 if trace else self._place(name)
-        return self._columns[place].of(sample(packed.subfunctions[place], points), name)
+        return self.parts[place].of(sample(packed.subfunctions[place], points), name)
 
     def fill(self, packed: fd.Function, uniform: Mapping[str, np.ndarray | float]) -> None:
         """Give each field of ``packed`` a ``uniform`` value."""
-        for part, columns in zip(packed.dat, self._columns, strict=True):
+        for part, columns in zip(packed.dat, self.parts, strict=True):
             part.data_wo[:] = columns.pack(**{name: uniform[name] for name in columns.names})
 
     def take(self, packed: fd.Function, functions: Mapping[str, fd.Function]) -> None:
@@ -93,7 +93,7 @@ class Packing:
         *on_cells, facet = packed.subfunctions
         for name, field in self._in_cells.items():
             place = self._place(name)
-            own = self._columns[place].of(_by_node(on_cells[place].dat.data, self._columns[place]), name)
+            own = self.parts[place].of(_by_node(on_cells[place].dat.data, self.parts[place]), name)
             own[:] = functions[name].dat.data_ro.reshape(len(own), field.width)
         points, weights = mean_rule(facet.function_space())
         traces = {

@@ -41,6 +41,11 @@ def check_rotation_is_held(problem: Problem, markers: FacetMarkers) -> None:
             "no boundary holds the fluid around the axis, so without inertia, or in a steady state, nothing determines "
             "how fast it spins. Add a wall, or leave out the swirl."
         )
+    if geometry.is_duct:
+        raise InputError(
+            "no wall holds the fluid along the duct, so without inertia, or in a steady state, nothing determines how "
+            "fast it moves. Make a boundary a Wall()."
+        )
     is_round = markers.polygon is not None or (geometry.is_curved and markers.mirror is not None)
     if not is_round or geometry.axis is not None or not problem.pressure_is_free:
         return

@@ -28,7 +28,7 @@ from peterlin.discretisation.physics.base import Physics
 from peterlin.discretisation.physics.incompressible import SLOWEST
 from peterlin.discretisation.physics.rheology import Rheology
 from peterlin.discretisation.projection import Forcing, project_into
-from peterlin.discretisation.rigid_modes import mean_velocity_constraint
+from peterlin.discretisation.rigid_modes import MeanVelocity, mean_velocity_constraint
 from peterlin.discretisation.scales import Scales
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.tractions import Tractions
@@ -78,11 +78,7 @@ class System(Discretisation):
             if name in problem.initial_fields:
                 project_into(self.state[name], problem.initial_fields[name], geometry)
         u0 = self.state["u"]
-        self.mean_velocity = None
-        if not float(self.law.density) * rate > 0:
-            viscosity = self.law.typical_viscosity
-            markers = self.boundary.markers
-            self.mean_velocity = mean_velocity_constraint(problem, settings, markers, u0, self.one_cell, viscosity)
+        self.mean_velocity = None if float(self.law.density) * rate > 0 else self._mean_velocity()
         self._dirichlet_check = DirichletCheck(u0, self.boundary.velocity, problem.tags, self.boundary.markers.no_slip)
         self._shear_rate_samplers: dict[int, Sampler] = {}
 
@@ -283,6 +279,11 @@ class System(Discretisation):
         if self.energy:
             fields = fields._replace(thermal=self.energy.facet_fields(self))
         return Tractions(self.problem.tags, self.settings.degree, fields, self.law, self.one_copy.select)
+
+    def _mean_velocity(self) -> MeanVelocity | None:
+        markers = self.boundary.markers
+        viscosity = self.law.typical_viscosity
+        return mean_velocity_constraint(self.problem, self.settings, markers, self.state["u"], self.one_cell, viscosity)
 
     def _check(self, *, is_solved: bool) -> None:
         for terms in self.boundary.terms:

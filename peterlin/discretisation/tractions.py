@@ -15,6 +15,7 @@ from peterlin.mesh.axis import AZIMUTHAL
 from peterlin.mesh.cells import Frames, quarter_turn
 from peterlin.mesh.geometry import cached_until_moved
 from peterlin.mesh.sampling import facet_rule
+from peterlin.mesh.spatial import THIRD
 from peterlin.mesh.tags import Tags
 from peterlin.model.fluids.constitutive_law import ConstitutiveLaw
 
@@ -50,7 +51,8 @@ class FacetFields(NamedTuple):
 class Readings(NamedTuple):
     """The integrals over one tagged curve that instruments read. The torque is about the origin or the axis.
 
-    Older checkpoints have the force alone. The last four are those of ``ThermalFields``, and NaN without heat.
+    Older checkpoints have the force alone. The next four are those of ``ThermalFields``, and NaN without heat.
+    The last is the force along a duct, and NaN for any other flow.
     """
 
     force_x: float = math.nan
@@ -62,14 +64,18 @@ class Readings(NamedTuple):
     area_temperature: float = math.nan
     passing: float = math.nan
     carried: float = math.nan
+    force_z: float = math.nan
 
     def stored(self) -> list[float]:
         """Return them as a checkpoint has them."""
-        return list(self[: len(self) if math.isfinite(self.heat_flow) else ISOTHERMAL])
+        if math.isfinite(self.force_z):
+            return list(self)
+        return list(self[: ISOTHERMAL + len(THERMAL) * math.isfinite(self.heat_flow)])
 
 
 # How many readings a flow without heat has.
 ISOTHERMAL = Readings._fields.index("heat_flow")
+THERMAL = ("heat_flow", "area_temperature", "passing", "carried")
 # Those that are means over the area.
 MEANS = ("mean_pressure", "area_temperature")
 
@@ -96,6 +102,8 @@ class Tractions:
         size = geometry.components
         thermal = {name: [value] for name, value in fields.thermal._asdict().items()} if fields.thermal else {}
         self._has_heat = bool(thermal)
+        # The readings that this flow has.
+        self._names = [*Readings._fields[:ISOTHERMAL], *THERMAL * self._has_heat, *["force_z"] * geometry.is_duct]
         self._components = Components(flux=size, p=1, u=size, inner_u=size, **dict.fromkeys(thermal, 1))
         vectors = {name: list(getattr(fields, name))[:size] for name in ("flux", "u", "inner_u")}
         entries = self._components.pack_entries(p=[fields.p], **vectors, **thermal)
@@ -148,7 +156,7 @@ class Tractions:
     def readings(self) -> dict[int, Readings]:
         densities = self._densities(self._sampled())
         totals = {tag: self._total(self._measures(tag) * densities, tag) for tag in self._tags.known}
-        return {tag: Readings(*values.tolist()) for tag, values in totals.items()}
+        return {tag: Readings(**dict(zip(self._names, values.tolist(), strict=True))) for tag, values in totals.items()}
 
     def by_cell(self, factors: Mapping[int, Readings]) -> np.ndarray:
         """Return what each of ``cells`` adds to the sum of the readings of some tags, each times its factor."""
@@ -191,18 +199,17 @@ class Tractions:
         thermal = [
             self._components.of(sampled, name) for name in ("heat_flux", "T", "passing", "carried") if self._has_heat
         ]
-        return np.concatenate([force, np.stack([torque, outwards, p], axis=3), *thermal], axis=3)
+        along_duct = [traction[..., THIRD:]] if self._geometry.is_duct else []
+        return np.concatenate([force, np.stack([torque, outwards, p], axis=3), *thermal, *along_duct], axis=3)
 
     def _measures(self, tag: int) -> np.ndarray:
         """Return the weights of those integrals over one curve."""
         of_means = self._mean_weights(tag) / self.area(tag)
-        names = Readings._fields[: None if self._has_heat else ISOTHERMAL]
-        return np.stack([of_means if name in MEANS else self.weights for name in names], axis=3)
+        return np.stack([of_means if name in MEANS else self.weights for name in self._names], axis=3)
 
     def _combined(self, factors: Mapping[int, Readings]) -> np.ndarray:
-        count = None if self._has_heat else ISOTHERMAL
         each = [
-            self.facets_of([tag])[..., None, None] * self._measures(tag) * own[:count] for tag, own in factors.items()
+            self.facets_of([tag])[..., None, None] * self._measures(tag) * [getattr(own, name) for name in self._names] for tag, own in factors.items()
         ]
         return np.sum(each, axis=0)
 

@@ -100,12 +100,12 @@ def pure_convection(
 
 
 def axisymmetric_terms(forms: Forms, on: FacetMarkers, trial: Pair, test: Pair, w: Expr, conserved: Expr) -> Form | int:
-    """What an axis adds to the transport of any field, or 0 in the plane.
+    """What an axis or a wave adds to the transport of any field, or 0 in the plane.
 
     ∇·w is 0 only weakly there, so ∇·(w c) is made into w·∇c. On the axis all terms have the weight 0, and ĉ = c.
     """
     geometry = forms.geometry
-    if geometry.axis is None:
+    if geometry.is_solenoidal:
         return 0
     c, cbar = trial
     d, dbar = test

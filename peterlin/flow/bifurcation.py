@@ -1,6 +1,7 @@
 """Bifurcation analysis of a sweep: its stability, the threshold where that is lost, and the branches beyond."""
 
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -9,6 +10,7 @@ from peterlin.analysis.stability.linear_stability import Judgement, Stability
 from peterlin.analysis.stability.mode_tracking import Trials
 from peterlin.analysis.stability.modes import Mode
 from peterlin.analysis.stability.threshold import Crossing, Threshold
+from peterlin.analysis.stability.wave_survey import Survey, checked_wavenumbers
 from peterlin.base.errors import InputError, RunError, check_choice, check_count, check_real
 from peterlin.base.runtime import failing_together, warn
 from peterlin.flow.start import Start
@@ -17,6 +19,7 @@ from peterlin.flow.velocity_field import VelocityField
 from peterlin.linalg.failure import SolveFailure
 from peterlin.mesh.sampling import function_like
 from peterlin.solvers.arclength import Branch
+from peterlin.solvers.waves import Linearised
 
 MOST_DOUBTS = 3
 # The rate that pins a pattern is this many times that of its sliding, and at least this fraction of the flow's slowest.
@@ -24,15 +27,22 @@ PINNING = 20
 LEAST_PINNING = 1e-3
 
 
-def stability(sweep: Sweep, fastest: float | None) -> Stability:
+def stability(sweep: Sweep, fastest: float | None, wavenumber: object = None) -> Stability:
     _refuse_free_surface(sweep, "stability")
-    found = _judged(sweep, fastest).stability
+    wavenumbers = checked_wavenumbers(wavenumber, sweep.system.problem)
+    found = _judged(sweep, fastest, wavenumbers).stability
     _warn_of_doubts(sweep, "the verdict on stability", found.doubts)
+    if not found.is_continuous.all():
+        _warn_of_end(sweep, "least stable", found.wavenumber, wavenumbers)
     return found
 
 
-def threshold(sweep: Sweep, parameter: dict[str, Any]) -> Threshold:
+def threshold(sweep: Sweep, parameter: dict[str, Any], wavenumber: object = None) -> Threshold:
     _refuse_free_surface(sweep, "threshold")
+    if not parameter and "wavenumber" in sweep.point.parameters:
+        # The user has a parameter of that name.
+        parameter, wavenumber = {"wavenumber": wavenumber}, None
+    wavenumbers = checked_wavenumbers(wavenumber, sweep.system.problem)
     name, given = _one(sweep, parameter, "threshold")
     try:
         low, high = (check_real(name, value) for value in given)
@@ -54,7 +64,7 @@ def threshold(sweep: Sweep, parameter: dict[str, Any]) -> Threshold:
             for row in history[rows:]:
                 row["step"] = rows + 1
 
-    crossing = Crossing(Trials(sweep.solver, name, solve), lambda: _judged(sweep, None))
+    crossing = Crossing(Trials(sweep.solver, sweep.waves, name, solve), lambda: _judged(sweep, None, wavenumbers))
     try:
         found = crossing.within(low, high)
     except RunError:
@@ -67,6 +77,9 @@ def threshold(sweep: Sweep, parameter: dict[str, Any]) -> Threshold:
             f"That is an imperfect bifurcation, as on a mesh that lacks the symmetry: "
             f"{found.evidence}. A symmetric mesh gives a sharp value.",
         )
+    if wavenumbers:
+        found.wavenumber = found.mode.wavenumber or 0
+        _warn_of_end(sweep, "critical", found.wavenumber, wavenumbers)
     _warn_of_doubts(sweep, f"the threshold {name} = {found:.4g}", found.doubts)
     sweep.warn_if_unresolved()
     return found
@@ -118,11 +131,33 @@ def disturbed(sweep: Sweep, mode: Mode, amplitude: float) -> Start:
     return Start.of(system, VelocityField(functions["u"], system.geometry).function, functions)
 
 
-def _judged(sweep: Sweep, fastest: float | None) -> Judgement:
+def _judged(sweep: Sweep, fastest: float | None, wavenumbers: Sequence[float]) -> Judgement | Survey:
+    enriched = cache(lambda: sweep.enrichment.solve(sweep.point))
+
+    def higher(wavenumber: float | None) -> Linearised:
+        enriched()
+        return sweep.enriched_waves.solver(wavenumber)
+
+    def judge(wavenumber: float | None) -> Judgement:
+        own = search.of_waves(sweep.waves.solver(wavenumber))
+        return Judgement(own, partial(higher, wavenumber), flaw and flaw.partition(". ")[0])
+
     with sweep.at_solution():
         flaw = sweep.resolution.doubt()
         search = Search(sweep.solver, fastest)
-        return Judgement(search, lambda: sweep.enrichment.solve(sweep.point), flaw and flaw.partition(". ")[0])
+        return Survey(sweep.system.problem, wavenumbers, judge) if wavenumbers else judge(None)
+
+
+def _warn_of_end(sweep: Sweep, adjective: str, wavenumber: float | None, wavenumbers: Sequence[float]) -> None:
+    """There are no waves beyond the wavenumber 0."""
+    sizes = sorted(set(map(abs, wavenumbers)))
+    if wavenumber and len(sizes) > 1 and abs(wavenumber) in (sizes[0], sizes[-1]):
+        beyond = "lower" if abs(wavenumber) == sizes[0] else "higher"
+        warn(
+            sweep.system.geometry.comm,
+            f"the {adjective} wavenumber, {wavenumber:g}, is at the end of the sequence, so a wave beyond that may be "
+            f"less stable. Add {beyond} wavenumbers.",
+        )
 
 
 def _refuse_free_surface(sweep: Sweep, method: str) -> None:
@@ -160,6 +195,11 @@ def _one(sweep: Sweep, parameter: dict[str, Any], method: str) -> tuple[str, Any
 
 
 def _own(sweep: Sweep, mode: Mode) -> Mode:
+    if isinstance(mode, Mode) and mode.wavenumber is not None:
+        raise InputError(
+            "this mode is a wave along the third direction, which a flow on a plane mesh cannot take up. Take a mode "
+            "from stability() or threshold() without a wavenumber."
+        )
     if not isinstance(mode, Mode) or mode.parts[0].function_space() != sweep.system.packing.space:
         raise InputError(f"mode must be one from this flow's stability() or threshold(), not {mode!r}")
     return mode

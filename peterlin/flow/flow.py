@@ -80,7 +80,7 @@ class Flow:
     @cached_property
     @holds_interrupts
     def C(self) -> Expr | tuple[Expr, ...]:
-        """The conformation, for UFL: 2 x 2, or 3 x 3 with an axis. With several modes it is a tuple of one for each.
+        """The conformation, for UFL: 2 x 2, or 3 x 3 with an axis or in a duct. Several modes give a tuple.
 
         An exponential is interpolated in degree 2k + 4.
         """
@@ -115,11 +115,12 @@ class Flow:
         """Return the force (x, y) of the fluid on a boundary, with its elastic part.
 
         Like every reading it is per unit depth, or with an axis that of the whole body, which is along the axis.
+        In a duct it is (x, y, z), per unit of length.
 
         Args:
             boundary: Its tag or its name.
         """
-        return np.array([self._total(boundary, "force_x"), self._total(boundary, "force_y")])
+        return np.array([self._total(boundary, f"force_{name}") for name in ("xyz" if self.problem.duct else "xy")])
 
     def torque(self, boundary: Tag, about: Sequence[float] = (0, 0)) -> float:
         """Return the torque of the fluid on a boundary: anticlockwise, or with an axis along a positive swirl.
@@ -130,12 +131,15 @@ class Flow:
         """
         return self._read(Torque(boundary, about))
 
-    def flow_rate(self, boundary: Tag) -> float:
+    def flow_rate(self, boundary: Tag | None = None) -> float:
         """Return the volume that leaves through a boundary in unit time. It is negative where the fluid enters.
 
         Args:
-            boundary: Its tag or its name.
+            boundary: Its tag or its name. By default none, which gives the flow along a duct, through the mesh.
         """
+        if boundary is None and self.problem.duct:
+            self._require_solve(bool(self.history))
+            return float(self.history[-1]["flow_rate"])
         return self._read(Discharge(boundary))
 
     def mean_pressure(self, boundary: Tag) -> float:
@@ -172,8 +176,8 @@ class Flow:
         """Return a table of what the fluid does to a boundary, in order along it with the fluid on the left.
 
         Its columns are s, x, y, p, shear_stress (the traction along s), stress11 and the other components, traction_x,
-        traction_y, with swirl traction_swirl, and weight. The weighted sum of the traction is the force.
-        Heat adds T and the outward heat_flux.
+        traction_y, with swirl traction_swirl, in a duct traction_z, and weight. The weighted sum of the traction is the
+        force. Heat adds T and the outward heat_flux.
 
         Args:
             boundary: Its tag or its name.

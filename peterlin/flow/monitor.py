@@ -15,7 +15,7 @@ from peterlin.flow.tensor_fields import TensorFields
 from peterlin.flow.velocity_field import VelocityField
 
 SUMMARISED = (
-    *("kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "regularisation"),
+    *("flow_rate", "kinetic_energy", "trace_integral", "min_det", "min_eigenvalue", "regularisation"),
     *("min_temperature", "max_temperature", "dissipation", "max_div"),
 )
 

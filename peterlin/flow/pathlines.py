@@ -46,7 +46,7 @@ class ParticleTracer:
         self._order = state.order
         self._cells = state.cells
         self._polynomials = self._cells.inverse_piola(state.u, lattice(state.order))[..., :DIMENSION]
-        self._stagnation_speed = STAGNATION * np.abs(state.u[..., :DIMENSION]).max()
+        self._stagnation_speed = STAGNATION * np.abs(state.u).max()
 
     def path(self, start: np.ndarray) -> Pathline:
         """Follow a particle until it leaves the mesh, stagnates, or returns to its ``start``."""

@@ -91,7 +91,7 @@ class Probes:
         }
 
     def _gradient(self, u: np.ndarray) -> np.ndarray:
-        """Return ∂ui/∂xj as an array (point, i, j). With an axis it has three rows, and needs the velocity ``u``."""
+        """Return ∂ui/∂xj as an array (point, i, j). With an axis, or in a duct, it has three rows."""
         maps = self._maps
         at = self._reference
         w = self._sampled(self._u, self._bases["u"])
@@ -104,10 +104,11 @@ class Probes:
         in_straight_cell = np.moveaxis(maps.gradient(np.array(slopes)), 0, -1)
         in_plane = self._shared(in_straight_cell @ np.linalg.inv(maps.deformation_gradients(at)))
         radial = self._geometry.radial
-        if radial is None:
-            return in_plane
-        G = np.zeros((len(u), 3, 3))
+        size = self._geometry.tensors.dimension
+        G = np.zeros((len(u), size, size))
         G[:, : u.shape[1], :DIMENSION] = in_plane
+        if radial is None:
+            return G
         places = self.points[self._is_inside]
         # On the axis u/r is the limit ∂u/∂r.
         over_radius = G[..., radial].copy()

@@ -41,6 +41,10 @@ GOAL = """
 goal: ``Drag``, ``PressureDrop``, ``Torque``, ``Discharge``, ``HeatFlow``, ``MeanTemperature``, ``Swell``, or a UFL
     integral of this flow's fields over dx or ds.
 """
+WAVENUMBER = """
+wavenumber: That of a wave out of the mesh's plane: in radians/length, or with an axis the whole number m. A sequence
+    gives the least stable one as the result's ``wavenumber``. By default the disturbances have the flow's symmetry.
+"""
 
 
 @documented(shared=SHARED_ARGUMENTS)
@@ -205,8 +209,9 @@ class Steady(Flow):
         best._accuracy.conclude_refinement(goal, why)
         return best
 
+    @documented(wavenumber=WAVENUMBER)
     @holds_interrupts
-    def stability(self, up_to: float | None = None) -> Stability:
+    def stability(self, up_to: float | None = None, *, wavenumber: float | Sequence[float] | None = None) -> Stability:
         """Return the rightmost eigenvalues as ``rates``, their ``modes``, and the ``verdict``.
 
         That is "stable", "unstable" or "undecided", after a comparison with the next degree. ``is_stable`` is True for
@@ -215,20 +220,23 @@ class Steady(Flow):
         Args:
             up_to: The highest frequency and growth rate to cover, in 1/time. By default twice the usual shear rate,
                 or nine times the flow's slowest frequency if that is more.
+            {wavenumber}
         """
-        return bifurcation.stability(self._sweep, None if up_to is None else check_number("up_to", up_to))
+        return bifurcation.stability(self._sweep, None if up_to is None else check_number("up_to", up_to), wavenumber)
 
+    @documented(wavenumber=WAVENUMBER)
     @holds_interrupts
-    def threshold(self, **parameter: Any) -> Threshold:
+    def threshold(self, *, wavenumber: float | Sequence[float] | None = None, **parameter: Any) -> Threshold:
         """Return the value of a parameter at which stability is lost, with its ``frequency`` and its ``mode``.
 
         The flow is left just on its stable side. If there is no crossing in the range, it raises RunError. Where a
         symmetry that the mesh lacks is lost, it returns that value as ``is_imperfect``, and warns how it knows.
 
         Args:
+            {wavenumber}
             parameter: One of the fluid's or the problem's, with a range such as relaxation_time=(0.3, 0.4).
         """
-        return bifurcation.threshold(self._sweep, parameter)
+        return bifurcation.threshold(self._sweep, parameter, wavenumber)
 
     @holds_interrupts
     def follow(

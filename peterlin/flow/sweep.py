@@ -23,6 +23,7 @@ from peterlin.linalg.failure import SolveFailure
 from peterlin.model.point import Point
 from peterlin.solvers.continuation import Continuation
 from peterlin.solvers.steady_state import SteadySolver
+from peterlin.solvers.waves import Waves
 
 # A stored solution that Newton's method moves by more than this fraction of its fields is one of other equations.
 STALE = 1e-3
@@ -40,6 +41,7 @@ class Sweep:
         self.monitor = monitor
         self.continuation = Continuation(solver, has_start=has_start)
         self.resolution = Resolution(self.system)
+        self.waves = Waves(solver)
         self.point = self.system.point
         self.fluid = self.point.fluid.replace()
         self.count = 0
@@ -53,8 +55,13 @@ class Sweep:
     def enrichment(self) -> Enrichment:
         return Enrichment(self.solver)
 
+    @cached_property
+    def enriched_waves(self) -> Waves:
+        return Waves(self.enrichment.solver)
+
     def free_enrichment(self) -> None:
         vars(self).pop("enrichment", None)
+        vars(self).pop("enriched_waves", None)
 
     def solve(
         self,

@@ -261,6 +261,14 @@ def relative_residual(snes: PETSc.SNES, units: np.ndarray) -> float:
     return largest(x.comm.tompi4py(), ratios)
 
 
+def condensation_of(form: CellwiseForm, prefix: str) -> Condensation:
+    kind = SplitCondensation if form.layout.group_count > 1 else CellwiseCondensation
+    inverse = kind(form, prefix + "condensed_")
+    if isinstance(form, BorderedForm) and form.has_dominant_border:
+        return BorderedCondensation(form, inverse)
+    return inverse
+
+
 class ReuseNewton(Newton):
     """The fast variant: inexact Newton–Krylov with an exact, matrix-free Jacobian and a lagged factorisation."""
 
@@ -271,11 +279,7 @@ class ReuseNewton(Newton):
         self.layout = form.layout
         self.form = form
         scaling = Scaling(self.layout.components, units, solution.comm)
-        condensation = SplitCondensation if self.layout.group_count > 1 else CellwiseCondensation
-        inverse: Condensation = condensation(form, prefix + "condensed_")
-        if isinstance(form, BorderedForm) and form.has_dominant_border:
-            inverse = BorderedCondensation(form, inverse)
-        self.corrector = Corrector(form, inverse, scaling, prefix, nonlinear=True)
+        self.corrector = Corrector(form, condensation_of(form, prefix), scaling, prefix, nonlinear=True)
         self._x = self.layout.vector()
         snes = PETSc.SNES().create(solution.comm)
         snes.setFunction(weakly(self._residual), self.layout.vector())

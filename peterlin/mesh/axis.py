@@ -12,16 +12,17 @@ from peterlin.base.components import WHOLE, WITH_C33
 from peterlin.base.errors import InputError
 from peterlin.base.runtime import failing_together, largest
 from peterlin.mesh.cells import Cells, Frames
-from peterlin.mesh.geometry import CellBoundaries, Geometry, Weighted
+from peterlin.mesh.geometry import CellBoundaries, Weighted
 from peterlin.mesh.reference import FACET_MIDDLES, lattice
+from peterlin.mesh.spatial import THIRD, Spatial, entries
 
 # The index of the azimuthal direction. The other two are the mesh's own.
-AZIMUTHAL = 2
+AZIMUTHAL = THIRD
 # A radius below this fraction of the largest counts as 0.
 ON_AXIS = 1e-9
 
 
-class Axisymmetric(Geometry):
+class Axisymmetric(Spatial):
     """The geometry of a body of revolution, in cylindrical coordinates.
 
     In the forms, vectors have three components and tensors three rows, and the measures are the whole body's. Without
@@ -44,32 +45,23 @@ class Axisymmetric(Geometry):
         self._inverse_radius = 1 / ufl.max_value(self.r, fd.Constant(self._zero))
 
     @property
-    def tangents(self) -> list[Expr]:
-        return [self.t, ufl.as_vector([0, 0, 1])] if self.swirl else [self.t]
+    def is_solenoidal(self) -> bool:
+        return False
 
-    def vector(self, stored: Expr) -> Expr:
-        return stored if len(stored) == 3 else ufl.as_vector([*stored, 0])
+    def third_slope(self, field: Expr) -> Expr:
+        """The third coordinate is the angle."""
+        return super().third_slope(field) * self._inverse_radius
 
     def azimuthal_derivative(self, field: Expr) -> Expr:
         """Return the azimuthal derivative (1/r) ∂/∂θ of a vector or a tensor, which comes from the rotating basis."""
-        entries = _entries(field)
-        change = np.zeros_like(entries)
-        for slot in range(entries.ndim):
-            before = np.moveaxis(entries, slot, 0)
+        given = entries(field)
+        change = np.zeros_like(given)
+        for slot in range(given.ndim):
+            before = np.moveaxis(given, slot, 0)
             after = np.moveaxis(change, slot, 0)
             after[self.radial] = after[self.radial] - before[AZIMUTHAL]
             after[AZIMUTHAL] = after[AZIMUTHAL] + before[self.radial]
         return ufl.as_tensor(np.vectorize(lambda entry: entry * self._inverse_radius, [object])(change).tolist())
-
-    def grad(self, field: Expr) -> Expr:
-        """Return the gradient. A vector of a tensor's stored components, never three long, is treated as scalars."""
-        shape = field.ufl_shape
-        is_tensor = set(shape) == {3}
-        around = _entries(self.azimuthal_derivative(field)) if is_tensor else np.zeros(shape, dtype=object)
-        return ufl.as_tensor(np.concatenate([_entries(ufl.grad(field)), around[..., None]], axis=-1).tolist())
-
-    def div(self, field: Expr) -> Expr:
-        return ufl.as_tensor(np.asarray(np.trace(_entries(self.grad(field)), axis1=-2, axis2=-1)).tolist())
 
     def cell_degree(self, k: int) -> int:
         """Return a degree that also integrates the radius exactly. Otherwise a constant pressure would drive a flow."""
@@ -96,6 +88,11 @@ class Axisymmetric(Geometry):
     def per_depth(self, integrand: Expr) -> Expr:
         return integrand * self._inverse_radius / (2 * math.pi)
 
+    def _third_derivative(self, field: Expr) -> Expr:
+        """A vector of a tensor's stored components, which is never three long, is treated as scalars."""
+        is_tensor = set(field.ufl_shape) == {3}
+        return self.third_slope(field) + self.azimuthal_derivative(field) if is_tensor else self.third_slope(field)
+
     def _of_body(self, measure: Measure | CellBoundaries) -> Weighted:
         return Weighted(2 * math.pi * self.r, measure)
 
@@ -110,11 +107,3 @@ class Axisymmetric(Geometry):
                     f'the mesh crosses the axis, or lies beyond it: it reaches ({x:g}, {y:g}). With axis="{self.axis}" '
                     f"the radius is {radius}, so mesh only the half with {radius} >= 0."
                 )
-
-
-def _entries(field: Expr) -> np.ndarray:
-    """Return the scalar entries, as an array of the field's shape."""
-    entries = np.empty(field.ufl_shape, dtype=object)
-    for index in np.ndindex(field.ufl_shape):
-        entries[index] = field[index] if index else field
-    return entries

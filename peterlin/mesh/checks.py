@@ -9,6 +9,7 @@ from peterlin.mesh.axis import Axisymmetric
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.reference import lattice
+from peterlin.mesh.spatial import Duct
 
 NO_SURFACE = (
     "has no triangles, only curves. Once a model has physical groups, Gmsh saves nothing outside them: "
@@ -62,7 +63,7 @@ def seam_at(point: np.ndarray) -> str:
     )
 
 
-def checked_geometry(mesh: fd.MeshGeometry, axis: str | None = None, *, swirl: bool = False) -> Geometry:
+def checked_geometry(mesh: fd.MeshGeometry, axis: str | None = None, *, swirl: bool = False, duct: bool = False) -> Geometry:
     """Return the geometry of ``mesh``, or raise InputError if the solver cannot use it."""
     if not isinstance(mesh, fd.MeshGeometry):
         raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}. For a Gmsh file, use read_mesh(path).")
@@ -72,7 +73,8 @@ def checked_geometry(mesh: fd.MeshGeometry, axis: str | None = None, *, swirl: b
         raise InputError(f"the mesh {NO_SURFACE}")
     if not mesh.ufl_cell().is_simplex:
         raise InputError(f"the mesh {QUADRILATERALS}")
-    geometry = Geometry(mesh) if axis is None else Axisymmetric(mesh, axis, swirl=swirl)
+    without_axis = Duct if duct else Geometry
+    geometry = without_axis(mesh) if axis is None else Axisymmetric(mesh, axis, swirl=swirl)
     corners = np.sort(geometry.vertex_numbers, axis=1)
     with failing_together(mesh.comm):
         if not np.diff(corners).all():

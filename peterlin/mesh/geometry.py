@@ -93,6 +93,7 @@ class Geometry:
     axis: str | None = None
     radial: int | None = None
     swirl = False
+    is_duct = False
     # The number of stored velocity components, and the components of a symmetric tensor that act on the flow.
     components = reference.DIMENSION
     tensors = PLANE
@@ -119,8 +120,13 @@ class Geometry:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is the paper's geometry: straight cells, in the plane."""
+        """Whether it has the paper's measures: of straight cells, in the plane."""
         return not self.is_curved and self.axis is None
+
+    @property
+    def is_solenoidal(self) -> bool:
+        """Whether the discrete ∇·u is 0 at every point. If not, it is 0 only against the pressure's polynomials."""
+        return True
 
     @cached_property
     def size(self) -> float:

@@ -72,6 +72,12 @@ class Tags:
         vars(extended)["_masks"] = self._masks | {ELSEWHERE: facets}
         return extended
 
+    def on(self, geometry: Geometry) -> "Tags":
+        """Return a copy for another ``geometry`` of the same mesh, with the same axis."""
+        other = copy.copy(self)
+        other.geometry = geometry
+        return other
+
     def any(self, facets: np.ndarray) -> bool:
         return not everywhere(self.geometry.comm, not facets.any())
 

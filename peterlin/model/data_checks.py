@@ -23,7 +23,7 @@ def check_data(problem: Problem) -> None:
     _check_finite("C0", problem.C0, dx)
     for name, value in problem.initial_fields.items():
         _check_finite(f"the initial {name}", value, dx)
-    check_symmetric = partial(_check_symmetric, swirl=problem.swirl)
+    check_symmetric = partial(_check_symmetric, is_whole=problem.swirl or problem.duct)
     check_symmetric("C0", problem.C0, dx)
     # The F of an exact solution is symmetric if its C is, and slow to compile.
     if problem.exact is None:
@@ -79,19 +79,19 @@ def _check_finite(name: str, value: Expr, measure: Measure) -> None:
         raise not_finite(name)
 
 
-def _check_symmetric(name: str, C: Expr, measure: Measure, *, swirl: bool) -> None:
-    """Without swirl, a 3 x 3 tensor must also have no shear out of the plane."""
+def _check_symmetric(name: str, C: Expr, measure: Measure, *, is_whole: bool) -> None:
+    """Unless it ``is_whole``, a 3 x 3 tensor must also have no shear out of the plane."""
     if len(C.ufl_shape) > 2:
         for number in range(C.ufl_shape[0]):
             own = (
                 fd.Constant(C.values().reshape(C.ufl_shape)[number]) if isinstance(C, fd.Constant) else C[number, :, :]
             )
-            _check_symmetric(name, own, measure, swirl=swirl)
+            _check_symmetric(name, own, measure, is_whole=is_whole)
         return
     entries = C.values().reshape(C.ufl_shape) if isinstance(C, fd.Constant) else C
     pairs = combinations(range(C.ufl_shape[0]), 2)
     faults = [entries[i, j] - entries[j, i] for i, j in pairs if not entries[i, j] == entries[j, i]]  # noqa: SIM201
-    across = [entries[0, 2], entries[1, 2]] if C.ufl_shape == (3, 3) and not swirl else []
+    across = [entries[0, 2], entries[1, 2]] if C.ufl_shape == (3, 3) and not is_whole else []
     faults += [entry for entry in across if entry != 0]
     if not faults:
         return

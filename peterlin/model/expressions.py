@@ -55,7 +55,7 @@ def expression(
         raise InputError(f"{name} must be {wanted}, in UFL or numbers, not {value!r}") from error
     if result.ufl_shape not in shapes:
         cure = (
-            ". A third component is a swirl, which needs axis= and swirl=True"
+            ". A third component is a swirl, which needs axis= and swirl=True, or is along a duct, with duct=True"
             if result.ufl_shape == WITH_SWIRL and VECTOR in shapes
             else ""
         )

@@ -82,6 +82,8 @@ class Problem:
         axis: "x" or "y" makes the mesh half a section through a body of revolution about that axis, which needs no
             condition. By default the flow is plane.
         swirl: Whether the fluid also moves around the axis. That is then the third component of u. By default False.
+        duct: Whether the mesh is the cross-section of a straight duct, with developed flow. Then u and f have a third
+            component along it, and that of f is minus the pressure gradient. By default False.
         heat: A ``Heat``, which gives the flow a temperature. By default the flow is isothermal.
         T0: The initial temperature, in kelvin. It may live on another mesh. By default the mean of those that are
             prescribed on inlets and moving walls, or else on any boundary, or else of the ambient ones.
@@ -104,18 +106,21 @@ class Problem:
         parameters: Mapping[str, fd.Constant] | None = None,
         axis: str | None = None,
         swirl: bool = False,
+        duct: bool = False,
         heat: Heat | None = None,
         T0: Data | None = None,
     ) -> None:
         check_choice("axis", axis, ("x", "y", None))
         if check_switch("swirl", swirl) and axis is None:
             raise InputError('swirl is a motion around an axis: give axis="x" or axis="y" too')
+        if check_switch("duct", duct) and axis is not None:
+            raise InputError("a duct is straight, and has no axis: give duct=True or axis=, not both")
         self.fluid = _chosen_fluid(fluid, nu, eps)
-        if axis is not None:
+        if axis is not None or duct:
             self.fluid = self.fluid.in_space()
         self.given_fluid = None if fluid is None else Original(fluid, lambda: fluid.attributes)
         self.mesh = mesh
-        self.geometry = geometry = checked_geometry(mesh, axis, swirl=bool(swirl))
+        self.geometry = geometry = checked_geometry(mesh, axis, swirl=bool(swirl), duct=bool(duct))
         self.tags = Tags(geometry)
         if self.tags.has_lost_its_curves:
             warn(
@@ -170,6 +175,13 @@ class Problem:
         check_seams(self.tags, list(self.boundaries))
         if exact is not None and marked(self.boundaries, Marker.FREE_SURFACE):
             raise InputError("an exact solution is given on a domain that stays as it is, and so has no FreeSurface")
+        if duct and marked(self.boundaries, Marker.FREE_SURFACE):
+            raise InputError("a FreeSurface is not offered in a duct. A flat one that bears no shear is a Symmetry().")
+        if duct and marked(self.boundaries, Marker.DEVELOPED):
+            raise InputError(
+                "a FlowRate enters through a side of the mesh, and a duct's flow is along it: give f=[0, 0, G], where G "
+                "is minus the pressure gradient. docs/three-dimensions.md shows how to find G for a flow rate."
+            )
         self.surfaces = free_surfaces(self.boundaries, self.tags)
         self.free_ends = free_ends(self.surfaces, self.boundaries, self.tags)
         # With a free surface, a flow's own copy has a mesh that moves on ``spines``, and knows the ``drawn`` problem.
@@ -177,6 +189,7 @@ class Problem:
         self.drawn: Problem | None = None
         self.is_timed = time is not None
         taken = [*self.thermal.constants, *HISTORY_COLUMNS] if self.thermal else []
+        taken += ["flow_rate"] if duct else []
         named = {} if parameters is None else parameters
         self.parameters = named_constants(named, self.fluid, self.time, self.data, taken)
         # Settings that stand in for those a Simulation is not given. The paper's examples keep theirs here.
@@ -209,6 +222,10 @@ class Problem:
     @property
     def swirl(self) -> bool:
         return self.geometry.swirl
+
+    @property
+    def duct(self) -> bool:
+        return self.geometry.is_duct
 
     @property
     def parameter_values(self) -> dict[str, float]:
@@ -271,7 +288,7 @@ class Problem:
         private.physics = list(self.physics)
         private.parameters = dict(self.parameters)
         if self.geometry.has_moved():
-            private.geometry = checked_geometry(self.mesh, self.axis, swirl=self.swirl)
+            private.geometry = checked_geometry(self.mesh, self.axis, swirl=self.swirl, duct=self.duct)
             private.tags = Tags(private.geometry)
             private.surfaces = free_surfaces(private.boundaries, private.tags)
             private.free_ends = free_ends(private.surfaces, private.boundaries, private.tags)

@@ -36,6 +36,7 @@ def on_mesh(problem: Problem, mesh: fd.MeshGeometry, point: Point, transfer: Tra
         time=problem.time if problem.is_timed else None,
         axis=problem.axis,
         swirl=problem.swirl,
+        duct=problem.duct,
         heat=heat,
         **all_moved({name: getattr(problem, name) for name in names}),
     )

@@ -39,9 +39,12 @@ class NonlinearSolver:
     # Between periodic sides a pattern can lie anywhere, and the mesh's error makes it slide. Its steady equations are
     # singular, or have no solution. It is then held by steps of time with this rate, far above that of the sliding.
     pinning_rate = 0.0
+    # Its disturbances are uniform along the third direction.
+    wavenumber = None
 
     def __init__(self, system: System) -> None:
         self.system = system
+        self.packing = system.packing
         self.options = UserOptions(system.settings.petsc_options, system.geometry.comm)
         self.newton: Newton
         with self.options.applied():

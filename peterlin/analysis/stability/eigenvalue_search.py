@@ -10,7 +10,9 @@ import numpy as np
 from peterlin.base.runtime import largest
 from peterlin.discretisation.system import System
 from peterlin.linalg.eigenvalues import Eigenpair, EigenTarget, ShiftInvert, cosine, shift_invert
-from peterlin.solvers.nonlinear import NonlinearSolver
+from peterlin.mesh.sampling import cell_rule, sample
+from peterlin.mesh.spatial import THIRD
+from peterlin.solvers.waves import Linearised
 
 # One real shift σ serves the frequencies from σ/BAND to BAND σ. Eigenvalues beyond REACH σ from it are passed over.
 BAND = 3.0
@@ -37,6 +39,8 @@ CONTINUOUS = 0.5
 ROUGH = 1e-2
 # Eigenvalues beyond this multiple of the shift are the round-off of infinite ones.
 INFINITE = 1e3
+# The range covers this multiple of the frequency at which the fastest fluid passes the crests of a wave.
+CARRIED = 1.5
 BASIS = 60
 RESTARTS = 20
 
@@ -47,7 +51,7 @@ class Search:
     It covers the frequencies and the growth rates up to ``fastest``, which by default follows from the flow.
     """
 
-    def __init__(self, solver: NonlinearSolver, fastest: float | None = None) -> None:
+    def __init__(self, solver: Linearised, fastest: float | None = None) -> None:
         self.solver = solver
         system = solver.system
         law = system.law
@@ -64,6 +68,7 @@ class Search:
         self.slowest = max(speed / length, own / BAND) or 1.0
         self.shear_rate = _usual_shear_rate(system)
         bounds = [physics.fastest_growth(system) for physics in system.added]
+        self._has_given_range = fastest is not None
         # Whether all that can grow is thought to lie in the range.
         self.is_complete = fastest is not None or None not in bounds
         self.fastest = fastest or max(2 * self.shear_rate, BAND**2 * self.slowest, *filter(None, bounds))
@@ -80,11 +85,18 @@ class Search:
     def cluster(self) -> float:
         return CLUSTER * self.slowest
 
-    def on(self, solver: NonlinearSolver) -> "Search":
+    def on(self, solver: Linearised) -> "Search":
         """Return the same search, for this flow at another degree."""
         other = copy.copy(self)
         other.solver = solver
         other.unconverged = []
+        return other
+
+    def of_waves(self, solver: Linearised) -> "Search":
+        """Return the search for the waves of a ``solver``. A flow along them carries them past, at a frequency."""
+        other = self.on(solver)
+        if solver.wavenumber and not self._has_given_range:
+            other.fastest = max(self.fastest, CARRIED * abs(solver.wavenumber) * _fastest_drift(self.solver.system))
         return other
 
     def growth(self, eigenvalue: complex) -> float:
@@ -127,7 +139,9 @@ class Search:
         """Return the rightmost eigenvalues around the shift of an ``earlier`` pair, from a nearby flow."""
         found: list[Eigenpair] = []
         with self._eigensolver(earlier.shift) as eps:
-            self._add(found, eps.search(self._rightmost(earlier.shift, [], BASIS // 2), earlier.vector))
+            # A flow that starts to swirl has twice as many amplitudes.
+            start = earlier.vector if len(earlier.vector) == len(self.solver.linearisation.layout.components) else None
+            self._add(found, eps.search(self._rightmost(earlier.shift, [], BASIS // 2), start))
             return self._with_first_polished(eps, found)
 
     def near(self, guesses: Sequence[Eigenpair]) -> list[list[Eigenpair]]:
@@ -245,6 +259,16 @@ def nearest_to(eigenvalue: complex) -> EigenTarget:
         basis=BASIS // 3,
         restarts=RESTARTS,
     )
+
+
+def _fastest_drift(system: System) -> float:
+    """Return the greatest speed along the third direction, or with an axis the greatest angular velocity."""
+    geometry = system.geometry
+    points, _ = cell_rule(1)
+    speeds = np.abs(sample(system.state["u"], points)[..., THIRD:])
+    if geometry.radial is not None:
+        speeds = speeds / geometry.cells.positions(points)[..., [geometry.radial]]
+    return largest(geometry.comm, speeds)
 
 
 def _usual_shear_rate(system: System) -> float:

@@ -1,25 +1,38 @@
 """The verdict on linear stability, from the eigenvalues of a flow at two degrees."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from peterlin.analysis.enrichment import NoHigherDegree
-from peterlin.analysis.stability.eigenvalue_search import CONTINUOUS, WAVES, Search
+from peterlin.analysis.stability.eigenvalue_search import CONTINUOUS, MOST_COPIES, WAVES, Search
 from peterlin.analysis.stability.mode_matching import partners
 from peterlin.analysis.stability.modes import Eigenmode, Mode
+from peterlin.analysis.stability.wave_modes import mode_of
 from peterlin.base.errors import InputError
 from peterlin.model.boundaries import Marker, marked
 from peterlin.model.problem import Problem
-from peterlin.solvers.nonlinear import NonlinearSolver
+from peterlin.solvers.waves import Linearised
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 STABLE, UNSTABLE, UNDECIDED = "stable", "unstable", "undecided"
 # So many of the rightmost modes of a stable flow are compared between the degrees.
 LEADING = 2
 # A jagged mode counts only if it grows this many times as fast as any spurious one.
 CLEAR = 2
+
+
+class Growth(NamedTuple):
+    """The rightmost eigenvalue of one wavenumber. It is NaN if only the continuous spectrum was found."""
+
+    wavenumber: float
+    growth_rate: float
+    frequency: float
+    verdict: str
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,8 @@ class Stability:
     ``rates`` are the eigenvalues: complex, and rightmost first. For each there is one of the ``modes``, and
     ``is_continuous`` marks it if it is only the mesh's image of the continuous spectrum. The search has covered the
     frequencies and the growth rates up to ``covered``, and the ``disturbances`` that are named.
+
+    For waves, the eigenvalues are those of the least stable ``wavenumber``, and the verdict is that of all together.
     """
 
     verdict: str
@@ -38,6 +53,17 @@ class Stability:
     covered: float
     disturbances: str
     doubts: tuple[str, ...]
+    wavenumber: float | None = None
+    growths: tuple[Growth, ...] = field(default=(), repr=False)
+    # What a verdict without a wavenumber is limited to.
+    scope: str = field(default="", repr=False)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each wavenumber, with its growth_rate, its frequency and its verdict."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.growths), columns=list(Growth._fields))
 
     @property
     def is_stable(self) -> bool:
@@ -53,10 +79,13 @@ class Stability:
         if len(isolated):
             exception = " but for those marked" if self.is_continuous[0] else ""
             found = f"The rightmost eigenvalue{exception} is {in_words(isolated[0])}"
+        if len(self.growths) > 1:
+            found += f", at the wavenumber {self.wavenumber:g}"
         heading = f"{self.verdict.capitalize()} to {self.disturbances}"
         if self.doubts:
             heading = f"Undecided for {self.disturbances}: {self.doubts[0]}"
-        return f"{heading}. {found}. The search has covered frequencies and growth rates up to {self.covered:.3g}."
+        limit = f" This covers {self.scope} only: give a wavenumber for others." if self.scope else ""
+        return f"{heading}. {found}.{limit} The search has covered frequencies and growth rates up to {self.covered:.3g}."
 
 
 class Doubt(NamedTuple):
@@ -77,9 +106,9 @@ class Judgement:
     is what is known to be wrong with the steady flow itself.
     """
 
-    def __init__(self, search: Search, higher: Callable[[], NonlinearSolver], flaw: str | None) -> None:
+    def __init__(self, search: Search, higher: Callable[[], Linearised], flaw: str | None) -> None:
         self._search = search
-        self.modes = [Mode(search.solver, pair) for pair in search.everywhere()]
+        self.modes = [mode_of(search.solver, pair) for pair in search.everywhere()]
         self.doubts: list[Doubt] = []
         self._spurious: list[Mode] = []
         self._higher_modes: list[Eigenmode] = []
@@ -110,6 +139,12 @@ class Judgement:
             return None
         (partner,) = partners([mode], self._higher_modes, self._higher)
         return partner.rate if partner.mode else None
+
+    def keep_only_leading_modes(self) -> None:
+        """Free the memory of the others. ``stability`` is then incomplete."""
+        self.modes = self.isolated[:MOST_COPIES]
+        self._spurious, self._higher_modes = [], []
+        self.stability = replace(self.stability, modes=[])
 
     def _has_growth_that_persists(self, higher: Search) -> bool:
         search = self._search
@@ -197,8 +232,10 @@ class Judgement:
             mode.multiplicity = int((abs(rates - mode.rate) <= self._search.cluster).sum())
             mode.doubts = mode.doubts or doubts
         marks = np.array([self._is_continuous(mode) for mode in modes], dtype=bool)
-        tested = _disturbances(self._search.solver.system.problem)
-        return Stability(verdict, rates, modes, marks, self._search.fastest, tested, doubts)
+        problem = self._search.solver.system.problem
+        tested = with_limits(problem, _kind(problem))
+        scope = "axisymmetric disturbances" if problem.axis else _kind(problem) if problem.duct else "plane disturbances"
+        return Stability(verdict, rates, modes, marks, self._search.fastest, tested, doubts, scope=scope)
 
 
 def _of_sign(lower: Eigenmode, higher: Eigenmode) -> Doubt:
@@ -206,11 +243,15 @@ def _of_sign(lower: Eigenmode, higher: Eigenmode) -> Doubt:
     return Doubt(f"{moves}, so this mesh cannot tell its sign", lower)
 
 
-def _disturbances(problem: Problem) -> str:
-    tags = problem.tags
-    kind = "two-dimensional disturbances"
+def _kind(problem: Problem) -> str:
     if problem.axis:
-        kind = f"axisymmetric disturbances {'with' if problem.swirl else 'without'} swirl"
+        return f"axisymmetric disturbances {'with' if problem.swirl else 'without'} swirl"
+    return "streamwise-uniform disturbances" if problem.duct else "two-dimensional disturbances"
+
+
+def with_limits(problem: Problem, kind: str) -> str:
+    """Add to a ``kind`` of disturbances what the boundaries limit them to."""
+    tags = problem.tags
     limits = []
     if mirrors := [
         tag for tag in marked(problem.boundaries, Marker.MIRROR) if tags.any(tags.facets([tag]) & ~tags.on_axis)

@@ -8,7 +8,7 @@ import firedrake as fd
 from peterlin.analysis.stability.eigenvalue_search import Search
 from peterlin.analysis.stability.modes import Eigenmode, counterpart
 from peterlin.mesh.sampling import reproject
-from peterlin.solvers.nonlinear import NonlinearSolver
+from peterlin.solvers.waves import Linearised
 
 # Two modes are one if the cosine between them is above this. Jagged ones come in clouds, whose velocities are all
 # rather alike, so for them it takes more.
@@ -51,11 +51,11 @@ def _among(guess: Eigenmode, candidates: Sequence[Eigenmode], search: Search, le
     return Partner(None, min((one.rate for one in candidates), key=lambda rate: abs(rate - guess.rate), default=None))
 
 
-def _projected(mode: Eigenmode, solver: NonlinearSolver) -> Eigenmode:
+def _projected(mode: Eigenmode, solver: Linearised) -> Eigenmode:
     layout = solver.linearisation.layout
     parts = []
     for given in mode.parts:
-        function = fd.Function(solver.system.packing.space)
+        function = fd.Function(solver.packing.space)
         reproject(given, function)
         parts.append(layout.vector())
         layout.read(function, parts[-1])

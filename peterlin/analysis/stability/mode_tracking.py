@@ -7,7 +7,9 @@ import numpy as np
 
 from peterlin.analysis.stability.eigenvalue_search import Search
 from peterlin.analysis.stability.modes import Mode, counterpart
+from peterlin.analysis.stability.wave_modes import mode_of
 from peterlin.solvers.steady_state import SteadySolver
+from peterlin.solvers.waves import Waves
 
 # At a crossing itself the equations can be singular. So it is interpolated between two flows that are about this
 # fraction of the parameter away.
@@ -28,16 +30,17 @@ class Trial(NamedTuple):
 class Trials:
     """The trials of a search for a threshold. ``solve`` takes the flow to a value of the parameter ``name``."""
 
-    def __init__(self, solver: SteadySolver, name: str, solve: Callable[[float], None]) -> None:
+    def __init__(self, solver: SteadySolver, waves: Waves, name: str, solve: Callable[[float], None]) -> None:
         self.solver = solver
+        self._waves = waves
         self.name = name
         self.solve = solve
 
     def at(self, value: float, earlier: Mode) -> Trial:
         """Return the trial of the rightmost mode that is like an ``earlier`` one."""
         self.solve(float(value))
-        search = Search(self.solver)
-        modes = [Mode(self.solver, pair) for pair in search.again(earlier.pair)]
+        search = Search(self.solver).of_waves(self._waves.solver(earlier.wavenumber))
+        modes = [mode_of(search.solver, pair) for pair in search.again(earlier.pair)]
         alike = [mode for mode in modes if earlier.likeness([mode]) > SAME]
         mode = (
             max(alike, key=lambda mode: mode.rate.real) if alike else counterpart(earlier, modes, search.cluster, SAME)

@@ -13,13 +13,14 @@ from peterlin.base.errors import InputError
 from peterlin.base.files import check_writable
 from peterlin.base.runtime import gathered, largest, on_root, root_mean_square
 from peterlin.discretisation.fields import Values
+from peterlin.discretisation.packing import Packing
 from peterlin.discretisation.system import System
 from peterlin.linalg.eigenvalues import Eigenpair, cosine
 from peterlin.mesh.paraview import TimeSeries, require_vtk
 from peterlin.mesh.reference import from_lattice, lattice
 from peterlin.mesh.sampling import facet_rule, function_like
 from peterlin.mesh.snapshot import StressSnapshot
-from peterlin.solvers.nonlinear import NonlinearSolver
+from peterlin.solvers.waves import Linearised
 
 # A velocity below this fraction of its scale, in a mode of size 1, is round-off.
 STILL = 1e-6
@@ -36,17 +37,18 @@ class Eigenmode:
     Its size is such that it changes the velocity by as much as the flow's greatest, or C by its own size.
     """
 
-    def __init__(self, solver: NonlinearSolver, pair: Eigenpair) -> None:
+    def __init__(self, solver: Linearised, pair: Eigenpair) -> None:
         system = solver.system
         self.rate = pair.eigenvalue
         self.pair = pair
-        self._packing = system.packing
+        self.wavenumber = solver.wavenumber
+        self._packing = solver.packing
         self._geometry = system.geometry
         self._degree = system.settings.degree
         comm = system.geometry.comm
         layout = solver.linearisation.layout
 
-        names = np.array(system.packing.names)[layout.components]
+        names = np.array(solver.packing.names)[layout.components]
         transient = system.state.transient
         sizes = {name: largest(comm, np.abs(pair.vector[names == name])) / system.scale_of(name) for name in transient}
         self._transported = [name for name in transient if name != "u" and system.fields[name].has_trace]
@@ -56,7 +58,7 @@ class Eigenmode:
         own = pair.vector[names == self.telling]
         peak = max(comm.allgather(own[np.abs(own).argmax()] if len(own) else 0), key=abs)
         vector = pair.vector * abs(peak) / peak / max(sizes.values())
-        self.parts = [as_function(system, layout, part) for part in (vector.real, vector.imag)]
+        self.parts = [as_function(solver.packing, layout, part) for part in (vector.real, vector.imag)]
 
     def values(self, name: str) -> np.ndarray:
         """Return the complex nodal values of a field."""
@@ -76,7 +78,7 @@ class Eigenmode:
             added = (mode.values(name) * size / own for name, own in sizes.items())
             return np.concatenate([mode.values(self.telling), *added])
 
-        vectors = list(map(joined, others))
+        vectors = [joined(other) for other in others if other._packing.names == self._packing.names]
         return cosine(comm, joined(self), [*vectors, *map(np.conj, vectors)])
 
     @cached_property
@@ -100,7 +102,7 @@ class Mode(Eigenmode):
 
     Its size is such that it changes the velocity by as much as the flow's greatest, or C by its own size.
     ``parts`` has its real and its imaginary part, as the system's unknowns. ``multiplicity`` counts the modes of its
-    eigenvalue. ``doubts`` are the reasons, if any, not to trust it.
+    eigenvalue. ``doubts`` are the reasons, if any, not to trust it. A wave along the third direction has a ``wavenumber``.
     """
 
     multiplicity = 1
@@ -108,11 +110,10 @@ class Mode(Eigenmode):
     # Whether the flow moves along it by itself, as at an imperfect bifurcation.
     is_along_branch = False
 
-    def __init__(self, solver: NonlinearSolver, pair: Eigenpair) -> None:
+    def __init__(self, solver: Linearised, pair: Eigenpair) -> None:
         super().__init__(solver, pair)
         self._tensors = solver.system.law.active_components
-        real, imaginary = (_fields(solver.system, part) for part in self.parts)
-        self._fields = {name: real[name] + 1j * imaginary[name] for name in real}
+        self._fields = self._fields_of(solver)
 
     def __repr__(self) -> str:
         return f"Mode(rate={self.rate:.6g})"
@@ -135,22 +136,34 @@ class Mode(Eigenmode):
         if path.suffix != ".pvd":
             raise InputError(f"the name of a file for ParaView must end in .pvd, not '{path}'")
         require_vtk()
+        on_root(self._geometry.comm, lambda: check_writable(path.parent))
+        self._write(path, np.linspace(0, 2 * np.pi, FRAMES, endpoint=False).tolist() if self.frequency else [0.0])
+
+    def _fields_of(self, solver: Linearised) -> Values:
+        return complex_fields(solver.system, self.parts)
+
+    def _write(self, path: Path, phases: list[float]) -> None:
         geometry = self._geometry
-        on_root(geometry.comm, lambda: check_writable(path.parent))
         series = TimeSeries(path, geometry.mesh, max(self._degree, geometry.order), 0)
         matrix = from_lattice(self._degree, series.points)
-        for phase in np.linspace(0, 2 * np.pi, FRAMES, endpoint=False) if self.frequency else [0.0]:
+        for phase in phases:
             frame = {name: matrix @ (np.exp(1j * phase) * values).real for name, values in self._fields.items()}
             frame |= {name: values.squeeze(-1) for name, values in frame.items() if values.shape[-1] == 1}
             series.write(phase / (self.frequency or 1), frame | {"stress": self._tensors.unpack(frame["stress"])})
 
 
-def as_function(system: System, layout: Layout, values: np.ndarray) -> fd.Function:
+def as_function(packing: Packing, layout: Layout, values: np.ndarray) -> fd.Function:
     vector = layout.vector()
     vector.array_w[:] = values
-    function = fd.Function(system.packing.space)
+    function = fd.Function(packing.space)
     layout.write(vector, function)
     return function
+
+
+def complex_fields(system: System, parts: Sequence[fd.Function]) -> Values:
+    """Return how the fields change, from the real and the imaginary part of a change of the solution."""
+    real, imaginary = (_fields(system, part) for part in parts)
+    return {name: real[name] + 1j * imaginary[name] for name in real}
 
 
 def _fields(system: System, change: fd.Function) -> Values:

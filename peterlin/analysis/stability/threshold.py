@@ -10,6 +10,7 @@ from peterlin.analysis.stability.imperfect_bifurcation import Turn, avoided_cros
 from peterlin.analysis.stability.linear_stability import Doubt, Judgement, in_words
 from peterlin.analysis.stability.mode_tracking import BESIDE, MOST_TRIALS, SAME, Trial, Trials, root, slope
 from peterlin.analysis.stability.modes import Mode
+from peterlin.analysis.stability.wave_survey import Survey
 from peterlin.base.errors import RunError
 
 # The range is first looked at in so many pieces.
@@ -27,7 +28,7 @@ class Threshold(float):
     Its ``frequency`` is in radians/time, and is 0 if the flow changes to another steady one. ``modes`` has all that
     cross together. ``error`` is how far the next degree moves the value, and ``doubts`` are the reasons, if any, not to
     trust it. If it ``is_imperfect``, no eigenvalue crosses, and ``error`` is the width of the turn. ``evidence`` says
-    how it was found.
+    how it was found. A search among waves gives the critical ``wavenumber``.
     """
 
     parameter: str
@@ -36,6 +37,7 @@ class Threshold(float):
     modes: Sequence[Mode] = ()
     error = np.nan
     doubts: tuple[str, ...] = ()
+    wavenumber: float | None = None
     is_imperfect = False
     evidence = "an eigenvalue crosses 0"
 
@@ -52,7 +54,7 @@ class Threshold(float):
 class Crossing:
     """The search for a bifurcation. ``judge`` tells the stability of the flow where the ``trials`` last took it."""
 
-    def __init__(self, trials: Trials, judge: Callable[[], Judgement]) -> None:
+    def __init__(self, trials: Trials, judge: Callable[[], Judgement | Survey]) -> None:
         self._trials = trials
         self._name = trials.name
         self._judge = judge
@@ -88,13 +90,13 @@ class Crossing:
             before = trial
         raise RunError(self._no_crossing(values, verdicts, trial))
 
-    def _judged(self, value: float) -> Judgement:
+    def _judged(self, value: float) -> Judgement | Survey:
         self._trials.solve(value)
         judgement = self._judge()
         self._doubts += [(value, doubt) for doubt in judgement.doubts]
         return judgement
 
-    def _leading(self, value: float, judgement: Judgement) -> Trial:
+    def _leading(self, value: float, judgement: Judgement | Survey) -> Trial:
         for mode in judgement.isolated:
             return Trial(value, Search(self._trials.solver).growth(mode.rate), mode)
         return Trial(value, -judgement.stability.covered, None)
@@ -157,7 +159,7 @@ class Crossing:
                 stable = trial
         return stable, unstable
 
-    def _between(self, stable: Trial, unstable: Trial, judgement: Judgement) -> Threshold:
+    def _between(self, stable: Trial, unstable: Trial, judgement: Judgement | Survey) -> Threshold:
         """The ``judgement`` is that of the ``stable`` trial."""
         assert unstable.mode
         search = Search(self._trials.solver)
@@ -174,9 +176,8 @@ class Crossing:
             frequency = 0.0
         threshold = Threshold(root(stable, unstable), self._name, stable.mode, frequency)
         rate = stable.mode.rate
-        threshold.modes = [mode for mode in judgement.isolated if abs(mode.rate - rate) <= search.cluster] or [
-            stable.mode
-        ]
+        alike = [mode for mode in judgement.isolated if mode.wavenumber == stable.mode.wavenumber]
+        threshold.modes = [mode for mode in alike if abs(mode.rate - rate) <= search.cluster] or [stable.mode]
         threshold.doubts = self.doubts(threshold.modes)
         if higher is None:
             threshold.doubts += ("the next degree does not confirm the mode that crosses",)
@@ -191,10 +192,10 @@ class Crossing:
 
     # An eigenvalue that turns just before it would cross.
 
-    def _tangent(self, value: float, judgement: Judgement, inwards: float) -> list[tuple[Trial, float]]:
+    def _tangent(self, value: float, judgement: Judgement | Survey, inwards: float) -> list[tuple[Trial, float]]:
         """Return the trial of the rightmost real mode with the slope of its eigenvalue, if there is such a mode."""
         for mode in judgement.isolated:
-            if not mode.frequency:
+            if not mode.frequency and mode.wavenumber is None:
                 trial = Trial(value, mode.rate.real, mode)
                 beside = self._trials.at(value + inwards / 50, mode)
                 return [(trial, slope(trial, beside))] if beside.mode else []
@@ -215,7 +216,7 @@ class Crossing:
     def _turn_before(self, stable: Trial, unstable: Trial, limits: tuple[float, float]) -> Turn | None:
         """Beyond an imperfect bifurcation, a long step can land on an unstable branch that lies apart."""
         assert unstable.mode
-        if unstable.mode.frequency:
+        if unstable.mode.frequency or unstable.mode.wavenumber is not None:
             return None
         start = self._trials.at(stable.value, unstable.mode)
         if start.mode is None:

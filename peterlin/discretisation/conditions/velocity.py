@@ -26,7 +26,7 @@ class Velocity(Condition):
     """A prescribed velocity, or Dirichlet condition: an inlet, an outlet, or a wall that slides.
 
     Args:
-        u: The velocity, a vector in length/time. With swirl it may have that as its third component.
+        u: The velocity, a vector in length/time. With swirl, or in a duct, it may have a third component.
         C: The conformation of the fluid that enters, dimensionless. It may be a list with one for each mode. By
             default that of steady shear at u's local shear rate.
     """

@@ -63,6 +63,7 @@ def check_problem(problem: Problem, scheme: str) -> None:
     beyond_the_paper = {
         "swirl": problem.swirl,
         "an axis": problem.axis,
+        "a duct": problem.duct,
         "curved cells": problem.geometry.is_curved,
         "heat": problem.heat,
         "further physics": problem.physics,

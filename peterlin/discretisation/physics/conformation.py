@@ -1,7 +1,7 @@
 """The conformation tensor as a field: its initial values and its outputs, which all schemes for it share."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
@@ -9,7 +9,7 @@ import numpy as np
 from ufl import as_vector, inner
 from ufl.core.expr import Expr
 
-from peterlin.base.components import tensor_components
+from peterlin.base.components import TensorComponents, tensor_components
 from peterlin.base.invariants import determinant, least_eigenvalue
 from peterlin.discretisation.fields import Field, Values
 from peterlin.discretisation.physics.conformation_data import ConformationData, set_initial_conformation
@@ -168,10 +168,26 @@ class Conformation(Rheology):
         result.dat.data_wo[:] = law.form.encode(C)
         return result
 
+    def embedded(self, other: Rheology, values: np.ndarray) -> np.ndarray:
+        """With a bound on the trace, the log-conformation of the same C depends on whether C33 is stored."""
+        assert isinstance(other.law, ElasticLaw)
+        by_mode = []
+        for own, (given, c) in zip(self.law.modes, other.law.split(values), strict=True):
+            if given.fixes_C33:
+                whole = PointFunction(partial(_components_of, given.form, own.layout), given.size)
+                by_mode.append(own.form.encode(whole.interpreted(c)))
+            else:
+                by_mode.append(own.layout.padded(c))
+        return np.hstack(by_mode)
+
     def _by_mode(self, C: np.ndarray) -> Values:
         """Return the output C by the names that it has in files: C alone, or C_1 and so on."""
         count = self.law.mode_count
         return {"C": C} if count == 1 else {f"C_{number + 1}": C[..., number, :, :] for number in range(count)}
+
+
+def _components_of(form: StandardConformation, layout: TensorComponents, c: Expr) -> Expr:
+    return components(form.tensor(c), layout)
 
 
 def stored_modes(c: fd.Function, encoding: dict[str, Any]) -> Iterator[tuple[StandardConformation, Expr]]:

@@ -68,7 +68,7 @@ class EnergyTerms:
             _, unused = system.x["T"]
             _, its_test = system.test["T"]
             form += self._two_sided * self._penalty * (unused - T) * its_test * forms.dK
-        if system.geometry.axis is not None:
+        if not system.geometry.is_solenoidal:
             content = self._capacity * _of_lower_degree(T, system.geometry, forms.degree)
             form += axisymmetric_terms(forms, self._on, system.x["T"], system.test["T"], self._u, content)
         return form
@@ -115,7 +115,7 @@ class EnergyTerms:
 def _of_lower_degree(T: Expr, geometry: Geometry, degree: int) -> Expr:
     """Return a polynomial of one degree less, which is T if that is uniform. By Euler's theorem, T − x·∇T/k is one.
 
-    With an axis, ∇·u is orthogonal only to those. So a term ∇·u times this one makes no heat in any cell.
+    With an axis, or in a wave, ∇·u is orthogonal only to those. So ∇·u times this one makes no heat in any cell.
     """
     space = fd.VectorFunctionSpace(geometry.mesh, "DG", geometry.order)
     points = node_points(space)

@@ -16,6 +16,7 @@ from peterlin.discretisation.projection import project_into, uniform_values
 from peterlin.discretisation.sampling import StateSampler
 from peterlin.discretisation.settings import Settings
 from peterlin.discretisation.state import State
+from peterlin.mesh.spatial import THIRD
 from peterlin.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -71,7 +72,8 @@ class IncompressibleFlow(Physics):
         u = self._geometry.cells.piola(sampler.at_rule("u"), sampler.quadrature.points)
         half_square = float(sampler.quadrature.integrate(u**2).sum()) / 2
         density = float(self._law.density)
-        return {
+        along_duct = {"flow_rate": float(sampler.quadrature.integrate(u)[THIRD])} if self._geometry.is_duct else {}
+        return along_duct | {
             "energy": density * half_square,
             # In creeping flow the kinetic energy is that of a unit density.
             "kinetic_energy": (density or 1) * half_square,

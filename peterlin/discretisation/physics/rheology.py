@@ -179,6 +179,10 @@ class Rheology(Physics, ABC):
         """Return a ``stored`` field of its own, which has another shape than it has now, in the present one."""
         raise InputError(f"the stored field {stored.name()} has another shape")
 
+    def embedded(self, other: "Rheology", values: np.ndarray) -> np.ndarray:
+        """Return the ``values`` (node, component) of a field of the ``other``, which has fewer components, as its own."""
+        return self.law.active_components.padded(values)
+
     def _tensor_columns(self, prefix: str, tensors: np.ndarray) -> Values:
         layout = self.law.active_components
         return dict(zip((prefix + label for label in layout.labels), layout.pack(tensors).T, strict=True))

@@ -138,7 +138,8 @@ class Viscoelastic(Conformation):
         turned = geometry.azimuthal_derivative(symmetric(law.form.conserved(c), law.layout))
         turning = u[AZIMUTHAL] * turned
         if not law.logarithmic:
-            turning -= law.diffusion * geometry.azimuthal_derivative(turned)
+            of_wave = symmetric(2 * geometry.third_slope(c), law.layout)
+            turning -= law.diffusion * geometry.azimuthal_derivative(turned + of_wave)
         return components(turning, law.layout)
 
     def _thinning_and_tension(self, system: "System") -> tuple[Expr, Expr]:

@@ -44,7 +44,7 @@ class Window:
     high: np.ndarray
 
     @classmethod
-    def azimuthal_derivative(cls, state: Snapshot) -> "Window":
+    def around(cls, state: Snapshot) -> "Window":
         outline = _outline(state)
         return cls(outline.min(axis=(0, 1)), outline.max(axis=(0, 1)))
 
@@ -178,9 +178,12 @@ def _panel_axes(height: float, count: int) -> tuple[Figure, np.ndarray]:
     return figure, grid.ravel()[:count]
 
 
-def _panels_of(fine: Snapshot, *, any_units: bool) -> list[Panel]:
+def _panels_of(fine: Snapshot, *, any_units: bool, is_duct: bool) -> list[Panel]:
     shown = [Panel("$|u_h|$", np.linalg.norm(fine.u, axis=-1), not any_units), Panel("$u_h$", None, not any_units)]
-    if fine.u.shape[-1] > DIMENSION:
+    if is_duct:
+        shown[0] = Panel("$u_{3h}$", fine.u[..., DIMENSION], not any_units)
+        shown.append(Panel("$|(u_{1h}, u_{2h})|$", np.linalg.norm(fine.u[..., :DIMENSION], axis=-1), not any_units))
+    elif fine.u.shape[-1] > DIMENSION:
         shown.append(Panel("$u_{3h}$", fine.u[..., DIMENSION], not any_units))
     shown.append(Panel("$p_h$", fine.p, not any_units))
     if fine.T is not None:
@@ -193,15 +196,15 @@ def _panels_of(fine: Snapshot, *, any_units: bool) -> list[Panel]:
 
 
 def field_panels(
-    state: Snapshot, title: str, *, window: Window | None = None, any_units: bool = False, streamlines: bool = False
+    state: Snapshot, title: str, *, window: Window | None = None, any_units: bool = False, streamlines: bool = False, is_duct: bool = False
 ) -> Figure:
     """Return the figure of all fields. With ``any_units``, only C is treated as dimensionless."""
-    window = window or Window.azimuthal_derivative(state)
+    window = window or Window.around(state)
     fine, mesh = for_drawing(state.within(window.cells(state)))
-    shown = _panels_of(fine, any_units=any_units)
+    shown = _panels_of(fine, any_units=any_units, is_duct=is_duct)
     figure, grid = _panel_axes(window.height, len(shown))
     for letter, axes, panel in zip(ascii_lowercase, grid, shown, strict=False):
-        addition = " and streamlines" if streamlines and letter == "a" else ""
+        addition = f" and {'secondary ' * is_duct}streamlines" if streamlines and letter == "a" else ""
         frame(axes, window, f"({letter}) {panel.label}{addition}")
         if panel.values is None:
             _draw_arrows(axes, fine, window)

@@ -15,6 +15,7 @@ from mpi4py import MPI
 from peterlin.analysis.error_estimate import Estimate
 from peterlin.analysis.stability.linear_stability import Stability, in_words
 from peterlin.analysis.stability.modes import Mode
+from peterlin.analysis.stability.wave_modes import WaveMode
 from peterlin.base.errors import InputError, check_choice
 from peterlin.base.files import check_writable, writing
 from peterlin.base.runtime import on_root
@@ -22,7 +23,7 @@ from peterlin.flow.drawing.error_map import error_panel, outlines
 from peterlin.flow.drawing.fields import Window, field_panels
 from peterlin.flow.drawing.fit import fit_panels
 from peterlin.flow.drawing.orders import orders_panel
-from peterlin.flow.drawing.spectrum import spectrum_panel
+from peterlin.flow.drawing.spectrum import stability_panels
 from peterlin.flow.drawing.style import save
 from peterlin.mesh.snapshot import Snapshot
 from peterlin.model.fluids.rheometer import MeasurableFluid
@@ -64,7 +65,7 @@ def plot(
         draw = partial(orders_panel, simulation, heading("Errors against the exact solution"))
     elif isinstance(simulation, Stability):
         default = "\n".join([simulation.verdict.capitalize(), *wrap("".join(simulation.doubts[:1]), 60)])
-        draw = partial(spectrum_panel, simulation.rates, simulation.is_continuous, simulation.covered, heading(default))
+        draw = partial(stability_panels, simulation, heading(default))
     elif isinstance(simulation, Estimate):
         comm = simulation.map.comm
         cells, errors = simulation.by_cell()
@@ -72,18 +73,24 @@ def plot(
         shown = Window(polygons.min(axis=(0, 1)), polygons.max(axis=(0, 1))) if window is None else _window(window)
         draw = partial(error_panel, polygons, errors, heading(f"{simulation} on {len(cells):,} cells"), shown)
     else:
+        is_duct = False
         if isinstance(simulation, Mode):
             comm = simulation.parts[0].comm
             state: Snapshot = simulation.snapshot()
             default = f"The mode with the rate {in_words(simulation.rate)}"
+            if isinstance(simulation, WaveMode):
+                default += f", {simulation.section}"
+                # In one section of a wave the flow has sources, and so no stream function.
+                streamlines = streamlines and not simulation.wavenumber
         else:
             comm = simulation.problem.mesh.comm
             state = simulation.snapshot(mode)
+            is_duct = simulation.problem.duct
             default = f"t = {state.time:g}" if hasattr(simulation, "time") else "Steady flow"
-        shown = Window.azimuthal_derivative(state) if window is None else _window(window)
+        shown = Window.around(state) if window is None else _window(window)
         if not shown.cells(state).any():
             raise InputError(f"the window {window} shows none of the mesh: it is (left, right, bottom, top)")
-        draw = partial(field_panels, state, heading(default), window=shown, any_units=True, streamlines=streamlines)
+        draw = partial(field_panels, state, heading(default), window=shown, any_units=True, streamlines=streamlines, is_duct=is_duct)
     on_root(comm, lambda: _write(draw(), path))
 
 

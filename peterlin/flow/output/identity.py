@@ -120,6 +120,8 @@ class Identity:
         }
         if self._problem.axis is not None:
             geometry |= {"the axis": self._problem.axis, "swirl": self._problem.swirl}
+        if self._problem.duct:
+            geometry["duct"] = True
         if self._discretisation.geometry.is_curved:
             on_arcs = (self._discretisation.geometry.cells.positions(FACET_MIDDLES) - self._low) / self._size
             geometry["the mesh's curves"] = [self._places(on_arcs)]

@@ -43,6 +43,8 @@ def reading_columns(discretisation: Discretisation) -> Row:
     for tag in discretisation.problem.tags.known:
         own = readings.get(tag, Readings())
         columns |= {f"force{tag}_x": own.force_x, f"force{tag}_y": own.force_y, f"torque{tag}": own.torque}
+        if discretisation.problem.duct:
+            columns[f"force{tag}_z"] = own.force_z
         if not discretisation.problem.tags.is_inside(tag):
             columns[f"flow_rate{tag}"] = own.flow_rate
         columns[f"mean_pressure{tag}"] = own.mean_pressure
@@ -102,7 +104,8 @@ class Recorder:
     def _check(self, stored: checkpoint.Description, fluid: Fluid, swept: dict[str, float], cure: str = "") -> None:
         """Refuse a run that was ``stored`` for another problem than ours, with this ``fluid`` and ``swept`` values."""
         is_old = stored.version < 3
-        if is_old and not self._discretisation.geometry.is_plain:
+        geometry = self._discretisation.geometry
+        if is_old and (geometry.is_duct or not geometry.is_plain):
             raise InputError(f"cannot resume with other parameters: the stored flow is plane, on straight cells{cure}")
         if is_old and self._discretisation.variant:
             raise InputError(f"cannot resume with other parameters: the stored flow has the paper's forms{cure}")

@@ -70,7 +70,7 @@ def determinant_panels(states: Mapping[str, Snapshot]) -> Figure:
         least = scientific(extremes.min())
         greatest = scientific(extremes.max())
         facts = f"least ${least}$, greatest ${greatest}$\nnegative on {100 * negative_fraction(state):.3g}% of the area"
-        frame(axes, Window.azimuthal_derivative(state), f"({letter}) {title}\n{facts}")
+        frame(axes, Window.around(state), f"({letter}) {title}\n{facts}")
         axes.title.set_fontsize(10)
         labels = [f"$-10^{{{np.log10(-x):.0f}}}$" if x < -10 else f"${scientific(x)}$" for x in levels]
         colour_bar(axes, drawn, r"$\det C_h$").set_ticks(levels, labels=labels)
