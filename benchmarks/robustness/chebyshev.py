@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigvals
 
 
-def _differentiation(count: int) -> tuple[np.ndarray, np.ndarray]:
+def differentiation(count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the points in [−1, 1], and the matrix that takes values there to their derivative."""
     points = np.cos(np.pi * np.arange(count + 1) / count)
     weights = (-1.0) ** np.arange(count + 1)
@@ -25,7 +25,7 @@ def _rightmost(matrix: np.ndarray, mass: np.ndarray, conditions: dict[int, np.nd
 
 def poiseuille_rate(reynolds: float, wavenumber: float) -> complex:
     """Solve the Orr-Sommerfeld equation for U = 1 − y²."""
-    y, D = _differentiation(90)
+    y, D = differentiation(90)
     I = np.eye(len(y))
     laplacian = D @ D - wavenumber**2 * I
     matrix = laplacian @ laplacian / reynolds - 1j * wavenumber * ((1 - y**2)[:, None] * laplacian + 2 * I)
@@ -34,7 +34,7 @@ def poiseuille_rate(reynolds: float, wavenumber: float) -> complex:
 
 def taylor_rate(reynolds: float, wavenumber: float, inner: float) -> float:
     """The gap is 1, and the cylinder of the radius ``inner`` has the speed 1. The unknowns are u_r and the swirl."""
-    x, D = _differentiation(30)
+    x, D = differentiation(30)
     r = inner + (1 + x) / 2
     D = 2 * D
     count = len(r)
