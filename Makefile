@@ -7,7 +7,7 @@ OPTIONS := $(if $(filter-out 0,$(QUICK)),--quick) $(if $(JOBS),--jobs $(JOBS)) $
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses $(or $(JOBS),2) --dist worksteal
 # The longest first, since they run side by side.
-BUILDERS := swell process heat instabilities error_bars real_fluids cylinder manufactured cavity contraction drag_curves instruments \
+BUILDERS := third_dimension swell process heat instabilities error_bars real_fluids cylinder manufactured cavity contraction drag_curves instruments \
 	viscoelastic_cylinder schaefer_turek cross_slot start_up steady_shear sphere round_exact melt
 QUICK_TESTS := $(addprefix tests/,mesh/test_locating.py pointwise model/fluids/test_models.py assembly/test_cellwise.py \
 	model/test_plates.py discretisation/test_implicit.py discretisation/test_positivity.py test_promises.py)
@@ -28,7 +28,7 @@ help:
 	@echo "make lint                 ruff, mypy and the direction of imports"
 	@echo "make bench | validation   the figures of docs/performance.md | docs/validation.md"
 	@echo "make robustness SEED=1    200 random flows against independent answers; CASES=N for another number,"
-	@echo "                          ONLY=flows, bars, stability, transients, heat or files for one group"
+	@echo "                          ONLY=flows, bars, stability, transients, heat, jets, waves, ducts or files for one group"
 	@echo "make api                  docs/api.md, from the docstrings"
 	@echo "make env                  only set up .venv"
 	@echo "QUICK=1 gives coarse versions, in quick/. JOBS=N limits the runs at a time."

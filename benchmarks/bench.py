@@ -114,6 +114,15 @@ def analyses() -> None:
         report(f"Cross-slot, {verdict}: `stability` / the solve from rest", found["analysis"], found["solve"], "s")
 
 
+def waves() -> None:
+    """Each job runs twice, the first time for its kernels."""
+    names = {"cavity": "Newtonian cavity", "cylinder": "Oldroyd-B past the cylinder", "couette": "Elastic Couette flow"}
+    for name, flow in names.items():
+        measure("wave", name=name)
+        found = measure("wave", name=name)
+        report(f"{flow}: `stability` with one wavenumber / without", found["wave"], found["plane"], "s")
+
+
 def steady_ranks() -> None:
     job = partial(measure, "sweep", edges=184, degree=3, last=1)
     one, two = job(), job(ranks=2)
@@ -192,6 +201,7 @@ USUAL = (
     modes,
     heat,
     analyses,
+    waves,
     steady_ranks,
     monolithic,
     lifted,

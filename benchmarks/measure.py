@@ -133,6 +133,21 @@ def stability(cells: int, de: float) -> dict[str, Any]:
     return {"solve": _seconds(flow.solve), "analysis": _seconds(flow.stability)}
 
 
+def wave(name: str) -> dict[str, Any]:
+    """The stability of one flow to one wavenumber, and to plane or axisymmetric disturbances."""
+    import waves
+    from cylinder import LIQUID, cylinder
+
+    flow, wavenumber = {
+        "cavity": lambda: (waves.cavity(12, 700), 15.4),
+        "cylinder": lambda: (cylinder(OldroydB(**LIQUID | {"relaxation_time": 0.4}), 24, degree=2), 4),
+        "couette": lambda: (waves.taylor_couette(waves.POLYMER.replace(relaxation_time=10), 4, 6, 4, 6, 3), 1),
+    }[name]()
+    # Both need the flow at the next degree, which the first call solves for.
+    flow.solve().stability()
+    return {"wave": _seconds(partial(flow.stability, wavenumber=wavenumber)), "plane": _seconds(flow.stability)}
+
+
 def cavity(**settings: Any) -> dict[str, Any]:
     """The lid-driven cavity to t = 1, through the start of the lid and the peak of the energy."""
     from cavity import cavity
@@ -144,7 +159,7 @@ def cavity(**settings: Any) -> dict[str, Any]:
 if __name__ == "__main__":
     from firedrake import COMM_WORLD
 
-    jobs: list[Callable] = [example, sweep, modes, die, sphere, case, sensitivities, stability, cavity]
+    jobs: list[Callable] = [example, sweep, modes, die, sphere, case, sensitivities, stability, wave, cavity]
     found = {job.__name__: job for job in jobs}[sys.argv[1]](**json.loads(sys.argv[2]))
     if COMM_WORLD.rank == 0:
         print(json.dumps(found))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from robustness import bars, files, flows, jets, stability, thermal, transients
+from robustness import bars, ducts, files, flows, jets, stability, thermal, transients, waves
 from robustness.cases import Case
 from robustness.lots import Lots
 
@@ -13,6 +13,8 @@ GROUPS: dict[str, list[Callable[[Lots], Case]]] = {
     "transients": [transients.start_up, transients.forcing, transients.growth],
     "heat": [*[thermal.couette, thermal.entrance, thermal.bar] * 2, thermal.cooling],
     "jets": [jets.mass, jets.momentum, jets.units, jets.bar],
+    "waves": [waves.spiral, waves.pipe, waves.squire],
+    "ducts": [ducts.sector, ducts.sector, ducts.rectangle],
     "files": [files.script, files.interrupted_sweeps],
 }
 

@@ -38,7 +38,11 @@ class Integral:
 
 
 def integrals_of(
-    form: Form, unknown: fd.Function, data: CellData, layout: Layout, transform: Callable[[Node], Node] = lambda own: own
+    form: Form,
+    unknown: fd.Function,
+    data: CellData,
+    layout: Layout,
+    transform: Callable[[Node], Node] = lambda own: own,
 ) -> Iterator[Integral]:
     """Yield one integral for each measure and quadrature rule. Curved cells get their own, which costs more.
 

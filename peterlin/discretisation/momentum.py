@@ -54,6 +54,9 @@ class Momentum:
         u, _ = self.velocity
         v, vbar = system.test["u"]
         inertia = self._density * system.time_derivative("u", u)
+        if forms.geometry.has_waves:
+            # A wave's ∇·u is 0 only weakly, and near an axis the rest would make it grow. So ∇·(u ⊗ w) becomes w·∇u.
+            inertia -= self._density * forms.div(self.w) * u
         return (
             inner(inertia - system.load_factor * system.forcing.f, v) * forms.dx
             + self._with_flux(self.pressure, (v, self.free(vbar)))

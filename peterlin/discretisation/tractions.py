@@ -209,7 +209,8 @@ class Tractions:
 
     def _combined(self, factors: Mapping[int, Readings]) -> np.ndarray:
         each = [
-            self.facets_of([tag])[..., None, None] * self._measures(tag) * [getattr(own, name) for name in self._names] for tag, own in factors.items()
+            self.facets_of([tag])[..., None, None] * self._measures(tag) * [getattr(own, name) for name in self._names]
+            for tag, own in factors.items()
         ]
         return np.sum(each, axis=0)
 

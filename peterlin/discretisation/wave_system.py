@@ -93,7 +93,9 @@ class WaveSystem(System):
     def as_amplitudes(self, function: fd.Function) -> None:
         """Give all amplitudes in ``function`` the values of the flow, which sets their scales."""
         for places in self._places(self.packing):
-            for own, given, (chosen, columns) in zip(function.dat, self.solution.dat, self._by_part(places), strict=True):
+            for own, given, (chosen, columns) in zip(
+                function.dat, self.solution.dat, self._by_part(places), strict=True
+            ):
                 _by_node(own.data, own.cdim)[:, columns] = _by_node(given.data_ro, given.cdim)[:, chosen]
 
     def harmonics(self, amplitudes: fd.Function) -> list[fd.Function]:

@@ -47,7 +47,9 @@ def boundary_table(observer: Observer, tags: list[int]) -> pd.DataFrame:
         "p": p,
         "shear_stress": (traction[..., :AZIMUTHAL] * tangents).sum(axis=2),
         **_named("stress", active.labels, stress),
-        **_named("traction_", ["x", "y", "z" if discretisation.problem.duct else "swirl"][: traction.shape[2]], traction),
+        **_named(
+            "traction_", ["x", "y", "z" if discretisation.problem.duct else "swirl"][: traction.shape[2]], traction
+        ),
         **{name: of_all_facets(values) for name, values in tractions.thermal_values().items()},
         "weight": of_all_facets(tractions.weights),
     }

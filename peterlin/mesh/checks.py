@@ -63,7 +63,9 @@ def seam_at(point: np.ndarray) -> str:
     )
 
 
-def checked_geometry(mesh: fd.MeshGeometry, axis: str | None = None, *, swirl: bool = False, duct: bool = False) -> Geometry:
+def checked_geometry(
+    mesh: fd.MeshGeometry, axis: str | None = None, *, swirl: bool = False, duct: bool = False
+) -> Geometry:
     """Return the geometry of ``mesh``, or raise InputError if the solver cannot use it."""
     if not isinstance(mesh, fd.MeshGeometry):
         raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}. For a Gmsh file, use read_mesh(path).")

@@ -124,9 +124,14 @@ class Geometry:
         return not self.is_curved and self.axis is None
 
     @property
+    def has_waves(self) -> bool:
+        """Whether its fields can vary along a third direction."""
+        return False
+
+    @property
     def is_solenoidal(self) -> bool:
         """Whether the discrete ∇·u is 0 at every point. If not, it is 0 only against the pressure's polynomials."""
-        return True
+        return not self.has_waves
 
     @cached_property
     def size(self) -> float:

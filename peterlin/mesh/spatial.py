@@ -22,8 +22,8 @@ class Spatial(Geometry):
     third_coordinate: Expr | None = None
 
     @property
-    def is_solenoidal(self) -> bool:
-        return self.third_coordinate is None
+    def has_waves(self) -> bool:
+        return self.third_coordinate is not None
 
     @property
     def tangents(self) -> list[Expr]:

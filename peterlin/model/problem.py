@@ -179,8 +179,8 @@ class Problem:
             raise InputError("a FreeSurface is not offered in a duct. A flat one that bears no shear is a Symmetry().")
         if duct and marked(self.boundaries, Marker.DEVELOPED):
             raise InputError(
-                "a FlowRate enters through a side of the mesh, and a duct's flow is along it: give f=[0, 0, G], where G "
-                "is minus the pressure gradient. docs/three-dimensions.md shows how to find G for a flow rate."
+                "a FlowRate enters through a side of the mesh, and a duct's flow is along it: give f=[0, 0, G], where "
+                "G is minus the pressure gradient. docs/three-dimensions.md shows how to find G for a flow rate."
             )
         self.surfaces = free_surfaces(self.boundaries, self.tags)
         self.free_ends = free_ends(self.surfaces, self.boundaries, self.tags)

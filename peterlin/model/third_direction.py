@@ -17,8 +17,8 @@ from peterlin.model.problem import Problem
 def check_has_third_direction(problem: Problem) -> None:
     if type(problem.fluid.in_space()) is not type(problem.fluid):
         raise InputError(
-            f"in the plane, {type(problem.fluid).__name__} has a 2 x 2 C, and so knows no third direction. With a 3 x 3 "
-            "C its steady flow is another one. Give the Problem duct=True to solve for that, and then a wavenumber."
+            f"in the plane, {type(problem.fluid).__name__} has a 2 x 2 C, and so knows no third direction. With a "
+            "3 x 3 C its steady flow is another one. Give the Problem duct=True to solve for that."
         )
 
 

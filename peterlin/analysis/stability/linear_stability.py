@@ -85,7 +85,9 @@ class Stability:
         if self.doubts:
             heading = f"Undecided for {self.disturbances}: {self.doubts[0]}"
         limit = f" This covers {self.scope} only: give a wavenumber for others." if self.scope else ""
-        return f"{heading}. {found}.{limit} The search has covered frequencies and growth rates up to {self.covered:.3g}."
+        return (
+            f"{heading}. {found}.{limit} The search has covered frequencies and growth rates up to {self.covered:.3g}."
+        )
 
 
 class Doubt(NamedTuple):
@@ -234,7 +236,9 @@ class Judgement:
         marks = np.array([self._is_continuous(mode) for mode in modes], dtype=bool)
         problem = self._search.solver.system.problem
         tested = with_limits(problem, _kind(problem))
-        scope = "axisymmetric disturbances" if problem.axis else _kind(problem) if problem.duct else "plane disturbances"
+        scope = (
+            "axisymmetric disturbances" if problem.axis else _kind(problem) if problem.duct else "plane disturbances"
+        )
         return Stability(verdict, rates, modes, marks, self._search.fastest, tested, doubts, scope=scope)
 
 

@@ -102,7 +102,7 @@ class Mode(Eigenmode):
 
     Its size is such that it changes the velocity by as much as the flow's greatest, or C by its own size.
     ``parts`` has its real and its imaginary part, as the system's unknowns. ``multiplicity`` counts the modes of its
-    eigenvalue. ``doubts`` are the reasons, if any, not to trust it. A wave along the third direction has a ``wavenumber``.
+    eigenvalue. ``doubts`` are the reasons, if any, not to trust it. A wave has a ``wavenumber``.
     """
 
     multiplicity = 1

@@ -74,7 +74,9 @@ class WaveMode(Mode):
 
         def frame(phase: float) -> Values:
             turn = np.exp(1j * phase)
-            fields = {name: of_cosine * (turn * cosine[name]).real + of_sine * (turn * sine[name]).real for name in cosine}
+            fields = {
+                name: of_cosine * (turn * cosine[name]).real + of_sine * (turn * sine[name]).real for name in cosine
+            }
             tensors = {"u": solid.vectors(fields["u"]), "stress": solid.tensors(self._tensors.unpack(fields["stress"]))}
             return fields | tensors
 

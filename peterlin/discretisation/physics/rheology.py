@@ -180,7 +180,7 @@ class Rheology(Physics, ABC):
         raise InputError(f"the stored field {stored.name()} has another shape")
 
     def embedded(self, other: "Rheology", values: np.ndarray) -> np.ndarray:
-        """Return the ``values`` (node, component) of a field of the ``other``, which has fewer components, as its own."""
+        """Return the ``values`` (node, component) of a field of the ``other``, which has fewer, as its own."""
         return self.law.active_components.padded(values)
 
     def _tensor_columns(self, prefix: str, tensors: np.ndarray) -> Values:

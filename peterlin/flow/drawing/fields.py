@@ -25,6 +25,8 @@ ARROWS = 400
 TRIANGLES = 100_000
 # A more slender window is stretched to this aspect ratio.
 MAX_ASPECT_RATIO = 10
+# A negative speed along a duct is drawn as 0 if none reaches this fraction of the greatest.
+UNDERSHOOT = 0.02
 
 
 class Panel(NamedTuple):
@@ -178,10 +180,15 @@ def _panel_axes(height: float, count: int) -> tuple[Figure, np.ndarray]:
     return figure, grid.ravel()[:count]
 
 
+def _without_undershoots(speeds: np.ndarray) -> np.ndarray:
+    """No slip holds weakly, so a wall has slightly negative speeds. They must not choose the colours of a backflow."""
+    return np.maximum(speeds, 0) if speeds.min() > -UNDERSHOOT * speeds.max() else speeds
+
+
 def _panels_of(fine: Snapshot, *, any_units: bool, is_duct: bool) -> list[Panel]:
     shown = [Panel("$|u_h|$", np.linalg.norm(fine.u, axis=-1), not any_units), Panel("$u_h$", None, not any_units)]
     if is_duct:
-        shown[0] = Panel("$u_{3h}$", fine.u[..., DIMENSION], not any_units)
+        shown[0] = Panel("$u_{3h}$", _without_undershoots(fine.u[..., DIMENSION]), not any_units)
         shown.append(Panel("$|(u_{1h}, u_{2h})|$", np.linalg.norm(fine.u[..., :DIMENSION], axis=-1), not any_units))
     elif fine.u.shape[-1] > DIMENSION:
         shown.append(Panel("$u_{3h}$", fine.u[..., DIMENSION], not any_units))
@@ -196,7 +203,13 @@ def _panels_of(fine: Snapshot, *, any_units: bool, is_duct: bool) -> list[Panel]
 
 
 def field_panels(
-    state: Snapshot, title: str, *, window: Window | None = None, any_units: bool = False, streamlines: bool = False, is_duct: bool = False
+    state: Snapshot,
+    title: str,
+    *,
+    window: Window | None = None,
+    any_units: bool = False,
+    streamlines: bool = False,
+    is_duct: bool = False,
 ) -> Figure:
     """Return the figure of all fields. With ``any_units``, only C is treated as dimensionless."""
     window = window or Window.around(state)

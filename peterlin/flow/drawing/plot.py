@@ -90,7 +90,15 @@ def plot(
         shown = Window.around(state) if window is None else _window(window)
         if not shown.cells(state).any():
             raise InputError(f"the window {window} shows none of the mesh: it is (left, right, bottom, top)")
-        draw = partial(field_panels, state, heading(default), window=shown, any_units=True, streamlines=streamlines, is_duct=is_duct)
+        draw = partial(
+            field_panels,
+            state,
+            heading(default),
+            window=shown,
+            any_units=True,
+            streamlines=streamlines,
+            is_duct=is_duct,
+        )
     on_root(comm, lambda: _write(draw(), path))
 
 
