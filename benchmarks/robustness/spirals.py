@@ -35,7 +35,7 @@ def spiral_rates(
     def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Contract the last component of the first with the first of the second."""
         more = (None,) * (second.ndim - 3)
-        return sum(first[..., i, *more, :, :] * second[i] for i in range(3))
+        return np.asarray(sum(first[..., i, *more, :, :] * second[i] for i in range(3)))
 
     U = np.zeros((3, len(r), 1))
     U[1] = inner / (2 * inner + 1) * ((inner + 1) ** 2 / r - r)

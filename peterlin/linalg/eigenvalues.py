@@ -120,7 +120,7 @@ class ShiftInvert:
 
         def compare(first: complex, second: complex, *_: object) -> int:
             a, b = (target.merit(self._eigenvalue(complex(value.real, abs(value.imag)))) for value in (first, second))
-            return (a < b) - (a > b)
+            return int(a < b) - int(a > b)
 
         def stop(_: object, cycle: int, most: int, count: int, wanted: int) -> int:
             eigenvalues = [self._eigenvalue(value) for value in _ritz_values(eps.getDS())]

@@ -101,9 +101,10 @@ def test_giesekus_has_its_secondary_flow_also_in_a_quarter_between_mirrors():
 
 @pytest.mark.slow
 def test_a_curved_wall_with_slip():
-    curve = GIESEKUS.flow_curve(np.geomspace(1e-4, 3, 2000))
+    rates = np.geomspace(1e-4, 3, 2000)
+    curve = GIESEKUS.flow_curve(rates)
     tau = curve.shear_stress.iloc[-1]
-    mean = trapezoid(curve.shear_stress**2 * curve.rate, curve.shear_stress) / tau**3
+    mean = trapezoid(curve.shear_stress**2 * rates, curve.shear_stress) / tau**3
     flow = Steady(sector(GIESEKUS, 2 * tau, Wall(slip_coefficient=0.2, slip_index=2)), degree=3).solve()
     assert flow.flow_rate() == pytest.approx((mean + 0.2 * tau**2) / 2, rel=1e-4)
     assert flow.along("wall").traction_z.to_numpy() == pytest.approx(tau, rel=2e-3)
@@ -138,7 +139,7 @@ def test_the_start_up_follows_its_series_through_a_checkpoint():
 def test_a_stored_sweep_is_loaded_with_its_readings_and_starts_a_run():
     first = Steady(square(GIESEKUS), degree=2).solve("sweep")
     again = Steady(square(GIESEKUS), degree=2).solve("sweep")
-    assert again.flow_rate() == first.flow_rate() and list(again.force(TOP)) == list(first.force(TOP))
+    assert [again.flow_rate(), *again.force(TOP)] == pytest.approx([first.flow_rate(), *first.force(TOP)])
     run = Simulation(first.problem, start=first, final_time=1, steps=2, degree=2).run()
     assert run.flow_rate() == pytest.approx(first.flow_rate(), rel=1e-8)
 

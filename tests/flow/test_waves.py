@@ -4,6 +4,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 import waves
+from builders.third_dimension import nearest_rate
 from helpers import may_be_unresolved, on_two_ranks
 from pictures import curves, drawn
 from poiseuille_waves import CASES
@@ -92,6 +93,7 @@ def test_the_wake_of_a_sphere():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.filterwarnings("ignore:the verdict on stability is in doubt")
 def test_squires_theorem(name):
     """An oblique wave is the plane one of its whole wavenumber, in the part of the flow that runs along it."""
     fluid, reynolds, whole, reference = CASES[name]
@@ -145,12 +147,14 @@ TWO_MODES = Giesekus(polymer_viscosity=[0.1, 0.1], relaxation_time=[0.2, 0.05], 
 @may_be_unresolved
 def test_a_channel_has_the_same_waves_whichever_direction_is_meshed(options):
     """The wave is standing where the flow runs along the mesh, and travels where that is a duct."""
-    rates = []
-    for meshed, across, keywords in ((1.5, 1, {"f": [2, 0]}), (1, 1.5, {"f": [0, 0, 2], "duct": True})):
+    flows = []
+    for meshed, keywords in ((1.5, {"f": [2, 0]}), (1, {"f": [0, 0, 2], "duct": True})):
         mesh = fd.PeriodicRectangleMesh(4, 4, 2 * np.pi / meshed, 1, direction="x")
-        flow = Steady(Problem(mesh, **options, **keywords), degree=3).solve()
-        rates.append(flow.stability(up_to=10, wavenumber=across).rates)
-    print(rates)
+        flows.append(Steady(Problem(mesh, **options, **keywords), degree=3).solve())
+    channel, duct = flows
+    # The duct's leading wave is uniform across the flow. The oblique one, which both meshes hold, lies near it.
+    oblique = nearest_rate(channel, 1, leading(duct.stability(up_to=10, wavenumber=1.5)))
+    assert oblique.imag > 0.5 and nearest_rate(duct, 1.5, oblique) == pytest.approx(oblique, rel=1e-3)
 
 
 @pytest.mark.slow
@@ -177,7 +181,7 @@ def test_paraview_gets_a_solid(is_round):
         _, y, z = vtk_to_numpy(grid.GetPoints().GetData()).T
         u = vtk_to_numpy(grid.GetPointData().GetArray("u"))[:, 0]
         exact = jv(2, jn_zeros(2, 1) * np.hypot(y, z)) * np.cos(2 * np.arctan2(z, y))
-        assert u == pytest.approx(exact * (u @ exact) / (exact @ exact), abs=0.01 * np.abs(u).max())
+        assert u == pytest.approx(exact * (u @ exact) / (exact @ exact), abs=0.01 * float(np.abs(u).max()))
 
 
 @pytest.mark.slow

@@ -155,6 +155,12 @@ class Search:
                         found[number] = [pair for pair in pairs if not self._is_artificial(pair.eigenvalue)]
         return [found[number] for number in range(len(guesses))]
 
+    def nearest(self, eigenvalue: complex) -> Eigenpair:
+        """Return the eigenvalue that is nearest to this one, wherever it lies in the spectrum."""
+        with self._eigensolver(abs(eigenvalue)) as eps:
+            pairs = eps.search(nearest_to(eigenvalue)._replace(accuracy=ACCURATE, basis=BASIS))
+        return min(pairs, key=lambda pair: abs(pair.eigenvalue - eigenvalue))
+
     @contextmanager
     def _eigensolver(self, shift: float) -> Iterator[ShiftInvert]:
         system = self.solver.system

@@ -48,7 +48,9 @@ class Eigenmode:
         comm = system.geometry.comm
         layout = solver.linearisation.layout
 
-        names = np.array(solver.packing.names)[layout.components]
+        # Modes can be compared if they have the same.
+        self.unknowns = solver.packing.names
+        names = np.array(self.unknowns)[layout.components]
         transient = system.state.transient
         sizes = {name: largest(comm, np.abs(pair.vector[names == name])) / system.scale_of(name) for name in transient}
         self._transported = [name for name in transient if name != "u" and system.fields[name].has_trace]
@@ -78,7 +80,7 @@ class Eigenmode:
             added = (mode.values(name) * size / own for name, own in sizes.items())
             return np.concatenate([mode.values(self.telling), *added])
 
-        vectors = [joined(other) for other in others if other._packing.names == self._packing.names]
+        vectors = [joined(other) for other in others if other.unknowns == self.unknowns]
         return cosine(comm, joined(self), [*vectors, *map(np.conj, vectors)])
 
     @cached_property

@@ -26,7 +26,7 @@ def checked_wavenumbers(given: object, problem: Problem) -> list[float]:
     """Return the distinct ones in their order, or none for None."""
     if given is None:
         return []
-    is_sequence = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1)
+    is_sequence = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) > 0
     values = [check_real("wavenumber", value) for value in (given if is_sequence else [given])]  # type: ignore[attr-defined]
     if not values:
         raise InputError("wavenumber must be a number, or a sequence of at least one")
