@@ -50,6 +50,15 @@ def test_a_double_eigenvalue_comes_with_both_its_modes():
     assert stability.modes[0].multiplicity == 2
 
 
+@pytest.mark.slow
+def test_a_double_eigenvalue_that_only_one_degree_splits_is_unstable():
+    mesh = fd.PeriodicRectangleMesh(6, 4, 1, 2 * np.pi / 4.5, direction="y")
+    mesh.coordinates.dat.data[:, 0] += 3
+    turning = {1: Velocity([0, 0, 1]), 2: Velocity([0, 0, -1.3])}
+    problem = Problem(mesh, fluid=Newtonian(viscosity=1 / 220), boundaries=turning, axis="y", swirl=True)
+    assert Steady(problem, degree=3).solve().stability().verdict == "unstable"
+
+
 def test_taylors_threshold_and_his_vortices():
     flow = Steady(taylor(50), degree=2)
     threshold = flow.threshold(viscosity=(1 / 50, 1 / 100))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import waves
 from builders.third_dimension import nearest_rate
-from helpers import may_be_unresolved, on_two_ranks
+from helpers import may_be_unresolved, on_two_ranks, polymer
 from pictures import curves, drawn
 from poiseuille_waves import CASES
 from robustness.spirals import spiral_rates
@@ -22,6 +22,7 @@ from peterlin import (
     Problem,
     Steady,
     Temperature,
+    Velocity,
     Wall,
 )
 
@@ -74,6 +75,8 @@ def test_what_is_refused():
             flow.stability(wavenumber=given)
     with pytest.raises(InputError, match="a wave along the third direction"):
         flow.disturbed(flow.stability(wavenumber=1).modes[0], 1e-3)
+    with pytest.raises(InputError, match="lost in round-off"):
+        Steady(Problem(fd.UnitSquareMesh(2, 2), fluid=Newtonian(viscosity=1))).stability(wavenumber=1e-6)
     with pytest.raises(InputError, match="duct=True"):
         Steady(Problem(fd.UnitSquareMesh(2, 2), nu=1, eps=1)).stability(wavenumber=1)
 
@@ -83,6 +86,15 @@ def test_a_fast_flow_along_the_axis_makes_no_wave_grow():
     """The cells on the axis of a free stream are large, and there ∇·u of a wave is far from 0."""
     stability = waves.sphere(10, 150).solve().stability(wavenumber=1)
     assert stability.is_stable and stability.rates.real.max() < 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fluid", [Newtonian(viscosity=1), polymer(relaxation_time=0)], ids=["viscous", "no memory"])
+def test_a_wave_that_is_shorter_than_the_cells_decays_at_its_own_rate(fluid):
+    mesh = fd.PeriodicRectangleMesh(4, 5, 2 * np.pi, 1, direction="x")
+    flow = Steady(Problem(mesh, fluid=fluid, boundaries={TOP: Velocity([10, 0])}), degree=3).solve()
+    for k in (1, 30, 100):
+        assert flow.stability(wavenumber=k).rates[0].real == pytest.approx(-(k**2) - np.pi**2, rel=0.02)
 
 
 @pytest.mark.slow

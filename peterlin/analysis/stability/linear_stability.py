@@ -120,14 +120,14 @@ class Judgement:
         except (NoHigherDegree, InputError) as error:
             self.doubts.append(Doubt(f"the eigenvalues cannot be confirmed: {error}".rstrip(".")))
         is_unstable = self._higher is not None and self._has_growth_that_persists(self._higher)
-        if is_unstable:
-            self.doubts = []
-        elif self._higher is not None:
-            self._check_decay(self._higher)
+        if self._higher is not None and not is_unstable:
+            is_unstable = self._has_growth_at_next_degree(self._higher)
             self.doubts += [Doubt(flaw)] if flaw else []
             if not search.is_complete:
                 cure = "give up_to, or give its class a fastest_growth"
                 self.doubts.append(Doubt(f"an added equation may grow faster than was searched: {cure}"))
+        if is_unstable:
+            self.doubts = []
         self.stability = self._summary(UNSTABLE if is_unstable else UNDECIDED if self.doubts else STABLE)
 
     @property
@@ -175,8 +175,11 @@ class Judgement:
             )
         return False
 
-    def _check_decay(self, higher: Search) -> None:
-        """Note each reason why the next degree does not show the flow to be stable."""
+    def _has_growth_at_next_degree(self, higher: Search) -> bool:
+        """Search all of the next degree, and note each reason why that does not show the flow to be stable.
+
+        A double eigenvalue that only one degree splits into a complex pair has its partner in this direction alone.
+        """
         search = self._search
         pairs = higher.everywhere(copies=False, waves=float(search.solver.system.law.density) > 0)
         modes = self._higher_modes = [Eigenmode(higher.solver, pair) for pair in pairs]
@@ -188,7 +191,11 @@ class Judgement:
         for mode, (same, nearest) in zip(watched, partners(watched, self.modes, search), strict=True):
             own = in_words(mode.rate)
             if same:
-                if search.growth(mode.rate) + abs(same.rate.real - mode.rate.real) > 0:
+                error = abs(same.rate.real - mode.rate.real)
+                if search.grows(same.rate) and search.growth(mode.rate) > error and not same.is_jagged:
+                    same.doubts = ()
+                    return True
+                if search.growth(mode.rate) + error > 0:
                     self.doubts.append(_of_sign(same, mode))
             elif search.grows(mode.rate):
                 self.doubts.append(
@@ -198,6 +205,7 @@ class Judgement:
                 self.doubts.append(Doubt(f"the next degree has the eigenvalue {own}, which this one does not resolve"))
         for rate in filter(search.grows, [*search.unconverged, *higher.unconverged]):
             self.doubts.append(Doubt(f"the search could not settle whether an eigenvalue near {in_words(rate)} grows"))
+        return False
 
     def _movement(self, mode: Eigenmode, nearest: complex | None) -> float:
         """Return how far an eigenvalue of the next degree, which has no partner, has come.

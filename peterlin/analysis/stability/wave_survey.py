@@ -20,6 +20,8 @@ from peterlin.model.third_direction import check_has_third_direction
 
 # So many wavenumbers are named one by one.
 LISTED = 6
+# The least wavenumber times the size of the domain. Its square is all that determines the level of a wave's pressure.
+LONGEST = 1e-4
 
 
 def checked_wavenumbers(given: object, problem: Problem) -> list[float]:
@@ -32,6 +34,12 @@ def checked_wavenumbers(given: object, problem: Problem) -> list[float]:
         raise InputError("wavenumber must be a number, or a sequence of at least one")
     check_has_third_direction(problem)
     if problem.axis is None:
+        least = LONGEST / problem.geometry.length
+        if tiny := [value for value in values if 0 < abs(value) < least]:
+            raise InputError(
+                f"the wavenumber {tiny[0]:g} is below {least:.2g}, and so long a wave is lost in round-off. It is "
+                "2π over the wavelength, in the units of the mesh. A uniform disturbance has the wavenumber 0."
+            )
         return list(dict.fromkeys(values))
     if broken := [value for value in values if value % 1]:
         raise InputError(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
 import numpy as np
-from ufl import Form, dot, inner, outer, sqrt
+from ufl import Form, dot, inner, outer, sqrt, sym
 from ufl.core.expr import Expr
 
 from peterlin.base.errors import InputError
@@ -22,6 +22,7 @@ from peterlin.discretisation.settings import Settings
 from peterlin.linalg.failure import Cause
 from peterlin.mesh.geometry import Quadrature
 from peterlin.mesh.sampling import cell_rule, fit, sample
+from peterlin.mesh.spatial import THIRD
 from peterlin.model.fluids.tensors import symmetric
 from peterlin.model.fluids.viscous_law import ViscousLaw, inverse_flow_curve
 from peterlin.model.problem import Problem
@@ -92,7 +93,19 @@ class GeneralisedNewtonian(Rheology):
         viscosity = system.shift_factor * self.penalty_viscosity(system)
         kept = dot(n, dot(stress, n)) * n + viscosity * momentum.tangential(dot(forms.grad(u), n))
         on_openings = system.boundary.markers.opening * inner(kept, momentum.free(vbar)) * forms.ds
-        return strain_rate + constitutive + on_openings
+        form = strain_rate + constitutive + on_openings
+        return form + self._beyond_the_projection(system, D, viscosity) if forms.geometry.has_waves else form
+
+    def _beyond_the_projection(self, system: "System", D: Expr, viscosity: Expr) -> Form:
+        """A wave's rate of strain has the degree k in its third row and column. Damp the part that D cannot hold."""
+        forms = system.forms
+        u, ubar = system.momentum.velocity
+        v, _ = system.test["u"]
+        lost, tested = sym(forms.grad(u)) - D / system.shift_factor, sym(forms.grad(v))
+        product = 2 * dot(lost[THIRD, :], tested[THIRD, :]) - lost[THIRD, THIRD] * tested[THIRD, THIRD]
+        # D has the lifted jumps too. Leaving those in would cost the eigenvalues their order.
+        of_jumps = (u - ubar)[THIRD] * dot(tested[THIRD, :], forms.n)
+        return 2 * viscosity * product * forms.dx - 2 * viscosity * of_jumps * forms.dK
 
     def _tensor(self, x: Unknowns, name: str) -> Expr:
         on_cells, _ = x[name]

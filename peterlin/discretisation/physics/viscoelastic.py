@@ -92,7 +92,8 @@ class Viscoelastic(Conformation):
 
         def change(c: Expr) -> Expr:
             relaxation = law.relaxation(c, system.load_factor * system.forcing.F, system.shift_factor)
-            return system.time_derivative("c", conserved(c)) - relaxation
+            # Without a relaxation time C has no memory, and so no eigenvalues of its own.
+            return law.elastic * system.time_derivative("c", conserved(c)) - relaxation
 
         if self._has_diffusion:
             # However weak the diffusion, this floor keeps Ĉ determined where no fluid crosses a facet.

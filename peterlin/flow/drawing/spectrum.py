@@ -31,9 +31,11 @@ def _draw_spectrum(axes: Axes, stability: Stability, title: str) -> None:
         (stability.is_continuous, line(1, marker="x", label="continuous spectrum")),
     ):
         if chosen.any():
-            axes.plot(eigenvalues[chosen].real, eigenvalues[chosen].imag, **options | {"linestyle": ""})
+            options["linestyle"] = ""
+            axes.plot(eigenvalues[chosen].real, eigenvalues[chosen].imag, **options)
     limit = 1.3 * np.abs(eigenvalues.real).max(initial=0) or covered
     axes.set(xlabel="growth rate, Re s", ylabel="frequency, Im s", title=title, xlim=(-limit, limit))
+    axes.locator_params(axis="x", nbins=5)
 
 
 def _draw_growth(axes: Axes, stability: Stability) -> None:
@@ -43,6 +45,9 @@ def _draw_growth(axes: Axes, stability: Stability) -> None:
     if len(undecided := table[table.verdict == UNDECIDED]):
         style = line(2, linestyle="", markerfacecolor="white", markersize=7, label="undecided")
         axes.plot(undecided.wavenumber, undecided.growth_rate, **style)
+    if len(missing := table.wavenumber[table.growth_rate.isna()]):
+        style = line(1, linestyle="", marker="v", label="no isolated eigenvalue")
+        axes.plot(missing, [0.03] * len(missing), transform=axes.get_xaxis_transform(), **style)
     if (table.wavenumber % 1 == 0).all():
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="wavenumber", ylabel="growth rate, Re s", title="The growth rate of each wave")
