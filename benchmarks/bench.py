@@ -116,11 +116,12 @@ def analyses() -> None:
 
 def waves() -> None:
     """Each job runs twice, the first time for its kernels."""
-    names = {"cavity": "Newtonian cavity", "cylinder": "Oldroyd-B past the cylinder", "couette": "Elastic Couette flow"}
+    names = {"cavity": "Newtonian cavity", "cylinder": "Oldroyd-B past the cylinder"}
+    names |= {"couette": "Elastic Taylor-Couette flow"}
     for name, flow in names.items():
-        measure("wave", name=name)
-        found = measure("wave", name=name)
-        report(f"{flow}: `stability` with one wavenumber / without", found["wave"], found["plane"], "s")
+        *_, wave, plane = (measure("wave", name=name, is_plane=is_plane) for is_plane in 2 * (False, True))
+        report(f"{flow}: `stability` with one wavenumber / without", wave["first"], plane["first"], "s")
+        report("The same, called again", wave["second"], plane["second"], "s")
 
 
 def steady_ranks() -> None:

@@ -133,8 +133,8 @@ def stability(cells: int, de: float) -> dict[str, Any]:
     return {"solve": _seconds(flow.solve), "analysis": _seconds(flow.stability)}
 
 
-def wave(name: str) -> dict[str, Any]:
-    """The stability of one flow to one wavenumber, and to plane or axisymmetric disturbances."""
+def wave(name: str, *, is_plane: bool) -> dict[str, Any]:
+    """The stability of one flow, twice. The first call also sets up its forms, and solves at the next degree."""
     import waves
     from cylinder import LIQUID, cylinder
 
@@ -143,9 +143,8 @@ def wave(name: str) -> dict[str, Any]:
         "cylinder": lambda: (cylinder(OldroydB(**LIQUID | {"relaxation_time": 0.4}), 24, degree=2), 4),
         "couette": lambda: (waves.taylor_couette(waves.POLYMER.replace(relaxation_time=10), 4, 6, 4, 6, 3), 1),
     }[name]()
-    # Both need the flow at the next degree, which the first call solves for.
-    flow.solve().stability()
-    return {"wave": _seconds(partial(flow.stability, wavenumber=wavenumber)), "plane": _seconds(flow.stability)}
+    analysis = partial(flow.solve().stability, wavenumber=None if is_plane else wavenumber)
+    return {"first": _seconds(analysis), "second": _seconds(analysis)}
 
 
 def cavity(**settings: Any) -> dict[str, Any]:
