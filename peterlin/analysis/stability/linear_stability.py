@@ -193,7 +193,8 @@ class Judgement:
             if same:
                 error = abs(same.rate.real - mode.rate.real)
                 if search.grows(same.rate) and search.growth(mode.rate) > error and not same.is_jagged:
-                    same.doubts = ()
+                    for own_mode in self.modes:
+                        own_mode.doubts = () if own_mode is same else own_mode.doubts
                     return True
                 if search.growth(mode.rate) + error > 0:
                     self.doubts.append(_of_sign(same, mode))
