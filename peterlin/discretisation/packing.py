@@ -66,6 +66,10 @@ class Packing:
             unknowns[name] = on_cells, self._geometry.vector(trace) if field.is_piola_mapped else trace
         return unknowns
 
+    def columns_of(self, names: Sequence[str]) -> list[list[np.ndarray]]:
+        """Return, for each of these fields, a mask of its columns in each part."""
+        return [[np.equal(columns.names, name) for columns in self.parts] for name in names]
+
     def tests(self) -> Unknowns:
         return self.unpack(fd.TestFunction(self.space))
 

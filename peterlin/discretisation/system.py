@@ -107,6 +107,11 @@ class System(Discretisation):
             global_unknowns.append(self.mean_velocity.global_unknowns(layout, solution, v))
         return BorderedForm(self.form, solution, layout, self.one_copy.select, global_unknowns)
 
+    @property
+    def powers(self) -> list[str]:
+        """The fields that go as some power of the flow's rate: u and p, and the algebraic ones of the rheology."""
+        return ["u", "p", *(field.name for field in self.rheology.fields if not field.is_transient)]
+
     def mass(self, direction: PETSc.Vec, result: PETSc.Vec) -> None:
         """Apply M, at the operator's last residual."""
         self.operator.mixed_derivative(self.state.shift, direction, result)

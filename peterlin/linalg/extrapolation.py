@@ -22,6 +22,27 @@ def extrapolate_into(target: fd.Function, nodes: Sequence[float], solutions: Seq
         part.data_wo[:] = extrapolate(nodes, [solution.dat[index].data_ro for solution in solutions], at)
 
 
+def extrapolate_as_powers(
+    target: fd.Function, nodes: Sequence[float], solutions: Sequence[fd.Function], fields: Sequence[list[np.ndarray]]
+) -> None:
+    """Extrapolate to the node 1, where the nodes are logarithms of a parameter and some ``fields`` go as its powers.
+
+    Each of those has a mask of its columns in each part. Its size is extrapolated in its logarithm, and its shape apart.
+    """
+    weights = lagrange_weights(nodes, 1)
+    arrays = [[part.data_ro.reshape(len(part.data_ro), part.cdim) for part in own.dat] for own in solutions]
+    factors = [np.ones((len(solutions), part.cdim)) for part in target.dat]
+    for masks in fields:
+        squares = [sum((part[:, mask] ** 2).sum() for part, mask in zip(own, masks, strict=True)) for own in arrays]
+        sizes = np.sqrt(target.comm.allreduce(np.array(squares)))
+        if sizes.all():
+            for own, mask in zip(factors, masks, strict=True):
+                own[:, mask] = (np.prod(sizes**weights) / sizes)[:, None]
+    for index, part in enumerate(target.dat):
+        terms = (weight * own * parts[index] for weight, own, parts in zip(weights, factors[index], arrays, strict=True))
+        part.data_wo[:] = np.reshape(sum(terms), part.data_ro.shape)
+
+
 class Predictor:
     """The same polynomial for equal steps, as Newton's backward differences.
 

@@ -9,7 +9,7 @@ import firedrake as fd
 import numpy as np
 
 from peterlin.base.errors import InputError
-from peterlin.linalg.extrapolation import extrapolate_into
+from peterlin.linalg.extrapolation import extrapolate_as_powers, extrapolate_into
 from peterlin.linalg.failure import Cause, SolveFailure
 from peterlin.linalg.step_control import StepControl
 from peterlin.model.fluids.times import time_constants
@@ -126,8 +126,8 @@ class Continuation:
         """Go from the last solution in steps that are fractions of the way. Return whether it has arrived."""
         origin, _ = self._trail[-1]
         factor = origin.factor_to(target)
-        logarithmic = factor > FAR
-        longest = math.log(FAR) / math.log(factor) if logarithmic else 1
+        logarithmic = factor > FAR or (factor > 1 and self._is_geometric(target))
+        longest = math.log(FAR) / math.log(factor) if factor > FAR else 1
         done = 0.0
 
         def step(length: float) -> float:
@@ -157,6 +157,18 @@ class Continuation:
                     control.length *= 2
         return False
 
+    def _is_geometric(self, target: Point) -> bool:
+        """Tell whether the last step and that to ``target`` are more alike in their logarithms than in their values."""
+        if len(self._trail) < 2:
+            return False
+        (before, _), (last, _) = self._trail[-2:]
+        moving = np.flatnonzero(target.values != last.values)[0]
+        values = np.array([point.values[moving] for point in (before, last, target)])
+        if not (values * values[0] > 0).all() or np.diff(values).prod() <= 0:
+            return False
+        in_logarithms, in_values = (np.ptp(np.log(np.abs(np.diff(own)))) for own in (np.log(np.abs(values)), values))
+        return bool(in_logarithms < in_values)
+
     def _predict(self, point: Point, *, logarithmic: bool) -> None:
         """Extrapolate from the last solutions that are in line with ``point``, and far enough apart."""
         last_point, last_solution = self._trail[-1]
@@ -176,4 +188,8 @@ class Continuation:
                     break
                 places.append(place)
                 solutions.append(solution)
-        extrapolate_into(self._system.solution, places, solutions, 1)
+        if logarithmic:
+            packing = self._system.packing
+            extrapolate_as_powers(self._system.solution, places, solutions, packing.columns_of(self._system.powers))
+        else:
+            extrapolate_into(self._system.solution, places, solutions, 1)
