@@ -147,6 +147,22 @@ def wave(name: str, *, is_plane: bool) -> dict[str, Any]:
     return {"first": _seconds(analysis), "second": _seconds(analysis)}
 
 
+def channel(along: int, across: int, folder: str) -> dict[str, Any]:
+    """Oldroyd-B enters a channel unstressed, at k = 2. The flow is solved and written."""
+    from firedrake import RectangleMesh, SpatialCoordinate, as_vector
+
+    mesh = RectangleMesh(along, across, along / across, 1)
+    _, y = SpatialCoordinate(mesh)
+    fluid = OldroydB(solvent_viscosity=0.5, polymer_viscosity=0.5, relaxation_time=0.2, density=0)
+    inflow = peterlin.Velocity(as_vector([6 * y * (1 - y), 0]), C=np.eye(2))
+    flow = Steady(Problem(mesh, fluid=fluid, boundaries={1: inflow, 2: peterlin.Outflow()}), degree=2)
+    flow.solve(folder, overwrite=True)
+    peaks = mesh.comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
+    corrector = flow._sweep.solver.newton.corrector  # noqa: SLF001
+    counts = {"factorisations": corrector.factorisations, "iterations": corrector.iterations}
+    return _swept(flow, [flow.force(3)[0]]) | {"largest_gb": max(peaks), "peaks": peaks} | counts
+
+
 def cavity(**settings: Any) -> dict[str, Any]:
     """The lid-driven cavity to t = 1, through the start of the lid and the peak of the energy."""
     from cavity import cavity
@@ -158,7 +174,7 @@ def cavity(**settings: Any) -> dict[str, Any]:
 if __name__ == "__main__":
     from firedrake import COMM_WORLD
 
-    jobs: list[Callable] = [example, sweep, modes, die, sphere, case, sensitivities, stability, wave, cavity]
+    jobs: list[Callable] = [example, sweep, modes, die, sphere, case, sensitivities, stability, wave, channel, cavity]
     found = {job.__name__: job for job in jobs}[sys.argv[1]](**json.loads(sys.argv[2]))
     if COMM_WORLD.rank == 0:
         print(json.dumps(found))

@@ -10,6 +10,7 @@ from peterlin.analysis.enrichment import Enrichment
 from peterlin.analysis.functionals import Functional
 from peterlin.analysis.resolution import HiddenLayer
 from peterlin.analysis.swell import SwellFunctional
+from peterlin.base.events import logged
 from peterlin.base.runtime import gathered
 from peterlin.linalg.linearisation import Linearisation
 from peterlin.mesh.cells import Cells
@@ -64,6 +65,7 @@ class Estimate:
         return f"{value} ± {self.error:#.2g}".removesuffix(".")
 
 
+@logged("estimate")
 def estimated(lower: SteadySolver, goal: Functional, higher: Enrichment, higher_goal: Functional) -> Estimate:
     """The two functionals are one goal at the two degrees, and ``higher`` has been solved.
 

@@ -17,6 +17,7 @@ from peterlin.assembly.collecting import collecting_table
 from peterlin.assembly.layout import Layout
 from peterlin.assembly.tabulation import CellData, Jet, jets_in
 from peterlin.assembly.terms import Integral, integrals_of, overlap
+from peterlin.base.events import logged
 from peterlin.pointwise.graph import Node, gradient, tangents
 from peterlin.pointwise.kernel import Kernel, Known, SparseTable
 from peterlin.pointwise.tracing import Parameter
@@ -80,10 +81,12 @@ class CellwiseForm:
                 known = {name: value for one in self._residual for name, value in one.kernel.known().items()}
                 self._groups.append((self._data.values.copy(), known))
 
+    @logged("residual")
     def residual(self, x: PETSc.Vec, result: PETSc.Vec) -> None:
         """Derivatives are taken at ``x`` from now on."""
         self._assemble(self._residual, self._unknown, x, result)
 
+    @logged("derivative")
     def derivative(self, direction: PETSc.Vec, result: PETSc.Vec) -> None:
         self._assemble(self._derivative, self._direction, direction, result)
 
@@ -221,6 +224,7 @@ class CellwiseForm:
             outputs.append(entries)
         return self._passes(outputs)
 
+    @logged("kernels")
     def _passes(self, outputs: Sequence[Sequence[tuple[tuple[Node, ...], Node]]]) -> list[Pass]:
         """Compile a pass for each integral.
 

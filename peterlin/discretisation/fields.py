@@ -35,6 +35,8 @@ class Field:
     is_piola_mapped: bool = False
     # An unknown of a solver, but no field of a state, may be a trace alone.
     is_in_cells: bool = True
+    # Whether each copy is a group of unknowns that can be factorised apart from the flow.
+    is_separable: bool = False
 
     @property
     def width(self) -> int:

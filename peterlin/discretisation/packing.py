@@ -116,6 +116,6 @@ def _by_node(data: np.ndarray, columns: Components) -> np.ndarray:
 
 
 def _groups_of(field: Field) -> list[int]:
-    if field.copies == 1:
+    if field.copies == 1 and not field.is_separable:
         return [0] * field.width
     return [1 + column // (field.size or 1) for column in range(field.width)]

@@ -21,13 +21,16 @@ class BorderedCondensation(Condensation):
     def __init__(self, form: BorderedForm, inner: Condensation) -> None:
         self._form = form
         self._inner = inner
-        self.is_exact = inner.is_exact
         self._border: Border | None = None
         self._count = 0
 
     @property
     def systems(self) -> Sequence[CondensedSystem]:  # type: ignore[override]
         return self._inner.systems
+
+    @property
+    def is_exact(self) -> bool:  # type: ignore[override]
+        return self._inner.is_exact
 
     @property
     def cost(self) -> float:

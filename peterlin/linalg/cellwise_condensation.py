@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from peterlin.assembly.cellwise import CellwiseForm
+from peterlin.base.events import logged
 from peterlin.linalg.condensation import Condensation
 from peterlin.linalg.facet_system import AssembledSystem
 from peterlin.linalg.multifrontal.dense import Elimination, Precision
@@ -12,11 +13,15 @@ from peterlin.linalg.multifrontal.dissection import Dissection
 from peterlin.linalg.multifrontal.frontal_system import MAX_INTERFACE_SIZE, FrontalSystem
 from peterlin.linalg.options import given_options
 
+# On more ranks than this, PETSc factorises the facet system.
+MOST_FRONTAL_RANKS = 2
+
 
 class CellMatrixCondensation(Condensation):
     """A condensation of a ``CellwiseForm``, with one system for each of the ``blocks`` of a facet's unknowns.
 
-    It starts with the multifrontal LU in single precision, and falls back to double precision and then to MUMPS.
+    It starts in single precision and falls back to double precision. On one or two ranks it has the multifrontal LU,
+    and falls back from that to MUMPS. With the user's PETSc options it has PETSc's LU in double precision.
     """
 
     systems: list[AssembledSystem | FrontalSystem]
@@ -26,11 +31,15 @@ class CellMatrixCondensation(Condensation):
         self._layout = form.layout
         self._prefix = prefix
         self._blocks = blocks
-        self._dissection = Dissection(form.layout)
-        interface_size = self._dissection.shared_count * max(map(len, blocks))
-        self._by_petsc = bool(given_options(prefix)) or interface_size > MAX_INTERFACE_SIZE
-        self._allocate(np.float64 if self._by_petsc else np.float32)
+        has_options = bool(given_options(prefix))
+        self._by_petsc = has_options or self._layout.comm.size > MOST_FRONTAL_RANKS
+        if not self._by_petsc:
+            self._dissection = Dissection(form.layout)
+            self._by_petsc = self._dissection.shared_count * max(map(len, blocks)) > MAX_INTERFACE_SIZE
+        self._is_lean = self._by_petsc and not has_options
+        self._allocate(np.float64 if has_options else np.float32)
 
+    @logged("factorise")
     def factorise(self, units: np.ndarray) -> bool:
         if self._factorise(units):
             return True
@@ -77,7 +86,7 @@ class CellMatrixCondensation(Condensation):
     def _allocate(self, precision: Precision) -> None:
         self._precision = precision
         self.systems = [
-            AssembledSystem(self._layout, block, self._prefix)
+            AssembledSystem(self._layout, block, self._prefix, precision if self._is_lean else None)
             if self._by_petsc
             else FrontalSystem(self._dissection, len(block), precision, self._layout.comm)
             for block in self._blocks
@@ -94,6 +103,7 @@ class CellwiseCondensation(CellMatrixCondensation):
     def __init__(self, form: CellwiseForm, prefix: str) -> None:
         super().__init__(form, prefix, [np.arange(form.layout.block)])
 
+    @logged("precondition")
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout
         cell_rhs, facet_rhs = layout.split(rhs)

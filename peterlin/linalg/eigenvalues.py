@@ -12,6 +12,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+from peterlin.base.events import logged
 from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
 from peterlin.base.runtime import optional_module
 from peterlin.linalg.linearisation import Linearisation
@@ -68,6 +69,7 @@ class ShiftInvert:
         self.unconverged: complex | None = None
         self._random = np.random.default_rng(linear.layout.comm.rank)
 
+    @logged("eigenvalues")
     def search(self, target: EigenTarget, start: np.ndarray | None = None) -> list[Eigenpair]:
         """Return the converged eigenpairs.
 

@@ -27,7 +27,7 @@ def extrapolate_as_powers(
 ) -> None:
     """Extrapolate to the node 1, where the nodes are logarithms of a parameter and some ``fields`` go as its powers.
 
-    Each of those has a mask of its columns in each part. Its size is extrapolated in its logarithm, and its shape apart.
+    Each has a mask of its columns in each part. Its size is extrapolated in its logarithm, and its shape apart.
     """
     weights = lagrange_weights(nodes, 1)
     arrays = [[part.data_ro.reshape(len(part.data_ro), part.cdim) for part in own.dat] for own in solutions]
@@ -39,7 +39,9 @@ def extrapolate_as_powers(
             for own, mask in zip(factors, masks, strict=True):
                 own[:, mask] = (np.prod(sizes**weights) / sizes)[:, None]
     for index, part in enumerate(target.dat):
-        terms = (weight * own * parts[index] for weight, own, parts in zip(weights, factors[index], arrays, strict=True))
+        terms = (
+            weight * own * parts[index] for weight, own, parts in zip(weights, factors[index], arrays, strict=True)
+        )
         part.data_wo[:] = np.reshape(sum(terms), part.data_ro.shape)
 
 

@@ -10,6 +10,7 @@ from peterlin.assembly.layout import Layout
 from peterlin.base.runtime import everywhere
 from peterlin.linalg import presets
 from peterlin.linalg.failure import reason_of
+from peterlin.linalg.multifrontal.dense import Precision
 from peterlin.linalg.options import given_options
 
 
@@ -41,7 +42,9 @@ class FacetSystem(CondensedSystem):
     The columns are scaled by their units and the rows are equilibrated, so that no pivot depends on the units.
     """
 
-    def __init__(self, matrix: PETSc.Mat, block: int, prefix: str, *, scalar: bool = False) -> None:
+    def __init__(
+        self, matrix: PETSc.Mat, block: int, prefix: str, *, scalar: bool = False, preset: presets.Options | None = None
+    ) -> None:
         self.matrix = matrix
         self._prefix = prefix
         self._row_scale = matrix.createVecLeft()
@@ -50,18 +53,24 @@ class FacetSystem(CondensedSystem):
         self._solution = matrix.createVecLeft()
         self._has_user_pc = any("pc_" in name for name in given_options(prefix))
         facets = matrix.size[0] // block
-        preset, self.cost = presets.factorisation(
+        usual, self.cost = presets.factorisation(
             facets, block, matrix.comm.size, scalar=scalar and not self._has_user_pc
         )
-        self._use(preset)
+        self._use(preset or usual)
 
     def factorise(self, row_sizes: np.ndarray, units: np.ndarray) -> None:
         """Scale the matrix and factorise it. Both arguments have a number for each of this rank's unknowns."""
         self._row_scale.array_w[:] = 1 / row_sizes.ravel()
         self._units.array_w[:] = units.ravel()
         self.matrix.diagonalScale(self._row_scale, self._units)
-        with self._options.inserted_options():
-            self.ksp.setUp()
+        while True:
+            with self._options.inserted_options():
+                self.ksp.setUp()
+            workspace = int(str(self._preset.get("mat_mumps_icntl_14", presets.MOST_WORKSPACE)))
+            is_short = self.ksp.pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY
+            if everywhere(self.matrix.comm.tompi4py(), not is_short) or workspace >= presets.MOST_WORKSPACE:
+                return
+            self._use({**self._preset, "mat_mumps_icntl_14": 4 * workspace})
 
     def solve(self, rhs: np.ndarray, *, transposed: bool = False) -> np.ndarray:
         before, after = (self._units, self._row_scale) if transposed else (self._row_scale, self._units)
@@ -86,6 +95,9 @@ class FacetSystem(CondensedSystem):
     def _use(self, preset: presets.Options) -> None:
         self._preset = preset
         self._options = OptionsManager(dict(preset), self._prefix)
+        if hasattr(self, "ksp"):
+            # In parallel, PETSc would put off freeing the factors.
+            self.ksp.destroy()
         self.ksp = PETSc.KSP().create(self.matrix.comm)
         self.ksp.setOperators(self.matrix)
         self._options.set_from_options(self.ksp)
@@ -94,10 +106,11 @@ class FacetSystem(CondensedSystem):
 class AssembledSystem(FacetSystem):
     """A ``FacetSystem`` that is assembled from cell matrices, for some ``columns`` of each facet's unknowns.
 
-    It replaces the multifrontal LU where the user gives PETSc options, or where MUMPS's pivoting is needed.
+    It replaces the multifrontal LU on many ranks, where the user gives PETSc options, or where MUMPS's pivoting is
+    needed. Given a ``precision``, it has MUMPS with the least memory.
     """
 
-    def __init__(self, layout: Layout, columns: np.ndarray, prefix: str) -> None:
+    def __init__(self, layout: Layout, columns: np.ndarray, prefix: str, precision: Precision | None = None) -> None:
         self._layout = layout
         self._columns = columns
         block = len(columns)
@@ -106,7 +119,9 @@ class AssembledSystem(FacetSystem):
         # A facet couples to itself and to the other facets of its two cells, which may be on this rank or another.
         others = 2 * (layout.geometry.facets_per_cell - 1)
         neighbours = min(1 + others, own), min(others, whole - own)
-        super().__init__(PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=neighbours, comm=layout.comm), block, prefix)
+        matrix = PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=neighbours, comm=layout.comm)
+        preset = presets.lean(is_single=precision is np.float32) if precision else None
+        super().__init__(matrix, block, prefix, preset=preset)
 
     def begin(self, units: np.ndarray) -> None:
         """Start a new matrix, given the ``units`` of the unknowns on one facet."""

@@ -14,18 +14,15 @@ from petsctools import OptionsManager
 from ufl import Form
 
 from peterlin.assembly.cellwise import CellwiseForm
+from peterlin.base.events import logged
 from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
 from peterlin.base.runtime import largest
 from peterlin.linalg import presets
-from peterlin.linalg.bordered import BorderedForm
-from peterlin.linalg.bordered_condensation import BorderedCondensation
-from peterlin.linalg.cellwise_condensation import CellwiseCondensation
-from peterlin.linalg.condensation import Condensation
 from peterlin.linalg.failure import Cause, SolveFailure
 from peterlin.linalg.krylov import Corrector, weakly
 from peterlin.linalg.linearisation import Linearisation
+from peterlin.linalg.routes import condensation_of
 from peterlin.linalg.scaling import Scaling, UnitRule
-from peterlin.linalg.split_condensation import SplitCondensation
 
 Reason = PETSc.SNES.ConvergedReason
 # Steps that have stopped shrinking below this size are round-off.
@@ -84,6 +81,7 @@ class Newton(ABC):
         self._attach(snes)
         self.iterations = 0
 
+    @logged("Newton")
     def solve(self, tolerance: float = 0) -> None:
         """Iterate from the current solution to the looser of ``tolerance`` and snes_stol, or raise SolveFailure."""
         self._tolerance = max(tolerance, self._snes.getTolerances()[2])
@@ -259,14 +257,6 @@ def relative_residual(snes: PETSc.SNES, units: np.ndarray) -> float:
     # The derivatives are taken where the residual was last evaluated.
     snes.computeFunction(x, result)
     return largest(x.comm.tompi4py(), ratios)
-
-
-def condensation_of(form: CellwiseForm, prefix: str) -> Condensation:
-    kind = SplitCondensation if form.layout.group_count > 1 else CellwiseCondensation
-    inverse = kind(form, prefix + "condensed_")
-    if isinstance(form, BorderedForm) and form.has_dominant_border:
-        return BorderedCondensation(form, inverse)
-    return inverse
 
 
 class ReuseNewton(Newton):

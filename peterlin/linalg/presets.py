@@ -9,6 +9,9 @@ Options = Mapping[str, object]
 # MUMPS runs out of workspace with its default ICNTL(14). Every LU preset has this, in case the user picks MUMPS.
 WORKSPACE: Options = {"mat_mumps_icntl_14": 200}
 LU: Options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps", **WORKSPACE}
+# The same with a workspace, in per cent beyond MUMPS's estimate, that is enlarged only if it does not suffice.
+LEAN_LU: Options = {**LU, "mat_mumps_icntl_14": 20}
+MOST_WORKSPACE = 2000
 
 # Firedrake's stock static condensation of the first two fields, by Slate, with a new LU at every solve.
 SCPC: Options = {
@@ -44,6 +47,12 @@ NATIVE_LU: Options = {**LU, "pc_factor_mat_solver_type": "petsc", "pc_factor_mat
 
 # A copy of the matrix and its factors on each rank. For a scalar problem that is cheaper than a distributed solve.
 REDUNDANT_LU: Options = {"ksp_type": "preonly", "pc_type": "redundant", "redundant": NATIVE_LU}
+
+
+def lean(*, is_single: bool) -> Options:
+    """Return MUMPS with the least memory. A PETSc that is built without its single precision has double."""
+    has_single = is_single and "HAVE_MUMPS_MIXED_PRECISION" in petsctools.get_petscconf_h()
+    return {**LEAN_LU, "pc_precision": "single"} if has_single else LEAN_LU
 
 
 def factorisation(facets: int, block: int, ranks: int, *, scalar: bool) -> tuple[Options, float]:

@@ -3,26 +3,13 @@
 import numpy as np
 
 from peterlin.assembly.cellwise import CellwiseForm
+from peterlin.base.events import logged
 from peterlin.linalg.cellwise_condensation import CellMatrixCondensation
-from peterlin.linalg.multifrontal.dense import Elimination, Precision
-
-
-def inverted(matrices: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """Invert an array (cell, row, column). Its rows are equilibrated, so no pivot depends on the columns' ``units``."""
-    rows = np.abs(matrices) @ units
-    return np.linalg.inv(matrices / rows[..., None]) / rows[:, None]
-
-
-def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (matrices @ vectors[..., None])[..., 0]
-
-
-def transposed_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (vectors[..., None, :] @ matrices)[..., 0, :]
+from peterlin.linalg.multifrontal.dense import CellMatrices, Elimination, Precision
 
 
 class SplitCondensation(CellMatrixCondensation):
-    """An inexact condensation for a layout with several groups, with block Gauss–Seidel on the facets.
+    """An inexact condensation for a layout with groups, with block Gauss–Seidel on the facets.
 
     In a cell, each group's own unknowns are eliminated first, and then the shared ones. That is exact.
 
@@ -52,15 +39,10 @@ class SplitCondensation(CellMatrixCondensation):
             *(layout.cell_width + p for p in (self._shared_facets, self._own_facets[0])),
         ]
         self._order = np.searchsorted(layout.places[0], np.concatenate(first))
-        _, shared, shared_facets, own_facets = self._sizes = [len(places) for places in first]
-        count = len(layout.cells)
-        # For the second elimination: A⁻¹ on top of C A⁻¹, and A⁻¹ B.
-        self._forward = np.empty((count, shared + layout.facet_width, shared))
-        self._back = np.empty((count, shared, layout.facet_width))
-        # The block of S from the shared unknowns to each group's.
-        self._lower = np.empty((count, len(numbers) * own_facets, shared_facets))
+        self._sizes = [len(places) for places in first]
         super().__init__(form, prefix, blocks)
 
+    @logged("precondition")
     def apply(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         layout = self._layout
         _, shared, _, _ = self._sizes
@@ -69,11 +51,11 @@ class SplitCondensation(CellMatrixCondensation):
 
         eliminated = [group.forward(cell_rhs[:, own]) for group, own in zip(self._groups, self._own, strict=True)]
         to_shared, to_facets = self._joined([passed for _, passed in eliminated])
-        shared_values, on_facets = np.hsplit(times(self._forward, cell_rhs[:, self._shared] - to_shared), [shared])
+        shared_values, on_facets = np.hsplit(self._forward.times(cell_rhs[:, self._shared] - to_shared), [shared])
         self._gauss_seidel(facet_rhs - layout.summed_on_facets(on_facets + to_facets), facet_solution)
 
         around = layout.around_cells(facet_solution)
-        shared_values = shared_values - times(self._back, around)
+        shared_values = shared_values - self._back.times(around)
         cell_solution[:, self._shared] = shared_values
         for number, (own_values, _) in enumerate(eliminated):
             others = self._coupled_to(number, shared_values, around)
@@ -87,11 +69,11 @@ class SplitCondensation(CellMatrixCondensation):
         own_rhs = [cell_rhs[:, own] for own in self._own]
         to_shared, to_facets = self._joined(list(map(Elimination.back_transposed, self._groups, own_rhs)))
         shared_rhs = cell_rhs[:, self._shared] - to_shared
-        on_facets = transposed_times(self._back, shared_rhs) + to_facets
+        on_facets = self._back.times(shared_rhs, transposed=True) + to_facets
         self._gauss_seidel(facet_rhs - layout.summed_on_facets(on_facets), facet_solution, transposed=True)
 
         around = layout.around_cells(facet_solution)
-        shared_values = transposed_times(self._forward, np.hstack([shared_rhs, -around]))
+        shared_values = self._forward.times(np.hstack([shared_rhs, -around]), transposed=True)
         cell_solution[:, self._shared] = shared_values
         for number, group in enumerate(self._groups):
             others = self._coupled_to(number, shared_values, around)
@@ -103,6 +85,13 @@ class SplitCondensation(CellMatrixCondensation):
         # A shared equation is the mean of the groups' versions of it.
         weights = np.repeat([1, 1 / layout.group_count, 1 / layout.group_count, 1], self._sizes)
         self._groups = [Elimination(len(layout.cells), len(own), self._order, precision, weights) for own in self._own]
+        _, shared, shared_facets, _ = self._sizes
+        count = len(layout.cells)
+        # For the second elimination: A⁻¹ on top of C A⁻¹, and A⁻¹ B.
+        self._forward = CellMatrices(count, (shared + layout.facet_width, shared), precision)
+        self._back = CellMatrices(count, (shared, layout.facet_width), precision)
+        # The block of S from the shared unknowns to each group's.
+        self._lower = CellMatrices(count, (self._own_facets.size, shared_facets), precision)
 
     def _joined(self, passed: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Return what the groups' eliminations have ``passed`` to each cell's shared unknowns, and to its facets."""
@@ -133,7 +122,7 @@ class SplitCondensation(CellMatrixCondensation):
         solve(first, rhs)
         coupling = np.zeros((len(layout.cells), layout.facet_width))
         around = layout.around_cells(solution)[:, source]
-        coupling[:, target] = (transposed_times if transposed else times)(self._lower, around)
+        coupling[:, target] = self._lower.times(around, transposed=transposed)
         solve(second, rhs - layout.summed_on_facets(coupling))
 
     def _condense(self, units: np.ndarray) -> None:
@@ -150,20 +139,26 @@ class SplitCondensation(CellMatrixCondensation):
         _, n, shared_facets, _ = self._sizes
         end = n + shared_facets
         common = reduced[:, :, :end, :end].sum(axis=1)
-        inverse = inverted(common[:, :n, :n], units[self._shared])
+        # The rows are equilibrated, so that no pivot depends on the units.
+        rows = np.abs(common[:, :n, :n]) @ units[self._shared]
+        inverse = np.linalg.inv(common[:, :n, :n] / rows[..., None]) / rows[:, None]
         C = common[:, n:, :n]
         own_C = reduced[:, :, end:, :n]
         back = inverse @ common[:, :n, n:]
         own_back = inverse[:, None] @ reduced[:, :, :n, end:]
 
-        forward = self._forward[cells]
+        facet_units = units[self._layout.cell_width :]
+        forward = np.empty((len(reduced), n + len(facet_units), n))
         forward[:, :n] = inverse
         forward[:, n + self._shared_facets] = C @ inverse
         forward[:, n + self._own_facets] = own_C @ inverse[:, None]
-        self._back[cells][:, :, self._shared_facets] = back
-        self._back[cells][:, :, self._own_facets] = own_back.swapaxes(1, 2)
+        self._forward.store(cells, forward, rows)
+        whole_back = np.empty((len(reduced), n, len(facet_units)))
+        whole_back[:, :, self._shared_facets] = back
+        whole_back[:, :, self._own_facets] = own_back.swapaxes(1, 2)
+        self._back.store(cells, whole_back, facet_units)
         lower = reduced[:, :, end:, n:end] - own_C @ back[:, None]
-        self._lower[cells] = lower.reshape(len(lower), -1, shared_facets)
+        self._lower.store(cells, lower.reshape(len(lower), -1, shared_facets), facet_units[self._shared_facets])
 
         diagonal = [common[:, n:, n:] - C @ back, *(reduced[:, :, end:, end:] - own_C @ own_back).swapaxes(0, 1)]
         for system, matrices in zip(self.systems, diagonal, strict=True):

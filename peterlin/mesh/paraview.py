@@ -8,6 +8,7 @@ import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry as Space
 
+from peterlin.base.events import logged
 from peterlin.base.files import check_room, write_text, writing
 from peterlin.base.runtime import failing_together, on_root, optional_module
 from peterlin.mesh.sampling import node_points, set_cell_values
@@ -41,6 +42,7 @@ class TimeSeries:
         with failing_together(mesh.comm), writing(path):
             self._file = fd.VTKFile(str(path), comm=mesh.comm, mode="a" if frames else "w")
 
+    @logged("output")
     def write(self, time: float, fields: Mapping[str, np.ndarray]) -> None:
         """Write a frame. Each of the ``fields`` is an array (cell, point, ...)."""
         for name, values in fields.items():

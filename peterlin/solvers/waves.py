@@ -11,7 +11,7 @@ from peterlin.discretisation.scales import Scales
 from peterlin.discretisation.wave_system import WaveSystem, is_mirrored
 from peterlin.linalg.krylov import Corrector
 from peterlin.linalg.linearisation import Linearisation
-from peterlin.linalg.newton import condensation_of
+from peterlin.linalg.routes import condensation_of
 from peterlin.linalg.scaling import Scaling
 from peterlin.solvers.nonlinear import PREFIX, NonlinearSolver
 

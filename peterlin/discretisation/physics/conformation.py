@@ -42,7 +42,9 @@ class Conformation(Rheology):
         self.is_lagged = is_lagged
         self.law = law
         self.conformation_count = law.mode_count
-        self.fields = [Field("c", settings.degree, law.size, copies=law.mode_count, is_damped=law.logarithmic)]
+        self.fields = [
+            Field("c", settings.degree, law.size, law.mode_count, is_damped=law.logarithmic, is_separable=True)
+        ]
 
     @cached_property
     def boundary_data(self) -> ConformationData:

@@ -37,6 +37,29 @@ def call(name: str, precision: Precision, *arguments: int | np.ndarray) -> bool:
     return not getattr(_library(precision is np.float32), name)(*converted)
 
 
+class CellMatrices:
+    """A matrix of one ``shape`` for each of ``count`` cells. Rows and columns are scaled, to fit any ``precision``."""
+
+    def __init__(self, count: int, shape: tuple[int, int], precision: Precision) -> None:
+        self._precision = precision
+        self._scaled = np.empty((count, *shape), precision)
+        self._rows, self._columns = (np.empty((count, size)) for size in shape)
+
+    def store(self, cells: slice, matrices: np.ndarray, columns: np.ndarray) -> None:
+        """``columns`` has the usual size of what each column multiplies, in all cells or in each."""
+        self._columns[cells] = columns
+        matrices = matrices * self._columns[cells, None]
+        rows = np.abs(matrices).max(axis=2)
+        self._rows[cells] = rows
+        np.divide(matrices, np.where(rows > 0, rows, 1)[..., None], out=self._scaled[cells], casting="same_kind")
+
+    def times(self, vectors: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+        given = np.ascontiguousarray(vectors * self._rows if transposed else vectors / self._columns)
+        result = np.empty_like(self._columns if transposed else self._rows)
+        call("back_in_cells", self._precision, *self._scaled.shape, self._scaled, given, result, transposed)
+        return result / self._columns if transposed else result * self._rows
+
+
 class Elimination:
     """The block elimination of the ``first`` unknowns from each of ``count`` matrices [A B; C D].
 
