@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from peer import peer
+from peer_process import melt, swell
 from processes import HERE, measure, paired, report, timed
 
 SMALL_SCRIPT = """
@@ -114,6 +115,12 @@ def analyses() -> None:
         report(f"Cross-slot, {verdict}: `stability` / the solve from rest", found["analysis"], found["solve"], "s")
 
 
+def error_bar() -> None:
+    measure("melt_bar", rate=1)
+    found = measure("melt_bar", rate=100)
+    report("Melt in the die at 100/s: `estimate` / the solve from rest", found["analysis"], found["solve"], "s")
+
+
 def waves() -> None:
     """Each job runs twice, the first time for its kernels."""
     names = {"cavity": "Newtonian cavity", "cylinder": "Oldroyd-B past the cylinder"}
@@ -130,6 +137,18 @@ def steady_ranks() -> None:
     times = paired(job, partial(job, ranks=2), key="solving")
     what = f"Cylinder from rest, {one['cells']:,} cells: one rank / two ({_gap(one['drags'], two['drags'])})"
     report(what, times[0], times[1], "s")
+
+
+def memory() -> None:
+    """The peak of the largest rank, beyond that of a run on 16 cells. The first of those compiles."""
+    with tempfile.TemporaryDirectory() as folder:
+        job = partial(measure, "channel", folder=folder)
+        job(along=4, across=2)
+        runs = {ranks: job(ranks=ranks, along=240, across=60) for ranks in (1, 4)}
+        beyond = {n: run["largest_gb"] - job(ranks=n, along=4, across=2)["largest_gb"] for n, run in runs.items()}
+    what = f"Channel, k = 2, {runs[1]['cells']:,} cells ({_gap(runs[1]['drags'], runs[4]['drags'])})"
+    report(f"{what}: memory of the largest of four ranks / of one", beyond[4], beyond[1], "GB")
+    report("The same: time", runs[4]["solving"], runs[1]["solving"], "s")
 
 
 def monolithic() -> None:
@@ -195,6 +214,8 @@ def profile() -> None:
 
 USUAL = (
     peer,
+    melt,
+    swell,
     compilation,
     start,
     reuse,
@@ -202,8 +223,10 @@ USUAL = (
     modes,
     heat,
     analyses,
+    error_bar,
     waves,
     steady_ranks,
+    memory,
     monolithic,
     lifted,
     ranks,

@@ -5,6 +5,7 @@ import resource
 import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -13,6 +14,8 @@ import psutil
 
 import peterlin
 from peterlin import OldroydB, Problem, Simulation, Steady
+
+DEMOS = Path(__file__).parents[1] / "demos"
 
 
 def _peak_gb(problem: Problem) -> float:
@@ -78,6 +81,48 @@ def die(cells: int, *, has_heat: bool, **settings: Any) -> dict[str, Any]:
 
     flow = Steady(die(1000, HEAT if has_heat else None, cells).problem, degree=2, **settings).solve()
     return _swept(flow.solve(relaxation_time=1.2 * TIMES), [])
+
+
+def melt_case() -> dict[str, Any]:
+    """Six PTT modes of an LDPE, each with its viscosity, its time and its extensibility, and the apparent rates."""
+    from builders.melts import FITS
+
+    names = "polymer_viscosity", "relaxation_time", "extensibility"
+    return {"modes": list(zip(*map(FITS["PTT"].get, names), strict=True)), "rates": np.geomspace(1, 1000, 7).tolist()}
+
+
+def _melt_in_a_die(cells: float, degree: int, **settings: Any) -> Steady:
+    from builders.melts import MELTS
+    from firedrake import Constant
+
+    rate = Constant(1.0)
+    mesh = peterlin.read_mesh(DEMOS / "die.geo", {"cells": cells}, scale=1e-3)
+    boundaries = {"inlet": peterlin.FlowRate(rate * np.pi * 5e-4**3 / 4), "outlet": peterlin.Pressure(0)}
+    fluid = MELTS["PTT"].replace(density=0)
+    problem = Problem(mesh, fluid=fluid, boundaries=boundaries, parameters={"rate": rate}, axis="x")
+    return Steady(problem, degree=degree, **settings)
+
+
+def melt(cells: float, degree: int, **settings: Any) -> dict[str, Any]:
+    flow = _melt_in_a_die(cells, degree, **settings)
+    solved = (flow.solve(rate=rate) for rate in melt_case()["rates"])
+    return {"values": [own.mean_pressure("inlet") - own.mean_pressure("outlet") for own in solved]}
+
+
+def melt_bar(rate: float) -> dict[str, Any]:
+    """The error bar of the same pressure drop, and the solve from rest."""
+    flow = _melt_in_a_die(3, 2)
+    estimate = partial(flow.estimate, peterlin.PressureDrop("inlet", "outlet"))
+    return {"solve": _seconds(partial(flow.solve, rate=rate)), "analysis": _seconds(estimate)}
+
+
+def swell(lip: float, size: float, **settings: Any) -> dict[str, Any]:
+    """That of Oldroyd-B from a round die."""
+    mesh = peterlin.read_mesh(DEMOS / "jet.geo", {"lip": lip, "size": size})
+    fluid = OldroydB(solvent_viscosity=0.6, polymer_viscosity=0.4, relaxation_time=0.125, density=0)
+    boundaries = {"inlet": peterlin.FlowRate(np.pi), "jet": peterlin.FreeSurface(), "outlet": peterlin.Outflow()}
+    flow = Steady(Problem(mesh, fluid=fluid, boundaries=boundaries, axis="x"), degree=2, **settings)
+    return {"values": [flow.solve(relaxation_time=wi).swell("jet") for wi in (0.125, 0.25, 0.5, 1)]}
 
 
 def sphere(edges: int, degree: int, **settings: Any) -> dict[str, Any]:
@@ -175,6 +220,7 @@ if __name__ == "__main__":
     from firedrake import COMM_WORLD
 
     jobs: list[Callable] = [example, sweep, modes, die, sphere, case, sensitivities, stability, wave, channel, cavity]
+    jobs += [melt_case, melt, melt_bar, swell]
     found = {job.__name__: job for job in jobs}[sys.argv[1]](**json.loads(sys.argv[2]))
     if COMM_WORLD.rank == 0:
         print(json.dumps(found))

@@ -2,14 +2,18 @@
 
 Taylor-Hood quadrilaterals that are graded towards the lip, with log-conformation and SUPG. The die's radius, the mean
 speed and the whole viscosity are 1. The fluid enters unstressed, ten radii before the lip, and flows along y.
+For a race, the arguments are its settings, as JSON, and a folder that keeps the compiled code.
 """
 
 import csv
+import json
 import math
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pyoomph
 from pyoomph.equations import ALE, navier_stokes, viscoelastic
 from pyoomph.expressions import var
@@ -74,13 +78,15 @@ class Jet(pyoomph.Problem):
         self += equations @ "fluid"
 
 
-def swells(lip: float, cells: int, folder: str) -> Iterator[tuple[float, float]]:
+def swells(
+    lip: float, cells: int, folder: str, tolerance: float = 1e-7, steps: int = 32
+) -> Iterator[tuple[float, float]]:
     """Yield each Weissenberg number with its swell, for as long as Newton's method converges."""
     with Jet(lip, cells) as problem:
         problem.set_output_directory(folder)
         problem.quiet(True)
         problem.set_c_compiler("system").optimize_for_max_speed()
-        problem.newton_solver_tolerance, problem.max_newton_iterations = 1e-7, 12
+        problem.newton_solver_tolerance, problem.max_newton_iterations = tolerance, 12
         problem.initialise()
         mesh = problem.get_mesh("fluid")
         along = mesh.get_nodal_field_indices()["velocity_y"]
@@ -92,16 +98,20 @@ def swells(lip: float, cells: int, folder: str) -> Iterator[tuple[float, float]]
             for tension in (0.1, 0.03, 0.01, 0.003, 0):
                 problem.tension.value = tension
                 problem.solve()
-            for step in range(1, 33):
-                problem.weissenberg.value = step / 32
+            solutions: list[np.ndarray] = []
+            for step in range(1, steps + 1):
+                problem.weissenberg.value = step / steps
+                if len(solutions) > 1:
+                    problem.set_current_dofs(2 * solutions[-1] - solutions[-2])
                 problem.solve()
-                if step / 32 in REPORTED:
-                    yield step / 32, max(problem.get_mesh("fluid/surface").nodes(), key=lambda node: node.x(1)).x(0)
+                solutions.append(np.array(problem.get_current_dofs()[0]))
+                if step / steps in REPORTED:
+                    yield step / steps, max(problem.get_mesh("fluid/surface").nodes(), key=lambda node: node.x(1)).x(0)
         except RuntimeError:
             return
 
 
-if __name__ == "__main__":
+def write_table() -> None:
     with Path(__file__).with_name("peer-swell.csv").open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["lip", "weissenberg", "swell"])
@@ -111,3 +121,11 @@ if __name__ == "__main__":
                     [lip, weissenberg, f"{swell:.5f}"] for weissenberg, swell in swells(lip, cells, folder)
                 )
             file.flush()
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        values = [swell for _, swell in swells(folder=sys.argv[2], **json.loads(sys.argv[1]))]
+        print("\n" + json.dumps({"values": values}))
+    else:
+        write_table()

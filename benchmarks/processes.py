@@ -16,7 +16,10 @@ ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     # Python's own compiled files are a part of being warm.
     "PYTHONDONTWRITEBYTECODE": "",
-    "PYTHONPATH": str(HERE.parent / "demos"),
+    "PYTHONPATH": os.pathsep.join(str(HERE.parent / folder) for folder in ("demos", "docs")),
+    # More ranks than cores can show their memory, though not their speed.
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
 }
 ENVIRONMENT |= dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 CACHES = ("FIREDRAKE_CACHE_DIR", "PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR")

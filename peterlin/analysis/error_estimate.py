@@ -11,7 +11,7 @@ from peterlin.analysis.functionals import Functional
 from peterlin.analysis.resolution import HiddenLayer
 from peterlin.analysis.swell import SwellFunctional
 from peterlin.base.events import logged
-from peterlin.base.runtime import gathered
+from peterlin.base.runtime import gathered, place_of_largest
 from peterlin.linalg.linearisation import Linearisation
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.geometry import Geometry
@@ -49,8 +49,9 @@ class Estimate:
 
     @property
     def worst_place(self) -> str:
-        cells, errors = self.by_cell()
-        return "({:.4g}, {:.4g})".format(*cells.centres[errors.argmax()])
+        geometry = Geometry(self.map.function_space().mesh())
+        place = place_of_largest(geometry.comm, cell_values(self.map).ravel(), geometry.cells.centres)
+        return "({:.4g}, {:.4g})".format(*place)
 
     def by_cell(self) -> tuple[Cells, np.ndarray]:
         """Return the cells of all ranks, and the values of the map in them."""

@@ -16,6 +16,9 @@ from peterlin.linalg.condensation import Condensation
 from peterlin.linalg.failure import Cause, SolveFailure, reason_of
 from peterlin.linalg.scaling import Scaling
 
+# Old factors are given up after this many iterations, and twice those that they took when they were new.
+PATIENCE = 30
+
 
 def weakly(method: Callable) -> Callable:
     """Return a callback that holds its object weakly: Python cannot collect a reference cycle through PETSc."""
@@ -123,6 +126,7 @@ class Corrector:
         self.factorisations = self.iterations = self._counted = 0
         # The error that the last correction may have left.
         self.tolerance = math.inf
+        self._most_iterations = math.inf
         self._defect = form.layout.vector()
         self._refinement = form.layout.vector()
         self.gmres = GMRES(form, inverse, scaling)
@@ -132,7 +136,10 @@ class Corrector:
 
     def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> None:
         """Compute the ``step`` to subtract from ``x``, or raise SolveFailure."""
+        factorisations = self.factorisations
         self.with_factors(x, lambda: self._attempt(x, residual, step))
+        if self.factorisations > factorisations:
+            self._most_iterations = PATIENCE + 2 * (self.iterations - self._counted)
 
     def with_factors(self, x: PETSc.Vec, attempt: Callable[[], None]) -> None:
         """Call ``attempt`` until it succeeds: with the old factors, new ones at ``x``, and then more robust ones."""
@@ -167,6 +174,7 @@ class Corrector:
         self.scaling.fit(x.array_r)
         self.rule.restart()
         self.factorisations += 1
+        self._most_iterations = math.inf
         self._counted = self.iterations
         if not self.inverse.factorise(self.scaling.by_component):
             raise SolveFailure(Cause.SINGULAR)
@@ -197,5 +205,5 @@ class Corrector:
         if not math.isfinite(norm):
             return reasons.DIVERGED_NANORINF
         if norm > self.tolerance * self.scaling.root_size:
-            return reasons.ITERATING
+            return reasons.ITERATING if iteration < self._most_iterations else reasons.DIVERGED_MAX_IT
         return reasons.CONVERGED_ATOL if self.tolerance == ksp.atol else reasons.CONVERGED_RTOL

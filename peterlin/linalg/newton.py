@@ -31,6 +31,8 @@ ROUND_OFF = 1e-8
 RESIDUAL_MARGIN = 100
 # Steps below this size may grow without diverging, as they do when a law is stiff at the initial guess.
 SMALL_STEP = 0.03
+# After a step of this size, such as the first from rest, the factors are those of another flow.
+LARGE_STEP = 0.25
 # After a linear solve with a looser tolerance than this, more will follow, in Newton's method or in the continuation.
 LOOSE_TOLERANCE = 1e-7
 # Factors are dropped when a Constant changes by this ratio: they could make the step from a wrong solution look small.
@@ -317,6 +319,8 @@ class ReuseNewton(Newton):
         corrector = self.corrector
         before = corrector.iterations
         if self._lag > 0 and len(self._step_norms) % self._lag == 0:
+            corrector.rule.due = True
+        if self._step_norms and self._step_norms[-1] > LARGE_STEP:
             corrector.rule.due = True
         factorisations = corrector.factorisations
         try:

@@ -1,6 +1,7 @@
 """Firedrake meshes from Gmsh files."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import firedrake as fd
@@ -41,15 +42,31 @@ def read_mesh(
         comm: The MPI communicator to distribute the mesh over. By default all ranks.
     """
     scale = check_number("scale", scale)
-    data, warnings = on_root(comm, lambda: _read(Path(path), _checked(numbers), surface))
+    data, warnings = made_on_root(comm, lambda: _read(Path(path), _checked(numbers), surface))
     if warnings:
         more = f"; and {len(warnings) - MAX_WARNINGS} more" if len(warnings) > MAX_WARNINGS else ""
         warn(comm, f"Gmsh warns of '{path}': {'; '.join(warnings[:MAX_WARNINGS])}{more}")
     return mesh_of(data, comm, scale)
 
 
+def made_on_root(
+    comm: MPI.Comm, make: Callable[[], tuple[Triangulation, list[str]]]
+) -> tuple[Triangulation, list[str]]:
+    """Return a triangulation and its warnings. Rank 0 makes them, and the others get all but the cells."""
+    whole = []
+
+    def without_cells() -> tuple[Triangulation, list[str]]:
+        data, warnings = make()
+        check_fits(len(data.triangles))
+        whole.append(data)
+        corners = None if data.corners is None else data.corners[:0]
+        return replace(data, points=data.points[:0], triangles=data.triangles[:0], corners=corners), warnings
+
+    data, warnings = on_root(comm, without_cells)
+    return whole[0] if whole else data, warnings
+
+
 def mesh_of(data: Triangulation, comm: MPI.Comm, scale: float = 1) -> fd.MeshGeometry:
-    check_fits(len(data.triangles))
     plex = plex_from_cell_list(2, data.triangles, scale * data.points, comm)
     plex.createLabel(FACE_SETS)
     if comm.rank == 0:

@@ -13,11 +13,11 @@ import petsctools
 from firedrake.mesh import plex_from_cell_list
 
 from peterlin.base.errors import RunError
-from peterlin.base.runtime import gathered, on_root
+from peterlin.base.runtime import gathered
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.checks import Unusable
 from peterlin.mesh.gmsh_format import Content
-from peterlin.mesh.reading import mesh_of
+from peterlin.mesh.reading import made_on_root, mesh_of
 from peterlin.mesh.reference import FACET_MIDDLES, FACET_VERTICES, barycentric, lattice, on_facets
 from peterlin.mesh.tags import Tags
 from peterlin.mesh.triangulation import Triangulation, triangulate
@@ -43,7 +43,8 @@ def refined_mesh(tags: Tags, marked: np.ndarray) -> fd.MeshGeometry:
                 return triangulate(refinement.content(geometry.order, tagged, tags.names, all_curved=all_curved))
         raise RunError("the mesh cannot be refined any further: its cells would be flat, or tangled")
 
-    return mesh_of(on_root(comm, refine), comm)
+    data, _ = made_on_root(comm, lambda: (refine(), []))
+    return mesh_of(data, comm)
 
 
 class _Refinement:

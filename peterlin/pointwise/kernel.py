@@ -26,6 +26,7 @@ class SparseTable:
         self.used = used.astype(np.intc)
         self._arrays = [np.asarray(matrix.indptr, np.intc), np.asarray(matrix.indices, np.intc), matrix.data]
         self.pointers = np.array([array.ctypes.data for array in self._arrays], dtype=np.uintp)
+        self.arguments = self.pointers.ctypes.data, len(self.used), self.used.ctypes.data
 
     @classmethod
     def of_used_columns(cls, matrix: csr_array) -> "SparseTable":
@@ -82,8 +83,7 @@ class Kernel:
         parameters = self.parameter_values(known)
         arguments: list[int] = [len(values), points, parameters.ctypes.data]
         for table, array in ((spread, values), (collect, result)):
-            arguments += [table.pointers.ctypes.data, len(table.used), table.used.ctypes.data]
-            arguments += [array.ctypes.data, array.shape[1]]
+            arguments += [*table.arguments, array.ctypes.data, array.shape[1]]
         if self._run(*arguments):
             raise MemoryError
 

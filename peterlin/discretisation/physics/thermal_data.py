@@ -7,7 +7,7 @@ from ufl.core.expr import Expr
 from peterlin.assembly.assembled import Assembled
 from peterlin.base.components import Components
 from peterlin.base.errors import InputError
-from peterlin.base.runtime import extremes, gathered
+from peterlin.base.runtime import everywhere, extremes, gathered
 from peterlin.discretisation.facet_data import FacetData
 from peterlin.discretisation.projection import data_degree
 from peterlin.mesh.reference import on_facets
@@ -87,7 +87,8 @@ class ThermalData:
         if load_factor != 1:
             for name, rest in (("T", resting), ("ambient", resting), ("q", 0)):
                 COLUMNS.of(values, name)[:] = rest + load_factor * (COLUMNS.of(values, name) - rest)
-        if not np.array_equal(values, self._function.dat.data_ro):
+        # Writing to a Function is collective.
+        if not everywhere(self._problem.mesh.comm, np.array_equal(values, self._function.dat.data_ro)):
             self._function.dat.data_wo[:] = values
 
     def stored_temperatures(self, elsewhere: float) -> np.ndarray:
