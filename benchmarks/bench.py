@@ -207,6 +207,14 @@ def largest() -> None:
     print(f"| Cylinder from rest, k = 3, {size} | {found['solving']:.0f} s, {found['peak_gb']:.1f} GB | |", flush=True)
 
 
+def largest_on_ranks() -> None:
+    """PETSC_OPTIONS=-log_view gives its work and its messages."""
+    with tempfile.TemporaryDirectory() as folder:
+        found = measure("channel", ranks=4, along=440, across=110, folder=folder)
+    costs = f"{found['solving']:.0f} s, {found['peak_gb']:.1f} GB, {found['iterations']} iterations"
+    print(f"| Channel, k = 2, {found['cells']:,} cells, four ranks | {costs} | |", flush=True)
+
+
 def profile() -> None:
     print(flush=True)
     subprocess.run([sys.executable, HERE / "profile_step.py"], check=True)
@@ -234,11 +242,11 @@ USUAL = (
     command_line,
     profile,
 )
-PARTS: dict[str, Callable[[], None]] = {part.__name__: part for part in (*USUAL, refinement, largest)}
+PARTS: dict[str, Callable[[], None]] = {part.__name__: part for part in (*USUAL, refinement, largest, largest_on_ranks)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but the last two")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but the last three")
     chosen = parser.parse_args().parts or [part.__name__ for part in USUAL]
     if unknown := set(chosen) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}: use {', '.join(PARTS)}")

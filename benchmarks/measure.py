@@ -205,7 +205,7 @@ def channel(along: int, across: int, folder: str) -> dict[str, Any]:
     peaks = mesh.comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
     corrector = flow._sweep.solver.newton.corrector  # noqa: SLF001
     counts = {"factorisations": corrector.factorisations, "iterations": corrector.iterations}
-    return _swept(flow, [flow.force(3)[0]]) | {"largest_gb": max(peaks), "peaks": peaks} | counts
+    return _swept(flow, [flow.force(3)[0]]) | {"largest_gb": max(peaks)} | counts
 
 
 def cavity(**settings: Any) -> dict[str, Any]:

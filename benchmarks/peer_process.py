@@ -9,7 +9,7 @@ import numpy as np
 from peer import Run, peer_python
 from processes import HERE, measure, paired, report, timed
 
-# The loosest Newton tolerance of each code at which its answers keep four digits.
+# Loose Newton tolerances, at which the answers of each code keep about four digits.
 OURS = {"implicit_snes_stol": 1e-3}
 THEIRS = 1e-2
 
@@ -38,9 +38,9 @@ def melt() -> None:
 
         reference = theirs(size=6, tolerance=1e-3)()["values"]
         their_name, their_run = _fastest({f"{n} across": theirs(size=n) for n in (1, 1.25, 1.5)}, reference, 0.01)
-        ours = partial(measure, "melt", petsc_options=OURS)
-        meshes: dict[str, Run] = {f"{n} across, k = {k}": partial(ours, cells=n, degree=k) for n, k in ((2, 2), (1, 3))}
-        our_name, our_run = _fastest(meshes, reference, 0.01)
+        # At k = 2 we need twice the cells across, which takes longer, and fails with the loose tolerance.
+        ours = partial(measure, "melt", cells=1, degree=3, petsc_options=OURS)
+        our_name, our_run = _fastest({"1 across, k = 3": ours}, reference, 0.01)
         their_time, our_time, by_default = paired(their_run, our_run, partial(our_run, petsc_options={}))
     report(f"Melt, seven drops within 1%: pyoomph, {their_name} / peterlin, {our_name}", their_time, our_time, "s")
     report("The same, with our default tolerance", their_time, by_default, "s")
@@ -51,7 +51,7 @@ def swell() -> None:
     if (python := peer_python()) is None:
         return
     with tempfile.TemporaryDirectory() as folder:
-        case = {"lip": 0.02, "cells": 10, "tolerance": THEIRS, "steps": 8}
+        case = {"lip": 0.02, "cells": 12, "tolerance": THEIRS, "steps": 8}
         theirs = partial(timed, python, HERE / "peer_swell.py", json.dumps(case), folder)
         ours = partial(measure, "swell", lip=0.02, size=1, petsc_options=OURS)
         gap = _gap(ours()["values"], theirs()["values"])

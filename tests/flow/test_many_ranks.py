@@ -59,7 +59,8 @@ numbers = [flow.flow_rate(), mode.rate.real, mode.frequency]
     "a curved wall, a yield stress and slip": """
 mesh = read_mesh(DEMOS + "/die.geo", {"cells": 1})
 ends = {"inlet": FlowRate(1), "outlet": Pressure(0)}
-flow = Steady(Problem(mesh, fluid=HerschelBulkley(consistency=1, index=0.7, yield_stress=0.1), boundaries=ends), degree=2)
+paste = HerschelBulkley(consistency=1, index=0.7, yield_stress=0.1)
+flow = Steady(Problem(mesh, fluid=paste, boundaries=ends), degree=2)
 numbers = [flow.solve().mean_pressure("inlet")]
 slipping = Problem(fd.UnitSquareMesh(3, 3), fluid=OldroydB(**LIQUID), boundaries=OPEN | {3: Wall(slip_length=0.1)})
 numbers.append(Steady(slipping, degree=2).solve().mean_pressure(1))
