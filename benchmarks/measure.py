@@ -203,7 +203,7 @@ def channel(along: int, across: int, folder: str) -> dict[str, Any]:
     flow = Steady(Problem(mesh, fluid=fluid, boundaries={1: inflow, 2: peterlin.Outflow()}), degree=2)
     flow.solve(folder, overwrite=True)
     peaks = mesh.comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
-    corrector = flow._sweep.solver.newton.corrector  # noqa: SLF001
+    corrector = flow._sweep.solver.linearisation.corrector  # noqa: SLF001
     counts = {"factorisations": corrector.factorisations, "iterations": corrector.iterations}
     return _swept(flow, [flow.force(3)[0]]) | {"largest_gb": max(peaks)} | counts
 

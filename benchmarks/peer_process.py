@@ -40,8 +40,8 @@ def melt() -> None:
         their_name, their_run = _fastest({f"{n} across": theirs(size=n) for n in (1, 1.25, 1.5)}, reference, 0.01)
         # At k = 2 we need twice the cells across, which takes longer, and fails with the loose tolerance.
         ours = partial(measure, "melt", cells=1, degree=3, petsc_options=OURS)
-        our_name, our_run = _fastest({"1 across, k = 3": ours}, reference, 0.01)
-        their_time, our_time, by_default = paired(their_run, our_run, partial(our_run, petsc_options={}))
+        our_name, _ = _fastest({"1 across, k = 3": ours}, reference, 0.01)
+        their_time, our_time, by_default = paired(their_run, ours, partial(ours, petsc_options={}))
     report(f"Melt, seven drops within 1%: pyoomph, {their_name} / peterlin, {our_name}", their_time, our_time, "s")
     report("The same, with our default tolerance", their_time, by_default, "s")
 

@@ -42,6 +42,8 @@ class FacetSystem(CondensedSystem):
     The columns are scaled by their units and the rows are equilibrated, so that no pivot depends on the units.
     """
 
+    ksp: PETSc.KSP
+
     def __init__(
         self, matrix: PETSc.Mat, block: int, prefix: str, *, scalar: bool = False, preset: presets.Options | None = None
     ) -> None:
