@@ -10,10 +10,10 @@ from peterlin.analysis.enrichment import Enrichment
 from peterlin.analysis.functionals import Functional
 from peterlin.analysis.resolution import HiddenLayer
 from peterlin.analysis.swell import SwellFunctional
-from peterlin.base.events import logged
 from peterlin.base.runtime import gathered, place_of_largest
 from peterlin.linalg.linearisation import Linearisation
 from peterlin.mesh.cells import Cells
+from peterlin.mesh.events import logged
 from peterlin.mesh.geometry import Geometry
 from peterlin.mesh.outline import Flaw
 from peterlin.mesh.sampling import cell_values, reproject, set_cell_values

@@ -17,7 +17,7 @@ from peterlin.assembly.collecting import collecting_table
 from peterlin.assembly.layout import Layout
 from peterlin.assembly.tabulation import CellData, Jet, jets_in
 from peterlin.assembly.terms import Integral, integrals_of, overlap
-from peterlin.base.events import logged
+from peterlin.mesh.events import logged
 from peterlin.pointwise.graph import Node, gradient, tangents
 from peterlin.pointwise.kernel import Kernel, Known, SparseTable
 from peterlin.pointwise.tracing import Parameter

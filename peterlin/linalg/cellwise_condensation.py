@@ -5,13 +5,13 @@ from abc import abstractmethod
 import numpy as np
 
 from peterlin.assembly.cellwise import CellwiseForm
-from peterlin.base.events import logged
 from peterlin.linalg.condensation import Condensation
 from peterlin.linalg.facet_system import AssembledSystem
 from peterlin.linalg.multifrontal.dense import Elimination, Precision
 from peterlin.linalg.multifrontal.dissection import Dissection
 from peterlin.linalg.multifrontal.frontal_system import MAX_INTERFACE_SIZE, FrontalSystem
 from peterlin.linalg.options import given_options
+from peterlin.mesh.events import logged
 
 # On more ranks than this, PETSc factorises the facet system.
 MOST_FRONTAL_RANKS = 2

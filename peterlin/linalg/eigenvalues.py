@@ -12,10 +12,10 @@ import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from peterlin.base.events import logged
 from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
 from peterlin.base.runtime import optional_module
 from peterlin.linalg.linearisation import Linearisation
+from peterlin.mesh.events import logged
 
 # A conjugate pair whose imaginary part is below this fraction of the shift is a double real eigenvalue.
 SPLIT_BY_ROUND_OFF = 1e-5

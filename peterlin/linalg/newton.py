@@ -14,7 +14,6 @@ from petsctools import OptionsManager
 from ufl import Form
 
 from peterlin.assembly.cellwise import CellwiseForm
-from peterlin.base.events import logged
 from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
 from peterlin.base.runtime import largest
 from peterlin.linalg import presets
@@ -23,6 +22,7 @@ from peterlin.linalg.krylov import Corrector, weakly
 from peterlin.linalg.linearisation import Linearisation
 from peterlin.linalg.routes import condensation_of
 from peterlin.linalg.scaling import Scaling, UnitRule
+from peterlin.mesh.events import logged
 
 Reason = PETSc.SNES.ConvergedReason
 # Steps that have stopped shrinking below this size are round-off.

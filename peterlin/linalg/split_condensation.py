@@ -3,9 +3,9 @@
 import numpy as np
 
 from peterlin.assembly.cellwise import CellwiseForm
-from peterlin.base.events import logged
 from peterlin.linalg.cellwise_condensation import CellMatrixCondensation
 from peterlin.linalg.multifrontal.dense import CellMatrices, Elimination, Precision
+from peterlin.mesh.events import logged
 
 
 class SplitCondensation(CellMatrixCondensation):

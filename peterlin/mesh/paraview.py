@@ -8,9 +8,9 @@ import firedrake as fd
 import numpy as np
 from firedrake.functionspaceimpl import WithGeometry as Space
 
-from peterlin.base.events import logged
 from peterlin.base.files import check_room, write_text, writing
 from peterlin.base.runtime import failing_together, on_root, optional_module
+from peterlin.mesh.events import logged
 from peterlin.mesh.sampling import node_points, set_cell_values
 
 INDEX = """<?xml version="1.0" ?>
