@@ -10,7 +10,6 @@ from peterlin.assembly.layout import Layout
 from peterlin.base.runtime import everywhere
 from peterlin.linalg import presets
 from peterlin.linalg.failure import reason_of
-from peterlin.linalg.multifrontal.dense import Precision
 from peterlin.linalg.options import given_options
 
 
@@ -112,7 +111,7 @@ class AssembledSystem(FacetSystem):
     needed. Given a ``precision``, it has MUMPS with the least memory.
     """
 
-    def __init__(self, layout: Layout, columns: np.ndarray, prefix: str, precision: Precision | None = None) -> None:
+    def __init__(self, layout: Layout, columns: np.ndarray, prefix: str, precision: type | None = None) -> None:
         self._layout = layout
         self._columns = columns
         block = len(columns)
