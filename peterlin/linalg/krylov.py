@@ -18,6 +18,8 @@ from peterlin.linalg.scaling import Scaling
 
 # Old factors are given up after this many iterations, and twice those that they took when they were new.
 PATIENCE = 30
+# The largest forcing term: the relative error that a linear solve may leave in a step of Newton's method.
+MOST_FORCING = 0.03
 
 
 def weakly(method: Callable) -> Callable:
@@ -111,17 +113,13 @@ class RefactorRule:
 class Corrector:
     """The solver of J δ = r for a correction δ, which decides when to factorise J again.
 
-    J is the Jacobian at the form's last residual, and errors are measured by ``scaling``. With ``nonlinear``, each
-    solve is inexact: its tolerance is the forcing term of Newton's method.
+    J is the Jacobian at the form's last residual, and errors are measured by ``scaling``.
     """
 
-    def __init__(
-        self, form: CellwiseForm, inverse: Condensation, scaling: Scaling, prefix: str, *, nonlinear: bool = False
-    ) -> None:
+    def __init__(self, form: CellwiseForm, inverse: Condensation, scaling: Scaling, prefix: str) -> None:
         self.form = form
         self.inverse = inverse
         self.scaling = scaling
-        self._nonlinear = nonlinear
         self.rule = RefactorRule(inverse.cost)
         self.factorisations = self.iterations = self._counted = 0
         # The error that the last correction may have left.
@@ -134,10 +132,13 @@ class Corrector:
         self._options = OptionsManager(dict(presets.REUSE if inverse.is_exact else presets.SPLIT), prefix)
         self._options.set_from_options(self.gmres.ksp)
 
-    def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> None:
-        """Compute the ``step`` to subtract from ``x``, or raise SolveFailure."""
+    def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, goal: float | None = None) -> None:
+        """Compute the ``step`` to subtract from ``x``, or raise SolveFailure.
+
+        ``goal`` is the tolerance of Newton's method, if this is one of its steps. The solve is then inexact.
+        """
         factorisations = self.factorisations
-        self.with_factors(x, lambda: self._attempt(x, residual, step))
+        self.with_factors(x, lambda: self._attempt(x, residual, step, goal))
         if self.factorisations > factorisations:
             self._most_iterations = PATIENCE + 2 * (self.iterations - self._counted)
 
@@ -179,7 +180,7 @@ class Corrector:
         if not self.inverse.factorise(self.scaling.by_component):
             raise SolveFailure(Cause.SINGULAR)
 
-    def _attempt(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec) -> None:
+    def _attempt(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, goal: float | None) -> None:
         # One Richardson step first. Rows that never change, such as a constraint, then hold to round-off.
         with np.errstate(all="ignore"):
             self.inverse.apply(residual.array_r, step.array_w)
@@ -190,9 +191,9 @@ class Corrector:
             failure = self.inverse.failure()
             raise SolveFailure(Cause.FACTORS, failure) if failure else SolveFailure(Cause.NOT_FINITE)
         self.tolerance = max(self.gmres.ksp.rtol, self.gmres.ksp.atol)
-        if self._nonlinear:
-            # The forcing term: Newton's method itself leaves an error of about the square of its step.
-            self.tolerance = max(self.tolerance, size * min(0.03, 3 * size))
+        if goal is not None:
+            # Newton's method itself leaves an error of about the square of its step, and needs none far below its goal.
+            self.tolerance = max(self.tolerance, min(MOST_FORCING * size, max(3 * size**2, goal / 10)))
         if size <= self.tolerance:
             return
         self.form.derivative(step, self._defect)

@@ -271,7 +271,7 @@ class ReuseNewton(Newton):
         self.layout = form.layout
         self.form = form
         scaling = Scaling(self.layout.components, units, solution.comm)
-        self.corrector = Corrector(form, condensation_of(form, prefix), scaling, prefix, nonlinear=True)
+        self.corrector = Corrector(form, condensation_of(form, prefix), scaling, prefix)
         self._x = self.layout.vector()
         snes = PETSc.SNES().create(solution.comm)
         snes.setFunction(weakly(self._residual), self.layout.vector())
@@ -324,7 +324,7 @@ class ReuseNewton(Newton):
             corrector.rule.due = True
         factorisations = corrector.factorisations
         try:
-            corrector.correct(self._x, residual, step)
+            corrector.correct(self._x, residual, step, self._tolerance)
         except SolveFailure as failure:
             # An exception must not pass through PETSc.
             self._failure = failure.cause

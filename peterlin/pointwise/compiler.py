@@ -8,7 +8,9 @@ from functools import cache
 from pathlib import Path
 
 import firedrake as fd
+import petsctools
 from pyop2 import compilation
+from pyop2.configuration import configuration
 
 
 def compiled(code: str) -> ctypes.CDLL:
@@ -17,7 +19,14 @@ def compiled(code: str) -> ctypes.CDLL:
     The flags include -march=native, and a cluster's nodes share the cache. So the code names its processor.
     """
     marked = f"/* {_processor()} */\n{code}"
-    return compilation.load(marked, "c", cppargs=("-fopenmp-simd",), ldargs=("-lm",), comm=fd.COMM_SELF)
+    return ctypes.CDLL(compilation.make_so(_compiler(), marked, "c", fd.COMM_SELF))
+
+
+@cache
+def _compiler() -> compilation.Compiler:
+    """Return PETSc's compiler. PyOP2's ``load`` would run it twice for each kernel, only to ask for its name."""
+    family = compilation.sniff_compiler(petsctools.get_petscvariables()["CC"], fd.COMM_SELF)
+    return family(("-fopenmp-simd",), ("-lm",), debug=configuration["debug"])
 
 
 @cache
