@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from mpi4py import MPI
 
 from peterlin.analysis.error_estimate import Estimate
 from peterlin.base.errors import InputError, check_count, check_number
 from peterlin.base.memory import estimate_gb, limit_gb
-from peterlin.base.runtime import gathered
+from peterlin.base.runtime import largest
 from peterlin.mesh.sampling import cell_values
 
 # The cells that are split hold this fraction of the error (Dörfler, 1996).
@@ -24,8 +25,20 @@ def marked_cells(estimate: Estimate) -> np.ndarray:
     if estimate.layer:
         return estimate.layer.cells
     own = cell_values(estimate.map).ravel()
-    ordered = np.sort(gathered(estimate.map.comm, own))[::-1]
-    return own >= (1 - 1e-4) * ordered[np.searchsorted(np.cumsum(ordered), BULK * ordered.sum())]
+    return own >= (1 - 1e-4) * least_of_bulk(estimate.map.comm, own)
+
+
+def least_of_bulk(comm: MPI.Comm, errors: np.ndarray) -> float:
+    """Return the least of the largest ``errors`` that hold the bulk. Bisection finds it without a sort across ranks."""
+    bulk = BULK * comm.allreduce(errors.sum())
+    low, high = 0.0, largest(comm, errors)
+    for _ in range(np.finfo(float).nmant):
+        middle = (low + high) / 2
+        if comm.allreduce(errors[errors >= middle].sum()) >= bulk:
+            low = middle
+        else:
+            high = middle
+    return low
 
 
 @dataclass

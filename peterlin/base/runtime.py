@@ -134,6 +134,13 @@ def gathered(comm: MPI.Comm, values: np.ndarray) -> np.ndarray:
     return np.concatenate(comm.allgather(values))
 
 
+def gathered_on_root(comm: MPI.Comm, values: np.ndarray) -> np.ndarray:
+    """Do the same for rank 0 alone. The others get an array without rows."""
+    import numpy as np
+
+    return np.concatenate(comm.gather(values) or [values[:0]])
+
+
 def everywhere(comm: MPI.Comm, condition: object) -> bool:
     """Return whether ``condition`` holds on all ranks."""
     return all(comm.allgather(bool(condition)))

@@ -300,10 +300,10 @@ class Geometry:
         t = frames.tangents
         return t * (n * derivatives).sum(axis=3, keepdims=True) - n * (t * derivatives).sum(axis=3, keepdims=True)
 
-    def all_cells(self) -> Cells:
+    def all_cells(self, gather: Callable[[Any, np.ndarray], np.ndarray] = gathered) -> Cells:
         """Return the cells of all ranks, in the order of the ranks."""
         parts = (getattr(self.cells, part.name) for part in fields(self.cells))
-        return type(self.cells)(*(gathered(self.comm, part) for part in parts))
+        return type(self.cells)(*(gather(self.comm, part) for part in parts))
 
     def _cells_at(self, nodes: np.ndarray, movable: np.ndarray | bool = False) -> Cells:
         if not self.is_curved:

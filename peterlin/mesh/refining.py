@@ -13,7 +13,7 @@ import petsctools
 from firedrake.mesh import plex_from_cell_list
 
 from peterlin.base.errors import RunError
-from peterlin.base.runtime import gathered
+from peterlin.base.runtime import gathered_on_root
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.checks import Unusable
 from peterlin.mesh.gmsh_format import Content
@@ -30,11 +30,11 @@ def refined_mesh(tags: Tags, marked: np.ndarray) -> fd.MeshGeometry:
     """Return the mesh with this rank's ``marked`` cells split in four, and others as needed to keep it conforming."""
     geometry = tags.geometry
     comm = geometry.comm
-    cells = geometry.all_cells()
-    vertex_numbers = gathered(comm, geometry.vertex_numbers)
-    facet_numbers = gathered(comm, geometry.facet_numbers)
-    tagged = {tag: gathered(comm, tags.of_cells(tags.facets([tag]))) for tag in tags.known}
-    split = np.isin(facet_numbers, facet_numbers[gathered(comm, marked)])
+    cells = geometry.all_cells(gathered_on_root)
+    vertex_numbers = gathered_on_root(comm, geometry.vertex_numbers)
+    facet_numbers = gathered_on_root(comm, geometry.facet_numbers)
+    tagged = {tag: gathered_on_root(comm, tags.of_cells(tags.facets([tag]))) for tag in tags.known}
+    split = np.isin(facet_numbers, facet_numbers[gathered_on_root(comm, marked)])
 
     def refine() -> Triangulation:
         refinement = _Refinement(cells, vertex_numbers, facet_numbers, split)

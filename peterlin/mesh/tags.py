@@ -40,6 +40,13 @@ def _stored_names(plex: PETSc.DMPlex) -> dict[int, str]:
     return {tag: bytes.fromhex(code).decode() for tag, code in codes.items()}
 
 
+def _pieces(count: int, parts: np.ndarray, facets: np.ndarray) -> tuple[int, np.ndarray]:
+    """Join those of ``count`` parts that have a facet in common. Return the number of pieces, and each part's piece."""
+    distinct, columns = np.unique(facets, return_inverse=True)
+    incidence = coo_array((np.ones(len(parts)), (parts, columns)), shape=(count, len(distinct)))
+    return connected_components(incidence @ incidence.T)
+
+
 class Tags:
     """The tagged curves of a mesh. ``known`` lists the tags of all ranks.
 
@@ -120,13 +127,18 @@ class Tags:
     def every_part_reaches(self, walls: np.ndarray, openings: np.ndarray) -> bool:
         """Return whether the domain, cut along ``walls``, is one piece or has one of the ``openings`` in each piece."""
         comm = self.geometry.comm
-        numbers = gathered(comm, self.geometry.facet_numbers)
-        closed = gathered(comm, self.of_cells(walls))
-        opened = gathered(comm, self.of_cells(openings))
+        numbers = self.geometry.facet_numbers
         cells = np.indices(numbers.shape)[0]
-        incidence = coo_array((1.0 * ~closed.ravel(), (cells.ravel(), numbers.ravel())))
-        count, piece = connected_components(incidence @ incidence.T > 0)
-        return count == 1 or len(set(piece[opened.any(axis=1)])) == count
+        is_passable = ~self.of_cells(walls | self.exterior)
+        own_count, own_piece = _pieces(len(cells), cells[is_passable], numbers[is_passable])
+        # Each rank's pieces are then joined across the facets that it shares with another.
+        counts = comm.allgather(own_count)
+        own_piece += sum(counts[: comm.rank])
+        once, uses = np.unique(numbers, return_counts=True)
+        shared = is_passable & np.isin(numbers, once[uses == 1])
+        count, piece = _pieces(sum(counts), gathered(comm, own_piece[cells[shared]]), gathered(comm, numbers[shared]))
+        opened = gathered(comm, np.unique(own_piece[self.of_cells(openings).any(axis=1)]))
+        return count == 1 or len(set(piece[opened])) == count
 
     def _advice(self) -> str:
         if self.names and not self._masks:

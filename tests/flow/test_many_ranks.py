@@ -90,6 +90,48 @@ def test_three_and_four_ranks_give_the_answers_of_one(name):
         assert numbers_of(SCRIPTS[name], count) == pytest.approx(serial, rel=1e-4)
 
 
+def test_marking_by_bisection_agrees_with_a_sort():
+    script = """
+from peterlin.analysis.marking import BULK, least_of_bulk
+comm = fd.COMM_WORLD
+errors = 1e-20 * np.random.default_rng(1).lognormal(0, 3, 500)
+ordered = np.sort(errors)[::-1]
+by_sorting = ordered[np.searchsorted(np.cumsum(ordered), BULK * ordered.sum())]
+numbers = [least_of_bulk(comm, np.split(errors, [0, 400])[comm.rank]) / by_sorting]
+"""
+    assert numbers_of(script, 3) == pytest.approx(1, rel=1e-12)
+
+
+@pytest.mark.parametrize("count", [1, 3, 4])
+def test_the_parts_between_inner_walls_are_found_across_ranks(count):
+    script = """
+from peterlin.mesh.geometry import Geometry
+from peterlin.mesh.tags import Tags
+numbers = []
+for n in (2, 8):
+    tags = Tags(Geometry(fd.RectangleMesh(n, n, 2, 2)))
+    middles = np.zeros((len(tags.exterior), 2))
+    middles[tags.space.cell_node_map().values_with_halo] = tags.geometry.cells_with_halo().facet_middles
+    x, y = middles.T
+    wall = np.isclose(x, 1)
+    for walls, open_tags in ((wall, [1]), (wall, [1, 2]), (wall & (y < 1), []), (wall | np.isclose(y, 1), [1, 3])):
+        numbers.append(tags.every_part_reaches(walls, tags.facets(open_tags)))
+"""
+    assert numbers_of(script, count).tolist() == 2 * [False, True, True, False]
+
+
+def test_the_stages_are_events_in_the_log_of_petsc():
+    script = """
+fd.PETSc.Log.begin()
+flow = Steady(channel(2, 2), degree=2).solve()
+count = fd.PETSc.Log.Event("peterlin factorise").getPerfInfo()["count"]
+numbers = [count, flow._sweep.solver.newton.corrector.factorisations]
+"""
+    before, _ = numbers_of(script, 3)
+    after, factorisations = numbers_of(script, 3)
+    assert after - before == factorisations > 0
+
+
 def test_a_checkpoint_from_one_count_opens_on_another():
     script = """
 run = Simulation(channel(4, 3), final_time={0} / 100, steps={0}, degree=2).run({1!r}, resume={0} > 1 and {1!r} == "run")
