@@ -132,13 +132,13 @@ class Corrector:
         self._options = OptionsManager(dict(presets.REUSE if inverse.is_exact else presets.SPLIT), prefix)
         self._options.set_from_options(self.gmres.ksp)
 
-    def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, goal: float | None = None) -> None:
+    def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, floor: float | None = None) -> None:
         """Compute the ``step`` to subtract from ``x``, or raise SolveFailure.
 
-        ``goal`` is the tolerance of Newton's method, if this is one of its steps. The solve is then inexact.
+        With a ``floor`` it is a step of Newton's method. That is inexact, and an error below the floor will do.
         """
         factorisations = self.factorisations
-        self.with_factors(x, lambda: self._attempt(x, residual, step, goal))
+        self.with_factors(x, lambda: self._attempt(x, residual, step, floor))
         if self.factorisations > factorisations:
             self._most_iterations = PATIENCE + 2 * (self.iterations - self._counted)
 
@@ -180,7 +180,7 @@ class Corrector:
         if not self.inverse.factorise(self.scaling.by_component):
             raise SolveFailure(Cause.SINGULAR)
 
-    def _attempt(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, goal: float | None) -> None:
+    def _attempt(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, floor: float | None) -> None:
         # One Richardson step first. Rows that never change, such as a constraint, then hold to round-off.
         with np.errstate(all="ignore"):
             self.inverse.apply(residual.array_r, step.array_w)
@@ -191,9 +191,9 @@ class Corrector:
             failure = self.inverse.failure()
             raise SolveFailure(Cause.FACTORS, failure) if failure else SolveFailure(Cause.NOT_FINITE)
         self.tolerance = max(self.gmres.ksp.rtol, self.gmres.ksp.atol)
-        if goal is not None:
-            # Newton's method itself leaves an error of about the square of its step, and needs none far below its goal.
-            self.tolerance = max(self.tolerance, min(MOST_FORCING * size, max(3 * size**2, goal / 10)))
+        if floor is not None:
+            # The forcing term: Newton's method itself leaves an error of about the square of its step.
+            self.tolerance = max(self.tolerance, min(MOST_FORCING * size, max(3 * size**2, floor)))
         if size <= self.tolerance:
             return
         self.form.derivative(step, self._defect)

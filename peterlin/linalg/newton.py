@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -82,6 +83,19 @@ class Newton(ABC):
         self._trial = solution.copy(deepcopy=True) if safeguard.project else solution
         self._attach(snes)
         self.iterations = 0
+        self._linear_floor = 0.0
+
+    @contextmanager
+    def with_rough_corrections(self, error: float) -> Iterator[None]:
+        """Inside, the linear solves may leave this ``error``. That is only for solutions which lead on to another.
+
+        Old factors can make a residual look small. A result needs linear solves far below its tolerance to show that.
+        """
+        self._linear_floor = error
+        try:
+            yield
+        finally:
+            self._linear_floor = 0.0
 
     @logged("Newton")
     def solve(self, tolerance: float = 0) -> None:
@@ -324,7 +338,7 @@ class ReuseNewton(Newton):
             corrector.rule.due = True
         factorisations = corrector.factorisations
         try:
-            corrector.correct(self._x, residual, step, self._tolerance)
+            corrector.correct(self._x, residual, step, self._linear_floor)
         except SolveFailure as failure:
             # An exception must not pass through PETSc.
             self._failure = failure.cause

@@ -97,7 +97,7 @@ class SteadySolver(NonlinearSolver):
             if not system.law.has_unique_steady_state or not system.may_be_unsteady:
                 raise
             start.dat.copy(system.solution.dat)
-            with system.time_derivative_removed_after():
+            with system.time_derivative_removed_after(), self.newton.with_rough_corrections(ROUGH / 10):
                 self._relax()
             self.solve()
 
