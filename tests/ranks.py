@@ -12,6 +12,7 @@ import tempfile
 import threading
 import time
 import traceback
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -28,12 +29,31 @@ class Done(NamedTuple):
     results: list
 
 
+@contextmanager
+def _on_own_cores():
+    """What starts inside keeps to this pytest worker's share of the cores.
+
+    A rank that waits gives up its core. If another worker is busy there, every message waits for that one's time slice.
+    """
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = sorted(os.sched_getaffinity(0))
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    os.sched_setaffinity(0, cores[worker % len(cores) :: int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 @cache
 def _launched(count):
     path = os.pathsep.join([str(Path(__file__).parent), *sys.path])
-    command = ["mpiexec", "-n", str(count), sys.executable, __file__]
+    command = ["mpiexec", "--bind-to", "none", "-n", str(count), sys.executable, __file__]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    process = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **pipes)
+    with _on_own_cores():
+        process = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **pipes)
     atexit.register(process.communicate)
     return process
 

@@ -96,7 +96,7 @@ def test_velocity_is_divergence_free_with_continuous_normal_component(degree):
 
 
 @slow
-@pytest.mark.parametrize("diffusion", [0, 0.01])
+@pytest.mark.parametrize("diffusion", [0, pytest.param(0.01, marks=pytest.mark.costly)])
 @may_lose_positivity
 def test_equals_newton_on_the_slate_condensed_system(diffusion):
     problem = cavity(polymer(Giesekus, diffusion=diffusion), n=3)

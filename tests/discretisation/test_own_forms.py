@@ -60,6 +60,7 @@ def test_unchanged_forms_give_the_papers_solution_and_forces_under_their_own_nam
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_both_solvers_agree_on_a_variant_that_has_none_of_the_papers_structure():
     fast, plain = (Simulation(example1(4), **SHORT, forms=Coupled, solver=s).run() for s in ("auto", "monolithic"))
     assert difference(fast, plain) < 1e-8

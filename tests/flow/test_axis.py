@@ -124,6 +124,7 @@ def test_couette_flow_by_swirl_and_its_checkpoints():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_a_rotating_pipe_keeps_its_pressure_through_an_outflow():
     mesh = fd.RectangleMesh(3, 3, 2, 1)
     _, r = fd.SpatialCoordinate(mesh)
@@ -150,6 +151,7 @@ def test_start_up_in_a_pipe():
 
 
 @slow
+@pytest.mark.costly
 def test_a_cone_and_plate_gives_back_the_fluid():
     own = cone_and_plate.FLUID.steady_shear(3)
     measured = cone_and_plate.measure(cone_and_plate.rheometer(2), 3)

@@ -100,6 +100,7 @@ def test_giesekus_has_its_secondary_flow_also_in_a_quarter_between_mirrors():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_a_curved_wall_with_slip():
     rates = np.geomspace(1e-4, 3, 2000)
     curve = GIESEKUS.flow_curve(rates)

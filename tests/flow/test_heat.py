@@ -257,6 +257,7 @@ def test_the_error_bars_of_thermal_goals_hold_and_refinement_keeps_a_swept_param
 
 @pytest.mark.slow
 @may_be_unresolved
+@pytest.mark.costly
 def test_the_monolithic_solver_agrees():
     flows = [
         Steady(sheared(n=2, fluid=Newtonian(viscosity=1, density=1)), solver=solver).solve()
@@ -308,7 +309,7 @@ def test_a_layer_that_is_thinner_than_the_cells_stays_bounded_and_warns():
 
 @pytest.mark.slow
 @may_be_unresolved
-@pytest.mark.parametrize("case", ["annulus", "swirl", "swirl, Carreau"])
+@pytest.mark.parametrize("case", ["annulus", pytest.param("swirl", marks=pytest.mark.costly), "swirl, Carreau"])
 def test_manufactured_solutions_with_every_coupling(case):
     builder = import_module("builders.heat")
     orders = builder.orders(partial(builder.steady, case, 2), [6, 12])

@@ -65,6 +65,7 @@ def test_the_critical_wave_of_poiseuille_flow_is_found_and_shown():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_jagged_modes_that_grow_at_both_degrees_are_no_alarm_and_no_comfort():
     with pytest.warns(PeterlinWarning, match="grows at the next degree"):
         stability = poiseuille_waves.channel(list(poiseuille_waves.CASES)[1], 6, 12, degree=4).stability()
@@ -144,6 +145,7 @@ def test_bad_requests_are_refused():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_two_ranks_find_the_threshold_and_the_branch_of_one():
     serial, parallel = on_two_ranks(
         f"""

@@ -78,6 +78,7 @@ def test_the_threshold_of_a_narrow_gap():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_three_ranks_follow_the_vortices_of_one():
     script = """
 import sys
@@ -121,6 +122,7 @@ def test_threshold_and_follow_pass_doubts_on():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_a_cross_slot_on_an_ordinary_mesh_leaves_its_symmetry():
     mesh = read_mesh(
         written("""L = 6.5; w = 0.5;
@@ -145,6 +147,7 @@ Physical Curve("in") = {1}; Physical Curve("out") = {4, 10}; Physical Curve("als
 
 @pytest.mark.slow
 @may_be_unresolved
+@pytest.mark.costly
 def test_a_dilute_solution_is_solved_at_a_high_rate_and_not_called_stable():
     mesh = read_mesh(
         written("""h = 14; Wu = 200; Wc = 27; Lc = 128; a = Wc * Lc / (Wu - Wc); N = 20;

@@ -82,6 +82,7 @@ def test_what_is_refused():
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_a_fast_flow_along_the_axis_makes_no_wave_grow():
     """The cells on the axis of a free stream are large, and there ∇·u of a wave is far from 0."""
     stability = waves.sphere(10, 150).solve().stability(wavenumber=1)
@@ -98,6 +99,7 @@ def test_a_wave_that_is_shorter_than_the_cells_decays_at_its_own_rate(fluid):
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_the_wake_of_a_sphere():
     threshold = waves.sphere(14, 190).threshold(viscosity=(1 / 190, 1 / 250), wavenumber=1)
     assert 1 / threshold == pytest.approx(212.75, rel=0.01) and threshold.frequency == 0 and threshold.wavenumber == 1
@@ -157,6 +159,7 @@ TWO_MODES = Giesekus(polymer_viscosity=[0.1, 0.1], relaxation_time=[0.2, 0.05], 
     ids=["thinning and slip", "heat", "two modes"],
 )
 @may_be_unresolved
+@pytest.mark.costly
 def test_a_channel_has_the_same_waves_whichever_direction_is_meshed(options):
     """The wave is standing where the flow runs along the mesh, and travels where that is a duct."""
     flows = []

@@ -90,6 +90,7 @@ plot(flow, "flow.png")
 
 
 @pytest.mark.slow
+@pytest.mark.costly
 def test_two_ranks():
     from_geo(NAMED + ALONG_X)
     serial, parallel = on_two_ranks(TWO)

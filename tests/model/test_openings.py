@@ -70,6 +70,7 @@ def test_the_papers_step_gets_a_developed_inflow_too():
         ("hdg-implicit", 0),
     ],
 )
+@pytest.mark.costly
 def test_a_mirror_line_at_an_angle_gives_half_of_the_whole_flow(scheme, eps):
     def run(mesh, boundaries):
         axes = turned(mesh, 0.7)
