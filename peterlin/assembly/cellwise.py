@@ -13,7 +13,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from ufl import Form
 
-from peterlin.assembly.collecting import collecting_table
+from peterlin.assembly.collecting import MatrixQuadrature, collecting_table
 from peterlin.assembly.layout import Layout
 from peterlin.assembly.tabulation import CellData, Jet, jets_in
 from peterlin.assembly.terms import Integral, integrals_of, overlap
@@ -35,6 +35,22 @@ class Pass:
     collect: SparseTable
     integral: Integral
 
+    def add(self, values: np.ndarray, result: np.ndarray, known: Known | None) -> None:
+        """Add the integral to ``result``, for each row of ``values``."""
+        self.kernel.run(len(self.integral.points), self.spread, values, self.collect, result, known)
+
+
+@dataclass(frozen=True)
+class MatrixPass(Pass):
+    """A pass whose result is an array (cell, row, column). Its ``collect`` only gives the samples of a quadrature."""
+
+    quadrature: MatrixQuadrature
+
+    def add(self, values: np.ndarray, result: np.ndarray, known: Known | None) -> None:
+        samples = np.zeros((len(values), len(self.collect.used)))
+        super().add(values, samples, known)
+        self.quadrature.add(samples, result)
+
 
 class CellwiseForm:
     """A matrix-free residual and Jacobian. ``form`` is linear in its test function, and any function of ``unknown``.
@@ -54,8 +70,7 @@ class CellwiseForm:
         self._width = len(layout.places[0])
         self._data = CellData(layout.geometry, layout.cells)
         self._integrals = list(self._integrals_of(form))
-        outputs = [[((test,), flux) for test, flux in integral.fluxes.items()] for integral in self._integrals]
-        self._residual = self._passes(outputs)
+        self._residual = self._passes([integral.fluxes for integral in self._integrals])
         self._rows = np.empty((len(layout.cells), layout.width))
         # With several groups: what each has given the kernels to read, and the values of the whole unknown.
         self._groups: list[tuple[np.ndarray, Known]] = []
@@ -119,13 +134,13 @@ class CellwiseForm:
         width = self._width
         count = len(self.layout.cells)
         size = 32 * max(1, CHUNK // (32 * width**2))
-        matrices = np.empty((size, width**2))
+        matrices = np.empty((size, width, width))
         passes = self._jacobian
         for first in range(0, count, size):
             cells = slice(first, min(first + size, count))
             for group in range(self.layout.group_count):
                 self._run(passes, cells, matrices, self._take_up(group, cells))
-                yield cells, group, matrices[: cells.stop - first].reshape(-1, width, width)
+                yield cells, group, matrices[: cells.stop - first]
 
     def _integrals_of(self, form: Form) -> Iterator[Integral]:
         return integrals_of(form, self._unknown, self._data, self.layout)
@@ -179,9 +194,8 @@ class CellwiseForm:
         for one in passes:
             own = overlap(range(cells.start, cells.stop), one.integral.cells)
             if own:
-                values = self._data.values[own.start : own.stop]
-                rows = result[own.start - cells.start :]
-                one.kernel.run(len(one.integral.points), one.spread, values, one.collect, rows, known)
+                rows = result[own.start - cells.start : own.stop - cells.start]
+                one.add(self._data.values[own.start : own.stop], rows, known)
 
     def _trials(self, integral: Integral) -> list[Node]:
         return [node for node, jet in jets_in(integral.fluxes.values()) if jet.field is self._unknown]
@@ -199,7 +213,7 @@ class CellwiseForm:
             if also_by is not None:
                 (fluxes,) = tangents(fluxes, [{also_by: graph.one}])
             (changes,) = tangents(fluxes, [seeds])
-            outputs.append([((test,), change) for test, change in zip(integral.fluxes, changes, strict=True)])
+            outputs.append(dict(zip(integral.fluxes, changes, strict=True)))
         return self._passes(outputs)
 
     @cached_property
@@ -209,33 +223,37 @@ class CellwiseForm:
         for integral in self._integrals:
             weights = (graph.input(_jet(test)._replace(field=self._direction)) for test in integral.fluxes)
             tested = sum(map(Node.__mul__, weights, integral.fluxes.values()), graph.zero)
-            outputs.append([((trial,), slope) for trial, slope in gradient(tested, self._trials(integral)).items()])
+            outputs.append(gradient(tested, self._trials(integral)))
         return self._passes(outputs)
 
     @cached_property
+    @logged("kernels")
     def _jacobian(self) -> list[Pass]:
-        outputs = []
+        passes: list[Pass] = []
         for integral in self._integrals:
             trials = self._trials(integral)
             columns = tangents(list(integral.fluxes.values()), ({trial: trial.graph.one} for trial in trials))
-            entries = []
-            for trial, column in zip(trials, columns, strict=True):
-                entries += [((test, trial), entry) for test, entry in zip(integral.fluxes, column, strict=True)]
-            outputs.append(entries)
-        return self._passes(outputs)
+            entries = {
+                (_jet(test), _jet(trial)): entry
+                for trial, column in zip(trials, columns, strict=True)
+                for test, entry in zip(integral.fluxes, column, strict=True)
+                if entry is not entry.graph.zero
+            }
+            if entries:
+                kernel = Kernel(list(entries.values()))
+                quadrature = MatrixQuadrature(list(entries), integral.points, integral.weights)
+                spread = self._data.spread(kernel, integral.points)
+                passes.append(MatrixPass(kernel, spread, quadrature.table, integral, quadrature))
+        return passes
 
     @logged("kernels")
-    def _passes(self, outputs: Sequence[Sequence[tuple[tuple[Node, ...], Node]]]) -> list[Pass]:
-        """Compile a pass for each integral.
-
-        Its outputs are values at a point, each with the jets that it multiplies.
-        """
+    def _passes(self, outputs: Sequence[dict[Node, Node]]) -> list[Pass]:
+        """Compile a pass for each integral. Its ``outputs`` have the value at a point that each jet is multiplied by."""
         passes = []
-        for integral, pairs in zip(self._integrals, outputs, strict=True):
-            if kept := [(jets, value) for jets, value in pairs if value is not value.graph.zero]:
-                kernel = Kernel([value for _, value in kept])
-                multiplied = [tuple(map(_jet, jets)) for jets, _ in kept]
-                collect = collecting_table(multiplied, integral.points, integral.weights, self._width)
+        for integral, values in zip(self._integrals, outputs, strict=True):
+            if kept := {_jet(jet): value for jet, value in values.items() if value is not value.graph.zero}:
+                kernel = Kernel(list(kept.values()))
+                collect = collecting_table(list(kept), integral.points, integral.weights, self._width)
                 passes.append(Pass(kernel, self._data.spread(kernel, integral.points), collect, integral))
         return passes
 

@@ -1,52 +1,86 @@
-"""The quadrature table from a kernel's outputs at all points to a cell's vector, or to its flattened matrix."""
+"""Quadrature: from a kernel's outputs at all points to a cell's vector, or to its matrix."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from peterlin.assembly.tabulation import Jet, ReferencePoints
+from peterlin.assembly.tabulation import Jet, ReferencePoints, sparse
 from peterlin.pointwise.kernel import SparseTable
 
 
-def collecting_table(
-    outputs: list[tuple[Jet, ...]], points: ReferencePoints, weights: np.ndarray, width: int
-) -> SparseTable:
-    """Return the table. Each of ``outputs`` lists the one or two jets whose basis functions that output multiplies.
+def collecting_table(tests: Sequence[Jet], points: ReferencePoints, weights: np.ndarray, width: int) -> SparseTable:
+    """Return the table that gives a cell's vector. Each output multiplies the basis functions of one of the ``tests``."""
+    entries = []
+    for number, test in enumerate(tests):
+        table, places = points.tabulate(test)
+        at, function = table.nonzero()
+        entries.append((weights[at] * table[at, function], places[function], at * len(tests) + number))
+    matrix = sparse(entries, (width, len(points) * len(tests)))
+    written = np.flatnonzero(np.diff(matrix.indptr))
+    return SparseTable(matrix[written], written)
 
-    A matrix's table has millions of entries. So it is built in blocks, one for each pair of components, and blocks with
-    the same basis functions are computed once.
+
+class _Blocks(NamedTuple):
+    """Blocks of a matrix that have the same basis functions, and so share one matrix product.
+
+    ``samples`` is their part of a cell's samples, and ``places`` has the rows and the columns of each block.
+    ``products`` is an array (output and point, test function, trial function).
     """
-    blocks = defaultdict(list)
-    for number, jets in enumerate(outputs):
-        blocks[tuple(jet.component for jet in jets)].append(number)
-    made: dict[tuple, csr_array] = {}
-    rows, lengths, columns, entries = [], [], [], []
-    for numbers in blocks.values():
-        tabulated = [[points.tabulate(jet) for jet in outputs[number]] for number in numbers]
-        bases = [[table for table, _ in own] for own in tabulated]
-        key = tuple(id(table) for own in bases for table in own)
-        if key not in made:
-            made[key] = csr_array(np.hstack([_products(own, weights) for own in bases]))
-        block = made[key]
-        places = np.ix_(*(places for _, places in tabulated[0]))
-        rows.append(np.ravel_multi_index(places, [width] * len(places)).ravel())
-        lengths.append(np.diff(block.indptr))
-        among_outputs = np.add.outer(numbers, len(outputs) * np.arange(len(points))).astype(np.intc)
-        columns.append(among_outputs.take(block.indices))
-        entries.append(block.data)
-    starts = np.cumsum(np.concatenate([[0], *lengths]), dtype=np.intc)
-    table = csr_array((np.concatenate(entries), np.concatenate(columns), starts))
-    # In the order of the result, so that it is written a cache line at a time.
-    all_rows = np.concatenate(rows)
-    order = np.argsort(all_rows)
-    order = order[np.diff(starts)[order] > 0]
-    return SparseTable(table[order], all_rows[order])
+
+    samples: slice
+    products: np.ndarray
+    places: list[tuple[slice, slice]]
 
 
-def _products(bases: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
-    """Return an array (product of one function from each basis, point)."""
-    products = weights[None]
-    for table in bases:
-        products = (products[:, None] * table.T).reshape(-1, len(weights))
-    return products
+class MatrixQuadrature:
+    """The quadrature of cell matrices. Each output multiplies one of the ``pairs`` of a test jet and a trial jet.
+
+    A matrix has a block for each pair of components. The blocks are dense, so BLAS computes them from the samples:
+    the outputs at all points, which ``table`` weights and sorts by block.
+    """
+
+    def __init__(self, pairs: Sequence[tuple[Jet, Jet]], points: ReferencePoints, weights: np.ndarray) -> None:
+        outputs_of_block = defaultdict(list)
+        for number, (test, trial) in enumerate(pairs):
+            outputs_of_block[test.component, trial.component].append(number)
+        alike = defaultdict(list)
+        for numbers in outputs_of_block.values():
+            bases = tuple((jet.space.ufl_element(), jet.derivative) for number in numbers for jet in pairs[number])
+            alike[bases].append(numbers)
+
+        order: list[int] = []
+        self._blocks = []
+        for blocks in alike.values():
+            first = len(order) * len(points)
+            order += [number for numbers in blocks for number in numbers]
+            products = np.concatenate([_products(*pairs[number], points) for number in blocks[0]])
+            places = [(_as_slice(test), _as_slice(trial)) for test, trial in (pairs[numbers[0]] for numbers in blocks)]
+            self._blocks.append(_Blocks(slice(first, len(order) * len(points)), products, places))
+
+        columns = np.add.outer(order, len(pairs) * np.arange(len(points))).ravel()
+        matrix = csr_array((np.tile(weights, len(pairs)), columns, np.arange(len(columns) + 1)))
+        self.table = SparseTable(matrix, np.arange(len(columns)))
+
+    def add(self, samples: np.ndarray, matrices: np.ndarray) -> None:
+        """Add to the ``matrices``, an array (cell, row, column). ``samples`` has a row for each of their cells."""
+        for own, products, places in self._blocks:
+            terms, *shape = products.shape
+            values = samples[:, own].reshape(-1, terms) @ products.reshape(terms, -1)
+            values = values.reshape(len(samples), len(places), *shape)
+            for number, (rows, columns) in enumerate(places):
+                matrices[:, rows, columns] += values[:, number]
+
+
+def _products(test: Jet, trial: Jet, points: ReferencePoints) -> np.ndarray:
+    """Return an array (point, test function, trial function)."""
+    tests, _ = points.tabulate(test)
+    trials, _ = points.tabulate(trial)
+    return tests[:, :, None] * trials[:, None]
+
+
+def _as_slice(jet: Jet) -> slice:
+    places = jet.places
+    return slice(places[0], places[-1] + 1, jet.space.block_size)
