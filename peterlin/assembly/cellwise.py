@@ -241,7 +241,7 @@ class CellwiseForm:
             }
             if entries:
                 kernel = Kernel(list(entries.values()))
-                quadrature = MatrixQuadrature(list(entries), integral.points, integral.weights)
+                quadrature = MatrixQuadrature(list(entries), integral.points, integral.weights, self._width)
                 spread = self._data.spread(kernel, integral.points)
                 passes.append(MatrixPass(kernel, spread, quadrature.table, integral, quadrature))
         return passes

@@ -174,6 +174,20 @@ int eliminate_cells(place count, place n, place m, const double *matrices, const
     return failed;
 }
 
+/* Multiply each matrix's columns by its `columns`, and then divide its rows by their sizes, which go to `rows`. */
+int scale_cells(place count, place n, place m, const double *matrices, const double *columns, double *rows, real *scaled) {
+    for (place cell = 0; cell < count; cell++, columns += m)
+        for (place i = 0; i < n; i++, matrices += m, scaled += m, rows++) {
+            double sum = 0;
+            #pragma omp simd reduction(+ : sum)
+            for (place j = 0; j < m; j++) sum += fabs(matrices[j] * columns[j]);
+            const double factor = sum > 0 ? 1 / sum : 1;
+            for (place j = 0; j < m; j++) scaled[j] = matrices[j] * columns[j] * factor;
+            *rows = sum;
+        }
+    return 0;
+}
+
 int forward_in_cells(place count, place n, place m, const real *forward, const double *x, double *y, place transposed) {
     for (place cell = 0; cell < count; cell++, forward += (n + m) * n)
         if (transposed) apply_forward_transposed(n, m, forward, x + cell * (n + m), y + cell * n);

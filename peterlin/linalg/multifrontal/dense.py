@@ -48,10 +48,9 @@ class CellMatrices:
     def store(self, cells: slice, matrices: np.ndarray, columns: np.ndarray) -> None:
         """``columns`` has the usual size of what each column multiplies, in all cells or in each."""
         self._columns[cells] = columns
-        matrices = matrices * self._columns[cells, None]
-        rows = np.abs(matrices).max(axis=2)
-        self._rows[cells] = rows
-        np.divide(matrices, np.where(rows > 0, rows, 1)[..., None], out=self._scaled[cells], casting="same_kind")
+        kept = self._columns[cells], self._rows[cells], self._scaled[cells]
+        assert matrices.shape == self._scaled[cells].shape
+        call("scale_cells", self._precision, *matrices.shape, np.ascontiguousarray(matrices), *kept)
 
     def times(self, vectors: np.ndarray, *, transposed: bool = False) -> np.ndarray:
         given = np.ascontiguousarray(vectors * self._rows if transposed else vectors / self._columns)
