@@ -132,13 +132,15 @@ class Corrector:
         self._options = OptionsManager(dict(presets.REUSE if inverse.is_exact else presets.SPLIT), prefix)
         self._options.set_from_options(self.gmres.ksp)
 
-    def correct(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, floor: float | None = None) -> None:
+    def correct(
+        self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, *, inexact: bool = False, floor: float = 0
+    ) -> None:
         """Compute the ``step`` to subtract from ``x``, or raise SolveFailure.
 
-        With a ``floor`` it is a step of Newton's method. That is inexact, and an error below the floor will do.
+        An ``inexact`` step is one of Newton's method. Its tolerance follows its size, and is at least the ``floor``.
         """
         factorisations = self.factorisations
-        self.with_factors(x, lambda: self._attempt(x, residual, step, floor))
+        self.with_factors(x, lambda: self._attempt(x, residual, step, inexact, floor))
         if self.factorisations > factorisations:
             self._most_iterations = PATIENCE + 2 * (self.iterations - self._counted)
 
@@ -180,7 +182,7 @@ class Corrector:
         if not self.inverse.factorise(self.scaling.by_component):
             raise SolveFailure(Cause.SINGULAR)
 
-    def _attempt(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, floor: float | None) -> None:
+    def _attempt(self, x: PETSc.Vec, residual: PETSc.Vec, step: PETSc.Vec, inexact: bool, floor: float) -> None:
         # One Richardson step first. Rows that never change, such as a constraint, then hold to round-off.
         with np.errstate(all="ignore"):
             self.inverse.apply(residual.array_r, step.array_w)
@@ -191,7 +193,7 @@ class Corrector:
             failure = self.inverse.failure()
             raise SolveFailure(Cause.FACTORS, failure) if failure else SolveFailure(Cause.NOT_FINITE)
         self.tolerance = max(self.gmres.ksp.rtol, self.gmres.ksp.atol)
-        if floor is not None:
+        if inexact:
             # The forcing term: Newton's method itself leaves an error of about the square of its step.
             self.tolerance = max(self.tolerance, min(MOST_FORCING * size, max(3 * size**2, floor)))
         if size <= self.tolerance:

@@ -16,7 +16,7 @@ from ufl import Form
 
 from peterlin.assembly.cellwise import CellwiseForm
 from peterlin.base.interrupts import is_interrupted, raise_if_interrupted
-from peterlin.base.runtime import largest
+from peterlin.base.runtime import largest, warn
 from peterlin.linalg import presets
 from peterlin.linalg.failure import Cause, SolveFailure
 from peterlin.linalg.krylov import Corrector, weakly
@@ -35,7 +35,9 @@ SMALL_STEP = 0.03
 # After a step of this size, such as the first from rest, the factors are those of another flow.
 LARGE_STEP = 0.25
 # After a linear solve with a looser tolerance than this, more will follow, in Newton's method or in the continuation.
-LOOSE_TOLERANCE = 1e-7
+LOOSE_TOLERANCE = 1e-5
+# Beyond this snes_stol, a small first step can pass for convergence however wrong the solution is.
+LOOSEST_TRUSTED = 1e-3
 # Factors are dropped when a Constant changes by this ratio: they could make the step from a wrong solution look small.
 LARGEST_RATIO = 10
 # Damped steps do not count against the default snes_max_it. Including them, there may be this many times as many.
@@ -84,6 +86,12 @@ class Newton(ABC):
         self._attach(snes)
         self.iterations = 0
         self._linear_floor = 0.0
+        if (tolerance := snes.getTolerances()[2]) > LOOSEST_TRUSTED:
+            warn(
+                solution.comm,
+                f"with snes_stol={tolerance:g} a result can be far less accurate than that tolerance, and other "
+                f"warnings can blame the mesh for it. Use {LOOSEST_TRUSTED:g} or less.",
+            )
 
     @contextmanager
     def with_rough_corrections(self, error: float) -> Iterator[None]:
@@ -338,7 +346,7 @@ class ReuseNewton(Newton):
             corrector.rule.due = True
         factorisations = corrector.factorisations
         try:
-            corrector.correct(self._x, residual, step, self._linear_floor)
+            corrector.correct(self._x, residual, step, inexact=True, floor=self._linear_floor)
         except SolveFailure as failure:
             # An exception must not pass through PETSc.
             self._failure = failure.cause

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import ROOT
 
-from peterlin import PTT, FlowRate, Pressure, Problem, Steady, read_mesh
+from peterlin import PTT, FlowRate, Newtonian, PeterlinWarning, Pressure, Problem, Steady, Velocity, read_mesh
 
 pytestmark = pytest.mark.slow
 
@@ -20,3 +20,9 @@ def test_a_sweep_down_to_where_the_melt_is_newtonian_keeps_the_pressure_drop():
     flow = Steady(die, degree=2, petsc_options={"implicit_snes_stol": 1e-3})
     resistances = [flow.solve(Q=rate).mean_pressure("inlet") / rate for rate in np.logspace(0, -6, 7)]
     assert resistances[-2:] == pytest.approx([resistance] * 2, rel=1e-3)
+
+
+def test_a_tolerance_that_cannot_be_trusted_warns():
+    cavity = Problem(fd.UnitSquareMesh(2, 2), fluid=Newtonian(viscosity=1), boundaries={4: Velocity((1, 0))})
+    with pytest.warns(PeterlinWarning, match="snes_stol=0.01 .* Use 0.001 or less"):
+        Steady(cavity, degree=2, petsc_options={"implicit_snes_stol": 1e-2})
