@@ -19,14 +19,16 @@ def compiled(code: str) -> ctypes.CDLL:
     The flags include -march=native, and a cluster's nodes share the cache. So the code names its processor.
     """
     marked = f"/* {_processor()} */\n{code}"
-    return ctypes.CDLL(compilation.make_so(_compiler(), marked, "c", fd.COMM_SELF))
+    # PyOP2 keeps the user's choice there, from ``set_default_compiler``.
+    family = getattr(compilation, "_compiler", None) or _compiler_of_petsc()
+    compiler = family(("-fopenmp-simd",), ("-lm",), debug=configuration["debug"])
+    return ctypes.CDLL(compilation.make_so(compiler, marked, "c", fd.COMM_SELF))
 
 
 @cache
-def _compiler() -> compilation.Compiler:
+def _compiler_of_petsc() -> type[compilation.Compiler]:
     """Return PETSc's compiler. PyOP2's ``load`` would run it twice for each kernel, only to ask for its name."""
-    family = compilation.sniff_compiler(petsctools.get_petscvariables()["CC"], fd.COMM_SELF)
-    return family(("-fopenmp-simd",), ("-lm",), debug=configuration["debug"])
+    return compilation.sniff_compiler(petsctools.get_petscvariables()["CC"], fd.COMM_SELF)
 
 
 @cache
