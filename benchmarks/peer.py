@@ -21,7 +21,6 @@ from processes import HERE, measure, paired, report, timed
 
 from peterlin.flow.drawing import style
 
-LOOSE = {"implicit_snes_stol": 1e-3}
 Run = Callable[[], dict[str, Any]]
 
 
@@ -29,14 +28,14 @@ Run = Callable[[], dict[str, Any]]
 class Race:
     """``theirs`` has the elements on a quarter circle, for each of pyoomph's Newton tolerances and largest cells.
 
-    ``ours`` has the edges on the half circle for each degree. ``job`` is one of measure.py.
+    ``ours`` has the edges on the half circle, for each Newton tolerance and degree. ``job`` is one of measure.py.
     """
 
     title: str
     job: str
     accuracies: tuple[float, ...]
     theirs: dict[tuple[float, float], tuple[int, ...]]
-    ours: dict[int, tuple[int, ...]]
+    ours: dict[tuple[float, int], tuple[int, ...]]
 
 
 RACES = (
@@ -45,21 +44,26 @@ RACES = (
         "sweep",
         (1e-3, 2e-4, 5e-5),
         {(1e-3, 1.5): (24, 28, 30, 32), (1e-4, 1.5): (32, 44, 52, 60), (3e-5, 0.6): (44, 56, 58, 64)},
-        {3: (16, 24, 28, 32, 40, 48), 4: (12, 16, 20, 24, 28, 32, 40, 48), 5: (12, 16, 20, 24, 28, 32)},
+        {
+            (1e-3, 3): (16, 24, 28, 32, 40, 48),
+            (1e-3, 4): (12, 16, 20, 24, 28, 32, 40, 48),
+            (1e-3, 5): (12, 16, 20, 24, 28, 32),
+            (3e-5, 4): (20, 24, 28, 32, 40, 48),
+        },
     ),
     Race(
         "Four modes, five drags",
         "modes",
         (3e-4,),
         {(1e-3, 1.5): (12, 16, 17, 18, 20, 24)},
-        {3: (16, 20, 24, 32), 4: (8, 12, 14, 16, 20)},
+        {(1e-3, 3): (16, 20, 24, 32), (1e-3, 4): (8, 12, 14, 16, 20)},
     ),
     Race(
         "Sphere, five drags",
         "sphere",
         (2e-4,),
         {(1e-3, 1.5): (20, 24, 28, 30, 32), (1e-4, 1.5): (32, 40)},
-        {3: (12, 16, 20, 24, 32), 4: (8, 12, 16, 20, 24)},
+        {(1e-3, 3): (12, 16, 20, 24, 32), (1e-3, 4): (8, 12, 16, 20, 24)},
     ),
 )
 
@@ -99,9 +103,9 @@ def curves(race: Race, python: Path, folder: str) -> pd.DataFrame:
         given = {size: json.dumps(case | {"size": size, "tolerance": tolerance, "far": far}) for size in sizes}
         runs: dict[int, Run] = {n: partial(timed, python, HERE / "peer_drags.py", given[n], folder) for n in sizes}
         series[f"pyoomph, Newton to {tolerance:g}, cells to {far:g}"] = runs
-    for degree, sizes in race.ours.items():
-        ours = partial(measure, race.job, degree=degree, petsc_options=LOOSE)
-        series[f"peterlin, k = {degree}"] = {size: partial(ours, edges=size) for size in sizes}
+    for (tolerance, degree), sizes in race.ours.items():
+        ours = partial(measure, race.job, degree=degree, petsc_options={"implicit_snes_stol": tolerance})
+        series[f"peterlin, Newton to {tolerance:g}, k = {degree}"] = {size: partial(ours, edges=size) for size in sizes}
     rows = []
     for code, runs in series.items():
         warming = runs[min(runs)]
@@ -137,7 +141,8 @@ def draw(data: pd.DataFrame) -> None:
     codes = list(dict.fromkeys(data.code))
     for race, axes in zip(RACES, row, strict=True):
         for code, runs in data[data.race == race.title].groupby("code"):
-            axes.loglog(runs.wall, 100 * runs.error, **style.line(codes.index(code), label=code))
+            dashes = "--" if code.startswith("pyoomph") else "-"
+            axes.loglog(runs.wall, 100 * runs.error, **style.line(codes.index(code), label=code, linestyle=dashes))
         for accuracy in race.accuracies:
             axes.axhline(100 * accuracy, color="grey", linewidth=0.8)
         for axis, marks in ((axes.xaxis, (1, 2, 3, 5, 7)), (axes.yaxis, (1, 2, 5))):
