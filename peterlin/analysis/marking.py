@@ -29,7 +29,10 @@ def marked_cells(estimate: Estimate) -> np.ndarray:
 
 
 def least_of_bulk(comm: MPI.Comm, errors: np.ndarray) -> float:
-    """Return the least of the largest ``errors`` that hold the bulk. Bisection finds it without a sort across ranks."""
+    """Return the highest threshold such that the ``errors`` above it add up to the fraction ``BULK`` of all.
+
+    Bisection finds it without a sort across ranks.
+    """
     bulk = BULK * comm.allreduce(errors.sum())
     low, high = 0.0, largest(comm, errors)
     for _ in range(np.finfo(float).nmant):

@@ -248,7 +248,7 @@ class CellwiseForm:
 
     @logged("kernels")
     def _passes(self, outputs: Sequence[dict[Node, Node]]) -> list[Pass]:
-        """Compile a pass for each integral. Its ``outputs`` have the value at a point that each jet is multiplied by."""
+        """Compile a pass for each integral. Its ``outputs`` give the coefficient of each jet at a point."""
         passes = []
         for integral, values in zip(self._integrals, outputs, strict=True):
             if kept := {_jet(jet): value for jet, value in values.items() if value is not value.graph.zero}:

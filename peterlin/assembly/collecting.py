@@ -16,7 +16,7 @@ from peterlin.pointwise.kernel import SparseTable
 
 
 def collecting_table(tests: Sequence[Jet], points: ReferencePoints, weights: np.ndarray, width: int) -> SparseTable:
-    """Return the table that gives a cell's vector. Each output multiplies the basis functions of one of the ``tests``."""
+    """Return the table that gives a cell's vector. Each output is the coefficient of one of the ``tests``."""
     entries = []
     for number, test in enumerate(tests):
         table, places = points.tabulate(test)
@@ -46,7 +46,9 @@ class MatrixQuadrature:
     the outputs at all points, which ``table`` weights and sorts by block.
     """
 
-    def __init__(self, pairs: Sequence[tuple[Jet, Jet]], points: ReferencePoints, weights: np.ndarray, width: int) -> None:
+    def __init__(
+        self, pairs: Sequence[tuple[Jet, Jet]], points: ReferencePoints, weights: np.ndarray, width: int
+    ) -> None:
         outputs_of_block = defaultdict(list)
         for number, (test, trial) in enumerate(pairs):
             outputs_of_block[test.component, trial.component].append(number)

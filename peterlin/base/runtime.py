@@ -135,7 +135,7 @@ def gathered(comm: MPI.Comm, values: np.ndarray) -> np.ndarray:
 
 
 def gathered_on_root(comm: MPI.Comm, values: np.ndarray) -> np.ndarray:
-    """Do the same for rank 0 alone. The others get an array without rows."""
+    """Join the ``values`` of all ranks on rank 0. The other ranks get an array without rows."""
     import numpy as np
 
     return np.concatenate(comm.gather(values) or [values[:0]])

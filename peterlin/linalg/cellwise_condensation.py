@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from peterlin.assembly.cellwise import CellwiseForm
+from peterlin.linalg import presets
 from peterlin.linalg.condensation import Condensation
 from peterlin.linalg.facet_system import AssembledSystem
 from peterlin.linalg.multifrontal.dense import Elimination, Precision
@@ -85,8 +86,9 @@ class CellMatrixCondensation(Condensation):
 
     def _allocate(self, precision: Precision) -> None:
         self._precision = precision
+        preset = presets.lean(is_single=precision is np.float32) if self._is_lean else None
         self.systems = [
-            AssembledSystem(self._layout, block, self._prefix, precision if self._is_lean else None)
+            AssembledSystem(self._layout, block, self._prefix, preset)
             if self._by_petsc
             else FrontalSystem(self._dissection, len(block), precision, self._layout.comm)
             for block in self._blocks

@@ -108,10 +108,10 @@ class AssembledSystem(FacetSystem):
     """A ``FacetSystem`` that is assembled from cell matrices, for some ``columns`` of each facet's unknowns.
 
     It replaces the multifrontal LU on many ranks, where the user gives PETSc options, or where MUMPS's pivoting is
-    needed. Given a ``precision``, it has MUMPS with the least memory.
+    needed. A ``preset`` replaces the usual options of its LU.
     """
 
-    def __init__(self, layout: Layout, columns: np.ndarray, prefix: str, precision: type | None = None) -> None:
+    def __init__(self, layout: Layout, columns: np.ndarray, prefix: str, preset: presets.Options | None) -> None:
         self._layout = layout
         self._columns = columns
         block = len(columns)
@@ -121,7 +121,6 @@ class AssembledSystem(FacetSystem):
         others = 2 * (layout.geometry.facets_per_cell - 1)
         neighbours = min(1 + others, own), min(others, whole - own)
         matrix = PETSc.Mat().createBAIJ((sizes, sizes), block, nnz=neighbours, comm=layout.comm)
-        preset = presets.lean(is_single=precision is np.float32) if precision else None
         super().__init__(matrix, block, prefix, preset=preset)
 
     def begin(self, units: np.ndarray) -> None:

@@ -308,8 +308,11 @@ class Geometry:
     def _cells_at(self, nodes: np.ndarray, movable: np.ndarray | bool = False) -> Cells:
         if not self.is_curved:
             return Cells(self._coordinates[nodes])
-        to_lattice = basis(self.mesh.coordinates.function_space(), reference.lattice(self.order))
-        return CurvedCells.through(combine(to_lattice, self._coordinates[nodes]), self.order, movable)
+        return CurvedCells.through(combine(self._to_lattice, self._coordinates[nodes]), self.order, movable)
+
+    @cached_property
+    def _to_lattice(self) -> np.ndarray:
+        return basis(self.mesh.coordinates.function_space(), reference.lattice(self.order))
 
     def cells_with_halo(self) -> Cells:
         return self._cells_at(self.mesh.coordinates.cell_node_map().values_with_halo)

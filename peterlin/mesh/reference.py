@@ -1,5 +1,7 @@
 """The reference triangle (0, 0), (1, 0), (0, 1): its facets, points in it, and polynomials on it."""
 
+from functools import cache
+
 import numpy as np
 
 DIMENSION = 2
@@ -55,4 +57,9 @@ def monomials(points: np.ndarray, degree: int, derivative: int | None = None) ->
 
 def from_lattice(order: int, points: np.ndarray, derivative: int | None = None) -> np.ndarray:
     """Return the matrix from a polynomial's values on ``lattice(order)`` to its values or derivatives at ``points``."""
-    return monomials(points, order, derivative) @ np.linalg.inv(monomials(lattice(order), order))
+    return monomials(points, order, derivative) @ _to_monomials(order)
+
+
+@cache
+def _to_monomials(order: int) -> np.ndarray:
+    return np.linalg.inv(monomials(lattice(order), order))

@@ -7,11 +7,10 @@ from numbers import Integral
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from peterlin.base.errors import InputError, plain
 from peterlin.base.runtime import everywhere, gathered
+from peterlin.mesh.connectivity import pieces
 from peterlin.mesh.geometry import ELSEWHERE, Geometry, global_numbers
 
 Tag = int | str
@@ -38,13 +37,6 @@ def _stored_names(plex: PETSc.DMPlex) -> dict[int, str]:
             tag, _, code = label.split("_")[-3:]
             codes[int(tag)] = codes.get(int(tag), "") + code
     return {tag: bytes.fromhex(code).decode() for tag, code in codes.items()}
-
-
-def _pieces(count: int, parts: np.ndarray, facets: np.ndarray) -> tuple[int, np.ndarray]:
-    """Join those of ``count`` parts that have a facet in common. Return the number of pieces, and each part's piece."""
-    distinct, columns = np.unique(facets, return_inverse=True)
-    incidence = coo_array((np.ones(len(parts)), (parts, columns)), shape=(count, len(distinct)))
-    return connected_components(incidence @ incidence.T)
 
 
 class Tags:
@@ -130,13 +122,13 @@ class Tags:
         numbers = self.geometry.facet_numbers
         cells = np.indices(numbers.shape)[0]
         is_passable = ~self.of_cells(walls | self.exterior)
-        own_count, own_piece = _pieces(len(cells), cells[is_passable], numbers[is_passable])
+        own_count, own_piece = pieces(len(cells), cells[is_passable], numbers[is_passable])
         # Each rank's pieces are then joined across the facets that it shares with another.
         counts = comm.allgather(own_count)
         own_piece += sum(counts[: comm.rank])
-        once, uses = np.unique(numbers, return_counts=True)
-        shared = is_passable & np.isin(numbers, once[uses == 1])
-        count, piece = _pieces(sum(counts), gathered(comm, own_piece[cells[shared]]), gathered(comm, numbers[shared]))
+        distinct, uses = np.unique(numbers, return_counts=True)
+        shared = is_passable & np.isin(numbers, distinct[uses == 1])
+        count, piece = pieces(sum(counts), gathered(comm, own_piece[cells[shared]]), gathered(comm, numbers[shared]))
         opened = gathered(comm, np.unique(own_piece[self.of_cells(openings).any(axis=1)]))
         return count == 1 or len(set(piece[opened])) == count
 

@@ -10,6 +10,7 @@ from peterlin.mesh import checks
 from peterlin.mesh.arcs import Arcs
 from peterlin.mesh.cells import Cells
 from peterlin.mesh.checks import Unusable
+from peterlin.mesh.connectivity import pieces
 from peterlin.mesh.curved_cells import CurvedCells
 from peterlin.mesh.gmsh_format import SAVE_AGAIN, Content
 from peterlin.mesh.reference import lattice, on_facets
@@ -77,9 +78,9 @@ def triangulate(content: Content, surface: int | str | None = None) -> Triangula
         triangles = vertex[triangles]
         edges = {tag: vertex[ends] for tag, ends in edges.items()}
     side_of_cell = np.unique(_sides(triangles), axis=0, return_inverse=True)[1].ravel()
-    incidence = coo_array((np.ones(triangles.size), (np.arange(triangles.size) // 3, side_of_cell)))
-    if (pieces := connected_components(incidence @ incidence.T)[0]) > 1:
-        raise Unusable(f"is in {pieces} separate pieces. In Gmsh, join them with Coherence or BooleanFragments.")
+    count, _ = pieces(len(triangles), np.arange(triangles.size) // 3, side_of_cell)
+    if count > 1:
+        raise Unusable(f"is in {count} separate pieces. In Gmsh, join them with Coherence or BooleanFragments.")
     names = {tag: name for tag, name in content.names.items() if tag in edges or not len(content.edges.get(tag, ()))}
     return Triangulation(points, triangles, edges, names, corners, arcs)
 

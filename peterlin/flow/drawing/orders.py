@@ -1,14 +1,18 @@
 """The errors of a convergence study, on logarithmic axes."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from peterlin.base.errors import InputError
 from peterlin.flow.drawing.style import COLOURS, ERROR_LABELS, legend_below, line, panels
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def orders_panel(table: pd.DataFrame, title: str) -> Figure:
+
+def orders_panel(table: "pd.DataFrame", title: str) -> Figure:
     """Return the convergence plot. Each error is labelled with its last observed order."""
     names = [name for name in table if f"{name}_rate" in table]
     if not names:

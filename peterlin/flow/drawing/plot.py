@@ -7,7 +7,6 @@ from textwrap import wrap
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from mpi4py import MPI
@@ -29,6 +28,8 @@ from peterlin.mesh.snapshot import Snapshot
 from peterlin.model.fluids.rheometer import MeasurableFluid
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from peterlin.flow.flow import Flow
 
 
@@ -52,6 +53,8 @@ def plot(
         streamlines: Whether to draw streamlines in the first panel. By default True.
         mode: The number, from 1, of the mode whose C is drawn. By default a multi-mode fluid shows its total stress.
     """
+    import pandas as pd
+
     path = Path(path)
     check_choice("the ending of the plot's name", path.suffix[1:].lower(), FigureCanvasBase.get_supported_filetypes())
 
