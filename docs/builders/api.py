@@ -72,7 +72,9 @@ def signature(function: Callable[..., Any]) -> str:
         return "()"
     parameters = inspect.signature(function).parameters.values()
     plain = [parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"]
-    return re.sub(r"comm=<.*?>", "comm=COMM_WORLD", str(inspect.Signature(plain)))
+    # A dataclass shows an empty dictionary as its factory.
+    text = str(inspect.Signature(plain)).replace("=<factory>", "={}")
+    return re.sub(r"comm=<.*?>", "comm=COMM_WORLD", text)
 
 
 def markdown(docstring: str) -> str:
