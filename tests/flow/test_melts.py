@@ -143,6 +143,12 @@ def test_an_elastic_plug_enters_as_it_goes_on():
 
 
 @pytest.mark.slow
+def test_a_very_fast_mode_does_not_change_how_the_slow_one_enters():
+    fluid = Saramito(polymer_viscosity=[1, 0.2], relaxation_time=[0.1, 1e-7], yield_stress=[0.2, 0.1], density=0)
+    assert drop_over_the_true_one(fluid, 0.8, "x") == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.slow
 def test_a_cross_stress_costs_a_pipe_no_more_iterations_than_a_slit():
     fluid = Giesekus(polymer_viscosity=[1, 0.1], relaxation_time=[10, 0.05], mobility=0.2, density=0)
     boundaries = {LEFT: FlowRate(np.pi), RIGHT: Pressure(0), BOTTOM: Symmetry(), TOP: Wall(slip_length=0.5)}

@@ -136,7 +136,7 @@ class ConformationData:
         rates = shift_factors * flow.rates
         if law.has_unique_steady_state:
             return rates[:, None, None] * flow.shear, None
-        slowest = max(self.shear.plateau_shear_rate(mode) for mode in law.fluid.modes)
+        slowest = min(self.shear.plateau_shear_rate(mode) for mode in law.fluid.modes)
         (at_edge,) = self.shear.stress(law.fluid, np.array([slowest]))
         rates = np.sign(flow.stresses) * np.maximum(np.abs(rates), slowest)
         return rates[:, None, None] * flow.shear, np.minimum(np.abs(flow.stresses) / at_edge, 1)

@@ -33,13 +33,11 @@ class ElasticRheometer:
     def steady_shear(self, fluid: Fluid, shear_rates: np.ndarray) -> Columns:
         found = self._by_mode(self._steady_shear_state, fluid, shear_rates)
         C, stress = np.split(found, [PLANE.size], axis=-1)
-        # The zero-shear viscosity is a limit, so it is evaluated at a very small shear rate.
-        nonzero = shear_rates
-        nonzero_stress = stress
-        if not shear_rates.all():
-            nonzero = np.where(shear_rates == 0, max(map(self._shear.plateau_shear_rate, fluid.modes)), shear_rates)
-            nonzero_stress = PLANE.others(self._by_mode(self._steady_shear_state, fluid, nonzero))
-        viscosity = _solvent_viscosity(fluid) + WITH_C33.entry(nonzero_stress.sum(axis=0), 0, 1) / nonzero
+        at_rest = shear_rates == 0
+        viscosity = WITH_C33.entry(stress.sum(axis=0), 0, 1) / np.where(at_rest, 1, shear_rates)
+        if at_rest.any():
+            viscosity[at_rest] = sum(map(self._zero_shear_viscosity, fluid.modes))
+        viscosity += _solvent_viscosity(fluid)
         C = PLANE.unpack(C[0] if len(C) == 1 else C.swapaxes(0, 1))
         return _shear_columns(fluid, viscosity, shear_rates, stress.sum(axis=0)) | {"C": C}
 
@@ -56,6 +54,12 @@ class ElasticRheometer:
         return (
             3 * _solvent_viscosity(fluid) + (WITH_C33.entry(stress, 0, 0) - WITH_C33.entry(stress, 1, 1)) / strain_rates
         )
+
+    def _zero_shear_viscosity(self, mode: Fluid) -> float:
+        """Return that of the elastic stress. It is a limit, so it is taken at a rate that is small for this mode."""
+        rate = self._shear.plateau_shear_rate(mode)
+        stress = PLANE.others(self._steady_shear_state(mode, np.array([rate])))
+        return WITH_C33.entry(stress, 0, 1).item() / rate
 
     @cached_property
     def _uniaxial(self) -> HomogeneousFlow:

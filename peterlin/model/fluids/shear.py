@@ -11,7 +11,7 @@ from peterlin.model.fluids.fluid import Fluid
 from peterlin.model.fluids.tensors import components
 from peterlin.pointwise.function import PointFunction
 
-# A fluid without a unique steady state is taken to stay at rest below this Weissenberg number λγ̇.
+# Below this Weissenberg number λγ̇, round-off swamps the start-up of a fluid without a unique steady state.
 MIN_WEISSENBERG = 1e-7
 
 
@@ -46,7 +46,7 @@ class SteadyShear:
         self._law.assign(fluid)
         c = np.tile(self._law.resting, (len(shear_rates), 1))
         if not self._law.has_unique_steady_state:
-            self._start_up(c, shear_rates)
+            c = self._yielded(shear_rates)
         else:
             try:
                 self._continuation(c, shear_rates)
@@ -87,6 +87,21 @@ class SteadyShear:
         self._law.assign(fluid)
         return (1e-9 if self._law.has_unique_steady_state else 10 * MIN_WEISSENBERG) / self._law.time_scale
 
+    def _yielded(self, shear_rates: np.ndarray) -> np.ndarray:
+        """Return c for a fluid with a yield stress. It bears that at any rate but 0, however slow.
+
+        Below ``MIN_WEISSENBERG`` c is extrapolated linearly in the rate. The fast modes of a spectrum are often there.
+        """
+        least = MIN_WEISSENBERG / self._law.time_scale
+        signs = np.sign(shear_rates)
+        is_slow = np.abs(shear_rates) < least
+        rates = np.concatenate([np.where(is_slow, signs * least, shear_rates), 2 * least * signs[is_slow]])
+        found = np.tile(self._law.resting, (len(rates), 1))
+        self._start_up(found, rates)
+        c, at_twice = np.split(found, [len(shear_rates)])
+        c[is_slow] += (np.abs(shear_rates[is_slow, None]) / least - 1) * (at_twice - c[is_slow])
+        return c
+
     def _continuation(self, c: np.ndarray, shear_rates: np.ndarray) -> None:
         """Solve by continuation, doubling the shear rates from where the fluid is hardly stretched."""
         doublings = int(np.log2(max(4 * self._law.fluid.time_scale * np.abs(shear_rates).max(initial=0), 1)))
@@ -119,7 +134,7 @@ class SteadyShear:
     def _start_up(self, c: np.ndarray, shear_rates: np.ndarray) -> None:
         """Integrate ``c`` from rest to the steady state, by backward Euler steps that grow after each success."""
         relaxation_time = self._law.time_scale
-        active = np.flatnonzero(np.abs(shear_rates) * relaxation_time >= MIN_WEISSENBERG)
+        active = np.flatnonzero(shear_rates)
         strain_times = 1 / np.abs(shear_rates[active])
         steps = 0.1 * np.minimum(strain_times, relaxation_time)
         longest = 100 * np.maximum(strain_times, relaxation_time)

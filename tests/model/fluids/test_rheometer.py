@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 from peterlin import PTT, CarreauYasuda, Giesekus, InputError, OldroydB, PomPom, PowerLaw, RoliePoly, Saramito
 
@@ -105,3 +106,31 @@ def test_a_viscous_fluid_answers_at_once():
 def test_bad_modes_are_refused(keywords, message):
     with pytest.raises(InputError, match=message):
         OldroydB(**keywords)
+
+
+def saramito_shear_stress(viscosity, time, yield_stress, rate):
+    """In steady shear it is an Oldroyd-B fluid whose viscosity and time are divided by its yielded fraction."""
+
+    def excess(logarithm):
+        fraction = np.exp(logarithm)
+        shear = viscosity * rate / fraction
+        normal = 2 * time * rate / fraction * shear
+        return np.hypot(normal / 3**0.5, shear) * (1 - fraction) - yield_stress
+
+    return viscosity * rate / np.exp(brentq(excess, -80, 0, xtol=1e-14))
+
+
+def test_each_mode_of_a_paste_bears_its_yield_stress_however_slow_the_shear():
+    modes = [(3.0, 2.0, 0.8), (1e-4, 1e-7, 0.5)]
+    viscosities, times, yield_stresses = zip(*modes, strict=True)
+    paste = Saramito(polymer_viscosity=viscosities, relaxation_time=times, yield_stress=yield_stresses)
+    rates = np.logspace(-10, 2, 7)
+    exact = [sum(saramito_shear_stress(*mode, rate) for mode in modes) for rate in rates]
+    assert paste.steady_shear(rates)["shear_stress"] == pytest.approx(exact, rel=1e-8)
+    assert paste.steady_shear(-rates)["shear_stress"] == pytest.approx(np.negative(exact), rel=1e-8)
+    assert paste.steady_shear(0)["shear_stress"] == 0
+
+
+def test_the_zero_shear_viscosity_of_a_wide_spectrum_is_the_sum_of_its_modes():
+    melt = Giesekus(polymer_viscosity=[2, 1], relaxation_time=[1e4, 1e-6], mobility=0.3, solvent_viscosity=0.5)
+    assert melt.steady_shear(0)["viscosity"] == pytest.approx(3.5, rel=1e-9)
