@@ -119,9 +119,15 @@ def curves(race: Race, python: Path, folder: str) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def adequate(data: pd.DataFrame, accuracy: float) -> pd.DataFrame:
+    """The coarsest mesh of each series from which on all meshes have the accuracy. One lucky mesh does not count."""
+    worst_from_here = data.sort_values("size", ascending=False).groupby("code").error.cummax()
+    return data[worst_from_here.sort_index() <= accuracy].groupby("code").head(1)
+
+
 def compare(race: Race, data: pd.DataFrame, accuracy: float) -> None:
     """Run each code's fastest mesh of this accuracy again, in turns."""
-    coarsest = data[data.error <= accuracy].groupby("code").head(1)
+    coarsest = adequate(data, accuracy)
     what = f"{race.title} within {100 * accuracy:g}%"
     best = [coarsest[coarsest.code.str.startswith(code)].nsmallest(1, "wall") for code in ("pyoomph", "peterlin")]
     if any(rows.empty for rows in best):
@@ -141,13 +147,15 @@ def draw(data: pd.DataFrame) -> None:
     codes = list(dict.fromkeys(data.code))
     for race, axes in zip(RACES, row, strict=True):
         for code, runs in data[data.race == race.title].groupby("code"):
-            dashes = "--" if code.startswith("pyoomph") else "-"
-            axes.loglog(runs.wall, 100 * runs.error, **style.line(codes.index(code), label=code, linestyle=dashes))
+            line = style.line(codes.index(code), label=code)
+            if code.startswith("pyoomph"):
+                line |= {"color": "black", "linestyle": "--", "markerfacecolor": "white"}
+            axes.loglog(runs.wall, 100 * runs.error, **line)
         for accuracy in race.accuracies:
             axes.axhline(100 * accuracy, color="grey", linewidth=0.8)
         for axis, marks in ((axes.xaxis, (1, 2, 3, 5, 7)), (axes.yaxis, (1, 2, 5))):
             axis.set(major_locator=LogLocator(subs=marks), major_formatter="{x:g}", minor_formatter="")
         axes.set(title=race.title, xlabel="seconds, whole process")
     row[0].set(ylabel="largest error of the drags, per cent")
-    style.legend_below(figure, 3)
+    style.legend_below(figure, 2)
     style.save(figure, HERE.parent / "docs/pictures/work-precision.png")
