@@ -58,7 +58,8 @@ class Safeguard(NamedTuple):
     that contains the solution, and returns whether it had to. The sizes of such steps may grow for a while. ``limit``
     gets the arrays of the iterate and the step, and changes the step by no more than its square. ``resting`` is a mask
     of components that the others cannot set in motion. While their residual is exactly 0, their step is only round-off.
-    ``longest`` gets the same arrays as ``limit``, and returns the fraction of the step that may be taken.
+    ``longest`` gets the same arrays as ``limit``, and returns the fraction of the step that may be taken. If that is
+    0, the iteration fails.
     """
 
     largest_steps: Callable[[], np.ndarray | float] = lambda: np.inf
@@ -163,8 +164,12 @@ class Newton(ABC):
         self._step_norms.append(self._scaling.norm(step))
         with np.errstate(invalid="ignore"):
             damping = np.fmax.reduce(self._scaling.sizes(step.array_r) / self._largest_steps(), initial=1)
-        if self._longest:
-            damping = max(damping, 1 / self._longest(x.array_r, step.array_r))
+        allowed = self._longest(x.array_r, step.array_r) if self._longest else 1
+        if not allowed:
+            self._failure = Cause.NONLINEAR
+            step.zeroEntries()
+            return True
+        damping = max(damping, 1 / allowed)
         step.scale(1 / damping)
         is_redirected |= self._is_projected(x, step)
         self._is_damped = damping > 1 or is_redirected

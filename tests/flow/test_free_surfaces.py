@@ -33,6 +33,7 @@ from peterlin import (
     Wall,
     read_mesh,
 )
+from peterlin.discretisation.physics import surface_motion
 
 slow = pytest.mark.slow
 SWELL = Swell("jet")
@@ -90,6 +91,17 @@ def test_a_drawn_fibre_thins_exponentially_under_troutons_force():
     assert flow.swell(TOP) == pytest.approx(0.5, rel=1e-3)
     assert np.interp(50, surface.x, surface.y) == pytest.approx(0.5**0.5, rel=5e-3)
     assert flow.force(LEFT)[0] == pytest.approx(3 * np.pi * np.log(4) / 100, rel=0.02)
+
+
+@slow
+def test_a_collapsed_cell_fails_the_solve_and_leaves_the_solver_usable(monkeypatch):
+    boundaries = {LEFT: Velocity([1, 0]), RIGHT: Velocity([4, 0]), TOP: FreeSurface()}
+    flow = Steady(strip(boundaries, fd.RectangleMesh(20, 1, 100, 1), axis="x"), degree=2)
+    with monkeypatch.context() as patch, pytest.raises(RunError, match="does not converge"):
+        # The fibre's last cells keep half of their area.
+        patch.setattr(surface_motion, "COLLAPSED", 0.8)
+        flow.solve()
+    assert flow.solve().swell(TOP) == pytest.approx(0.5, rel=1e-2)
 
 
 @slow

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 # In one step of Newton's method a surface turns by about this angle at most, and a cell keeps this much of its area.
 LARGEST_TURN = 0.5
 KEPT_AREA = 0.4
+# A cell has collapsed when many such steps have left it this much of the area with which it was drawn.
+COLLAPSED = 1e-12
 # Beyond this angle, a failure is put down to the surface's turning.
 STEEP = math.radians(60)
 # Next to the lip the fluid hardly moves. Below this fraction of the surface's speed, its direction means nothing.
@@ -183,6 +185,8 @@ class SurfaceMotion(Physics):
         if not float(self._unknowns.is_free) or not np.isfinite(change).all():
             return 1.0
         areas, changes = 1 + spines.dilatations(shape), spines.dilatations(change)
+        if largest(self._comm, areas < COLLAPSED):
+            return 0.0
         slopes, turns = spines.slopes(shape), np.abs(spines.slopes(change))
         shrinking = largest(self._comm, -changes / areas) / (1 - KEPT_AREA)
         return 1 / max(1, shrinking, (turns / (1 + slopes**2)).max() / LARGEST_TURN)
