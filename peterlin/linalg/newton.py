@@ -36,6 +36,8 @@ SMALL_STEP = 0.03
 LARGE_STEP = 0.25
 # After a linear solve with a looser tolerance than this, more will follow, in Newton's method or in the continuation.
 LOOSE_TOLERANCE = 1e-5
+# The same, with factors that are split by modes. Kept for longer, they mislead the line search at a sharp corner.
+LOOSE_WHEN_SPLIT = 1e-7
 # Beyond this snes_stol, a small first step can pass for convergence however wrong the solution is.
 LOOSEST_TRUSTED = 1e-3
 # Factors are dropped when a Constant changes by this ratio: they could make the step from a wrong solution look small.
@@ -364,7 +366,8 @@ class ReuseNewton(Newton):
                 self._baseline_iterations = iterations
         # Far from the solution, factors that were slow once will be slow several times more.
         excess = iterations - self._baseline_iterations
-        if corrector.tolerance > LOOSE_TOLERANCE and excess > corrector.inverse.cost / 4:
+        loose = LOOSE_TOLERANCE if corrector.inverse.is_exact else LOOSE_WHEN_SPLIT
+        if corrector.tolerance > loose and excess > corrector.inverse.cost / 4:
             corrector.rule.due = True
 
     def _line_search(self, x: PETSc.Vec, step: PETSc.Vec) -> None:
