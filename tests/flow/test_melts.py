@@ -5,6 +5,8 @@ from contextlib import nullcontext
 import firedrake as fd
 import numpy as np
 import pytest
+from builders.melts import MELTS
+from builders.process import through_a_die
 from helpers import BOTTOM, LEFT, RIGHT, ROOT, TOP, channel, may_be_unresolved, polymer
 from scipy.integrate import cumulative_trapezoid
 
@@ -67,6 +69,14 @@ def drop_over_the_true_one(melt, rate, axis):
 )
 def test_the_pressure_drop_of_six_modes(melt, rate, axis):
     assert drop_over_the_true_one(melt, rate, axis) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.costly
+def test_six_modes_pass_a_sharp_entry_at_the_rate_of_a_process():
+    flows = [through_a_die(MELTS["PTT"], 1000, "capillary", cone=0, size=size).solve() for size in (1, 0.5)]
+    coarse, fine = (flow.mean_pressure("inlet") for flow in flows)
+    assert fine == pytest.approx(coarse, rel=0.02)
 
 
 @pytest.mark.slow
