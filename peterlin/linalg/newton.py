@@ -36,8 +36,9 @@ SMALL_STEP = 0.03
 LARGE_STEP = 0.25
 # After a linear solve with a looser tolerance than this, more will follow, in Newton's method or in the continuation.
 LOOSE_TOLERANCE = 1e-5
-# The same, with factors that are split by modes. Kept for longer, they mislead the line search at a sharp corner.
-LOOSE_WHEN_SPLIT = 1e-7
+# The same, where old factors do more harm. Those that are split by modes mislead the line search at a sharp corner, and
+# those of a mesh that has moved since leave ∇·u above round-off.
+CAUTIOUS_LOOSE_TOLERANCE = 1e-7
 # Beyond this snes_stol, a small first step can pass for convergence however wrong the solution is.
 LOOSEST_TRUSTED = 1e-3
 # Factors are dropped when a Constant changes by this ratio: they could make the step from a wrong solution look small.
@@ -366,7 +367,8 @@ class ReuseNewton(Newton):
                 self._baseline_iterations = iterations
         # Far from the solution, factors that were slow once will be slow several times more.
         excess = iterations - self._baseline_iterations
-        loose = LOOSE_TOLERANCE if corrector.inverse.is_exact else LOOSE_WHEN_SPLIT
+        mesh_moves = self._longest is not None
+        loose = CAUTIOUS_LOOSE_TOLERANCE if mesh_moves or not corrector.inverse.is_exact else LOOSE_TOLERANCE
         if corrector.tolerance > loose and excess > corrector.inverse.cost / 4:
             corrector.rule.due = True
 
